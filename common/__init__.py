@@ -1,0 +1,1 @@
+"""What every process shares: prices, formats, settings, files and sockets."""

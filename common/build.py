@@ -1,0 +1,9 @@
+"""Which build this is. This module is compiled whenever the hot modules are."""
+
+from typing import Final
+
+VERSION: Final = "0.1.0"
+
+
+def is_compiled() -> bool:
+    return not hasattr(is_compiled, "__code__")

@@ -1,0 +1,139 @@
+"""The links between the exchange's own processes: frames over Unix stream sockets.
+
+Unlike a ZeroMQ socket, a link needs no I/O thread, never drops, and tells each end at once
+when the other dies. A frame is a kind, two integers (`tag` and `number`) and a body.
+"""
+
+import asyncio
+import struct
+from collections.abc import Callable
+from pathlib import Path
+from typing import Final, cast
+
+_HEADER: Final = struct.Struct("<IIqq")  # length of the body, kind, tag, number
+_HIGH_WATER: Final = 1 << 20
+_RETRY_SECONDS: Final = 0.02
+
+# Between the supervisor and a child (`common.calls`). tag: the call.
+CALL: Final = 1
+RESULT: Final = 2
+
+# Between a gateway and a shard. tag: the connection.
+ATTACH: Final = 10  # a login, in msgpack
+DETACH: Final = 11  # to a shard: the client is gone. To a gateway: why it must go, in msgpack
+READY: Final = 12  # the answer to ATTACH, in msgpack
+REQUESTS: Final = 13  # number: a reason to refuse them all, or 0
+REPORTS: Final = 14  # number: the user's last request that the shard has taken
+SYNC: Final = 15  # number: the client's token. Comes back behind every earlier report
+ORDERS: Final = 16  # comes back as STATUS reports, and then empty
+
+# Between the market-data process and a shard. Towards the shard, tag counts the frames from 1.
+HELLO: Final = 20  # the shard's first frame. number: the shard
+SNAPSHOT: Final = 21  # records for all its symbols. number: 1 if it is to send OUR_QUOTE records
+MARKET: Final = 22  # records of `common.market`, either way. Empty as a heartbeat
+BARRIER: Final = 23  # number: a token. Comes back once all before it is in force
+
+# Between the public feed and a shard.
+TAP: Final = 30  # asks for the shard's state, which comes back in msgpack, then for every batch
+BATCH: Final = 31  # one journal record
+
+
+class Link(asyncio.Protocol):
+    """One end of a link. A subclass says what to do with frames."""
+
+    transport: asyncio.Transport
+
+    def __init__(self) -> None:
+        self._partial = bytearray()
+        self._needed = 0
+        self.closed = asyncio.Event()
+        self.writable = asyncio.Event()  # clear while over a megabyte waits to be sent
+        self.writable.set()
+
+    def opened(self) -> None:
+        """The link is up."""
+
+    def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
+        raise NotImplementedError
+
+    def drained(self) -> None:
+        """Every frame that was waiting has been received: the moment to finish a batch."""
+
+    def lost(self) -> None:
+        """The link is down, whichever end closed it."""
+
+    def send(self, kind: int, tag: int = 0, number: int = 0, body: bytes = b"") -> None:
+        """Queue a frame. On a closed link it is dropped: `lost` is where that is handled."""
+        if not self.transport.is_closing():
+            self.transport.writelines((_HEADER.pack(len(body), kind, tag, number), body))
+
+    @property
+    def backlog(self) -> int:
+        """Bytes that wait to be sent."""
+        return 0 if self.closed.is_set() else self.transport.get_write_buffer_size()
+
+    def close(self) -> None:
+        self.transport.abort()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.Transport, transport)
+        self.transport.set_write_buffer_limits(_HIGH_WATER)
+        self.opened()
+
+    def data_received(self, data: bytes) -> None:
+        if self._partial:
+            self._partial += data
+            if len(self._partial) < self._needed:
+                return
+            data = bytes(self._partial)
+            self._partial.clear()
+        at, end = 0, len(data)
+        self._needed = 0
+        while at + _HEADER.size <= end:
+            length, kind, tag, number = _HEADER.unpack_from(data, at)
+            start = at + _HEADER.size
+            if start + length > end:
+                self._needed = _HEADER.size + length
+                break
+            at = start + length
+            self.received(kind, tag, number, data[start:at])
+        if at < end:
+            self._partial += memoryview(data)[at:]
+        self.drained()
+
+    def pause_writing(self) -> None:
+        self.writable.clear()
+
+    def resume_writing(self) -> None:
+        self.writable.set()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.closed.set()
+        self.writable.set()
+        self.lost()
+
+
+# A child runs in the state directory, so these paths stay under the limit of 107 bytes.
+MARKET_SOCKET: Final = Path("run/market")
+
+
+def shard_socket(shard: int) -> Path:
+    return Path(f"run/shard-{shard}")
+
+
+async def listen(path: Path, make_link: Callable[[], Link]) -> asyncio.Server:
+    path.unlink(missing_ok=True)
+    return await asyncio.get_running_loop().create_unix_server(make_link, str(path))
+
+
+async def keep_connected(path: Path, make_link: Callable[[], Link]) -> None:
+    """Hold a link to `path` for ever, making a new one whenever the last is lost."""
+    loop = asyncio.get_running_loop()
+    while True:
+        try:
+            _, link = await loop.create_unix_connection(make_link, str(path))
+        except (FileNotFoundError, ConnectionError, BlockingIOError):
+            pass
+        else:
+            await link.closed.wait()
+        await asyncio.sleep(_RETRY_SECONDS)

@@ -1,0 +1,118 @@
+"""The records that pass between the market-data process and the shards.
+
+All have one shape: kind, three bytes, the symbol's number, two 64-bit and two 32-bit integers.
+Each `write_` function says what its kind puts where. A price of 0 means none.
+They are kept in the shards' journals, so a change of meaning needs a new format version.
+"""
+
+import struct
+from typing import Final
+
+from librt.strings import BytesWriter, write_i32_le, write_i64_le
+from mypy_extensions import i32, i64
+
+RECORD: Final = struct.Struct("<4Biqqii")
+RECORD_SIZE: Final = 32
+SYMBOL: Final = 4
+FIRST: Final = 8
+SECOND: Final = 16
+THIRD: Final = 24
+FOURTH: Final = 28
+
+# To a shard.
+LISTING: Final = 1
+STATUS: Final = 2
+QUOTE: Final = 3
+TRADE: Final = 4
+ROUTE_FILL: Final = 5
+ROUTE_DONE: Final = 6
+# From a shard.
+OUR_QUOTE: Final = 16
+OUR_TRADE: Final = 17
+ROUTE: Final = 18
+
+PRE: Final = 0
+REGULAR: Final = 1
+POST: Final = 2
+CLOSED: Final = 3
+SESSIONS: Final = ("pre", "regular", "post", "closed")
+
+
+def _write(
+    out: BytesWriter, head: i64, symbol: i64, first: i64, second: i64, third: i64, fourth: i64
+) -> None:
+    write_i64_le(out, head | symbol << 32)
+    write_i64_le(out, first)
+    write_i64_le(out, second)
+    write_i32_le(out, i32(third))
+    write_i32_le(out, i32(fourth))
+
+
+def write_listing(out: BytesWriter, symbol: i64, fee: i64, rebate: i64, lot: i64) -> None:
+    """Lists a symbol, or changes its terms. It precedes the symbol's other records."""
+    _write(out, LISTING, symbol, fee, rebate, lot, 0)
+
+
+def write_status(
+    out: BytesWriter,
+    symbol: i64,
+    session: i64,
+    halted: bool,
+    ssr: bool,
+    lower: i64,
+    upper: i64,
+    day_ends: i64,
+    closes: i64,
+) -> None:
+    """A symbol's hours, halt, short-sale restriction and bands, which take effect together.
+
+    `day_ends` counts the times that its day orders have had to expire, and `closes` the times
+    that all have. A shard expires orders when a count changes, so it misses none by being down.
+    """
+    head = STATUS | session << 8 | i64(halted) << 16 | i64(ssr) << 24
+    _write(out, head, symbol, lower, upper, day_ends, closes)
+
+
+def write_quote(out: BytesWriter, symbol: i64, bid: i64, ask: i64) -> None:
+    """The away quote. Its prices are on their ticks."""
+    _write(out, QUOTE, symbol, bid, ask, 0, 0)
+
+
+def write_trade(out: BytesWriter, symbol: i64, price: i64, shares: i64) -> None:
+    """An eligible trade on another venue (rule 13), which may elect stops."""
+    _write(out, TRADE, symbol, price, shares, 0, 0)
+
+
+def write_route_fill(
+    out: BytesWriter, symbol: i64, route: i64, price: i64, shares: i64, venue: i64
+) -> None:
+    """A route's answer is one frame: the changed quote, each fill, then ROUTE_DONE."""
+    _write(out, ROUTE_FILL, symbol, route, price, shares, venue)
+
+
+def write_route_done(out: BytesWriter, symbol: i64, route: i64) -> None:
+    _write(out, ROUTE_DONE, symbol, route, 0, 0, 0)
+
+
+def write_our_quote(out: BytesWriter, symbol: i64, bid: i64, ask: i64) -> None:
+    _write(out, OUR_QUOTE, symbol, bid, ask, 0, 0)
+
+
+def write_our_trade(out: BytesWriter, symbol: i64, price: i64, shares: i64) -> None:
+    """Any trade on our book, odd lots included."""
+    _write(out, OUR_TRADE, symbol, price, shares, 0, 0)
+
+
+def write_route(
+    out: BytesWriter, symbol: i64, route: i64, buying: bool, price: i64, shares: i64
+) -> None:
+    _write(out, ROUTE | i64(buying) << 8, symbol, route, price, shares, 0)
+
+
+def venue_code(name: str) -> int:
+    """A venue's name, one to four ASCII characters, as the integer with the same bytes."""
+    return int.from_bytes(name.encode("ascii"), "little")
+
+
+def venue_name(code: int) -> str:
+    return code.to_bytes(4, "little").rstrip(b"\0").decode("ascii")

@@ -1,0 +1,62 @@
+"""What a child process is given, and what the supervisor expects of it."""
+
+import asyncio
+from collections.abc import Coroutine
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from common.listings import Listing
+from common.settings import Settings
+
+
+@dataclass(frozen=True)
+class Launch:
+    """A child's orders. It runs with the state directory as its working directory."""
+
+    role: str
+    index: int
+    settings: Settings  # with `shards` and `gateways` decided, and every path absolute
+    listings: list[Listing]  # symbol number n is listings[n - 1], on shard n % shards
+    directory: Path  # for this child's own files; it may not exist yet
+    listeners: dict[str, int] = field(default_factory=dict)  # bound TCP sockets, by descriptor
+    restarted: bool = False
+
+
+class Service:
+    """One child's work. The supervisor calls its public methods by name, with msgpack values.
+
+    The constructor reads and checks the child's files, and changes none: the exchange starts
+    only if every child's constructor succeeds. A `HalftickError` from a call goes back to the
+    caller. Any other exception, anywhere, ends the process, and the supervisor restarts it.
+    """
+
+    def __init__(self, launch: Launch) -> None:
+        self.launch = launch
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    async def start(self) -> None:
+        """Begin work, and return once ready."""
+
+    async def stop(self) -> None:
+        """Leave the files in order. The process then exits."""
+
+    def status(self) -> dict[str, Any]:
+        """This child's figures for `admin status`. Asked each second, so it must be quick."""
+        return {}
+
+    def add_symbol(self, listing: list[Any]) -> Any:
+        """The next symbol number is now `Listing(*listing)`."""
+        self.launch.listings.append(Listing(*listing))
+
+    def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Run `work` in the background. Its failure is the process's."""
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._reap)
+        return task
+
+    def _reap(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled():
+            task.result()

@@ -1,0 +1,1 @@
+"""All that faces outward. Only `gateway.client` is public."""

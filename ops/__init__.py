@@ -1,0 +1,1 @@
+"""Running and checking an exchange. Only `ops.lab` is public."""

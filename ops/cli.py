@@ -1,0 +1,62 @@
+"""The `halftick` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from common.build import VERSION, is_compiled
+from common.errors import HalftickError
+
+# Each is a module of `ops.commands`, imported only when it is run.
+COMMANDS = {
+    "demo": "run a whole exchange with a simulated market, and narrate it",
+    "serve": "run the exchange in the foreground",
+    "admin": "inspect and control a running exchange",
+    "order": "enter, cancel and watch orders by hand",
+    "scenario": "run scenario files",
+    "tape": "run the market-data rules over TAQ files",
+    "replay": "send recorded order flow to a running exchange",
+    "feed": "print or record the public PITCH feed",
+    "load": "load-test an exchange",
+    "bench": "measure the speed ratios, side by side",
+    "audit": "check every recorded trade and quote against the rules",
+    "export": "write the recorded orders or trades as CSV",
+    "secret": "make a user's secret, or the exchange's CURVE key",
+    "reshard": "change the shard count of a stopped exchange",
+}
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if words is None else words
+    arguments = _parser(words[0] if words else "").parse_args(words)
+    try:
+        code: int = arguments.run(arguments)
+        sys.stdout.flush()
+    except HalftickError as error:
+        print(f"halftick: {error}", file=sys.stderr)
+        return error.exit_code
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as in `halftick export trades | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return code
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="halftick", description="A US-equities exchange for the lab."
+    )
+    build = "compiled" if is_compiled() else "interpreted: NOT COMPILED, and many times slower"
+    parser.add_argument("--version", action="version", version=f"halftick {VERSION} ({build})")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary)
+        if name == chosen:
+            module = import_module(f"ops.commands.{name}")
+            command.description = module.__doc__
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    return parser

@@ -1,0 +1,52 @@
+"""Compiles the hot modules with mypyc. Everything else about the build is in pyproject.toml."""
+
+import os
+import shlex
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from glob import glob
+
+from setuptools import Extension, setup
+
+COMPILED = [
+    "common/build.py",
+    "common/inputs.py",
+    "common/market.py",
+    "common/prices.py",
+    "common/reasons.py",
+    "common/wire.py",
+    *sorted(glob("shards/engine/[a-z]*.py")),
+]
+
+
+def can_compile() -> bool:
+    """Whether there is a C compiler that finds Python's headers."""
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    with tempfile.TemporaryDirectory() as scratch:
+        include = f"-I{sysconfig.get_path('include')}"
+        command = [*compiler, include, "-xc", "-c", "-", "-o", f"{scratch}/probe.o"]
+        try:
+            probe = subprocess.run(command, input=b"#include <Python.h>\n", capture_output=True)
+        except OSError:
+            return False
+    return probe.returncode == 0
+
+
+def extensions() -> list[Extension]:
+    if not can_compile():
+        print(
+            "*** halftick: no C compiler with Python's headers was found. ***\n"
+            "*** Installing plain Python, which is many times slower.     ***",
+            file=sys.stderr,
+        )
+        return []
+    from mypyc.build import mypycify
+
+    # The type check proper is the linter's job; here only the compiled modules' errors count.
+    flags = ["--follow-imports=silent", "--ignore-missing-imports"]
+    return mypycify([*flags, *COMPILED], group_name="common._compiled", debug_level="0")
+
+
+setup(ext_modules=extensions())
