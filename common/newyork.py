@@ -1,0 +1,20 @@
+"""The market's time zone. An instant is a count of nanoseconds since the Unix epoch."""
+
+import datetime
+from zoneinfo import ZoneInfo
+
+ZONE = ZoneInfo("America/New_York")
+SECOND = 1_000_000_000
+
+
+def midnight(date: datetime.date) -> int:
+    """The instant at which a date starts.
+
+    Adding a time of day gives that time's instant on every trading day, because the clocks
+    change only on Sundays.
+    """
+    return int(datetime.datetime.combine(date, datetime.time(), ZONE).timestamp()) * SECOND
+
+
+def date_of(instant: int) -> datetime.date:
+    return datetime.datetime.fromtimestamp(instant // SECOND, ZONE).date()
