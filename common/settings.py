@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NewType
+from typing import Annotated, Literal, NewType
 
-from common.prices import MAX_PRICE, MAX_SHARES
+from common.prices import DOLLAR, MAX_PRICE, MAX_SHARES
 
 Dollars = NewType("Dollars", int)  # written in dollars, held in $0.0001
 
@@ -12,16 +12,31 @@ DEFAULT_STATE = Path("halftick-state")
 DEFAULT_PORT = 7400
 MAX_SHARDS = 256
 MAX_GATEWAYS = 64
+MAX_PORT = 65_535
+MAX_NOTIONAL = MAX_SHARES * MAX_PRICE
+
+
+@dataclass(frozen=True)
+class Range:
+    """Annotates a number with the least and the most that it may be."""
+
+    least: float
+    most: float
+
+
+Port = Annotated[int, Range(0, MAX_PORT)]
+Fee = Annotated[Dollars, Range(0, DOLLAR)]  # for each share
 
 
 @dataclass(frozen=True)
 class Limits:
     """What one user may do. The first two start at the most that the rulebook allows."""
 
-    order_size: int = MAX_SHARES
-    notional: Dollars = Dollars(MAX_SHARES * MAX_PRICE)
-    open_orders: int = 2_000_000  # on each shard
-    message_rate: int = 10_000_000  # requests a second, in bursts of up to a second's worth
+    order_size: Annotated[int, Range(1, MAX_SHARES)] = MAX_SHARES
+    notional: Annotated[Dollars, Range(1, MAX_NOTIONAL)] = Dollars(MAX_NOTIONAL)
+    open_orders: Annotated[int, Range(1, 10**9)] = 2_000_000  # on each shard
+    # Requests a second, in bursts of up to a second's worth.
+    message_rate: Annotated[int, Range(1, 10**9)] = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -34,24 +49,24 @@ class User:
 @dataclass(frozen=True)
 class Journal:
     sync: Literal["second", "batch"] = "second"
-    snapshot_megabytes: int = 256  # of journal between a shard's snapshots
-    retention_days: int = 30  # 0 keeps everything
+    snapshot_megabytes: Annotated[int, Range(1, 100_000)] = 256  # of journal between snapshots
+    retention_days: Annotated[int, Range(0, 36_500)] = 30  # 0 keeps everything
 
 
 @dataclass(frozen=True)
 class Market:
     source: Literal["manual", "sim", "tape"] = "manual"
-    feed_port: int | None = None  # the socket on which users publish quotes and trades
+    feed_port: Port | None = None  # the socket on which users publish quotes and trades
 
 
 @dataclass(frozen=True)
 class Fix:
-    port: int | None = None
+    port: Port | None = None
 
 
 @dataclass(frozen=True)
 class Pitch:
-    port: int | None = None
+    port: Port | None = None
 
 
 @dataclass(frozen=True)
@@ -60,14 +75,14 @@ class Settings:
 
     state: Path = DEFAULT_STATE
     symbols: Path | None = None
-    shards: int | None = None
-    gateways: int | None = None
+    shards: Annotated[int, Range(1, MAX_SHARDS)] | None = None
+    gateways: Annotated[int, Range(1, MAX_GATEWAYS)] | None = None
     host: str = "127.0.0.1"
-    port: int = DEFAULT_PORT
-    http_port: int | None = None
+    port: Port = DEFAULT_PORT
+    http_port: Port | None = None
     curve_key: Path | None = None
-    fee: Dollars = Dollars(30)
-    rebate: Dollars = Dollars(20)
+    fee: Fee = Dollars(30)
+    rebate: Fee = Dollars(20)
     journal: Journal = Journal()
     market: Market = Market()
     fix: Fix = Fix()
