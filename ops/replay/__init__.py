@@ -1,0 +1,1 @@
+"""Replays recorded order flow against a running exchange."""

@@ -1,0 +1,87 @@
+"""LOBSTER message files: one symbol's order flow on Nasdaq."""
+
+from collections.abc import Iterator
+from enum import IntEnum
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+from common.errors import BadInput
+from common.newyork import SECOND
+from common.spellings import Numbers, parse_time
+from common.tables import Layout, Table
+from common.text import MEGABYTE, read_lines
+
+MAX_FILE = 16_000 * MEGABYTE
+
+_LAYOUT = Layout(
+    {
+        "time": "time timestamp seconds sec",
+        "type": "type eventtype event messagetype",
+        "order id": "orderid order id orderreference",
+        "size": "size shares quantity volume qty",
+        "price": "price",
+        "direction": "direction side tradedirection",
+    },
+    required=["time", "type", "order id", "size", "price", "direction"],
+    unheaded=6,
+)
+
+
+class Type(IntEnum):
+    ADD = 1
+    REDUCE = 2
+    DELETE = 3
+    EXECUTE = 4
+    EXECUTE_HIDDEN = 5
+    CROSS = 6
+    HALT = 7
+
+
+class Message(NamedTuple):
+    time: int  # nanoseconds since midnight
+    type: Type
+    order: int
+    shares: int
+    price: int  # in a halt, a code instead
+    buying: bool  # the resting order's side
+
+
+def read_messages(path: Path) -> Iterator[Message]:
+    table = Table(path, read_lines(path, limit=MAX_FILE), _LAYOUT)
+    numbers = table.numbers
+    integer = lru_cache(maxsize=1 << 16)(partial(_integer, numbers))
+
+    def message(cells: tuple[str, ...]) -> Message:
+        time, kind, order, shares, price, direction = cells
+        if not Type.ADD <= integer(kind, "type") <= Type.HALT:
+            raise BadInput(f"the type {kind!r} is not 1 to 7; is this a LOBSTER message file?")
+        if integer(direction, "direction") not in (1, -1):
+            raise BadInput(f"the direction {direction!r} is not 1 or -1")
+        return Message(
+            _time(numbers, time),
+            Type(integer(kind, "type")),
+            integer(order, "order id"),
+            numbers.whole(shares, "size"),
+            integer(price, "price in $0.0001"),
+            integer(direction, "direction") == 1,
+        )
+
+    return table.read(message)
+
+
+def _integer(numbers: Numbers, text: str, what: str) -> int:
+    """Prices are -1 in a halt, and order ids in a cross."""
+    value = numbers.decimal(text, what, counts=True)
+    if value != int(value):
+        raise BadInput(f"the {what} {text[:40]!r} is not a whole number")
+    return int(value)
+
+
+def _time(numbers: Numbers, text: str) -> int:
+    if ":" in text:
+        return parse_time(text)
+    seconds = numbers.decimal(text, "time")
+    if not 0 <= seconds < 86_400:
+        raise BadInput(f"the time {text!r} is not in seconds since midnight")
+    return round(seconds * SECOND)
