@@ -17,6 +17,10 @@ COMPILED = [
     "common/prices.py",
     "common/reasons.py",
     "common/wire.py",
+    *(
+        f"gateway/marketdata/{name}.py"
+        for name in ("away", "bands", "clock", "history", "market", "mean", "ssr", "stock")
+    ),
     *sorted(glob("shards/engine/[a-z]*.py")),
 ]
 

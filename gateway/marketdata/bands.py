@@ -1,0 +1,203 @@
+"""One symbol's price bands, limit states and pauses (rule 15)."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from common.prices import CENT, DOLLAR, MAX_PRICE
+from gateway.marketdata.away import AwayQuote
+from gateway.marketdata.clock import (
+    DOUBLE_ALL,
+    DOUBLE_MOST,
+    NEVER,
+    SECOND,
+    Clock,
+    whole_second_from,
+)
+from gateway.marketdata.mean import Mean
+
+TRADING: Final = 0
+STRADDLE: Final = 1
+LIMIT: Final = 2
+PAUSED: Final = 3
+STATES: Final = ("trading", "straddle", "limit", "paused")
+
+_REFERENCE_LIFE: Final = 30 * SECOND
+_LIMIT_LIFE: Final = 15 * SECOND
+_PAUSE_LIFE: Final = 300 * SECOND
+
+
+def bands_around(reference: i64, close: i64, tier: i64, doubling: i64) -> tuple[i64, i64]:
+    """The lower and upper band. `close` picks the row of the table."""
+    # The width is in hundredths of a price unit, so that only the bands are rounded.
+    if close > 3 * DOLLAR:
+        width = reference * 5 if tier == 1 else reference * 10
+    elif close >= 75 * CENT:
+        width = reference * 20
+    else:
+        width = min(reference * 75, i64(15 * CENT * 100))
+    if doubling == DOUBLE_ALL or (doubling == DOUBLE_MOST and (tier == 1 or close <= 3 * DOLLAR)):
+        width *= 2
+    return _rounded(reference * 100 - width), _rounded(reference * 100 + width)
+
+
+def _rounded(hundredths: i64) -> i64:
+    if hundredths < 100 * DOLLAR:
+        return max((hundredths + 50) // 100, i64(1))
+    return min((hundredths + 50 * CENT) // (100 * CENT) * CENT, i64(MAX_PRICE))
+
+
+@final
+class Bands:
+    """`lower` and `upper` are the bands in force, computed or imposed, or 0."""
+
+    def __init__(self, clock: Clock, tier: i64) -> None:
+        self.lower: i64 = 0
+        self.upper: i64 = 0
+        self.reference: i64 = 0
+        self.state: i64 = TRADING
+        self.deadline: i64 = NEVER  # when the limit state or the pause is over
+        self._clock = clock
+        self._tier: i64 = tier
+        self._close: i64 = 0  # picks the row
+        self._imposed = False
+        self._reference_time: i64 = 0
+        self._touched: i64 = 0  # the band of the limit state, and of the pause after it
+        self._mean = Mean()
+
+    def impose(self, lower: i64, upper: i64) -> None:
+        """Replace the computed bands, or with zeros release them."""
+        self._imposed = upper != 0
+        self.lower = lower
+        self.upper = upper
+        self._compute()
+
+    def trade(self, price: i64, previous_close: i64) -> None:
+        self._mean.add(self._clock.now, price, 1)
+        if self._close == 0:
+            self._close = previous_close or price
+        if self.reference == 0 and self.state < LIMIT:
+            self._set_reference(price)
+        else:
+            self._follow_mean()
+
+    def assess(self, away: AwayQuote, our_bid: i64, our_ask: i64) -> bool:
+        """Find the state from the quotes. True if anything changed."""
+        before = self.state
+        if before == PAUSED:
+            return False
+        state, touched = self._read(away, our_bid, our_ask)
+        if before == LIMIT:
+            if touched == self._touched:
+                return False
+            self.leave_limit_state()
+            state, touched = self._read(away, our_bid, our_ask)
+        self.state = state
+        if state == LIMIT:
+            self._touched = touched
+            self.deadline = self._clock.now + _LIMIT_LIFE
+        return state != before or before == LIMIT
+
+    def leave_limit_state(self) -> None:
+        self.state = TRADING
+        self.deadline = NEVER
+        mean = self._mean.at(self._clock.now)
+        if mean:
+            self._set_reference(mean)
+        else:
+            self._compute()
+
+    def refresh(self) -> None:
+        """The time of day has changed the width."""
+        if self.state < LIMIT:
+            self._compute()
+
+    def next_alarm(self) -> i64:
+        """The first moment at which time alone could change anything."""
+        if self.state >= LIMIT or self._mean.count == 0:
+            return self.deadline
+        of_age = whole_second_from(self._reference_time + _REFERENCE_LIFE)
+        return of_age if of_age > self._clock.now else whole_second_from(self._mean.next_expiry())
+
+    def wake(self) -> None:
+        now = self._clock.now
+        if now < self.deadline:
+            if now % SECOND == 0:
+                self._follow_mean()
+        elif self.state == LIMIT:
+            self.state = PAUSED
+            self.deadline = now + _PAUSE_LIFE
+        else:
+            self.state = TRADING
+            self.deadline = NEVER
+            self._mean.clear()
+            self._close = self._close or self._touched
+            self._set_reference(self._touched)
+
+    def restart(self) -> None:
+        """Drop the computed bands and any pause. The next eligible trade is the reference."""
+        self.state = TRADING
+        self.deadline = NEVER
+        self._mean.clear()
+        self._set_reference(0)
+
+    def next_day(self) -> None:
+        self._imposed = False
+        self._close = 0
+        self.restart()
+
+    def save(self) -> list[int]:
+        """The five minutes' trades are saved as one sum, at the time of the latest."""
+        mean = self._mean
+        prices = [self.lower, self.upper, self.reference, self._close, self._touched]
+        times = [self.deadline, self._reference_time, mean.latest]
+        return [*prices, *times, self.state, int(self._imposed), mean.total, mean.count]
+
+    def restore(self, saved: list[int]) -> None:
+        self.lower, self.upper, self.reference, self._close, self._touched = saved[:5]
+        self.deadline, self._reference_time, latest, self.state, imposed, total, count = saved[5:]
+        self._imposed = bool(imposed)
+        if count:
+            self._mean.add(latest, total, count)
+
+    def _read(self, away: AwayQuote, our_bid: i64, our_ask: i64) -> tuple[i64, i64]:
+        """The state that the quotes describe, and the band that they touch, or 0."""
+        lower, upper = self.lower, self.upper
+        if upper == 0:
+            return TRADING, 0
+        bid = away.bid if away.bid <= upper else away.best_bid_up_to(upper)
+        ask = away.ask if away.ask >= lower else away.best_ask_down_to(lower)
+        if bid < our_bid <= upper:
+            bid = our_bid
+        if our_ask >= lower and (ask == 0 or our_ask < ask):
+            ask = our_ask
+        crossed = 0 < ask < bid
+        if bid == upper and not crossed:
+            return LIMIT, upper
+        if ask == lower and not crossed:
+            return LIMIT, lower
+        if 0 < bid < lower or ask > upper:
+            return STRADDLE, 0
+        return TRADING, 0
+
+    def _follow_mean(self) -> None:
+        now = self._clock.now
+        mean = self._mean.at(now)
+        free = self.state < LIMIT and now - self._reference_time >= _REFERENCE_LIFE
+        away_by = max(mean - self.reference, self.reference - mean)
+        if free and mean and away_by * 100 >= self.reference:
+            self._set_reference(mean)
+
+    def _set_reference(self, price: i64) -> None:
+        self.reference = price
+        self._reference_time = self._clock.now
+        self._compute()
+
+    def _compute(self) -> None:
+        if self._imposed:
+            return
+        if self.reference:
+            doubling = self._clock.doubling
+            self.lower, self.upper = bands_around(self.reference, self._close, self._tier, doubling)
+        else:
+            self.lower = self.upper = 0

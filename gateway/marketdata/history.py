@@ -1,0 +1,32 @@
+"""A symbol's latest trades or bands, packed small because every symbol has both."""
+
+import struct
+from typing import Final, final
+
+from librt.strings import BytesWriter, write_i64_le
+from mypy_extensions import i64
+
+_ENTRY: Final = struct.Struct("<4q")
+_KEPT_BYTES: Final = 100 * 32
+
+
+@final
+class History:
+    """The last hundred entries, each a time and three numbers."""
+
+    def __init__(self) -> None:
+        self._packed = BytesWriter()
+
+    def add(self, time: i64, first: i64, second: i64, third: i64) -> None:
+        packed = self._packed
+        if len(packed) == 2 * _KEPT_BYTES:
+            kept = packed.getvalue()[_KEPT_BYTES:]
+            packed.truncate(0)
+            packed.write(kept)
+        write_i64_le(packed, time)
+        write_i64_le(packed, first)
+        write_i64_le(packed, second)
+        write_i64_le(packed, third)
+
+    def entries(self) -> list[tuple[int, ...]]:
+        return list(_ENTRY.iter_unpack(self._packed.getvalue()[-_KEPT_BYTES:]))

@@ -1,0 +1,205 @@
+"""The whole market as a state machine, with no clock, file, socket or random number.
+
+Quotes, trades, time and the operator's changes go in. The records of `common.market` come out,
+and wait for each shard until they are taken.
+"""
+
+from collections.abc import Callable
+from typing import Final, final
+
+from librt.strings import BytesWriter, read_i32_le, read_i64_le
+from mypy_extensions import i64
+
+from common import market as records
+from common.listings import Listing
+from common.market import CLOSED, FIRST, RECORD_SIZE, REGULAR, SECOND, SYMBOL, THIRD
+from gateway.marketdata.clock import NEVER
+from gateway.marketdata.hours import Hours
+from gateway.marketdata.stock import Shared, Stock
+
+_NO_DAY: Final = 0
+
+
+@final
+class Market:
+    """Symbols are numbered from 1, and symbol n is on shard n % shards.
+
+    With `computed`, trades and quotes set the SSR, the bands and the pauses (rules 14 and 15).
+    With `hours`, the time sets the session; without, it is regular until told otherwise.
+    `observer` is called with each stock whose status, reference price or state has changed.
+    """
+
+    def __init__(
+        self,
+        shards: int,
+        fee: int,
+        rebate: int,
+        *,
+        computed: bool = False,
+        hours: Hours | None = None,
+        observer: Callable[[Stock], None] | None = None,
+    ) -> None:
+        self.stocks: list[Stock] = []
+        self.session: i64 = REGULAR if hours is None else CLOSED
+        self.quotes: i64 = 0  # taken in so far
+        self.trades: i64 = 0  # likewise, from other venues
+        self._fee = fee
+        self._rebate = rebate
+        self._hours = hours
+        self._shared = Shared(computed, observer)
+        self._clock = self._shared.clock
+        self._outs = [BytesWriter() for _ in range(shards)]
+        self._day = _NO_DAY
+        self._opened = hours is None  # whether today is a trading day
+        self._phase_ends: i64 = NEVER if hours is None else 0
+
+    @property
+    def now(self) -> i64:
+        return self._clock.now
+
+    @property
+    def computed(self) -> bool:
+        return self._shared.computed
+
+    def stock(self, symbol: i64) -> Stock:
+        return self.stocks[symbol - 1]
+
+    def add_symbol(self, listing: Listing) -> int:
+        number = len(self.stocks) + 1
+        out = self._outs[number % len(self._outs)]
+        stock = Stock(number, listing, self.session, self._shared, out)
+        stock.fee = self._fee
+        stock.rebate = self._rebate
+        stock.describe(out)
+        self.stocks.append(stock)
+        return number
+
+    # From other venues
+
+    def quote(
+        self, symbol: i64, venue: i64, bid: i64, bid_size: i64, ask: i64, ask_size: i64
+    ) -> bool:
+        """Replace a venue's quote. False if the symbol has no room for another venue."""
+        self.quotes += 1
+        return self.stock(symbol).quote(venue, bid, bid_size, ask, ask_size)
+
+    def trade(self, symbol: i64, price: i64, shares: i64) -> None:
+        """A trade with no condition that rule 13 excludes."""
+        self.trades += 1
+        self.stock(symbol).trade(price, shares, False)
+
+    # From the operator
+
+    def set_bands(self, symbol: i64, lower: i64, upper: i64) -> None:
+        """Impose bands, or with zeros release them."""
+        self.stock(symbol).set_bands(lower, upper)
+
+    def set_ssr(self, symbol: i64, on: bool) -> None:
+        self.stock(symbol).set_ssr(on)
+
+    def set_halted(self, symbol: i64, halted: bool) -> None:
+        self.stock(symbol).set_halted(halted)
+
+    def set_session(self, symbol: i64, session: i64) -> None:
+        self._opened = self._opened or session != CLOSED
+        self.stock(symbol).set_session(session)
+
+    def set_terms(self, symbol: i64, fee: i64, rebate: i64, lot: i64) -> None:
+        self.stock(symbol).set_terms(fee, rebate, lot)
+
+    def set_market_session(self, session: i64) -> None:
+        """For every symbol, and for those yet to be listed."""
+        self.session = session
+        for stock in self.stocks:
+            self.set_session(stock.number, session)
+
+    def next_day(self) -> None:
+        """Expire every order, carry the close and the SSR forward, and drop quotes and bands."""
+        for stock in self.stocks:
+            stock.next_day(self._opened)
+        self._opened = self.session != CLOSED
+
+    # To and from the shards
+
+    def hear(self, heard: bytes) -> None:
+        for at in range(i64(0), i64(len(heard)), RECORD_SIZE):
+            kind = heard[at]
+            stock = self.stock(i64(read_i32_le(heard, at + SYMBOL)))
+            first = read_i64_le(heard, at + FIRST)
+            second = read_i64_le(heard, at + SECOND)
+            if kind == records.OUR_QUOTE:
+                stock.our_quote(first, second)
+            elif kind == records.OUR_TRADE:
+                stock.trade(first, second, True)
+            else:
+                assert kind == records.ROUTE
+                stock.route(first, heard[at + 1] != 0, second, i64(read_i32_le(heard, at + THIRD)))
+
+    def take(self, shard: int) -> bytes:
+        """The records that wait for `shard`."""
+        out = self._outs[shard]
+        taken = out.getvalue()
+        out.truncate(0)
+        return taken
+
+    def snapshot(self, shard: int) -> bytes:
+        out = BytesWriter()
+        for stock in self.stocks_of(shard):
+            stock.describe(out)
+        return out.getvalue()
+
+    def stocks_of(self, shard: int) -> list[Stock]:
+        shards = len(self._outs)
+        return self.stocks[(shard - 1) % shards :: shards]
+
+    # Time
+
+    def advance(self, now: i64) -> None:
+        """Let the time pass until `now`. The cost is that of what falls due. Time never returns."""
+        clock = self._clock
+        while self._phase_ends <= now or clock.next_alarm <= now:
+            if self._phase_ends <= clock.next_alarm:
+                self._next_phase(now)
+            else:
+                self.stock(clock.ring()).wake()
+        clock.now = max(clock.now, now)
+
+    def _next_phase(self, now: i64) -> None:
+        assert self._hours is not None
+        phase = self._hours.phase(self._phase_ends or now)
+        if phase.day == self._day:
+            self._clock.now = self._phase_ends
+        else:  # the days that the clock jumps over are not trading days
+            phase = self._hours.phase(now)
+            self._clock.now = now
+            if self._day != _NO_DAY:
+                self.next_day()
+            self._day = phase.day
+        self._phase_ends = phase.ends
+        self._clock.doubling = phase.doubling
+        self.set_market_session(phase.session)
+        for stock in self.stocks:
+            stock.refresh_bands()
+
+    # The journal
+
+    def take_changed(self, traded_too: bool) -> list[Stock]:
+        """The stocks to be saved: those that cannot wait, or also those that have only traded."""
+        changed, traded = self._shared.changed, self._shared.traded
+        if traded_too:
+            changed.update(traded)
+            traded.clear()
+        stocks = list(changed)
+        changed.clear()
+        return stocks
+
+    def save(self) -> list[int]:
+        """What belongs to no one stock."""
+        clock = self._clock
+        return [clock.now, clock.doubling, self.session, self._day, self._opened, self._phase_ends]
+
+    def restore(self, saved: list[int]) -> None:
+        """This comes before any symbol is added."""
+        clock = self._clock
+        clock.now, clock.doubling, self.session, self._day, opened, self._phase_ends = saved
+        self._opened = bool(opened)

@@ -1,0 +1,47 @@
+"""One symbol's short-sale restriction, and the closing prices behind it (rule 14)."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+_LIFE: Final = 2  # the rest of today, and the next trading day
+
+
+@final
+class Restriction:
+    def __init__(self, listed_close: i64) -> None:
+        self.last: i64 = 0  # today's last eligible trade
+        self.closing_print: i64 = 0
+        self._listed_close: i64 = listed_close
+        self._carried_close: i64 = 0
+        self._days_left: i64 = 0
+
+    @property
+    def on(self) -> bool:
+        return self._days_left > 0
+
+    @property
+    def previous_close(self) -> i64:
+        return self._carried_close or self._listed_close
+
+    def switch(self, on: bool) -> None:
+        self._days_left = _LIFE if on else 0
+
+    def is_triggered_by(self, price: i64) -> bool:
+        """Whether an eligible trade at `price` turns the restriction on, or extends it."""
+        return price * 10 <= self.previous_close * 9 and self._days_left < _LIFE
+
+    def assume_close(self, price: i64) -> None:
+        self._carried_close = price
+
+    def end_trading_day(self) -> None:
+        self._carried_close = self.closing_print or self.last or self._carried_close
+        self.last = self.closing_print = 0
+        if self._days_left:
+            self._days_left -= 1
+
+    def save(self) -> list[int]:
+        return [self.last, self.closing_print, self._carried_close, self._days_left]
+
+    def restore(self, saved: list[int]) -> None:
+        self.last, self.closing_print, self._carried_close, self._days_left = saved

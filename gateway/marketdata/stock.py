@@ -1,0 +1,298 @@
+"""All that the market knows of one symbol, and the records that tell its shard."""
+
+from collections.abc import Callable
+from typing import Any, Final, final
+
+from librt.strings import BytesWriter
+from mypy_extensions import i64
+
+from common import market as records
+from common.listings import Listing
+from common.market import CLOSED, POST, REGULAR
+from common.prices import CENT, DOLLAR
+from gateway.marketdata.away import AwayQuote
+from gateway.marketdata.bands import LIMIT, PAUSED, STATES, TRADING, Bands
+from gateway.marketdata.clock import NEVER, Clock
+from gateway.marketdata.history import History
+from gateway.marketdata.ssr import Restriction
+
+_MOST_SHARES: Final = (1 << 31) - 1  # that a record can hold
+
+
+@final
+class Shared:
+    """What all the stocks of a market have in common."""
+
+    def __init__(self, computed: bool, observer: Callable[["Stock"], None] | None) -> None:
+        self.clock = Clock()
+        self.computed = computed
+        self.observer = observer
+        self.changed: set[Stock] = set()  # to be saved before their records are sent
+        self.traded: set[Stock] = set()  # to be saved soon, for their last price and their mean
+
+
+@final
+class Stock:
+    def __init__(
+        self, number: i64, listing: Listing, session: i64, shared: Shared, out: BytesWriter
+    ) -> None:
+        self.number: i64 = number
+        self.symbol = listing.symbol
+        self.tier: i64 = listing.tier
+        self.fee: i64 = 0
+        self.rebate: i64 = 0
+        self.lot: i64 = listing.round_lot
+        self.session: i64 = session
+        self.halted = False  # by the operator; a pause is the other cause of a halt
+        self.held = False  # the operator quotes it: its quotes are saved, and not simulated
+        self.away = AwayQuote()
+        self.bands = Bands(shared.clock, listing.tier)
+        self.ssr = Restriction(listing.previous_close)
+        self.bid: i64 = 0  # the away quote as the shard has it
+        self.ask: i64 = 0
+        self.our_bid: i64 = 0
+        self.our_ask: i64 = 0
+        self.trades = History()  # price, shares, and 1 if it was ours
+        self.band_changes = History()  # lower, upper, reference
+        self._shared = shared
+        self._out = out
+        self._own_terms = False
+        self._day_ends: i64 = 0
+        self._closes: i64 = 0
+        self._alarm: i64 = NEVER
+        self._told_bands: tuple[i64, i64, i64] = (0, 0, 0)
+        self._told_status: tuple[i64, i64, i64, i64, i64] = (session << 2, 0, 0, 0, 0)
+        self._told_state: i64 = TRADING
+
+    @property
+    def state(self) -> str:
+        return "halted" if self.halted else STATES[self.bands.state]
+
+    @property
+    def stopped(self) -> bool:
+        """Whether it is halted for either cause."""
+        return self.halted or self.bands.state == PAUSED
+
+    # Quotes and trades
+
+    def quote(self, venue: i64, bid: i64, bid_size: i64, ask: i64, ask_size: i64) -> bool:
+        """False if the symbol has no room for another venue."""
+        if not self.away.update(venue, bid, bid_size, ask, ask_size):
+            return False
+        self._tell_quote()
+        self._assess()
+        return True
+
+    def our_quote(self, bid: i64, ask: i64) -> None:
+        self.our_bid = bid
+        self.our_ask = ask
+        self._assess()
+
+    def trade(self, price: i64, shares: i64, ours: bool) -> None:
+        """A trade with no condition that rule 13 excludes."""
+        shared = self._shared
+        self.trades.add(shared.clock.now, price, shares, i64(ours))
+        if self.session != REGULAR or (ours and shares < self.lot):
+            return
+        self.ssr.last = price
+        shared.traded.add(self)
+        if shared.computed:
+            if self.ssr.is_triggered_by(price):
+                self.set_ssr(True)
+            self.bands.trade(price, self.ssr.previous_close)
+            self._review()
+        if not ours:  # after the status, so that the stops that it elects meet the new rules
+            records.write_trade(self._out, self.number, price, min(shares, i64(_MOST_SHARES)))
+
+    def closing_print(self, price: i64) -> None:
+        self.ssr.closing_print = price
+        self._shared.changed.add(self)
+
+    def route(self, route: i64, buying: bool, limit: i64, shares: i64) -> None:
+        """Answer a routed order (rule 8)."""
+        fills = self.away.fill(buying, limit, shares)
+        self._tell_quote()
+        for price, filled, venue in fills:
+            records.write_route_fill(self._out, self.number, route, price, filled, venue)
+        records.write_route_done(self._out, self.number, route)
+        if self.held:
+            self._shared.changed.add(self)
+        self._assess()
+
+    def withdraw_quotes(self) -> None:
+        self.away.clear()
+        self._tell_quote()
+        self._assess()
+
+    # The operator's changes
+
+    def hold(self, held: bool) -> None:
+        self.held = held
+        self._shared.changed.add(self)
+
+    def set_terms(self, fee: i64, rebate: i64, lot: i64) -> None:
+        self.fee, self.rebate, self.lot = fee, rebate, lot
+        self._own_terms = True
+        self._shared.changed.add(self)
+        records.write_listing(self._out, self.number, fee, rebate, lot)
+
+    def set_bands(self, lower: i64, upper: i64) -> None:
+        self.bands.impose(lower, upper)
+        self._change()
+
+    def restart_bands(self) -> None:
+        self.bands.restart()
+        self._change()
+
+    def set_ssr(self, on: bool) -> None:
+        self.ssr.switch(on)
+        self._change()
+
+    def set_halted(self, halted: bool) -> None:
+        self.halted = halted
+        if halted and self.bands.state == LIMIT:
+            self.bands.leave_limit_state()
+        self._change()
+
+    # Time
+
+    def set_session(self, session: i64) -> None:
+        """Rule 10 says which orders expire."""
+        if session == self.session:
+            return
+        if self.session == REGULAR or session == POST:
+            self._day_ends += 1
+            self.bands.restart()
+        if session == CLOSED:
+            self._closes += 1
+        self.session = session
+        self._change()
+
+    def refresh_bands(self) -> None:
+        self.bands.refresh()
+        self._review()
+
+    def wake(self) -> None:
+        if self._alarm <= self._shared.clock.now:
+            self._alarm = NEVER
+            self.bands.wake()
+            self._review()
+
+    def next_day(self, after_trading_day: bool) -> None:
+        """Every order expires, and nothing of yesterday's quotes and bands is left."""
+        if after_trading_day:
+            self.ssr.end_trading_day()
+        self._day_ends += 1
+        self._closes += 1
+        self.bands.next_day()
+        self._change()
+        self.withdraw_quotes()
+
+    # Snapshots and the journal
+
+    def describe(self, out: BytesWriter) -> None:
+        records.write_listing(out, self.number, self.fee, self.rebate, self.lot)
+        self._write_status(out)
+        records.write_quote(out, self.number, self.bid, self.ask)
+
+    def save(self) -> list[Any]:
+        return [
+            self.number,
+            [self.session, self.halted, self.held, self._day_ends, self._closes],
+            [self.fee, self.rebate, self.lot] if self._own_terms else None,
+            self.ssr.save(),
+            self.bands.save(),
+            self.away.save() if self.held else [],
+        ]
+
+    def restore(self, saved: list[Any]) -> None:
+        _, status, terms, ssr, bands, venues = saved
+        self.session, self.halted, self.held, self._day_ends, self._closes = status
+        if terms:
+            self.set_terms(terms[0], terms[1], terms[2])
+        self.ssr.restore(ssr)
+        self.bands.restore(bands)
+        for venue, bid, bid_size, ask, ask_size in venues:
+            self.recall_quote(venue, bid, bid_size, ask, ask_size)
+        self._announce()
+
+    def recall_quote(self, venue: i64, bid: i64, bid_size: i64, ask: i64, ask_size: i64) -> None:
+        """A quote from before a restart, whose effect on the bands is already in their state."""
+        self.away.update(venue, bid, bid_size, ask, ask_size)
+        self._tell_quote()
+
+    def carry_over(self, saved: list[Any]) -> None:
+        """Restore what still holds under another source: the halt and the terms. Orders expire."""
+        _, (_, self.halted, _, self._day_ends, self._closes), terms = saved[:3]
+        if terms:
+            self.set_terms(terms[0], terms[1], terms[2])
+        self.next_day(False)
+
+    # Telling the shard
+
+    def _tell_quote(self) -> None:
+        """A price between ticks is rounded away from the market."""
+        bid, ask = self.away.bid, self.away.ask
+        if bid > DOLLAR:
+            bid -= bid % CENT
+        if ask > DOLLAR:
+            ask += -ask % CENT
+        if bid != self.bid or ask != self.ask:
+            self.bid = bid
+            self.ask = ask
+            records.write_quote(self._out, self.number, bid, ask)
+
+    def _has_states(self) -> bool:
+        return self._shared.computed and self.session == REGULAR and not self.halted
+
+    def _assess(self) -> None:
+        """After a change of quotes alone."""
+        if self._has_states() and self.bands.assess(self.away, self.our_bid, self.our_ask):
+            self._announce()
+
+    def _review(self) -> None:
+        """After a change that may have moved the bands."""
+        if self._has_states():
+            self.bands.assess(self.away, self.our_bid, self.our_ask)
+        self._announce()
+
+    def _change(self) -> None:
+        self._shared.changed.add(self)
+        self._review()
+
+    def _announce(self) -> None:
+        bands, shared = self.bands, self._shared
+        alarm = bands.next_alarm()
+        if alarm < self._alarm:
+            self._alarm = alarm
+            shared.clock.set_alarm(alarm, self.number)
+        news = bands.state != self._told_state
+        self._told_state = bands.state
+        prices = (bands.lower, bands.upper, bands.reference)
+        if prices != self._told_bands:
+            self._told_bands = prices
+            self.band_changes.add(shared.clock.now, bands.lower, bands.upper, bands.reference)
+            news = True
+        flags = self.session << 2 | i64(self.stopped) << 1 | i64(self.ssr.on)
+        status = (flags, bands.lower, bands.upper, self._day_ends, self._closes)
+        if status != self._told_status:
+            self._told_status = status
+            self._write_status(self._out)
+            news = True
+        if news:
+            shared.changed.add(self)
+            if shared.observer is not None:
+                shared.observer(self)
+
+    def _write_status(self, out: BytesWriter) -> None:
+        records.write_status(
+            out,
+            self.number,
+            self.session,
+            self.stopped,
+            self.ssr.on,
+            self.bands.lower,
+            self.bands.upper,
+            self._day_ends,
+            self._closes,
+        )
