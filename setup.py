@@ -17,10 +17,16 @@ COMPILED = [
     "common/prices.py",
     "common/reasons.py",
     "common/wire.py",
-    *(
-        f"gateway/marketdata/{name}.py"
-        for name in ("away", "bands", "clock", "history", "market", "mean", "ssr", "stock")
-    ),
+    "gateway/marketdata/away.py",
+    "gateway/marketdata/bands.py",
+    "gateway/marketdata/clock.py",
+    "gateway/marketdata/feed_format.py",
+    "gateway/marketdata/history.py",
+    "gateway/marketdata/market.py",
+    "gateway/marketdata/mean.py",
+    "gateway/marketdata/simulator.py",
+    "gateway/marketdata/ssr.py",
+    "gateway/marketdata/stock.py",
     *sorted(glob("shards/engine/[a-z]*.py")),
 ]
 

@@ -1,10 +1,11 @@
 """The market's time zone. An instant is a count of nanoseconds since the Unix epoch."""
 
 import datetime
+from typing import Final
 from zoneinfo import ZoneInfo
 
 ZONE = ZoneInfo("America/New_York")
-SECOND = 1_000_000_000
+SECOND: Final = 1_000_000_000
 
 
 def midnight(date: datetime.date) -> int:

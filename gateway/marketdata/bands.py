@@ -4,13 +4,13 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
+from common.newyork import SECOND
 from common.prices import CENT, DOLLAR, MAX_PRICE
 from gateway.marketdata.away import AwayQuote
 from gateway.marketdata.clock import (
     DOUBLE_ALL,
     DOUBLE_MOST,
     NEVER,
-    SECOND,
     Clock,
     whole_second_from,
 )

@@ -5,7 +5,8 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-SECOND: Final = 1_000_000_000
+from common.newyork import SECOND
+
 NEVER: Final = (1 << 62) - 1
 
 # Whose bands are twice as wide at this time of day (rule 15).

@@ -6,8 +6,8 @@ from datetime import date, datetime, time, timedelta
 from typing import Final, NamedTuple
 
 from common.market import CLOSED, POST, PRE, REGULAR
-from common.newyork import ZONE, date_of
-from gateway.marketdata.clock import DOUBLE_ALL, DOUBLE_MOST, DOUBLE_NONE, SECOND
+from common.newyork import SECOND, ZONE, date_of
+from gateway.marketdata.clock import DOUBLE_ALL, DOUBLE_MOST, DOUBLE_NONE
 
 # When each phase starts, its session, and whose bands are doubled: now, and before 2020.
 _PHASES: Final = (
@@ -20,6 +20,8 @@ _PHASES: Final = (
     (time(20, 0), CLOSED, DOUBLE_NONE, DOUBLE_NONE),
 )
 _SATURDAY: Final = 5
+
+YEARS: Final = range(1971, 2100)  # that the clock can hold
 
 
 class Phase(NamedTuple):

@@ -5,7 +5,8 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from gateway.marketdata.clock import NEVER, SECOND
+from common.newyork import SECOND
+from gateway.marketdata.clock import NEVER
 
 _WINDOW: Final = 300 * SECOND
 # Beyond this many entries, the trades of one second share an entry, which bounds the memory.

@@ -1,0 +1,163 @@
+"""The links to the shards: numbered frames, snapshots, heartbeats and barriers."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count
+from typing import Final
+
+from common import links
+from common.errors import HalftickError
+from common.market import RECORD_SIZE, ROUTE_DONE, ROUTE_FILL
+from gateway.marketdata.market import Market
+
+log = logging.getLogger(__name__)
+
+_FRAME_BYTES: Final = 1 << 16
+_HEARTBEAT_SECONDS: Final = 0.25
+_PATIENCE_SECONDS: Final = 2.0  # with a shard that does not read
+_BARRIER_SECONDS: Final = 10.0
+
+
+def frames(records: bytes) -> Iterator[bytes]:
+    """Cut records into frames, never inside a route's answer."""
+    start = 0
+    while start < len(records):
+        end = start + _FRAME_BYTES
+        while end < len(records) and records[end] in (ROUTE_FILL, ROUTE_DONE):
+            end += RECORD_SIZE
+        yield records[start:end]
+        start = end
+
+
+class _ShardLink(links.Link):
+    def __init__(self, fanout: "Fanout") -> None:
+        super().__init__()
+        self.shard = -1
+        self.blocked_since = 0.0
+        self._fanout = fanout
+        self._tags = count(1)
+
+    def post(self, kind: int, number: int = 0, body: bytes = b"") -> None:
+        self.send(kind, next(self._tags), number, body)
+
+    def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
+        if kind == links.HELLO:
+            self.shard = number
+            self._fanout.greet(self)
+        elif kind == links.MARKET:
+            self._fanout.market.hear(body)
+        elif kind == links.BARRIER:
+            self._fanout.barrier_returned(number)
+
+    def drained(self) -> None:
+        self._fanout.flush()
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self.blocked_since = time.monotonic()
+
+    def lost(self) -> None:
+        self._fanout.forget(self)
+
+
+class Fanout:
+    """Sends each shard its records. `commit` is called first, to write their causes down."""
+
+    def __init__(self, market: Market, shards: int, commit: Callable[[], None]) -> None:
+        self.market = market
+        self.snapshots = 0
+        self._shards = shards
+        self._commit = commit
+        self._links: dict[int, _ShardLink] = {}
+        self._barriers: dict[int, tuple[int, asyncio.Event]] = {}  # by token
+        self._tokens = count(1)
+        self._server: asyncio.Server | None = None
+
+    @property
+    def connected(self) -> int:
+        return len(self._links)
+
+    @property
+    def backlog(self) -> int:
+        return sum(link.backlog for link in self._links.values())
+
+    async def open(self) -> None:
+        """Let the shards connect. Until then they know that their data is stale."""
+        if self._server is None:
+            self._server = await links.listen(links.MARKET_SOCKET, lambda: _ShardLink(self))
+
+    def close(self) -> None:
+        if self._server is not None:
+            self._server.close()
+        for link in list(self._links.values()):
+            link.close()
+
+    def flush(self) -> None:
+        """A shard that is not connected loses nothing by it: it will start from a snapshot."""
+        self._commit()
+        for shard in range(self._shards):
+            records = self.market.take(shard)
+            if records and (link := self._links.get(shard)):
+                for frame in frames(records):
+                    link.post(links.MARKET, body=frame)
+
+    async def room(self) -> None:
+        """Wait until no shard is behind."""
+        for link in list(self._links.values()):
+            await link.writable.wait()
+
+    async def barrier(self, shards: Iterable[int]) -> None:
+        """Wait until all that has happened is in force on these shards."""
+        self.flush()
+        mine = {next(self._tokens): (shard, asyncio.Event()) for shard in shards}
+        self._barriers.update(mine)
+        for token, (shard, _) in mine.items():
+            if link := self._links.get(shard):
+                link.post(links.BARRIER, token)
+        try:
+            async with asyncio.timeout(_BARRIER_SECONDS):
+                for _, returned in mine.values():
+                    await returned.wait()
+        except TimeoutError:
+            late = ", ".join(str(shard) for shard, back in mine.values() if not back.is_set())
+            raise HalftickError(
+                f"the change is recorded, but not yet in force: no answer from shard {late}"
+            ) from None
+        finally:
+            for token in mine:
+                del self._barriers[token]
+
+    async def keep_alive(self) -> None:
+        while True:
+            await asyncio.sleep(_HEARTBEAT_SECONDS)
+            for link in list(self._links.values()):
+                if link.writable.is_set():
+                    link.post(links.MARKET)
+                elif time.monotonic() - link.blocked_since > _PATIENCE_SECONDS:
+                    log.warning("shard %d is not reading market data: cutting it off", link.shard)
+                    link.close()
+
+    # From the links
+
+    def greet(self, link: _ShardLink) -> None:
+        if earlier := self._links.pop(link.shard, None):
+            earlier.close()
+        for stock in self.market.stocks_of(link.shard):
+            stock.our_bid = stock.our_ask = 0  # the shard now sends those that it has
+        self.flush()
+        self._links[link.shard] = link
+        self.snapshots += 1
+        link.post(links.SNAPSHOT, self.market.computed, self.market.snapshot(link.shard))
+        for token, (shard, _) in self._barriers.items():
+            if shard == link.shard:
+                link.post(links.BARRIER, token)
+
+    def barrier_returned(self, token: int) -> None:
+        if token in self._barriers:
+            self._barriers[token][1].set()
+
+    def forget(self, link: _ShardLink) -> None:
+        if self._links.get(link.shard) is link:
+            del self._links[link.shard]

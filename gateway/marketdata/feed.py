@@ -1,0 +1,63 @@
+"""The feed socket, on which users publish their own quotes and trades."""
+
+import asyncio
+import socket
+from typing import Final
+
+import zmq
+
+from gateway.marketdata.fanout import Fanout
+from gateway.marketdata.feed_format import Decoder
+
+_LARGEST_FRAME: Final = 1 << 20  # ZeroMQ disconnects a publisher that sends a larger one
+_QUEUED_FRAMES: Final = 128  # for each publisher, which then has to wait
+_BYTES_A_TURN: Final = 1 << 18
+_LEAST_FRAME_COST: Final = 256  # so that a turn of tiny frames ends too
+
+
+class Feed:
+    def __init__(self, listener: int, decoder: Decoder, fanout: Fanout) -> None:
+        self._decoder = decoder
+        self._fanout = fanout
+        bound = socket.socket(fileno=listener)
+        bound.setblocking(False)
+        host, port = bound.getsockname()
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.PULL)
+        self._socket.setsockopt(zmq.MAXMSGSIZE, _LARGEST_FRAME)
+        self._socket.setsockopt(zmq.RCVHWM, _QUEUED_FRAMES)
+        self._socket.setsockopt(zmq.USE_FD, bound.detach())
+        self._socket.bind(f"tcp://{host}:{port}")
+
+    async def run(self) -> None:
+        try:
+            while True:
+                await self._fanout.room()
+                more = self._take_turn()
+                self._fanout.flush()
+                await (asyncio.sleep(0) if more else self._arrival())
+        finally:
+            self._context.destroy(linger=0)
+
+    def _take_turn(self) -> bool:
+        """Apply what is waiting, up to a limit. True if there may be more."""
+        taken = 0
+        while taken < _BYTES_A_TURN:
+            try:
+                frame = self._socket.recv(zmq.NOBLOCK)
+            except zmq.Again:
+                return False
+            self._decoder.apply(frame)
+            taken += max(len(frame), _LEAST_FRAME_COST)
+        return True
+
+    async def _arrival(self) -> None:
+        """ZeroMQ's descriptor is edge-triggered: wait on it only once the socket is empty."""
+        loop = asyncio.get_running_loop()
+        descriptor = self._socket.fileno()
+        readable = asyncio.Event()
+        loop.add_reader(descriptor, readable.set)
+        try:
+            await readable.wait()
+        finally:
+            loop.remove_reader(descriptor)

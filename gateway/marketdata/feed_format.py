@@ -1,0 +1,88 @@
+"""The feed socket's frames, on which users publish. docs/market-data.md has them to the byte."""
+
+import struct
+from typing import Final, final
+
+from librt.strings import read_i32_le, read_i64_le
+from mypy_extensions import i64
+
+from common.prices import MAX_PRICE, is_valid_price
+from gateway.marketdata.market import Market
+
+HEADER: Final = b"HTMD\x01\0\0\0"  # the fifth byte is the version
+HEADER_SIZE: Final = 8
+MAX_RECORDS: Final = 4096
+
+# kind, venue, symbol, two prices, two sizes
+RECORD: Final = struct.Struct("<i4s16sqqii")
+RECORD_SIZE: Final = 48
+_VENUE: Final = 4
+_SYMBOL: Final = 8
+_FIRST_PRICE: Final = 24
+_SECOND_PRICE: Final = 32
+_FIRST_SIZE: Final = 40
+_SECOND_SIZE: Final = 44
+
+QUOTE: Final = 1
+TRADE: Final = 2
+CLOSE: Final = 3
+BANDS: Final = 4
+
+
+def _is_venue(code: i64) -> bool:
+    """One to four printable ASCII characters, then zeros."""
+    while 0x20 < code & 0xFF < 0x7F and code > 0xFF:
+        code >>= 8
+    return 0x20 < code < 0x7F
+
+
+@final
+class Decoder:
+    """Applies frames to a market. `dropped` counts what it would not take, by cause."""
+
+    def __init__(self, market: Market) -> None:
+        self.dropped = {"bad_frame": 0, "bad_record": 0, "unknown_symbol": 0, "too_many_venues": 0}
+        self._market = market
+        self._numbers: dict[bytes, int] = {}
+
+    def apply(self, frame: bytes) -> None:
+        size = i64(len(frame)) - HEADER_SIZE
+        if not frame.startswith(HEADER) or size % RECORD_SIZE or size > MAX_RECORDS * RECORD_SIZE:
+            self.dropped["bad_frame"] += 1
+            return
+        for stock in self._market.stocks[len(self._numbers) :]:
+            self._numbers[stock.symbol.encode().ljust(16, b"\0")] = stock.number
+        for at in range(i64(HEADER_SIZE), HEADER_SIZE + size, RECORD_SIZE):
+            symbol = self._numbers.get(frame[at + _SYMBOL : at + _FIRST_PRICE])
+            if symbol is None:
+                self.dropped["unknown_symbol"] += 1
+            elif not self._apply_record(frame, at, symbol):
+                self.dropped["bad_record"] += 1
+
+    def _apply_record(self, frame: bytes, at: i64, symbol: i64) -> bool:
+        kind = read_i32_le(frame, at)
+        venue = i64(read_i32_le(frame, at + _VENUE))
+        first = read_i64_le(frame, at + _FIRST_PRICE)
+        second = read_i64_le(frame, at + _SECOND_PRICE)
+        first_size = i64(read_i32_le(frame, at + _FIRST_SIZE))
+        second_size = i64(read_i32_le(frame, at + _SECOND_SIZE))
+        if first | second | first_size | second_size < 0 or max(first, second) > MAX_PRICE:
+            return False
+        if kind == QUOTE and _is_venue(venue):
+            if not self._market.quote(symbol, venue, first, first_size, second, second_size):
+                self.dropped["too_many_venues"] += 1
+        elif kind == TRADE and first and first_size:
+            self._market.trade(symbol, first, first_size)
+        elif kind == CLOSE and first:
+            self._market.stock(symbol).closing_print(first)
+        elif kind == BANDS and _are_bands(first, second):
+            self._market.set_bands(symbol, first, second)
+        else:
+            return False
+        return True
+
+
+def _are_bands(lower: i64, upper: i64) -> bool:
+    return lower == upper == 0 or (
+        is_valid_price(lower) and is_valid_price(upper) and lower < upper
+    )

@@ -1,0 +1,184 @@
+"""Plays a TAQ tape into the market. The tape's clock is then the market's."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Iterator
+from contextlib import suppress
+from datetime import timedelta
+from itertools import islice
+from typing import Any, Final
+
+from common import settings
+from common.errors import BadInput, HalftickError
+from common.market import venue_code
+from common.newyork import date_of, midnight
+from gateway.marketdata.fanout import Fanout
+from gateway.marketdata.journal import Journal
+from gateway.marketdata.market import Market
+from gateway.marketdata.sources import TICK_SECONDS, Pace, Source, start_time
+from gateway.marketdata.taq import Quote, Trade, read_quotes, read_tape, read_trades
+from gateway.marketdata.views import format_time
+
+log = logging.getLogger(__name__)
+
+_ELIGIBLE_CONDITIONS: Final = frozenset("@FO56")
+_ROWS_A_TURN: Final = 2000
+_READY_SECONDS: Final = 15.0
+_LOG_SECONDS: Final = 10.0
+
+
+def play(market: Market, symbol: int, row: Quote | Trade) -> None:
+    """Let a tape's row happen, under rules 12 to 14."""
+    market.advance(row.time)
+    if isinstance(row, Quote):
+        market.quote(symbol, *venue_quote(row))
+    elif row.price > 0 and row.shares > 0 and not row.corrected:
+        if _ELIGIBLE_CONDITIONS.issuperset(row.conditions):
+            market.trade(symbol, row.price, row.shares)
+        if "6" in row.conditions:
+            market.stock(symbol).closing_print(row.price)
+
+
+def venue_quote(row: Quote) -> tuple[int, int, int, int, int]:
+    """The venue and its sides. A quote that is not firm has neither."""
+    if row.firm:
+        return venue_code(row.venue), row.bid, row.bid_size, row.ask, row.ask_size
+    return venue_code(row.venue), 0, 0, 0, 0
+
+
+class _Stopped(Exception):
+    """Ends the reading thread, which cannot be cancelled."""
+
+
+class Playback(Source):
+    """The shards are kept out while it seeks, so that nobody trades on the prices it passes."""
+
+    has_own_clock = True
+
+    def __init__(
+        self, market: Market, fanout: Fanout, journal: Journal, chosen: settings.Market
+    ) -> None:
+        super().__init__(market, fanout)
+        if chosen.quotes is None:
+            raise BadInput("the tape source needs a file: give --quotes, or set market.quotes")
+        day = chosen.tape_date
+        next(read_quotes(chosen.quotes, date=day), None)
+        if chosen.trades:
+            next(read_trades(chosen.trades, date=day), None)
+        self._journal = journal
+        self._chosen = chosen
+        self._numbers = {stock.symbol: stock.number for stock in market.stocks}
+        self._rows: Iterator[Quote | Trade] = read_tape(
+            chosen.quotes,
+            chosen.trades,
+            symbols=self._numbers.keys(),
+            date=day,
+            round_lots={stock.symbol: stock.lot for stock in market.stocks},
+            progress=self._note_progress,
+        )
+        self._state = "seeking"
+        self._progress = 0.0
+        self._error: HalftickError | None = None
+        self._under_way = asyncio.Event()
+        self._stopped = False
+        self._logged = time.monotonic()
+        self._pace = Pace(chosen.speed)
+        self._due = 0  # the time up to which rows may be played
+        self._day_ends = 0
+
+    async def begin(self) -> None:
+        if not (self._chosen.start or self._chosen.start_date or self._journal.position):
+            await self.fanout.open()  # closed until the first row, however long sorting takes
+
+    async def ready(self) -> None:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._under_way.wait(), _READY_SECONDS)
+        if self._error:
+            raise self._error
+
+    def status(self) -> dict[str, Any]:
+        tape = {"state": self._state, "rows": self._journal.position}
+        error = str(self._error) if self._error else None
+        return {"tape": {**tape, "progress": round(self._progress, 4), "error": error}}
+
+    async def run(self) -> None:
+        try:
+            await self._play_all()
+        except HalftickError as error:
+            self._state, self._error = "failed", error
+            log.error("the tape has stopped: %s", error)
+        else:
+            self._state, self._progress = "ended", 1.0
+            log.info("the tape has ended, at %s", format_time(self.market.now))
+        finally:
+            self._stopped = True
+        await self.fanout.open()
+        self._under_way.set()
+
+    async def _play_all(self) -> None:
+        played = self._journal.position  # before a restart
+        today = midnight(date_of(self.market.now)) if played else 0
+        start = None
+        async for row in self._read():
+            if start is None:
+                start = start_time(self._chosen, row.time)
+            symbol = self._numbers[row.symbol]
+            if played:
+                played -= 1
+                if isinstance(row, Quote) and row.time >= today:
+                    self.market.stock(symbol).recall_quote(*venue_quote(row))
+                continue
+            if self._state == "seeking" and row.time >= start:
+                await self._go_live(start)
+            if self._state == "playing" and self._chosen.speed and row.time > self._due:
+                await self._wait_for(row.time)
+            self._journal.position += 1
+            play(self.market, symbol, row)
+        if start is None:
+            raise BadInput("the tape has no row for any listed symbol: list its own with --symbols")
+        if start > self.market.now:
+            raise BadInput(f"the tape ends at {format_time(self.market.now)}, before the start")
+        self.fanout.flush()
+
+    async def _read(self) -> AsyncIterator[Quote | Trade]:
+        """The rows, read in a thread, with a turn for everything else between batches."""
+        while batch := await asyncio.to_thread(list, islice(self._rows, _ROWS_A_TURN)):
+            for row in batch:
+                yield row
+            self.fanout.flush()
+            await self.fanout.room()
+
+    async def _go_live(self, now: int) -> None:
+        self.market.advance(now)
+        self._state = "playing"
+        self._pace.elapsed()
+        self._due = self.market.now
+        self._day_ends = _next_midnight(self._due)
+        log.info("the tape is playing from %s", format_time(self._due))
+        await self.fanout.open()
+        self._under_way.set()
+
+    async def _wait_for(self, moment: int) -> None:
+        """Let the clock run up to `moment`. The night before it takes no time."""
+        if moment >= self._day_ends:
+            self._due, self._day_ends = moment, _next_midnight(moment)
+        self._due += self._pace.elapsed()
+        while self._due < moment:
+            self.market.advance(self._due)
+            self.fanout.flush()
+            await asyncio.sleep(TICK_SECONDS)
+            self._due += self._pace.elapsed()
+
+    def _note_progress(self, fraction: float) -> None:
+        """Called in the reading thread."""
+        if self._stopped:
+            raise _Stopped
+        self._progress = fraction
+        if time.monotonic() - self._logged >= _LOG_SECONDS:
+            self._logged = time.monotonic()
+            log.info("the tape is %s: %.0f%% read", self._state, 100 * fraction)
+
+
+def _next_midnight(now: int) -> int:
+    return midnight(date_of(now) + timedelta(days=1))

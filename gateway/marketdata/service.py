@@ -1,0 +1,211 @@
+"""The market-data process: a `Market`, a source that moves it, its journal, and the fan-out."""
+
+import asyncio
+from itertools import count
+from typing import Any, Final
+
+from common import settings
+from common.errors import BadInput, unknown
+from common.market import SESSIONS, venue_code
+from common.service import Launch, Service
+from gateway.marketdata import views
+from gateway.marketdata.away import MAX_VENUES
+from gateway.marketdata.fanout import Fanout
+from gateway.marketdata.feed import Feed
+from gateway.marketdata.feed_format import Decoder
+from gateway.marketdata.hours import Hours
+from gateway.marketdata.journal import Journal
+from gateway.marketdata.market import Market
+from gateway.marketdata.playback import Playback
+from gateway.marketdata.simulator import Simulator
+from gateway.marketdata.sources import Simulation, Source
+
+_SHOCKS: Final = {"crash": -1, "spike": 1}
+_TRADES_SAVED_EVERY: Final = 10  # seconds
+
+
+class MarketData(Service):
+    """A call that changes the market returns once the change is in force on the shards."""
+
+    def __init__(self, launch: Launch) -> None:
+        super().__init__(launch)
+        everything, chosen = launch.settings, launch.settings.market
+        assert everything.shards is not None
+        self._shards = everything.shards
+        self._market = market = Market(
+            self._shards,
+            everything.fee,
+            everything.rebate,
+            computed=chosen.computed or chosen.source != "manual",
+            hours=_hours(chosen),
+        )
+        sync_each = everything.journal.sync == "batch"
+        self._journal = Journal(launch.directory, market, _identity(chosen), sync_each)
+        self._journal.recover(launch.listings)
+        self._fanout = Fanout(market, self._shards, self._journal.commit)
+        self._decoder = Decoder(market)
+        self._source = self._make_source(chosen)
+        self._simulator = self._source.simulator if isinstance(self._source, Simulation) else None
+
+    async def start(self) -> None:
+        self._journal.compact()
+        await self._source.begin()
+        self.spawn(self._source.run())
+        self.spawn(self._fanout.keep_alive())
+        self.spawn(self._keep_journal())
+        if "feed" in self.launch.listeners:
+            self.spawn(Feed(self.launch.listeners["feed"], self._decoder, self._fanout).run())
+        if not self.launch.restarted:
+            await self._source.ready()
+
+    async def stop(self) -> None:
+        self._fanout.close()
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+        self._journal.compact()
+
+    def status(self) -> dict[str, Any]:
+        market = self._market
+        return {
+            "source": self.launch.settings.market.source,
+            "session": SESSIONS[market.session],
+            "clock": views.format_time(market.now) if market.now else None,
+            "quotes": market.quotes,
+            "away_trades": market.trades,
+            "dropped": dict(self._decoder.dropped),
+            "shards_connected": self._fanout.connected,
+            "snapshots_sent": self._fanout.snapshots,
+            "backlog": self._fanout.backlog,
+            **self._source.status(),
+        }
+
+    def symbols(self, search: str = "", only: str = "", limit: int = 0) -> list[dict[str, Any]]:
+        found = views.find(self._market.stocks, search, only, limit)
+        return [views.summary(stock) for stock in found]
+
+    def symbol(self, symbol: int) -> dict[str, Any]:
+        return {**views.detail(self._market.stock(symbol)), "time": self._market.now}
+
+    async def add_symbol(self, listing: list[Any]) -> None:
+        super().add_symbol(listing)
+        symbol = self._market.add_symbol(self.launch.listings[-1])
+        if self._simulator:
+            self._simulator.list_new_symbols()
+        await self._enforce(symbol)
+
+    async def quote(
+        self, symbol: int, venue: str, bid: int, bid_size: int, ask: int, ask_size: int
+    ) -> None:
+        """This also takes the symbol out of the simulator's hands."""
+        stock = self._market.stock(symbol)
+        if self._simulator and not stock.held:
+            self._simulator.hold(stock)
+        if not self._market.quote(symbol, venue_code(venue), bid, bid_size, ask, ask_size):
+            raise BadInput(f"{stock.symbol} already has quotes from {MAX_VENUES} venues")
+        stock.hold(True)
+        await self._enforce(symbol)
+
+    async def trade(self, symbol: int, price: int, shares: int) -> None:
+        self._market.trade(symbol, price, shares)
+        await self._enforce(symbol)
+
+    async def bands(self, symbol: int, lower: int, upper: int) -> None:
+        self._market.set_bands(symbol, lower, upper)
+        await self._enforce(symbol)
+
+    async def ssr(self, symbol: int, on: bool) -> None:
+        self._market.set_ssr(symbol, on)
+        await self._enforce(symbol)
+
+    async def halt(self, symbol: int | None, halted: bool) -> None:
+        for stock in self._market.stocks if symbol is None else [self._market.stock(symbol)]:
+            stock.set_halted(halted)
+        await self._enforce(symbol)
+
+    async def session(self, symbol: int | None, session: int) -> None:
+        if symbol is None:
+            self._market.set_market_session(session)
+        else:
+            self._market.set_session(symbol, session)
+        await self._enforce(symbol)
+
+    async def terms(
+        self, symbol: int, fee: int | None = None, rebate: int | None = None, lot: int | None = None
+    ) -> None:
+        stock = self._market.stock(symbol)
+        stock.set_terms(
+            stock.fee if fee is None else fee,
+            stock.rebate if rebate is None else rebate,
+            stock.lot if lot is None else lot,
+        )
+        await self._enforce(symbol)
+
+    async def next_day(self) -> None:
+        if _hours(self.launch.settings.market):
+            raise BadInput("this market keeps New York's hours, so its own clock ends the day")
+        self._market.next_day()
+        await self._enforce(None)
+
+    async def simulate(self, symbol: int) -> None:
+        """Give a symbol that the operator has quoted back to the simulator."""
+        simulator, stock = self._need_simulator(), self._market.stock(symbol)
+        if stock.held:
+            simulator.release(stock)
+        await self._enforce(symbol)
+
+    async def shock(self, symbol: int, kind: str) -> None:
+        simulator, stock = self._need_simulator(), self._market.stock(symbol)
+        if kind not in _SHOCKS:
+            raise unknown("shock", kind, _SHOCKS)
+        if stock.stopped or SESSIONS[stock.session] != "regular":
+            raise BadInput(f"a shock needs {stock.symbol} to be trading, in regular hours")
+        if stock.held:
+            simulator.release(stock)
+        simulator.shock(stock, _SHOCKS[kind])
+        await self._enforce(symbol)
+
+    async def _enforce(self, symbol: int | None) -> None:
+        """Record a change to one symbol, or to all, and wait until it is in force."""
+        self._journal.checkpoint(trades=True)
+        shards = range(self._shards) if symbol is None else [symbol % self._shards]
+        await self._fanout.barrier(shards)
+
+    async def _keep_journal(self) -> None:
+        for second in count(1):
+            await asyncio.sleep(1)
+            trades = second % _TRADES_SAVED_EVERY == 0
+            if trades or self._source.has_own_clock:
+                self._journal.checkpoint(trades=trades)
+            self._journal.sync()
+
+    def _make_source(self, chosen: settings.Market) -> Source:
+        if chosen.source == "tape":
+            return Playback(self._market, self._fanout, self._journal, chosen)
+        if chosen.quotes or chosen.trades:
+            raise BadInput(f"tape files are given, but the market's source is {chosen.source}")
+        if chosen.source == "sim":
+            return Simulation(self._market, self._fanout, chosen)
+        return Source(self._market, self._fanout)
+
+    def _need_simulator(self) -> Simulator:
+        if self._simulator is None:
+            raise BadInput("this needs the simulator: start the exchange with --market sim")
+        return self._simulator
+
+
+def _hours(chosen: settings.Market) -> Hours | None:
+    if chosen.source == "tape" or chosen.real_hours:
+        return Hours(weekends=chosen.source == "tape", before_2020=chosen.bands_before_2020)
+    return None
+
+
+def _identity(chosen: settings.Market) -> list[Any]:
+    """The settings under which yesterday's prices and clock would mean nothing."""
+    start = f"{chosen.start_date} {chosen.start}"
+    if chosen.source == "tape":
+        files = [path.name for path in (chosen.quotes, chosen.trades) if path]
+        return ["tape", *files, str(chosen.tape_date), start]
+    if chosen.source == "sim":
+        return ["sim", chosen.real_hours, start]
+    return ["manual", chosen.real_hours, chosen.computed]

@@ -1,0 +1,186 @@
+"""A seeded market of four venues. Like `Market` it has no clock: the same seed, the same quotes.
+
+Each symbol has a fair price, which wanders around an anchor. Venues quote around it and trade.
+"""
+
+from math import sqrt
+from random import Random
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from common.market import CLOSED, REGULAR, venue_code
+from common.newyork import SECOND
+from common.prices import CENT, DOLLAR, MAX_PRICE, tick_above, tick_below
+from gateway.marketdata.bands import PAUSED
+from gateway.marketdata.market import Market
+from gateway.marketdata.stock import Stock
+
+_VENUES: Final = [venue_code(name) for name in "NPQK"]
+_VOLATILITY: Final = 0.0001  # in a second, which makes about 1.5% in a day
+_PULL_SECONDS: Final = 3600.0  # how slowly a price returns to its anchor
+_TRADE_CHANCE: Final = 0.1  # after each quote
+_STALE_CHANCE: Final = 0.05  # that a venue leaves a quote that another has locked or crossed
+
+_SHOCK_STEP: Final = SECOND // 5
+_SHOCK_MOVE: Final = 0.005  # in each step
+_SHOCK_LIFE: Final = 90 * SECOND
+
+
+@final
+class _Walk:
+    def __init__(self, stock: Stock, price: float, now: i64) -> None:
+        self.stock = stock
+        self.fair = price
+        self.anchor = price
+        self.time: i64 = now
+        self.direction: i64 = 0  # of a shock
+        self.shock_ends: i64 = 0
+
+
+@final
+class Simulator:
+    """`interval` is the market time between quotes, on average, in nanoseconds."""
+
+    def __init__(self, market: Market, seed: int, interval: i64) -> None:
+        self._market = market
+        self._random = Random(seed).random
+        self._interval: i64 = interval
+        self._walks: list[_Walk] = []
+        self._shocked: list[_Walk] = []
+        self._next_quote: i64 = market.now
+        self._next_shock_step: i64 = 0
+
+    def list_new_symbols(self) -> None:
+        """Give each a full set of quotes. One that has no close gets one from $2 to $200."""
+        for stock in self._market.stocks[len(self._walks) :]:
+            if stock.ssr.previous_close == 0:
+                stock.ssr.assume_close(int(200 * 100 ** self._random()) * CENT)
+            self._walks.append(self._begin(stock))
+
+    def hold(self, stock: Stock) -> None:
+        """Leave `stock` to the operator, whose next quote replaces all the simulated ones."""
+        self._walks[stock.number - 1].shock_ends = 0
+        stock.away.clear()
+        stock.restart_bands()
+
+    def release(self, stock: Stock) -> None:
+        self.hold(stock)
+        stock.hold(False)
+        self._walks[stock.number - 1] = self._begin(stock)
+
+    def shock(self, stock: Stock, direction: i64) -> None:
+        """Drive the price to a band, and keep it there until trading pauses.
+
+        Bands would stop a fall long before the SSR, so a crash first gaps 11% below the close.
+        """
+        walk = self._walks[stock.number - 1]
+        if direction < 0:
+            walk.fair = walk.anchor = min(walk.fair, float(stock.ssr.previous_close) * 0.89)
+            self.hold(stock)
+            self._open(walk)
+        walk.direction = direction
+        walk.shock_ends = self._market.now + _SHOCK_LIFE
+        if walk not in self._shocked:
+            self._shocked.append(walk)
+
+    def run_until(self, time: i64, most_quotes: i64) -> None:
+        """Move the market's clock to `time`, or as far as about `most_quotes` take it."""
+        market = self._market
+        enough = market.quotes + most_quotes
+        while self._next_quote <= time:
+            if market.quotes >= enough:
+                return
+            market.advance(self._next_quote)
+            if market.session == CLOSED or not self._walks:
+                self._next_quote = time + 1
+                break
+            before = market.quotes
+            self._step(self._walks[int(self._random() * len(self._walks))])
+            if self._shocked and market.now >= self._next_shock_step:
+                self._step_shocks()
+            self._next_quote += self._interval * max(market.quotes - before, i64(1))
+        market.advance(time)
+
+    def _begin(self, stock: Stock) -> _Walk:
+        walk = _Walk(stock, float(stock.ssr.last or stock.ssr.previous_close), self._market.now)
+        if not stock.held:
+            self._open(walk)
+        return walk
+
+    def _open(self, walk: _Walk) -> None:
+        if walk.stock.session != CLOSED:
+            for venue in _VENUES:
+                self._quote(walk, venue)
+            self._trade(walk.stock, _tick_at_or_below(walk.fair))
+
+    def _step(self, walk: _Walk) -> None:
+        stock = walk.stock
+        if stock.held or stock.session == CLOSED:
+            return
+        self._wander(walk)
+        bid, ask = self._quote(walk, _VENUES[int(self._random() * len(_VENUES))])
+        if 0 < stock.away.ask <= stock.away.bid:
+            for venue in stock.away.venues.copy():
+                stale = venue.bid >= ask or 0 < venue.ask <= bid
+                if stale and venue.code in _VENUES and self._random() >= _STALE_CHANCE:
+                    self._quote(walk, venue.code)
+        if self._random() < _TRADE_CHANCE or stock.bands.reference == 0:
+            self._trade(stock, stock.bid if self._random() < 0.5 else stock.ask)
+
+    def _wander(self, walk: _Walk) -> None:
+        now = self._market.now
+        seconds = min(float(now - walk.time) / 1e9, _PULL_SECONDS)
+        walk.time = now
+        noise = (self._random() - 0.5) * sqrt(12.0 * seconds)  # its variance is `seconds`
+        pull = (walk.anchor - walk.fair) * seconds / _PULL_SECONDS
+        self._move(walk, walk.fair * (1.0 + _VOLATILITY * noise) + pull)
+
+    def _step_shocks(self) -> None:
+        now = self._market.now
+        self._next_shock_step = now + _SHOCK_STEP
+        for walk in self._shocked.copy():
+            if now >= walk.shock_ends or walk.stock.bands.state == PAUSED:
+                walk.direction = 0
+                self._shocked.remove(walk)
+                continue
+            self._move(walk, walk.fair * (1.0 + _SHOCK_MOVE * float(walk.direction)))
+            walk.anchor = walk.fair
+            for venue in _VENUES:
+                self._quote(walk, venue)
+            self._trade(walk.stock, walk.stock.bid if walk.direction < 0 else walk.stock.ask)
+
+    def _move(self, walk: _Walk, price: float) -> None:
+        """Only a shock takes the fair price beyond a band, which keeps the quotes pinned to it."""
+        bands = walk.stock.bands
+        slack = _SHOCK_MOVE if walk.direction else -_SHOCK_MOVE
+        if bands.upper:
+            price = max(price, float(bands.lower) * (1.0 - slack))
+            price = min(price, float(bands.upper) * (1.0 + slack))
+        walk.fair = max(2.0, min(price, MAX_PRICE * 0.99))
+
+    def _quote(self, walk: _Walk, venue: i64) -> tuple[i64, i64]:
+        stock, bands = walk.stock, walk.stock.bands
+        spread = max(walk.fair * 0.0001, float(CENT if walk.fair >= DOLLAR else 1))
+        bid = _tick_at_or_below(walk.fair - spread * self._random())
+        ask = tick_above(_tick_at_or_below(walk.fair + spread * self._random()))
+        if bands.upper and bid >= bands.upper:
+            bid, ask = bands.upper, max(ask, tick_above(bands.upper))
+        elif ask <= bands.lower:
+            bid, ask = min(bid, tick_below(bands.lower)), bands.lower
+        self._market.quote(stock.number, venue, bid, self._size(stock), ask, self._size(stock))
+        return bid, ask
+
+    def _trade(self, stock: Stock, price: i64) -> None:
+        bands = stock.bands
+        inside = bands.upper == 0 or bands.lower <= price <= bands.upper
+        if price and inside and stock.session == REGULAR and not stock.stopped:
+            self._market.trade(stock.number, price, self._size(stock))
+
+    def _size(self, stock: Stock) -> i64:
+        return stock.lot * (1 + int(self._random() * 5))
+
+
+def _tick_at_or_below(price: float) -> i64:
+    whole = max(i64(int(price)), i64(1))
+    return whole - whole % CENT if whole > DOLLAR else whole

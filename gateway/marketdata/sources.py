@@ -1,0 +1,96 @@
+"""What moves the market and its clock: real time, or the simulator. A tape is in `playback`."""
+
+import asyncio
+import datetime
+import time
+from typing import Any, Final
+
+from common import settings
+from common.errors import BadInput
+from common.newyork import SECOND, date_of
+from gateway.marketdata.fanout import Fanout
+from gateway.marketdata.hours import YEARS, instant
+from gateway.marketdata.market import Market
+from gateway.marketdata.simulator import Simulator
+
+TICK_SECONDS: Final = 0.02
+_LONGEST_TICK: Final = 0.25  # seconds: a source that is held up loses time, and does not burst
+_QUOTES_A_TURN: Final = 4096
+
+
+def start_time(chosen: settings.Market, first: int) -> int:
+    """When the settings say that the clock starts. Left to itself, it would start at `first`."""
+    if chosen.start is None and chosen.start_date is None:
+        return first
+    day = chosen.start_date or date_of(first)
+    if day.year not in YEARS:
+        raise BadInput(f"the start date must lie between {YEARS[0]} and {YEARS[-1]}")
+    return instant(day, chosen.start or datetime.time())
+
+
+class Pace:
+    """Turns the real time that passes into the market's."""
+
+    def __init__(self, speed: float) -> None:
+        self._speed = speed
+        self._last = time.monotonic()
+
+    def elapsed(self) -> int:
+        """Since the last call."""
+        before, self._last = self._last, time.monotonic()
+        return int(min(self._last - before, _LONGEST_TICK) * self._speed * SECOND)
+
+
+class Source:
+    """The manual source, in which only the time moves by itself. Its constructor only checks."""
+
+    has_own_clock = False
+
+    def __init__(self, market: Market, fanout: Fanout) -> None:
+        self.market = market
+        self.fanout = fanout
+
+    async def begin(self) -> None:
+        """Bring the market to its starting point, and let the shards in."""
+        self.market.advance(time.time_ns())
+        await self.fanout.open()
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(TICK_SECONDS)
+            self.market.advance(time.time_ns())
+            self.fanout.flush()
+
+    async def ready(self) -> None:
+        """Wait, once `run` has been started, for whatever `begin` has left to it."""
+
+    def status(self) -> dict[str, Any]:
+        return {}
+
+
+class Simulation(Source):
+    has_own_clock = True
+
+    def __init__(self, market: Market, fanout: Fanout, chosen: settings.Market) -> None:
+        super().__init__(market, fanout)
+        if chosen.speed == 0:
+            raise BadInput("only a tape plays flat out: give the simulator a speed above 0")
+        market.advance(market.now or start_time(chosen, time.time_ns() // SECOND * SECOND))
+        self._speed = chosen.speed
+        interval = max(1, round(chosen.speed * SECOND / chosen.rate))
+        self.simulator = Simulator(market, chosen.seed, interval)
+
+    async def begin(self) -> None:
+        self.simulator.list_new_symbols()
+        await self.fanout.open()
+
+    async def run(self) -> None:
+        pace = Pace(self._speed)
+        while True:
+            await asyncio.sleep(TICK_SECONDS)
+            until = self.market.now + pace.elapsed()
+            while self.market.now < until:
+                await self.fanout.room()
+                self.simulator.run_until(until, _QUOTES_A_TURN)
+                self.fanout.flush()
+                await asyncio.sleep(0)

@@ -1,0 +1,90 @@
+"""The market as an operator sees it: plain values, with prices as text."""
+
+from collections.abc import Callable
+from datetime import datetime
+from itertools import islice
+from typing import Any, Final
+
+from common.errors import unknown
+from common.market import SESSIONS, venue_name
+from common.newyork import SECOND, ZONE
+from common.prices import format_optional, format_price
+from gateway.marketdata.away import Venue
+from gateway.marketdata.bands import LIMIT
+from gateway.marketdata.clock import NEVER
+from gateway.marketdata.stock import Stock
+
+FILTERS: Final[dict[str, Callable[[Stock], bool]]] = {
+    "ssr": lambda stock: stock.ssr.on,
+    "limit": lambda stock: stock.bands.state == LIMIT,
+    "halted": lambda stock: stock.stopped,
+}
+
+
+def format_time(time: int) -> str:
+    """New York's date and time, to the second."""
+    return f"{datetime.fromtimestamp(time // SECOND, ZONE):%Y-%m-%d %H:%M:%S}"
+
+
+def find(stocks: list[Stock], search: str, only: str, limit: int) -> list[Stock]:
+    """In listing order, but with a search the shortest names first: an exact match leads."""
+    if only and only not in FILTERS:
+        raise unknown("filter", only, FILTERS)
+    if text := search.strip().upper():
+        stocks = [stock for stock in stocks if text in stock.symbol]
+        stocks.sort(key=lambda stock: (not stock.symbol.startswith(text), len(stock.symbol)))
+    return list(islice(filter(FILTERS.get(only), stocks), limit if limit > 0 else None))
+
+
+def summary(stock: Stock) -> dict[str, Any]:
+    return {
+        "symbol": stock.symbol,
+        "session": SESSIONS[stock.session],
+        "state": stock.state,
+        "halted": stock.stopped,
+        "ssr": stock.ssr.on,
+        "away_bid": format_optional(stock.bid),
+        "away_ask": format_optional(stock.ask),
+        "lower": format_optional(stock.bands.lower),
+        "upper": format_optional(stock.bands.upper),
+        "last": format_optional(stock.ssr.last),
+    }
+
+
+def detail(stock: Stock) -> dict[str, Any]:
+    """Times are the market's, in nanoseconds since the Unix epoch."""
+    bands = stock.bands
+    return summary(stock) | {
+        "reference": format_optional(bands.reference),
+        "state_ends": None if bands.deadline == NEVER else bands.deadline,
+        "previous_close": format_optional(stock.ssr.previous_close),
+        "tier": stock.tier,
+        "fee": format_price(stock.fee),
+        "rebate": format_price(stock.rebate),
+        "lot": stock.lot,
+        "venues": sorted(map(_venue, stock.away.venues), key=lambda venue: venue["venue"]),
+        "trades": [
+            {"time": time, "price": format_price(price), "shares": shares, "ours": bool(ours)}
+            for time, price, shares, ours in stock.trades.entries()
+        ],
+        "band_changes": [_band_change(*entry) for entry in stock.band_changes.entries()],
+    }
+
+
+def _venue(venue: Venue) -> dict[str, Any]:
+    return {
+        "venue": venue_name(venue.code),
+        "bid": format_optional(venue.bid),
+        "bid_size": venue.bid_size,
+        "ask": format_optional(venue.ask),
+        "ask_size": venue.ask_size,
+    }
+
+
+def _band_change(time: int, lower: int, upper: int, reference: int) -> dict[str, Any]:
+    return {
+        "time": time,
+        "lower": format_optional(lower),
+        "upper": format_optional(upper),
+        "reference": format_optional(reference),
+    }
