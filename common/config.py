@@ -17,7 +17,7 @@ from common.errors import BadInput
 from common.prices import format_price, parse_amount
 from common.settings import MAX_PORT, Dollars, Range, Settings
 from common.spellings import parse_date, parse_time
-from common.text import MEGABYTE, bad_line, read_text
+from common.text import MEGABYTE, UNREADABLE, bad_line, read_text
 
 MAX_FILE = MEGABYTE
 
@@ -94,6 +94,8 @@ def _check(hint: Any, value: Any, key: Key) -> None:
 def _read(hint: Any, value: Any, key: Key, base: Path) -> Any:
     if value is None and NoneType in get_args(hint):
         return None
+    if isinstance(value, str) and UNREADABLE in value:
+        raise _must(key, "be in a known encoding; save the file as UTF-8")
     kind, _ = _unwrap(hint)
     origin, arguments = get_origin(kind), get_args(kind)
     if is_dataclass(kind) or origin is dict:
@@ -234,6 +236,8 @@ def _bad_syntax(path: Path, text: str, error: Exception) -> BadInput:
         cause += "; put a path with backslashes in 'single quotes'"
     elif re.search("[\u2018\u2019\u201c\u201d]", lines[line - 1]):
         cause += '; use "straight quotes"'
+    elif "\u00a0" in lines[line - 1]:
+        cause += "; the line has a no-break space"
     elif re.search(r"=\s*\d+,\d", lines[line - 1]):
         cause += "; write a number with a decimal point, and no commas"
     elif cause == "Invalid value":

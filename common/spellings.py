@@ -18,7 +18,7 @@ Evidence = Callable[[], Iterable[str]]  # cells of the file, asked for only when
 MISSING = frozenset({"", "-", ".", "#n/a", "n/a", "na", "nan", "none", "null", "\\n"})
 
 _CURRENCY = re.compile(r"^(?:US\$|USD|\$)\s*|\s*(?:USD|\$)$")
-_PLAIN = re.compile(r"[0-9]{1,20}")
+_PLAIN = re.compile(r"[0-9]{1,20}(?:\.[0-9]{1,2}|\.[0-9]{4,30})?")  # can mean one thing only
 _NUMBERS = {
     mark: re.compile(
         rf"([+-]?)([0-9]{{0,20}}|[1-9][0-9]{{0,2}}(?:[{other}'\u2019\s][0-9]{{3}}){{1,6}})"
@@ -69,16 +69,19 @@ class Numbers:
         )
 
     def whole(self, text: str, what: str) -> int:
+        if text.isdecimal() and len(text) <= 20:
+            return int(text)
         value = self.decimal(text, what, counts=True)
-        if value != int(value) or value < 0:
-            raise BadInput(f"the {what} {text[:40]!r} is not a whole number, 0 or more")
+        if value != int(value):
+            raise BadInput(f"the {what} {text[:40]!r} is not a whole number")
         return int(value)
 
     def price(self, text: str, what: str) -> int:
         """Dollars, rounded to $0.0001. A missing price is 0."""
         if is_missing(text):
             return 0
-        price = int((self.decimal(text, what) * DOLLAR).to_integral_value(ROUND_HALF_UP))
+        dollars = self.decimal(text.removeprefix("$"), what)
+        price = int((dollars * DOLLAR).to_integral_value(ROUND_HALF_UP))
         if not 0 <= price <= MAX_PRICE:
             raise BadInput(f"the {what} {text!r} is not between 0 and {format_price(MAX_PRICE)}")
         return price
@@ -86,8 +89,12 @@ class Numbers:
     @cached_property
     def _marks(self) -> str:
         """The decimal marks of the cells that can be read in one way only."""
-        readings = (_readings(cell) for cell in set(self._evidence()))
-        return "".join({mark for found in readings if len(found) == 1 for mark in found})
+        cells = set(self._evidence())
+        return "".join(
+            mark
+            for mark in ".,"
+            if any(list(_readings(cell)) == [mark] for cell in cells if mark in cell)
+        )
 
 
 def _readings(text: str) -> dict[str, Decimal]:

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +56,8 @@ class _Directory:
     def add(self, cells: Sequence[str]) -> Listing | None:
         """The listing in these cells, or None if it repeats an earlier one."""
         symbol, close, tier, round_lot = cells
+        if not symbol.strip():
+            raise BadInput("the symbol is missing")
         listing = Listing(
             parse_symbol(symbol.strip()),
             self._numbers.price(close, "previous close"),
@@ -130,7 +132,7 @@ def _cells(entry: Any) -> list[str]:
     return ["" if value is None else str(value) for value in values]
 
 
-@cache
+@lru_cache
 def _keys(keys: tuple[str, ...]) -> list[str | None]:
     """The key of each column among an object's keys."""
     found = _LAYOUT.find(keys)

@@ -15,15 +15,17 @@ from common.spellings import Numbers
 from common.text import bad_line
 
 Row = TypeVar("Row")
+Choice = tuple[str, Callable[[str], bool]]  # a column, and whether a cell of it is wanted
 
 _DELIMITERS = "\t|;, "  # the least likely to be inside a cell comes first
 _HEADER_LINES = 50  # within which the header must come
 _EVIDENCE_LINES = 20_000  # whose cells may settle an ambiguous number or date
 
 _UNIT_OR_PUNCTUATION = re.compile(r"\(.*?\)|\[.*?\]|[^a-z0-9]")
-_TITLE = re.compile(r"sep=|.*[a-z]{3}.*[ :]|.* .*[a-z]{3}")
+_TITLE = re.compile(r"sep=|[A-Z][a-z]+\b.*(?::| \S)")
+_FIGURE = re.compile(r"[^A-Za-z]*[0-9][^A-Za-z]*")
 _REMARK = re.compile(
-    r"#(?![A-Z/0]+[!?]?$)|//|[-=_*+ ]{3,}$|\u00a9|\(?\d+ (?:row|record|symbol)s?\b"
+    r"#(?!N/A|[A-Z/0]+[!?])|//|[-=_*+ ]{3,}$|\u00a9|\(?\d+ (?:row|record|symbol)s?\b"
     r"|(?:grand |sub)?totals?\b|(?:file creation time|end of|generated|exported|downloaded"
     r"|created|copyright|source|notes?|data|as of|last updated|rows|count|page)(?::| \S{2,}| \d)",
     re.IGNORECASE,
@@ -59,7 +61,6 @@ class Table:
 
     def __init__(self, path: Path, lines: Iterable[str], layout: Layout) -> None:
         self.path = path
-        self.line = 0  # of the row that is being read
         self.end: list[str] = []  # the cells of a Daily TAQ END line, once it has been passed
         self.positions: dict[str, int] = {}
         self._layout = layout
@@ -77,15 +78,26 @@ class Table:
             cells = _split(text, self._delimiter)
             yield from (cells[at] for at in self.positions.values() if at < len(cells))
 
-    def read(self, convert: Callable[[tuple[str, ...]], Row | None]) -> Iterator[Row]:
+    def read(
+        self, convert: Callable[[tuple[str, ...]], Row | None], only: Choice | None = None
+    ) -> Iterator[Row]:
         """Call `convert` with each row's cells, in the layout's order, and yield what it makes.
 
         A column that the file lacks gives empty cells. `BadInput` gains the file and line.
+        `only` is a saving and no promise: most rows that it turns down are never fully split.
         """
         delimiter, width = self._delimiter, len(self._header)
         pick = itemgetter(*(self.positions.get(column, width) for column in self._layout.columns))
         lines = enumerate(chain(self._sample[self._start :], self._rest), self._start + 1)
-        for self.line, text in lines:
+        at, is_wanted = (self.positions[only[0]], only[1]) if only else (0, None)
+        if delimiter == " ":
+            is_wanted = None
+        last = 0
+        for line, text in lines:
+            if is_wanted and '"' not in text:
+                cells = text.split(delimiter, at + 1)
+                if len(cells) > at + 1 and cells[0].isdigit() and not is_wanted(cells[at]):
+                    continue
             try:
                 if '"' in text or delimiter == " ":
                     cells = self._split_quoted(text, lines)
@@ -94,15 +106,16 @@ class Table:
                 if len(cells) != width or not cells[0].isdigit():
                     if self._is_no_row(cells):
                         continue
-                    cells = self._fit(cells)
+                    cells = self._fit(cells, line)
+                last = line
                 cells.append("")
                 row = convert(pick(cells))
             except BadInput as error:
-                raise bad_line(self.path, self.line, error) from None
+                raise bad_line(self.path, line, error) from None
             if row is not None:
                 yield row
-        if self._short_rows == [self.line] and not self._layout.typed:
-            raise bad_line(self.path, self.line, "the file ends in the middle of a row")
+        if self._short_rows == [last] and not self._layout.typed:
+            raise bad_line(self.path, last, "the file ends in the middle of a row")
 
     def _split_quoted(self, text: str, lines: Iterator[tuple[int, str]]) -> list[str]:
         if text.count('"') % 2 == 0:
@@ -129,16 +142,17 @@ class Table:
         filled = all(at < len(cells) and cells[at].strip() for at in needed)
         return first.startswith(("#", "//", "--")) or not filled or 0 in needed
 
-    def _fit(self, cells: list[str]) -> list[str]:
+    def _fit(self, cells: list[str], line: int) -> list[str]:
         width = len(self._header)
         if len(cells) == width:
             return cells
         needed = max(self.positions[column] for column in self._layout.required) + 1
         if len(cells) < needed or "".join(cells[width:]).strip():
             kind = "the header has" if any(self._header) else "a file with no header has"
-            raise BadInput(f"the row has {len(cells)} cells, but {kind} {width}")
+            fault = "few" if len(cells) < needed else "many"
+            raise BadInput(f"the row has too {fault} cells: {len(cells)}, but {kind} {width}")
         if len(cells) < width and len(self._short_rows) < 2:
-            self._short_rows.append(self.line)
+            self._short_rows.append(line)
         return (cells + [""] * width)[:width]
 
     def _find_header(self) -> int:
@@ -148,8 +162,10 @@ class Table:
             for delimiter in _DELIMITERS:
                 cells = _split(text, delimiter)
                 positions = self._layout.find(cells)
-                if delimiter == " " and (len(positions) < max(2, len(cells) / 2)):
+                if delimiter == " " and len(positions) < max(2, len(cells) / 2):
                     continue  # a title that happens to hold a column's name
+                if len(cells) == 1 and positions.keys() != set(self._layout.required):
+                    continue  # a symbol such as LOT
                 if len(positions) > len(self.positions):
                     found, self._delimiter = number, delimiter
                     self._header, self.positions = cells, positions
@@ -159,12 +175,13 @@ class Table:
 
     def _check_header(self, line: int) -> None:
         names = [bare_name(cell) for cell in self._header]
-        unused = [name for at, name in enumerate(names) if at not in self.positions.values()]
+        known = " ".join(self._layout.columns.values()).split()
+        unknown = [name for name in names[:200] if name not in known]
         for column, spellings in self._layout.columns.items():
             if column in self.positions:
                 if names.count(names[self.positions[column]]) > 1:
                     raise bad_line(self.path, line, f"the header has two {column} columns")
-            elif near := get_close_matches(spellings.split()[0], unused[:200], 1, 0.75):
+            elif near := _slips(spellings.split()[0], unknown):
                 written = self._header[names.index(near[0])].strip()
                 raise bad_line(self.path, line, f"unknown column {written!r}; is it {column}?")
             elif column in self._layout.required:
@@ -179,20 +196,34 @@ class Table:
         """Lay out a file that has no header, and return how many lines come before its rows."""
         if not any(text.strip() for text in self._sample):
             raise BadInput(f"{self.path} is empty")
-        count = self._layout.unheaded
+        count, names = self._layout.unheaded, ", ".join(self._layout.required)
         for skipped, text in enumerate(self._sample[:_HEADER_LINES] if count else []):
-            if not text.strip(_DELIMITERS) or _REMARK.match(text) or _TITLE.match(text):
+            self._delimiter = next((mark for mark in _DELIMITERS if mark in text.strip(" ")), ",")
+            cells = _split(text, self._delimiter)
+            if not text.strip(_DELIMITERS) or _REMARK.match(text) or _is_title(text, cells, count):
                 continue
-            delimiters = [mark for mark in _DELIMITERS if mark in text.strip(" ")]
-            self._delimiter = delimiters[0] if delimiters else ","
+            rest = "".join(self._sample[skipped + 1 :])
+            if re.fullmatch(r"[A-Z][a-z]+", text.strip()) and rest.isupper():
+                cause = f"{text.strip()[:40]!r} looks like a header"
+                raise bad_line(self.path, skipped + 1, f"{cause}; call the column {names}")
             # A file of several columns may have more that are not read.
-            width = max(count, len(_split(text, self._delimiter))) if count > 1 else 1
-            self._header = [""] * width
-            self.positions = {column: at for at, column in enumerate(self._layout.columns)}
-            self.positions = dict(islice(self.positions.items(), count))
+            self._header = [""] * (max(count, len(cells)) if count > 1 else 1)
+            self.positions = dict(zip(self._layout.columns, range(count), strict=False))
             return skipped
-        names = ", ".join(self._layout.required)
         raise BadInput(f"{self.path} has no header line that names its columns: {names}")
+
+
+def _is_title(text: str, cells: list[str], columns: int) -> bool:
+    """With no header to go by, a title is prose above a list, or words above rows of figures."""
+    if columns == 1:
+        return bool(_TITLE.match(text))
+    return sum(bool(_FIGURE.fullmatch(cell[:40])) for cell in cells) < columns / 2
+
+
+def _slips(name: str, written: list[str]) -> list[str]:
+    """The written names that look like slips of the hand for `name`."""
+    shuffled = [other for other in written if sorted(other) == sorted(name)]
+    return shuffled or get_close_matches(name, written, 1, 0.82)
 
 
 def _split(text: str, delimiter: str) -> list[str]:

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Generator, Iterator
@@ -19,8 +20,10 @@ Progress = Callable[[float], None]  # told how much of a file has been read, fro
 
 MEGABYTE = 1 << 20
 MAX_LINE = 65_536  # characters
+UNREADABLE = "\ufffd"  # stands for characters in a code page that cannot be told
 
 _CHUNK = MAX_LINE  # so that only a line that spans two chunks can be too long
+_NOT_ASCII = re.compile(rb"[\x80-\xff]+")
 _GZIP = b"\x1f\x8b"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _SPREADSHEET = "is a spreadsheet; save it as CSV"
@@ -108,8 +111,13 @@ def _encoding(head: bytes) -> str:
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Western text has its accents one or two at a time. Any other script is not guessed at."""
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+    run = _NOT_ASCII.match(error.object, error.start)
+    assert run
+    text = run[0].decode("cp1252", "replace")
+    is_western = len(text) == 1 or (len(text) == 2 and text.isalpha())
+    return text if is_western else UNREADABLE, run.end()
 
 
 codecs.register_error("halftick-legacy", _as_windows_1252)

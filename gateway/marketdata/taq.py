@@ -24,6 +24,7 @@ _FIRM_CONDITIONS = frozenset({"", "R", "O", "A", "B", "H", "W", "Y"})  # rule 12
 _MAX_SIZE = 2**31 - 1
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d(-?)\d\d\1\d\d(?!\d)")
 _END_LINE = re.compile(r'"?END\W+(\d{8})\b')
+_AFTER_ROOT = re.compile(r"[^A-Z0-9].*")
 _SUFFIXES = {"WS": "W", "RT": "R", "WI": "V"}  # as Nasdaq's symbol directory writes them
 
 _COLUMNS = {
@@ -217,7 +218,8 @@ class _Tape:
             self._date = _date_at_end(path)
 
     def read(self, convert: Callable[[tuple[str, ...]], Row | None]) -> Iterator[Row]:
-        yield from self.table.read(convert)
+        only = None if self._symbols is None else ("symbol", _chooser(self._symbols))
+        yield from self.table.read(convert, only)
         if self.table.end and self._date and not self._given_date:
             ending = self.table.end[1].strip()
             if ending != f"{self._date:%Y%m%d}":
@@ -242,9 +244,17 @@ class _Tape:
     def _symbol(self, root: str, suffix: str) -> str | None:
         """The symbol as the chosen ones spell it, or None if it is not among them."""
         spellings = _spellings(root, suffix)
-        if self._symbols is None or not spellings[0]:
+        if not root.strip():
+            raise BadInput("the symbol is missing")
+        if self._symbols is None:
             return parse_symbol(spellings[0])
         return next((symbol for symbol in spellings if symbol in self._symbols), None)
+
+
+def _chooser(symbols: Set[str]) -> Callable[[str], bool]:
+    """Whether a symbol's cell may belong to one of `symbols`, whatever its suffix."""
+    roots = {_AFTER_ROOT.sub("", symbol) for symbol in symbols} | {""}
+    return _remembered(lambda cell: _AFTER_ROOT.sub("", cell.strip().upper()) in roots)
 
 
 def _spellings(root: str, suffix: str) -> list[str]:
@@ -253,6 +263,8 @@ def _spellings(root: str, suffix: str) -> list[str]:
     suffix = (rest + ("" if is_missing(suffix) else suffix.upper())).replace(" ", "")
     if not suffix:
         return [root]
+    if not re.fullmatch(r"[A-Z]{1,8}", suffix):
+        raise BadInput(f"{suffix[:40]!r} is not a symbol's suffix, such as B or PRA")
     if suffix.startswith("PR"):
         return [*(root + mark + suffix[2:] for mark in "$^-"), f"{root}.{suffix}"]
     return [f"{root}.{_SUFFIXES.get(suffix, suffix)}", *(root + mark + suffix for mark in "./-")]
@@ -260,14 +272,17 @@ def _spellings(root: str, suffix: str) -> list[str]:
 
 def _venue(text: str) -> str:
     venue = text.strip().upper()
-    if not re.fullmatch(r"[A-Z0-9]{1,8}", venue):
+    if not re.fullmatch(r"[A-Z0-9]{1,4}", venue):
         raise BadInput(f"{text[:40]!r} is not an exchange's code, such as N")
     return venue
 
 
 def _conditions(text: str) -> str:
     # R writes NA for an empty cell.
-    return "" if is_missing(text) else "".join(text.upper().split())
+    conditions = "" if is_missing(text) else text.strip().upper().replace(" ", "")
+    if not re.fullmatch(r"[@A-Z0-9]{0,4}", conditions):
+        raise BadInput(f"{text[:40]!r} is not a condition: up to four letters, digits or @")
+    return conditions
 
 
 def _is_firm(condition: str) -> bool:
@@ -283,9 +298,9 @@ def _date_in_name(path: Path) -> datetime.date | None:
 
 def _date_at_end(path: Path) -> datetime.date:
     """This costs a reading of the whole file, which a pipe does not allow."""
-    with suppress(BadInput):
-        lines = read_lines(path, limit=MAX_FILE) if path.is_file() else ()
-        for match in filter(None, map(_END_LINE.match, lines)):
+    lines = read_lines(path, limit=MAX_FILE) if path.is_file() else ()
+    for match in filter(None, map(_END_LINE.match, lines)):
+        with suppress(BadInput):
             return parse_date(match[1], tuple, None)
     raise BadInput(
         f"{path} has no date column and no END line to give its date; "

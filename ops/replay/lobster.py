@@ -50,32 +50,35 @@ class Message(NamedTuple):
 def read_messages(path: Path) -> Iterator[Message]:
     table = Table(path, read_lines(path, limit=MAX_FILE), _LAYOUT)
     numbers = table.numbers
-    integer = lru_cache(maxsize=1 << 16)(partial(_integer, numbers))
+    type_of = lru_cache(partial(_type, numbers))
+    is_buying = lru_cache(partial(_is_buying, numbers))
 
     def message(cells: tuple[str, ...]) -> Message:
-        time, kind, order, shares, price, direction = cells
-        if not Type.ADD <= integer(kind, "type") <= Type.HALT:
-            raise BadInput(f"the type {kind!r} is not 1 to 7; is this a LOBSTER message file?")
-        if integer(direction, "direction") not in (1, -1):
-            raise BadInput(f"the direction {direction!r} is not 1 or -1")
+        time, kind, order, size, price, direction = cells
+        if (shares := numbers.whole(size, "size")) < 0:
+            raise BadInput(f"the size {size!r} is negative")
         return Message(
             _time(numbers, time),
-            Type(integer(kind, "type")),
-            integer(order, "order id"),
-            numbers.whole(shares, "size"),
-            integer(price, "price in $0.0001"),
-            integer(direction, "direction") == 1,
+            type_of(kind),
+            numbers.whole(order, "order id"),
+            shares,
+            numbers.whole(price, "price in $0.0001"),
+            is_buying(direction),
         )
 
     return table.read(message)
 
 
-def _integer(numbers: Numbers, text: str, what: str) -> int:
-    """Prices are -1 in a halt, and order ids in a cross."""
-    value = numbers.decimal(text, what, counts=True)
-    if value != int(value):
-        raise BadInput(f"the {what} {text[:40]!r} is not a whole number")
-    return int(value)
+def _type(numbers: Numbers, text: str) -> Type:
+    if not Type.ADD <= (code := numbers.whole(text, "type")) <= Type.HALT:
+        raise BadInput(f"the type {text!r} is not 1 to 7; is this a LOBSTER message file?")
+    return Type(code)
+
+
+def _is_buying(numbers: Numbers, text: str) -> bool:
+    if (direction := numbers.whole(text, "direction")) not in (1, -1):
+        raise BadInput(f"the direction {text!r} is not 1 or -1")
+    return direction == 1
 
 
 def _time(numbers: Numbers, text: str) -> int:
