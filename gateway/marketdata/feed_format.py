@@ -30,10 +30,12 @@ BANDS: Final = 4
 
 
 def _is_venue(code: i64) -> bool:
-    """One to four printable ASCII characters, then zeros."""
-    while 0x20 < code & 0xFF < 0x7F and code > 0xFF:
+    """One to four capitals or digits, then zeros."""
+    while ord("A") <= code & 0xFF <= ord("Z") or ord("0") <= code & 0xFF <= ord("9"):
         code >>= 8
-    return 0x20 < code < 0x7F
+        if code == 0:
+            return True
+    return False
 
 
 @final

@@ -23,7 +23,7 @@ _TRADE_CHANCE: Final = 0.1  # after each quote
 _STALE_CHANCE: Final = 0.05  # that a venue leaves a quote that another has locked or crossed
 
 _SHOCK_STEP: Final = SECOND // 5
-_SHOCK_MOVE: Final = 0.005  # in each step
+_SHOCK_CROSSING_SECONDS: Final = 10.0  # from one band to the other
 _SHOCK_LIFE: Final = 90 * SECOND
 
 
@@ -80,6 +80,7 @@ class Simulator:
             self.hold(stock)
             self._open(walk)
         walk.direction = direction
+        walk.time = self._market.now
         walk.shock_ends = self._market.now + _SHOCK_LIFE
         if walk not in self._shocked:
             self._shocked.append(walk)
@@ -129,12 +130,22 @@ class Simulator:
             self._trade(stock, stock.bid if self._random() < 0.5 else stock.ask)
 
     def _wander(self, walk: _Walk) -> None:
-        now = self._market.now
+        """Only a shock takes the fair price beyond a band, which pins the quotes to it."""
+        now, bands = self._market.now, walk.stock.bands
         seconds = min(float(now - walk.time) / 1e9, _PULL_SECONDS)
         walk.time = now
-        noise = (self._random() - 0.5) * sqrt(12.0 * seconds)  # its variance is `seconds`
-        pull = (walk.anchor - walk.fair) * seconds / _PULL_SECONDS
-        self._move(walk, walk.fair * (1.0 + _VOLATILITY * noise) + pull)
+        margin = 2.0 * _spread(walk.fair)
+        if walk.direction:
+            way = float(walk.direction * (bands.upper - bands.lower))
+            price = walk.fair + way * seconds / _SHOCK_CROSSING_SECONDS
+            margin = -margin
+        else:
+            noise = (self._random() - 0.5) * sqrt(12.0 * seconds)  # its variance is `seconds`
+            pull = (walk.anchor - walk.fair) * seconds / _PULL_SECONDS
+            price = walk.fair * (1.0 + _VOLATILITY * noise) + pull
+        if bands.upper:
+            price = max(float(bands.lower) + margin, min(price, float(bands.upper) - margin))
+        walk.fair = max(2.0, min(price, float(MAX_PRICE) * 0.99))
 
     def _step_shocks(self) -> None:
         now = self._market.now
@@ -142,26 +153,17 @@ class Simulator:
         for walk in self._shocked.copy():
             if now >= walk.shock_ends or walk.stock.bands.state == PAUSED:
                 walk.direction = 0
+                walk.anchor = walk.fair
                 self._shocked.remove(walk)
                 continue
-            self._move(walk, walk.fair * (1.0 + _SHOCK_MOVE * float(walk.direction)))
-            walk.anchor = walk.fair
+            self._wander(walk)
             for venue in _VENUES:
                 self._quote(walk, venue)
             self._trade(walk.stock, walk.stock.bid if walk.direction < 0 else walk.stock.ask)
 
-    def _move(self, walk: _Walk, price: float) -> None:
-        """Only a shock takes the fair price beyond a band, which keeps the quotes pinned to it."""
-        bands = walk.stock.bands
-        slack = _SHOCK_MOVE if walk.direction else -_SHOCK_MOVE
-        if bands.upper:
-            price = max(price, float(bands.lower) * (1.0 - slack))
-            price = min(price, float(bands.upper) * (1.0 + slack))
-        walk.fair = max(2.0, min(price, MAX_PRICE * 0.99))
-
     def _quote(self, walk: _Walk, venue: i64) -> tuple[i64, i64]:
         stock, bands = walk.stock, walk.stock.bands
-        spread = max(walk.fair * 0.0001, float(CENT if walk.fair >= DOLLAR else 1))
+        spread = _spread(walk.fair)
         bid = _tick_at_or_below(walk.fair - spread * self._random())
         ask = tick_above(_tick_at_or_below(walk.fair + spread * self._random()))
         if bands.upper and bid >= bands.upper:
@@ -179,6 +181,11 @@ class Simulator:
 
     def _size(self, stock: Stock) -> i64:
         return stock.lot * (1 + int(self._random() * 5))
+
+
+def _spread(price: float) -> float:
+    """How far from the fair price a venue may quote."""
+    return max(price * 0.0001, float(CENT if price >= DOLLAR else 1))
 
 
 def _tick_at_or_below(price: float) -> i64:

@@ -98,7 +98,8 @@ class Stock:
         shared.traded.add(self)
         if shared.computed:
             if self.ssr.is_triggered_by(price):
-                self.set_ssr(True)
+                self.ssr.switch(True)
+                shared.changed.add(self)
             self.bands.trade(price, self.ssr.previous_close)
             self._review()
         if not ours:  # after the status, so that the stops that it elects meet the new rules
