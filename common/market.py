@@ -11,6 +11,8 @@ from typing import Final
 from librt.strings import BytesWriter, write_i32_le, write_i64_le
 from mypy_extensions import i32, i64
 
+from common.errors import BadInput
+
 RECORD: Final = struct.Struct("<4Biqqii")
 RECORD_SIZE: Final = 32
 SYMBOL: Final = 4
@@ -107,6 +109,13 @@ def write_route(
     out: BytesWriter, symbol: i64, route: i64, buying: bool, price: i64, shares: i64
 ) -> None:
     _write(out, ROUTE | i64(buying) << 8, symbol, route, price, shares, 0)
+
+
+def parse_venue(text: str) -> str:
+    """A venue's name, in capitals."""
+    if not (text.isascii() and text.isalnum() and len(text) <= 4):
+        raise BadInput(f"{text[:40]!r} is not a venue: use one to four letters or digits")
+    return text.upper()
 
 
 def venue_code(name: str) -> int:

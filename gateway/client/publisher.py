@@ -1,0 +1,132 @@
+"""Publishes other venues' quotes and trades to an exchange's feed socket."""
+
+import struct
+from collections.abc import Iterable
+from decimal import Decimal
+from functools import lru_cache
+from typing import Final, Self
+
+import zmq
+
+from common.errors import BadInput, HalftickError
+from common.listings import parse_symbol
+from common.market import parse_venue
+from common.prices import parse_price, parse_tick_price
+from gateway.marketdata import feed_format
+from gateway.marketdata.feed_format import HEADER, MAX_RECORDS, RECORD, RECORD_SIZE
+
+_FRAME_BYTES: Final = MAX_RECORDS * RECORD_SIZE
+_QUEUED_FRAMES: Final = 128
+_MOST_SHARES: Final = 2**31 - 1
+
+
+@lru_cache(maxsize=1 << 18)
+def _symbol(text: str) -> bytes:
+    return parse_symbol(text).encode()
+
+
+@lru_cache(maxsize=1 << 10)
+def _venue(text: str) -> bytes:
+    return parse_venue(text).encode()
+
+
+class Publisher:
+    """A connection to the feed socket, for one thread. The exchange sends no answers.
+
+    Sending waits while the exchange is behind or away, and raises after `timeout` seconds.
+    """
+
+    def __init__(self, endpoint: str, *, timeout: float = 10.0) -> None:
+        self.endpoint = endpoint
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.PUSH)
+        self._socket.setsockopt(zmq.SNDHWM, _QUEUED_FRAMES)
+        self._socket.setsockopt(zmq.SNDTIMEO, int(timeout * 1000))
+        self._socket.setsockopt(zmq.LINGER, int(timeout * 1000))
+        self._socket.setsockopt(zmq.IMMEDIATE, True)  # queue nothing for an exchange that is away
+        try:
+            self._socket.connect(endpoint)
+        except zmq.ZMQError:
+            self.close()
+            raise BadInput(f"{endpoint!r} is not an endpoint like tcp://127.0.0.1:7500") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Finish sending, and disconnect."""
+        self._context.destroy()
+
+    def quote(
+        self,
+        symbol: str,
+        bid: str | Decimal | None,
+        ask: str | Decimal | None,
+        *,
+        venue: str = "A",
+        bid_size: int = 100,
+        ask_size: int = 100,
+    ) -> None:
+        """Replace a venue's quote. A side whose price is None is absent."""
+        bid_price, ask_price = (
+            0 if side is None else parse_price(str(side)) for side in (bid, ask)
+        )
+        _check_shares(bid_size, least=0)
+        _check_shares(ask_size, least=0)
+        self.send(self.pack([(symbol, venue, bid_price, bid_size, ask_price, ask_size)]))
+
+    def trade(self, symbol: str, price: str | Decimal, shares: int = 100) -> None:
+        """An eligible trade: it can elect stops, trigger the SSR and move the bands."""
+        _check_shares(shares, least=1)
+        self._send_one(feed_format.TRADE, symbol, parse_price(str(price)), 0, shares)
+
+    def closing_print(self, symbol: str, price: str | Decimal) -> None:
+        """Today's official close, which becomes tomorrow's previous close."""
+        self._send_one(feed_format.CLOSE, symbol, parse_price(str(price)), 0, 0)
+
+    def bands(self, symbol: str, lower: str | Decimal | None, upper: str | Decimal | None) -> None:
+        """Impose price bands, or with None for both release them."""
+        low = high = 0
+        if lower is not None or upper is not None:
+            low, high = parse_tick_price(str(lower)), parse_tick_price(str(upper))
+            if low >= high:
+                raise BadInput("the lower band must be below the upper")
+        self._send_one(feed_format.BANDS, symbol, low, high, 0)
+
+    @staticmethod
+    def pack(quotes: Iterable[tuple[str, str, int, int, int, int]]) -> bytes:
+        """Records for `send`, from tuples of symbol, venue, bid, bid size, ask and ask size.
+
+        Here, for speed, prices are whole numbers of $0.0001, and 0 is an absent side.
+        """
+        pack, kind = RECORD.pack, feed_format.QUOTE
+        try:
+            return b"".join(
+                pack(kind, _venue(venue), _symbol(symbol), bid, ask, bid_size, ask_size)
+                for symbol, venue, bid, bid_size, ask, ask_size in quotes
+            )
+        except struct.error as error:
+            raise BadInput(f"a quote's prices and sizes must be whole numbers: {error}") from None
+
+    def send(self, records: bytes) -> None:
+        """Send any number of packed records, in as few frames as will hold them."""
+        if len(records) % RECORD_SIZE:
+            raise BadInput(f"{len(records)} bytes are not whole records of {RECORD_SIZE}")
+        for start in range(0, len(records), _FRAME_BYTES):
+            try:
+                self._socket.send(HEADER + records[start : start + _FRAME_BYTES])
+            except zmq.Again:
+                raise HalftickError(f"no exchange is taking quotes at {self.endpoint}") from None
+
+    def _send_one(self, kind: int, symbol: str, first: int, second: int, shares: int) -> None:
+        self.send(RECORD.pack(kind, b"", _symbol(symbol), first, second, shares, 0))
+
+
+def _check_shares(shares: int, least: int) -> None:
+    if not (isinstance(shares, int) and least <= shares <= _MOST_SHARES):
+        raise BadInput(
+            f"the size {shares!r} is not a whole number from {least} to {_MOST_SHARES:,}"
+        )
