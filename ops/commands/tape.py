@@ -1,0 +1,148 @@
+"""Run the market-data rules over NYSE TAQ files, with no exchange, and write CSV."""
+
+import argparse
+import csv
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from common.errors import BadInput
+from common.listings import Listing
+from common.market import venue_name
+from common.newyork import SECOND
+from common.prices import format_optional
+from common.spellings import parse_date
+from common.symbols import read_listings
+from common.text import Progress
+from gateway.marketdata.away import MAX_VENUES, AwayQuote
+from gateway.marketdata.hours import Hours
+from gateway.marketdata.market import Market
+from gateway.marketdata.playback import play, venue_quote
+from gateway.marketdata.stock import Stock
+from gateway.marketdata.taq import Quote, Trade, read_quotes, read_tape
+from gateway.marketdata.views import format_time
+
+COLUMNS = {
+    "nbbo": "date time symbol bid bid_size bid_venue ask ask_size ask_venue",
+    "status": "date time symbol lower upper reference ssr state",
+}
+
+Cells = tuple[object, ...]
+
+_price = lru_cache(maxsize=1 << 16)(format_optional)
+_venue = lru_cache(maxsize=256)(venue_name)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--quotes", type=Path, required=True, metavar="FILE", help="a TAQ quote file")
+    add("--trades", type=Path, metavar="FILE", help="a TAQ trade file, which status needs")
+    add("--symbols", type=Path, metavar="FILE", help="only these, with their closes and tiers")
+    add("--date", help="the day, for files that give none")
+    add("--bands-before-2020", action="store_true", help="use the older schedule of doubled bands")
+    add(
+        "--what",
+        choices=COLUMNS,
+        required=True,
+        help="nbbo: the best quote after each quote; status: each change of bands, SSR or state",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    listings = read_listings(arguments.symbols) if arguments.symbols else []
+    with _progress() as progress:
+        options: dict[str, Any] = {
+            "symbols": {listing.symbol for listing in listings} or None,
+            "round_lots": {listing.symbol: listing.round_lot for listing in listings},
+            "date": parse_date(arguments.date, tuple, None) if arguments.date else None,
+            "progress": progress,
+        }
+        if arguments.what == "nbbo":
+            rows = best_quotes(read_quotes(arguments.quotes, **options))
+        else:
+            tape = read_tape(arguments.quotes, arguments.trades, **options)
+            rows = status_changes(tape, listings, arguments.bands_before_2020)
+        first = list(islice(rows, 1))  # a file that cannot be read leaves no output
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerows(chain([COLUMNS[arguments.what].split()], first, rows))
+    if arguments.what == "status" and arguments.trades is None:
+        print("halftick: the SSR and bands come from trades: give --trades", file=sys.stderr)
+    elif arguments.symbols and not first:
+        print("halftick: the tape has nothing to report for these symbols", file=sys.stderr)
+    return 0
+
+
+def best_quotes(quotes: Iterable[Quote]) -> Iterator[Cells]:
+    """Rule 12, in the file's order, whether that is by time or by symbol."""
+    books: dict[str, tuple[str, AwayQuote]] = {}
+    for quote in quotes:
+        day, time = _date_and_time(quote.time)
+        book = books.get(quote.symbol)
+        if book is None or book[0] != day:
+            book = books[quote.symbol] = day, AwayQuote()
+        away = book[1]
+        if not away.update(*venue_quote(quote)):
+            raise BadInput(f"{quote.symbol} has quotes from more than {MAX_VENUES} venues")
+        bid, ask = away.best(True), away.best(False)
+        yield (
+            day,
+            time,
+            quote.symbol,
+            *((_price(bid.bid), bid.bid_size, _venue(bid.code)) if bid else (None,) * 3),
+            *((_price(ask.ask), ask.ask_size, _venue(ask.code)) if ask else (None,) * 3),
+        )
+
+
+def status_changes(
+    tape: Iterable[Quote | Trade], listings: list[Listing], before_2020: bool
+) -> Iterator[Cells]:
+    """Rules 13 to 15. A symbol that is not among `listings` is in Tier 2, with no close."""
+    changes: list[Cells] = []
+    latest: dict[str, Cells] = {}
+
+    def observe(stock: Stock) -> None:
+        bands = stock.bands
+        prices = map(_price, (bands.lower, bands.upper, bands.reference))
+        status = (*prices, "on" if stock.ssr.on else "off", stock.state)
+        if status != latest.get(stock.symbol, (None, None, None, "off", "trading")):
+            latest[stock.symbol] = status
+            changes.append((*_date_and_time(market.now), stock.symbol, *status))
+
+    hours = Hours(weekends=True, before_2020=before_2020)
+    market = Market(1, 0, 0, computed=True, hours=hours, observer=observe)
+    numbers = {listing.symbol: market.add_symbol(listing) for listing in listings}
+    for row in tape:
+        if row.symbol not in numbers:
+            numbers[row.symbol] = market.add_symbol(Listing(row.symbol))
+        play(market, numbers[row.symbol], row)
+        market.take(0)
+        yield from changes
+        changes.clear()
+
+
+def _date_and_time(instant: int) -> tuple[str, str]:
+    """The time has three, six or nine decimals: as many as it needs."""
+    second, fraction = divmod(instant, SECOND)
+    day, time = _second(second)
+    return day, f"{time}.{fraction:09}".removesuffix("000").removesuffix("000")
+
+
+@lru_cache(maxsize=1 << 16)
+def _second(second: int) -> list[str]:
+    return format_time(second * SECOND).split()
+
+
+@contextmanager
+def _progress() -> Iterator[Progress | None]:
+    """Show how much has been read, on a terminal that the rows are not going to."""
+    if not sys.stderr.isatty() or sys.stdout.isatty():
+        yield None
+        return
+    try:
+        yield lambda part: print(f"\rreading: {part:.0%}", end="", file=sys.stderr, flush=True)
+    finally:
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
