@@ -137,10 +137,10 @@ class Table:
             return True
         if not _REMARK.match(first):
             return False
-        # A company's name may start like a trailer, but then its row has the required cells.
+        # A company's name may start like a trailer, but then the required cells are others.
         needed = [self.positions[column] for column in self._layout.required]
-        filled = all(at < len(cells) and cells[at].strip() for at in needed)
-        return first.startswith(("#", "//", "--")) or not filled or 0 in needed
+        filled = all(at < len(cells) and cells[at].strip() not in ("", first) for at in needed)
+        return first.startswith(("#", "//", "--")) or not filled
 
     def _fit(self, cells: list[str], line: int) -> list[str]:
         width = len(self._header)

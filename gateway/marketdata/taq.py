@@ -20,6 +20,8 @@ MAX_FILE = 1_000_000 * MEGABYTE
 
 # The consolidated feeds gave quote sizes in round lots before this day, and in shares from it.
 _SIZES_IN_SHARES = midnight(datetime.date(2025, 11, 3))
+# Before this, a size such as 1.046 can only be a spreadsheet's way of writing thousands.
+_FRACTIONAL_SHARES = midnight(datetime.date(2026, 1, 1))
 _FIRM_CONDITIONS = frozenset({"", "R", "O", "A", "B", "H", "W", "Y"})  # rule 12
 _MAX_SIZE = 2**31 - 1
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d(-?)\d\d\1\d\d(?!\d)")
@@ -149,12 +151,13 @@ def read_trades(
             return None
         if is_missing(price) or is_missing(size):
             raise BadInput("the trade has no price or no size")
+        start = start_of(day)
         return Trade(
-            start_of(day) + parse_time(time),
+            start + parse_time(time),
             symbol,
             venue_of(venue),
             price_of(price),
-            size_of(size),
+            size_of(size, start >= _FRACTIONAL_SHARES),
             conditions_of(conditions),
             is_corrected(correction),
         )
@@ -228,11 +231,12 @@ class _Tape:
                     "give each day a file of its own, with the right date in its name"
                 )
 
-    def size(self, text: str) -> int:
-        """Whole shares or lots: a fraction of a share is dropped."""
+    def size(self, text: str, drop_fraction: bool = False) -> int:
         size = 0 if is_missing(text) else self.table.numbers.decimal(text, "size", counts=True)
         if not 0 <= size <= _MAX_SIZE:
             raise BadInput(f"the size {text!r} is not between 0 and {_MAX_SIZE:,}")
+        if size != int(size) and not drop_fraction:
+            raise BadInput(f"the size {text!r} is not a whole number")
         return int(size)
 
     def _start(self, text: str) -> int:

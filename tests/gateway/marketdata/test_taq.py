@@ -110,6 +110,14 @@ def test_quote_sizes_are_round_lots_until_november_2025_and_shares_after(save):
     assert [sizes(date(2025, 10, 31)), sizes(date(2025, 11, 3))] == [[20, 100], [2, 1]]
 
 
+def test_a_fraction_of_a_share_is_dropped_from_2026_and_refused_before(save):
+    path = save(DAILY_TRADES.replace("1200", "1.200"))
+
+    assert [trade.shares for trade in read_trades(path, date=date(2026, 1, 2))] == [7, 1]
+    with pytest.raises(BadInput, match=r"line 3: the size '1\.200' is not a whole number"):
+        list(read_trades(path, date=date(2025, 12, 31)))
+
+
 @pytest.mark.parametrize("symbol", ["QQ$A", "QQ^A", "QQ-A", "QQ.PRA"])
 def test_a_picked_symbol_keeps_the_spelling_in_which_it_was_picked(save, symbol):
     trades = read_trades(save(DAILY_TRADES), date=DAY, symbols={symbol, "QQ"})
