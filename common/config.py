@@ -49,7 +49,7 @@ def read_settings(path: Path) -> Settings:
     text = read_text(path, limit=MAX_FILE)
     try:
         document = tomllib.loads(text, parse_float=Decimal)
-    except (ValueError, RecursionError) as error:
+    except (ValueError, ArithmeticError, RecursionError) as error:
         raise _bad_syntax(path, text, error) from None
     try:
         return settings_from(document, path.parent if path.is_file() else Path())

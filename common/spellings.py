@@ -19,6 +19,7 @@ MISSING = frozenset({"", "-", ".", "#n/a", "n/a", "na", "nan", "none", "null", "
 
 _CURRENCY = re.compile(r"^(?:US\$|USD|\$)\s*|\s*(?:USD|\$)$")
 _PLAIN = re.compile(r"[0-9]{1,20}(?:\.[0-9]{1,2}|\.[0-9]{4,30})?")  # can mean one thing only
+_DOLLARS = re.compile(r"\$?([0-9]{1,6})\.([0-9]{1,2}|[0-9]{4})")  # nearly every price
 _NUMBERS = {
     mark: re.compile(
         rf"([+-]?)([0-9]{{0,20}}|[1-9][0-9]{{0,2}}(?:[{other}'\u2019\s][0-9]{{3}}){{1,6}})"
@@ -78,9 +79,11 @@ class Numbers:
 
     def price(self, text: str, what: str) -> int:
         """Dollars, rounded to $0.0001. A missing price is 0."""
+        if match := _DOLLARS.fullmatch(text):
+            return int(match[1] + match[2].ljust(4, "0"))
         if is_missing(text):
             return 0
-        dollars = self.decimal(text.removeprefix("$"), what)
+        dollars = self.decimal(text, what)
         price = int((dollars * DOLLAR).to_integral_value(ROUND_HALF_UP))
         if not 0 <= price <= MAX_PRICE:
             raise BadInput(f"the {what} {text!r} is not between 0 and {format_price(MAX_PRICE)}")

@@ -139,8 +139,8 @@ def _unpack(
                 yield chunk
     except EOFError:
         raise BadInput(f"{path} is cut short; fetch or pack it again") from None
-    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error) as error:
-        raise BadInput(f"{path} is damaged or cut short ({error})") from None
+    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, NotImplementedError, UnicodeError):
+        raise BadInput(f"{path} is damaged or cut short; fetch or pack it again") from None
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror or error}") from None
     if progress:

@@ -141,6 +141,12 @@ def test_a_secret_is_never_repeated_in_an_error(read, line):
     assert "lab.toml, line 2: " in str(caught.value)
 
 
+@pytest.mark.parametrize("value", ["9" * 5000, "1e" + "9" * 30, "[" * 5000], ids=len)
+def test_a_value_too_large_to_parse_is_refused(read, value):
+    with pytest.raises(BadInput, match="too long or nested too deeply"):
+        read(f"port = {value}")
+
+
 def test_settings_from_flags_may_reach_their_limits_but_not_pass_them():
     settings = Settings(shards=256, gateways=2, port=65_534)
 

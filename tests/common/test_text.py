@@ -81,8 +81,8 @@ def test_a_line_may_reach_its_limit_but_not_pass_it(file):
 
 REFUSED = {
     "is cut short": gzip.compress(b"abc\n" * 100)[:-9],
-    "is damaged or cut short .CRC": gzip.compress(b"abc\n")[:-8] + bytes(8),
-    "is damaged or cut short .File is not a zip": zipped({"a": "abc"})[:-30],
+    "is damaged or cut short;": gzip.compress(b"abc\n")[:-8] + bytes(8),
+    "is damaged or cut short; fetch": zipped({"a": "abc"})[:-30],
     "is damaged or cut short: it is not utf-16": "abc".encode("utf-16")[:-1],
     "holds 2 files": zipped({"a": "", "b": ""}),
     "holds 0 files": zipped({}),
