@@ -10,7 +10,7 @@ from decimal import ROUND_HALF_UP, Decimal
 from functools import cached_property, lru_cache
 
 from common.errors import BadInput
-from common.newyork import SECOND
+from common.newyork import SECOND, YEARS
 from common.prices import DOLLAR, MAX_PRICE, format_price
 
 Evidence = Callable[[], Iterable[str]]  # cells of the file, asked for only when there is a doubt
@@ -152,7 +152,7 @@ def _date(year: int, month: int, day: int) -> datetime.date | None:
     if year < 100:
         year += 2000 if year < 70 else 1900
     try:
-        return datetime.date(year, month, day) if 1970 <= year < 2200 else None
+        return datetime.date(year, month, day) if year in YEARS else None
     except ValueError:
         return None
 

@@ -21,8 +21,6 @@ _PHASES: Final = (
 )
 _SATURDAY: Final = 5
 
-YEARS: Final = range(1971, 2100)  # that the clock can hold
-
 
 class Phase(NamedTuple):
     day: int  # the date's ordinal

@@ -169,15 +169,17 @@ class Market:
         phase = self._hours.phase(self._phase_ends or now)
         if phase.day == self._day:
             self._clock.now = self._phase_ends
+            if phase.session != self._hours.phase(self._phase_ends - 1).session:
+                self.set_market_session(phase.session)
         else:  # the days that the clock jumps over are not trading days
             phase = self._hours.phase(now)
             self._clock.now = now
             if self._day != _NO_DAY:
                 self.next_day()
             self._day = phase.day
+            self.set_market_session(phase.session)
         self._phase_ends = phase.ends
         self._clock.doubling = phase.doubling
-        self.set_market_session(phase.session)
         for stock in self.stocks:
             stock.refresh_bands()
 

@@ -2,20 +2,24 @@
 
 import asyncio
 import datetime
+import logging
 import time
 from typing import Any, Final
 
 from common import settings
 from common.errors import BadInput
-from common.newyork import SECOND, date_of
+from common.newyork import SECOND, YEARS, date_of
 from gateway.marketdata.fanout import Fanout
-from gateway.marketdata.hours import YEARS, instant
+from gateway.marketdata.hours import instant
 from gateway.marketdata.market import Market
 from gateway.marketdata.simulator import Simulator
+
+log = logging.getLogger(__name__)
 
 TICK_SECONDS: Final = 0.02
 _LONGEST_TICK: Final = 0.25  # seconds: a source that is held up loses time, and does not burst
 _QUOTES_A_TURN: Final = 4096
+_END_OF_TIME: Final = instant(datetime.date(YEARS.stop, 1, 1), datetime.time())
 
 
 def start_time(chosen: settings.Market, first: int) -> int:
@@ -86,7 +90,7 @@ class Simulation(Source):
 
     async def run(self) -> None:
         pace = Pace(self._speed)
-        while True:
+        while self.market.now < _END_OF_TIME:
             await asyncio.sleep(TICK_SECONDS)
             until = self.market.now + pace.elapsed()
             while self.market.now < until:
@@ -94,3 +98,4 @@ class Simulation(Source):
                 self.simulator.run_until(until, _QUOTES_A_TURN)
                 self.fanout.flush()
                 await asyncio.sleep(0)
+        log.warning("the simulator has stopped: its clock cannot go beyond %d", YEARS[-1])

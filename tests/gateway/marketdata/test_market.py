@@ -56,6 +56,12 @@ def test_the_sessions_keep_new_yorks_time(day):
     assert sessions == ["closed", "pre", "pre", "regular", "regular", "post", "post", "closed"]
 
 
+def test_the_operators_session_holds_until_the_clock_starts_another():
+    x = OneStock()
+    x.market.set_market_session(SESSIONS.index("closed"))
+    assert [SESSIONS[x.at(time).stock.session] for time in ("15:59", "16:00")] == ["closed", "post"]
+
+
 def test_weekends_are_closed():
     assert SESSIONS[OneStock().at("12:00", "2024-03-09").stock.session] == "closed"
 
