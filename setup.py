@@ -27,6 +27,9 @@ COMPILED = [
     "gateway/marketdata/simulator.py",
     "gateway/marketdata/ssr.py",
     "gateway/marketdata/stock.py",
+    "gateway/client/session.py",
+    "gateway/lanes.py",
+    "shards/reports.py",
     *sorted(glob("shards/engine/[a-z]*.py")),
 ]
 

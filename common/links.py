@@ -10,11 +10,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Final, cast
 
+import msgpack
+
 _HEADER: Final = struct.Struct("<IIqq")  # length of the body, kind, tag, number
 _HIGH_WATER: Final = 1 << 20
 _RETRY_SECONDS: Final = 0.02
 
-# Between the supervisor and a child (`common.calls`). tag: the call.
+# Between the supervisor and a child, in msgpack. tag: the call.
 CALL: Final = 1
 RESULT: Final = 2
 
@@ -66,6 +68,9 @@ class Link(asyncio.Protocol):
         """Queue a frame. On a closed link it is dropped: `lost` is where that is handled."""
         if not self.transport.is_closing():
             self.transport.writelines((_HEADER.pack(len(body), kind, tag, number), body))
+
+    def send_packed(self, kind: int, tag: int, value: object) -> None:
+        self.send(kind, tag, 0, msgpack.packb(value))
 
     @property
     def backlog(self) -> int:

@@ -22,7 +22,16 @@ _FILE: Final = struct.Struct("<8s8sI")
 _RECORD: Final = struct.Struct("<II")
 _CHECK_SIZE: Final = 4
 
-_sync_data: Final = getattr(os, "fdatasync", os.fsync)
+
+class SyncFailed(OSError):
+    """What reached the disk is now unknown, so the exchange must stop, and not try again."""
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        getattr(os, "fdatasync", os.fsync)(descriptor)
+    except OSError as error:
+        raise SyncFailed(error.errno, f"a sync to disk failed: {error.strerror}") from error
 
 
 def _sealed(head: bytes) -> bytes:
@@ -66,7 +75,7 @@ def write_file(path: Path, kind: str, records: Iterable[bytes] = ()) -> None:
             file.write(_record_head([record]))
             file.write(record)
         file.flush()
-        os.fsync(file.fileno())
+        _sync(file.fileno())
     draft.replace(path)
     sync_directory(path.parent)
 
@@ -164,7 +173,7 @@ class Appender:
         self.size += length
 
     def sync(self) -> None:
-        _sync_data(self._descriptor)
+        _sync(self._descriptor)
 
     def close(self) -> None:
         os.close(self._descriptor)

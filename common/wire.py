@@ -8,6 +8,7 @@ VERSION: Final = 1
 # A frame is this header (type, version, shard) and a body.
 HEADER: Final = struct.Struct("<BBH4x")
 HEADER_SIZE: Final = 8
+TOKEN: Final = struct.Struct("<q")  # the body of SYNC and SYMBOLS from a client
 MAX_REQUESTS_A_FRAME: Final = 4096
 MAX_REPORTS_A_FRAME: Final = 4096
 WINDOW: Final = 16_384  # unanswered requests that a connection may have at each shard
@@ -23,10 +24,11 @@ SYMBOLS: Final = 5
 ORDERS: Final = 6
 LOGOUT: Final = 7
 # Frame types from a gateway.
-WELCOME: Final = 16
-READY: Final = 17
-REPORTS: Final = 18
-REFUSAL: Final = 19
+HELLO: Final = 16  # the answer to an empty frame
+WELCOME: Final = 17
+READY: Final = 18
+REPORTS: Final = 19
+REFUSAL: Final = 20
 
 # kind, side, tif, slide, peg, prevent, percent, flags,
 # number, order, symbol, quantity, price, stop, show, minimum, expires

@@ -1,0 +1,17 @@
+"""Halftick's Python client. Only the names exported here are public; see docs/client.md."""
+
+from gateway.client.asynchronous import AsyncClient
+from gateway.client.blocking import Client
+from gateway.client.errors import ClientError, ConnectionLost, Refused, ReportsDropped
+from gateway.client.reports import Order, Report
+
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "ClientError",
+    "ConnectionLost",
+    "Order",
+    "Refused",
+    "Report",
+    "ReportsDropped",
+]

@@ -1,0 +1,122 @@
+"""A session on a ZeroMQ socket, with heartbeats and a time-out. It never blocks."""
+
+import secrets
+import select
+from collections.abc import Callable
+from time import monotonic
+from typing import Any, Final
+
+import zmq
+
+from common import wire
+from common.errors import BadInput
+from common.settings import DEFAULT_PORT
+from common.sockets import DONTWAIT, is_readable, open_socket
+from gateway.client.errors import ClientError, ConnectionLost
+from gateway.client.session import Session
+
+DEFAULT_ENDPOINT: Final = f"tcp://127.0.0.1:{DEFAULT_PORT}"
+PUMP_SECONDS: Final = 0.1  # the longest that a connection should go without a `pump`
+
+_FRAMES_A_PUMP: Final = 256
+_LOGOUT_MILLISECONDS: Final = 500
+
+
+class Connection:
+    def __init__(
+        self,
+        endpoint: str,
+        login: dict[str, Any],
+        on_reports: Callable[[bytes], None],
+        timeout: float = 30.0,
+        server_key: str | None = None,
+    ) -> None:
+        self.endpoint = endpoint if "://" in endpoint else f"tcp://{endpoint}"
+        self.timeout = timeout
+        self.session = Session({"session": secrets.randbits(62) + 1, **login})
+        self.failure: ClientError | None = None
+        self._on_reports = on_reports
+        self._heard = self._spoke = self._pumped = monotonic()
+        # The probe tells the gateway of each new TCP connection, and its HELLO prompts the login.
+        # The routing id is all that ties frames to that login, so it must be unguessable.
+        self.socket = open_socket(
+            zmq.DEALER,
+            routing_id=secrets.token_hex(16).encode(),
+            immediate=1,
+            probe_router=1,
+            sndhwm=0,  # the window bounds it
+            rcvhwm=_FRAMES_A_PUMP,
+            reconnect_ivl=50,
+        )
+        self.descriptor = self.socket.fileno()
+        try:
+            if server_key:
+                self.socket.curve_publickey, self.socket.curve_secretkey = zmq.curve_keypair()
+                self.socket.curve_serverkey = server_key.encode()
+            self.socket.connect(self.endpoint)
+        except zmq.ZMQError:
+            self.socket.close()
+            fault = f"{endpoint!r} is not an endpoint such as {DEFAULT_ENDPOINT}"
+            raise BadInput(fault + (", or the key is malformed" if server_key else "")) from None
+
+    def pump(self) -> bool:
+        """Send what is due and receive what has come. Returns whether more is waiting.
+
+        If not, the socket's descriptor becomes readable when more comes. Raises `failure`.
+        """
+        if self.failure:
+            raise self.failure
+        now = monotonic()
+        self._heard += max(0.0, now - self._pumped - wire.HEARTBEAT_SECONDS)  # nobody listened
+        self._pumped = now
+        try:
+            self.flush()
+            for _ in range(_FRAMES_A_PUMP):
+                if not is_readable(self.socket):
+                    self._keep_alive(now)
+                    return self.flush() and is_readable(self.socket)
+                self._heard = now
+                if reports := self.session.receive(self.socket.recv()):
+                    self._on_reports(reports)
+        except ClientError as error:
+            self.close(error)
+            raise
+        self._keep_alive(now)
+        return True
+
+    def sleep(self, seconds: float) -> None:
+        """After a `pump` that left nothing waiting: until more may have come, or `seconds` pass."""
+        poller = select.poll()
+        poller.register(self.descriptor, select.POLLIN)
+        poller.poll(seconds * 1000)
+
+    def flush(self) -> bool:
+        """Send what is due, and return whether there was anything."""
+        frames = self.session.take_frames()
+        for frame in frames:
+            self._spoke = self._pumped
+            try:
+                self.socket.send(frame, DONTWAIT)
+            except zmq.Again:
+                break  # there is no connection, and the next one starts with a login
+        return bool(frames)
+
+    def close(self, failure: ClientError | None = None) -> None:
+        if not self.failure:
+            self.failure = failure or ConnectionLost("the client is closed")
+            self.session.say(wire.LOGOUT)
+            self.flush()
+            self.socket.close(_LOGOUT_MILLISECONDS)
+
+    def timed_out(self) -> ConnectionLost:
+        hint = "" if self.session.lanes else "; is `halftick serve` running there?"
+        return ConnectionLost(f"no answer from {self.endpoint} in {self.timeout:g} s{hint}")
+
+    def _keep_alive(self, now: float) -> None:
+        if now - self._heard > self.timeout + wire.HEARTBEAT_SECONDS:
+            raise self.timed_out()
+        if now - self._spoke >= wire.HEARTBEAT_SECONDS:
+            if self.session.welcomed:
+                self.session.say(wire.HEARTBEAT)
+            else:
+                self.session.log_in()

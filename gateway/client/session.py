@@ -1,0 +1,209 @@
+"""The client's side of the order protocol, with no socket or clock: frames in, frames out.
+
+Requests and reports are numbered for each shard, and the session is the only party that keeps
+a request until the shard has it. So whatever goes wrong, the cure is the same: log in again,
+say which reports have come, and send again what READY shows that the shard has not taken.
+"""
+
+from typing import Any, Final, final
+
+import msgpack
+from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
+from mypy_extensions import i64
+
+from common import wire
+from gateway.client.errors import Refused
+
+# After these refusals, logging in again helps.
+_RECOVERABLE: Final = ("not_logged_in", "sequence_gap", "window_full")
+
+
+@final
+class Lane:
+    """The session's dealings with one shard."""
+
+    def __init__(self, shard: int) -> None:
+        self.shard = shard
+        self.known = False  # it has been ready once, so its numbers are right
+        self.ready = False
+        self.last_report: i64 = 0
+        self.last_request: i64 = 0  # these three never increase from top to bottom
+        self.sent: i64 = 0
+        self.taken: i64 = 0
+        self.kept = bytearray()  # the requests after `taken`
+        self.fresh = BytesWriter()  # and after those, the ones submitted since the last flush
+        self.sync_sent = 0
+        self.synced = 0
+
+    def confirm(self, taken: i64) -> None:
+        if taken > self.taken:
+            del self.kept[: (taken - self.taken) * wire.REQUEST_SIZE]
+            self.taken = taken
+            self.sent = max(self.sent, taken)
+
+
+@final
+class Session:
+    def __init__(self, login: dict[str, Any]) -> None:
+        """`login` has the fields of the LOGIN frame that never change."""
+        self._login = login
+        self._frames: list[bytes] = []
+        self._sync = 0
+        self.welcomed = False
+        self.lanes: list[Lane] = []
+        self.symbols: list[str] = []  # number n is symbols[n - 1]
+        self.numbers: dict[str, int] = {}
+        self.directories = 0  # how many times the symbols have been brought up to date
+        self.highest_order = 0
+        self.listing: set[int] = set()  # the shards that owe an answer to ORDERS
+
+    def log_in(self) -> None:
+        self.welcomed = False
+        for lane in self.lanes:
+            lane.ready = False
+        seen = [lane.last_report if lane.known else None for lane in self.lanes]
+        login = {**self._login, "last_reports": seen, "known_symbols": len(self.symbols)}
+        self.say(wire.LOGIN, msgpack.packb(login))
+
+    def say(self, kind: int, body: bytes = b"", shard: int = 0) -> None:
+        self._frames.append(wire.frame(kind, body, shard))
+
+    def lane_of(self, symbol: int) -> Lane:
+        return self.lanes[symbol % len(self.lanes)]
+
+    def submit(self, records: bytes) -> None:
+        """Number requests and queue them. Their lanes must be `known`."""
+        shards: i64 = len(self.lanes)
+        at: i64 = 0
+        while at < len(records):
+            lane = self.lanes[i64(read_i32_le(records, at + wire.REQUEST_SYMBOL)) % shards]
+            lane.last_request += 1
+            write_i64_le(lane.fresh, read_i64_le(records, at))
+            write_i64_le(lane.fresh, lane.last_request)
+            field = at + wire.REQUEST_ORDER
+            at += wire.REQUEST_SIZE
+            while field < at:
+                write_i64_le(lane.fresh, read_i64_le(records, field))
+                field += 8
+
+    def untaken(self) -> i64:
+        """How many requests the shards are not yet known to have."""
+        count: i64 = 0
+        for lane in self.lanes:
+            count += lane.last_request - lane.taken
+        return count
+
+    def sync(self) -> int:
+        """Ask each shard for a mark behind its reports. Returns a token for `is_synced`."""
+        self._sync += 1
+        return self._sync
+
+    def is_synced(self, token: int) -> bool:
+        return all(lane.synced >= token for lane in self.lanes)
+
+    def list_orders(self) -> None:
+        """Ask each shard for the user's open orders, which come as STATUS reports."""
+        for lane in self.lanes:
+            self._ask_for_orders(lane)
+
+    def take_frames(self) -> list[bytes]:
+        """What to send now. A frame that cannot be sent may be dropped."""
+        for lane in self.lanes:
+            if len(lane.fresh):
+                lane.kept += lane.fresh.getvalue()
+                lane.fresh.truncate(0)
+            if lane.ready:
+                self._send_within_window(lane)
+        frames, self._frames = self._frames, []
+        return frames
+
+    def receive(self, frame: bytes) -> bytes:
+        """Returns the reports in the frame that are new. Raises `Refused` when there is no cure."""
+        kind, _, shard = wire.HEADER.unpack_from(frame)
+        body = frame[wire.HEADER_SIZE :]
+        if kind == wire.HELLO:
+            self.log_in()
+        elif kind == wire.REFUSAL:
+            self._refused(msgpack.unpackb(body))
+        elif kind == wire.WELCOME:
+            self._welcome(msgpack.unpackb(body))
+        elif not self.welcomed:
+            pass  # it belongs to an earlier login
+        elif kind == wire.REPORTS:
+            return self._reports(self.lanes[shard], body)
+        elif kind == wire.READY:
+            self._ready(self.lanes[shard], msgpack.unpackb(body))
+        elif kind == wire.SYNC:
+            self.lanes[shard].synced = wire.TOKEN.unpack(body)[0]
+        elif kind == wire.SYMBOLS:
+            self._learn_symbols(msgpack.unpackb(body))
+        elif kind == wire.ORDERS:
+            if not body:
+                self.listing.discard(shard)
+            return body
+        return b""
+
+    def _send_within_window(self, lane: Lane) -> None:
+        last = min(lane.last_request, lane.taken + wire.WINDOW)
+        while lane.sent < last:
+            count = min(last - lane.sent, wire.MAX_REQUESTS_A_FRAME)
+            start = (lane.sent - lane.taken) * wire.REQUEST_SIZE
+            self.say(wire.REQUESTS, bytes(lane.kept[start : start + count * wire.REQUEST_SIZE]))
+            lane.sent += count
+        if lane.sync_sent < self._sync and lane.sent == lane.last_request:
+            lane.sync_sent = self._sync
+            self.say(wire.SYNC, wire.TOKEN.pack(self._sync), lane.shard)
+
+    def _ask_for_orders(self, lane: Lane) -> None:
+        self.listing.add(lane.shard)
+        if lane.ready:
+            self.say(wire.ORDERS, b"", lane.shard)
+
+    def _refused(self, refusal: dict[str, str]) -> None:
+        if refusal["reason"] not in _RECOVERABLE:
+            raise Refused(refusal["reason"], refusal["detail"])
+        if self.welcomed:
+            self.log_in()
+
+    def _welcome(self, welcome: dict[str, Any]) -> None:
+        self.welcomed = True
+        self.lanes = self.lanes or [Lane(shard) for shard in range(welcome["shards"])]
+        for lane in self.lanes:
+            lane.ready = False
+        self._learn_symbols(welcome)
+
+    def _learn_symbols(self, directory: dict[str, Any]) -> None:
+        for number, symbol in enumerate(directory["symbols"], directory["first"]):
+            if number > len(self.symbols):
+                self.symbols.append(symbol)
+                self.numbers[symbol] = number
+        self.directories += 1
+
+    def _ready(self, lane: Lane, ready: dict[str, int]) -> None:
+        if not lane.known:
+            lane.known = True
+            lane.last_report = ready["last_report"]
+            lane.last_request = lane.taken = ready["last_request"]
+        lane.confirm(ready["last_request"])
+        lane.sent = lane.taken
+        lane.sync_sent = lane.synced
+        lane.ready = True
+        self.highest_order = max(self.highest_order, ready["highest_order"])
+        if lane.shard in self.listing:
+            self._ask_for_orders(lane)
+
+    def _reports(self, lane: Lane, reports: bytes) -> bytes:
+        repeated = lane.last_report + 1 - read_i64_le(reports, wire.REPORT_NUMBER)
+        if repeated < 0:
+            self.log_in()
+            return b""
+        if repeated:
+            reports = reports[repeated * wire.REPORT_SIZE :]
+        answered: i64 = 0
+        at: i64 = wire.REPORT_REQUEST
+        while at < len(reports):
+            lane.last_report += 1
+            answered = max(answered, read_i64_le(reports, at))
+            at += wire.REPORT_SIZE
+        lane.confirm(answered)
+        return reports

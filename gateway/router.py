@@ -1,0 +1,241 @@
+"""The gateway's side of the order protocol: between clients' frames and the shards' links.
+
+It keeps nothing that a client and a shard could not work out again between them, and it knows
+nothing of how frames travel. A *peer* is whatever the transport calls a client.
+"""
+
+import logging
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+from typing import Any, Final
+
+import msgpack
+
+from common import links, reasons, wire
+from common.build import VERSION
+from common.service import Launch
+from gateway.lanes import SEQUENCE_GAP, WINDOW_FULL, Lane, route
+from gateway.logins import Allowance, Login, Refusal, read_login
+
+MAX_CONNECTIONS: Final = 1000
+MAX_FRAME: Final = wire.HEADER_SIZE + wire.MAX_REQUESTS_A_FRAME * wire.REQUEST_SIZE
+
+_REPORTS_A_FRAME: Final = wire.MAX_REPORTS_A_FRAME * wire.REPORT_SIZE
+_FAULTS: Final = {
+    SEQUENCE_GAP: "a request's number skips ahead; send again from the first that is unanswered",
+    WINDOW_FULL: f"a shard has {wire.WINDOW} of this connection's requests still to answer",
+}
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False, slots=True)
+class Connection:
+    peer: bytes
+    number: int
+    login: Login
+    lanes: list[Lane]
+    allowance: Allowance
+    silent_seconds: int = 0
+
+
+class Router:
+    def __init__(self, launch: Launch, send: Callable[[bytes, bytes], None]) -> None:
+        """`send(peer, frame)` may call `drop` for a peer that is gone or too slow."""
+        self.by_peer: dict[bytes, Connection] = {}
+        self.by_number: dict[int, Connection] = {}
+        self.links: list[ShardLink | None] = [None] * (launch.settings.shards or 1)
+        self.requests = self.refusals = 0
+        self.after_batch: Callable[[], None] = lambda: None  # of frames from a shard
+        self._launch = launch
+        self._send = send
+        self._numbers = count(1)
+        self._allowances: dict[str, Allowance] = {}  # by user, so that a login refills none
+        self._busy: set[Connection] = set()
+
+    def link_keepers(self) -> list[Coroutine[Any, Any, None]]:
+        """The work that holds a link to each shard, for the caller to run."""
+        return [
+            links.keep_connected(links.shard_socket(shard), partial(ShardLink, self, shard))
+            for shard in range(len(self.links))
+        ]
+
+    def receive(self, peer: bytes, frame: bytes) -> None:
+        """Act on a client's frame. Its requests wait for `flush`."""
+        try:
+            self._receive(peer, frame)
+        except Refusal as refusal:
+            self.refuse(peer, *refusal.args)
+
+    def flush(self) -> None:
+        """Send on what has gathered, as one frame for each connection and shard."""
+        for connection in self._busy:
+            for lane, link in zip(connection.lanes, self.links, strict=True):
+                if lane.waiting and link is not None:
+                    self._forward(connection, b"".join(lane.waiting), link)
+                lane.waiting.clear()
+        self._busy.clear()
+
+    def tick(self) -> None:
+        """Call once every `wire.HEARTBEAT_SECONDS`."""
+        for connection in list(self.by_peer.values()):
+            connection.silent_seconds += 1
+            if connection.silent_seconds > wire.SILENCE_SECONDS:
+                self.drop(connection.peer, "fell silent")
+            else:
+                self._send(connection.peer, wire.frame(wire.HEARTBEAT))
+        connected = {connection.login.user for connection in self.by_peer.values()}
+        for user in self._allowances.keys() - connected:
+            if self._allowances[user].is_full():
+                del self._allowances[user]
+
+    def drop(self, peer: bytes, why: str) -> None:
+        if connection := self.by_peer.get(peer):
+            log.info("%s %s", connection.login.user, why)
+            self._forget(connection)
+            for link in filter(None, self.links):
+                link.send(links.DETACH, connection.number)
+
+    def refuse(self, peer: bytes, reason: str, detail: str) -> None:
+        self.refusals += 1
+        self._say(peer, wire.REFUSAL, {"reason": reason, "detail": detail})
+
+    def attach(self, connection: Connection, link: "ShardLink") -> None:
+        login = connection.login.for_shard(connection.lanes[link.shard].last_report)
+        link.send_packed(links.ATTACH, connection.number, login)
+
+    def from_shard(
+        self, connection: Connection, shard: int, kind: int, number: int, body: bytes
+    ) -> None:
+        lane = connection.lanes[shard]
+        if kind == links.REPORTS:
+            lane.taken = number
+            lane.last_report = (lane.last_report or 0) + len(body) // wire.REPORT_SIZE
+            self._send_records(connection, wire.REPORTS, shard, body)
+        elif kind == links.SYNC:
+            self._send(connection.peer, wire.frame(wire.SYNC, wire.TOKEN.pack(number), shard))
+        elif kind == links.ORDERS:
+            self._send_records(connection, wire.ORDERS, shard, body)
+        elif kind == links.READY:
+            ready = msgpack.unpackb(body)
+            lane.make_ready(ready["last_request"], ready["last_report"])
+            self._send(connection.peer, wire.frame(wire.READY, body, shard))
+        elif kind == links.DETACH:
+            reason, detail = msgpack.unpackb(body)
+            self.refuse(connection.peer, reason, detail)
+            self.drop(connection.peer, f"was dismissed: {detail}")
+
+    def _receive(self, peer: bytes, frame: bytes) -> None:
+        if not frame:
+            self._send(peer, wire.frame(wire.HELLO))
+            return
+        if len(frame) < wire.HEADER_SIZE:
+            raise Refusal("bad_frame", f"a frame begins with a header of {wire.HEADER_SIZE} bytes")
+        if frame[1] != wire.VERSION:
+            raise Refusal("bad_version", f"this exchange speaks version {wire.VERSION}")
+        connection = self.by_peer.get(peer)
+        if frame[0] == wire.LOGIN:
+            self._log_in(peer, read_login(frame[wire.HEADER_SIZE :], self._launch.settings))
+        elif connection is None:
+            raise Refusal("not_logged_in", "log in first")
+        else:
+            connection.silent_seconds = 0
+            if frame[0] == wire.REQUESTS:
+                self._route(connection, frame)
+            else:
+                self._control(connection, frame)
+
+    def _route(self, connection: Connection, frame: bytes) -> None:
+        if len(frame) % wire.REQUEST_SIZE != wire.HEADER_SIZE or len(frame) > MAX_FRAME:
+            most, size = wire.MAX_REQUESTS_A_FRAME, wire.REQUEST_SIZE
+            raise Refusal("bad_frame", f"REQUESTS holds up to {most} records of {size} bytes")
+        self._busy.add(connection)
+        if fault := route(frame, connection.lanes):
+            raise Refusal(fault, _FAULTS[fault])
+
+    def _forward(self, connection: Connection, records: bytes, link: "ShardLink") -> None:
+        total = len(records) // wire.REQUEST_SIZE
+        self.requests += total
+        allowed = connection.allowance.take(total) * wire.REQUEST_SIZE
+        if allowed:
+            link.send(links.REQUESTS, connection.number, 0, records[:allowed])
+        if allowed < len(records):
+            link.send(links.REQUESTS, connection.number, reasons.RATE_LIMIT, records[allowed:])
+
+    def _control(self, connection: Connection, frame: bytes) -> None:
+        kind, _, shard = wire.HEADER.unpack_from(frame)
+        body = frame[wire.HEADER_SIZE :]
+        if kind not in (wire.HEARTBEAT, wire.LOGOUT, wire.SYMBOLS, wire.SYNC, wire.ORDERS):
+            raise Refusal("bad_frame", f"a client sends no frame of type {kind}")
+        size = wire.TOKEN.size if kind in (wire.SYNC, wire.SYMBOLS) else 0
+        if len(body) != size or shard >= len(self.links):
+            raise Refusal("bad_frame", f"a frame of type {kind} has {size} bytes and a real shard")
+        token: int = wire.TOKEN.unpack(body)[0] if size else 0
+        self.flush()
+        link = self.links[shard]
+        if kind == wire.LOGOUT:
+            self.drop(connection.peer, "logged out")
+        elif kind == wire.SYMBOLS:
+            self._say(connection.peer, wire.SYMBOLS, self._directory(max(0, token)))
+        elif kind != wire.HEARTBEAT and link is not None and connection.lanes[shard].ready:
+            link.send(links.SYNC if kind == wire.SYNC else links.ORDERS, connection.number, token)
+
+    def _log_in(self, peer: bytes, login: Login) -> None:
+        earlier = self.by_peer.get(peer)
+        if earlier and earlier.login.user == login.user:
+            self._forget(earlier)  # the shards replace it, which is no disconnect
+        elif earlier:
+            self.drop(peer, "logged out")
+        if len(self.by_peer) >= MAX_CONNECTIONS:
+            raise Refusal("too_many_connections", f"a gateway takes up to {MAX_CONNECTIONS}")
+        if not earlier:
+            log.info("%s logged in", login.user)
+        allowance = self._allowances.setdefault(login.user, Allowance(login.limits.message_rate))
+        lanes = [Lane(last_report) for last_report in login.last_reports]
+        connection = Connection(peer, next(self._numbers), login, lanes, allowance)
+        self.by_peer[peer] = self.by_number[connection.number] = connection
+        for link in filter(None, self.links):
+            self.attach(connection, link)
+        welcome = {"release": VERSION, "shards": len(lanes), "firm": login.firm}
+        self._say(peer, wire.WELCOME, welcome | self._directory(login.known_symbols))
+
+    def _forget(self, connection: Connection) -> None:
+        self.flush()
+        del self.by_peer[connection.peer], self.by_number[connection.number]
+
+    def _directory(self, known: int) -> dict[str, Any]:
+        listings = self._launch.listings[known:]
+        return {"first": known + 1, "symbols": [listing.symbol for listing in listings]}
+
+    def _say(self, peer: bytes, kind: int, fields: dict[str, Any]) -> None:
+        self._send(peer, wire.frame(kind, msgpack.packb(fields)))
+
+    def _send_records(self, connection: Connection, kind: int, shard: int, body: bytes) -> None:
+        for at in range(0, len(body) or 1, _REPORTS_A_FRAME):
+            self._send(connection.peer, wire.frame(kind, body[at : at + _REPORTS_A_FRAME], shard))
+
+
+class ShardLink(links.Link):
+    def __init__(self, router: Router, shard: int) -> None:
+        super().__init__()
+        self.shard = shard
+        self._router = router
+
+    def opened(self) -> None:
+        self._router.links[self.shard] = self
+        for connection in self._router.by_number.values():
+            self._router.attach(connection, self)
+
+    def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
+        if connection := self._router.by_number.get(tag):
+            self._router.from_shard(connection, self.shard, kind, number, body)
+
+    def drained(self) -> None:
+        self._router.after_batch()
+
+    def lost(self) -> None:
+        self._router.links[self.shard] = None
+        for connection in self._router.by_number.values():
+            connection.lanes[self.shard].ready = False

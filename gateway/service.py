@@ -1,0 +1,133 @@
+"""The order gateway process: a `Router` behind a ZeroMQ socket."""
+
+import asyncio
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any, Final
+
+import zmq
+
+from common import sockets, wire
+from common.curve import read_key
+from common.service import Launch, Service
+from common.sockets import DONTWAIT, SNDMORE
+from gateway.router import MAX_FRAME, Router
+
+MAX_BACKLOG: Final = 32 << 20  # bytes for a client that is not reading, before it is dropped
+
+_FRAMES_A_BATCH: Final = 256
+_BYTES_A_BATCH: Final = 256 << 10
+_QUEUED_FRAMES: Final = 64  # that ZeroMQ holds for each client, in each direction
+_FRAME_OVERHEAD: Final = 64  # so that small frames count for the memory that they take
+_RETRY_SECONDS: Final = 0.002
+_UNGUESSABLE: Final = 16  # bytes of routing id
+
+
+@dataclass(slots=True)
+class Backlog:
+    frames: deque[bytes] = field(default_factory=deque)
+    size: int = 0
+
+
+class Gateway(Service):
+    def __init__(self, launch: Launch) -> None:
+        super().__init__(launch)
+        self._router = Router(launch, self._send)
+        self._backlogs: dict[bytes, Backlog] = {}
+        self._blocked = asyncio.Event()
+        self._key = launch.settings.curve_key and read_key(launch.settings.curve_key)
+
+    async def start(self) -> None:
+        self._socket = sockets.open_socket(
+            zmq.ROUTER,
+            router_mandatory=1,
+            router_handover=1,
+            sndhwm=_QUEUED_FRAMES,
+            rcvhwm=_QUEUED_FRAMES,
+            maxmsgsize=2 * MAX_FRAME,  # a little too long gets a refusal; this cuts the connection
+        )
+        if self._key:
+            self._socket.curve_secretkey = self._key
+            self._socket.curve_server = True
+        sockets.serve_on(self._socket, self.launch.listeners["orders"])
+        self._watcher = sockets.Watcher(self._socket, self._read)
+        self._router.after_batch = self._watcher.check
+        for work in (*self._router.link_keepers(), self._beat(), self._clear_backlogs()):
+            self.spawn(work)
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "connections": len(self._router.by_peer),
+            "requests": self._router.requests,
+            "refused_frames": self._router.refusals,
+            "queued_to_shards": sum(link.backlog for link in filter(None, self._router.links)),
+            "queued_to_clients": sum(backlog.size for backlog in self._backlogs.values()),
+        }
+
+    def _read(self) -> None:
+        socket, size = self._socket, 0
+        for _ in range(_FRAMES_A_BATCH):
+            try:
+                peer = socket.recv(DONTWAIT)
+            except zmq.Again:
+                break
+            frame = socket.recv()
+            if sockets.has_more(socket):
+                socket.recv_multipart()
+                self._router.refuse(peer, "bad_frame", "a message has one part")
+            elif len(peer) < _UNGUESSABLE and self.launch.settings.users:
+                self._router.refuse(
+                    peer, "bad_login", "set a random routing id of 16 bytes or more"
+                )
+            else:
+                self._router.receive(peer, frame)
+            size += len(frame)
+            if size >= _BYTES_A_BATCH:
+                break
+        self._router.flush()
+
+    def _send(self, peer: bytes, frame: bytes) -> None:
+        if peer not in self._backlogs and self._try_to_send(peer, frame):
+            return
+        if peer not in self._router.by_peer:
+            return  # a stranger is owed nothing
+        backlog = self._backlogs.setdefault(peer, Backlog())
+        backlog.frames.append(frame)
+        backlog.size += len(frame) + _FRAME_OVERHEAD
+        self._blocked.set()
+        if backlog.size > MAX_BACKLOG:
+            del self._backlogs[peer]
+            self._router.drop(peer, "stopped reading, and was dropped")
+
+    def _try_to_send(self, peer: bytes, frame: bytes) -> bool:
+        """False if the frame should be tried again."""
+        try:
+            self._socket.send(peer, DONTWAIT | SNDMORE)
+        except zmq.Again:
+            return False
+        except zmq.ZMQError as error:
+            if error.errno != zmq.EHOSTUNREACH:
+                raise
+            self._router.drop(peer, "disconnected")
+        else:
+            self._socket.send(frame, DONTWAIT)
+        return True
+
+    async def _clear_backlogs(self) -> None:
+        """ZeroMQ does not say when one peer of a ROUTER has room again, so this keeps trying."""
+        while await self._blocked.wait():
+            await asyncio.sleep(_RETRY_SECONDS)
+            for peer, backlog in list(self._backlogs.items()):
+                while backlog.frames and self._try_to_send(peer, backlog.frames[0]):
+                    backlog.size -= len(backlog.frames.popleft()) + _FRAME_OVERHEAD
+                if not backlog.frames or peer not in self._router.by_peer:
+                    del self._backlogs[peer]
+            if not self._backlogs:
+                self._blocked.clear()
+            self._watcher.check()
+
+    async def _beat(self) -> None:
+        while True:
+            await asyncio.sleep(wire.HEARTBEAT_SECONDS)
+            self._router.tick()
+            self._watcher.check()

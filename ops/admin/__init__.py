@@ -1,0 +1,1 @@
+"""The admin socket and its commands. docs/admin.md describes both."""

@@ -1,0 +1,124 @@
+"""The admin commands about processes, books, users and trades."""
+
+from typing import Any, Final
+
+from common import users
+from common.errors import BadInput
+from common.listings import Listing, parse_symbol
+from common.prices import MAX_SHARES, parse_price
+from ops.admin.grammar import argument, command, whole
+from ops.daemon.supervisor import Supervisor
+
+Row = dict[str, Any]
+
+_MOST_ROWS: Final = 10_000_000
+_SYMBOL: Final = argument("symbol", "a listed symbol")
+_USER: Final = argument("user", "a user's name")
+_ONE_USER: Final = argument("--user", "only this user's", default="")
+_ONE_SYMBOL: Final = argument("--symbol", "only in this symbol")
+
+
+@command("status", "show the processes, and what they have done")
+async def status(exchange: Supervisor) -> Row:
+    return await exchange.status()
+
+
+@command(
+    "book",
+    "show a symbol's orders in priority order, with its market",
+    _SYMBOL,
+    argument("--depth", "at most this many orders a side", default="0"),
+)
+async def book(exchange: Supervisor, symbol: str, depth: str) -> Row:
+    number = exchange.number(symbol)
+    most = whole(depth, "the depth", 0, _MOST_ROWS)
+    orders = await exchange.shard_of(number).call("book", symbol=number, depth=most)
+    market = await exchange.market.call("symbol", symbol=number)
+    shown = ("symbol", "session", "halted", "ssr", "lower", "upper", "away_bid", "away_ask")
+    return {**{name: market[name] for name in shown}, **orders}
+
+
+@command(
+    "orders",
+    "list open orders",
+    _ONE_USER,
+    _ONE_SYMBOL,
+    argument("--limit", "at most this many", default="0"),
+)
+async def orders(exchange: Supervisor, user: str, symbol: str | None, limit: str) -> list[Row]:
+    most = whole(limit, "the limit", 0, _MOST_ROWS)
+    number = exchange.number(symbol) if symbol else 0
+    found = await exchange.call_shards("orders", user=user, symbol=number, limit=most)
+    rows = [{**row, "symbol": exchange.symbol(row["symbol"])} for part in found for row in part]
+    return sorted(rows, key=lambda row: (row["user"], row["id"]))[: most or None]
+
+
+@command("users", "list the users that have logged in")
+async def list_users(exchange: Supervisor) -> list[Row]:
+    merged: dict[str, Row] = {}
+    for part in await exchange.call_shards("users"):
+        for row in part:
+            if (total := merged.setdefault(row["user"], row)) is not row:
+                for name in ("open_orders", "requests", "reports"):
+                    total[name] += row[name]
+    return [merged[user] for user in sorted(merged)]
+
+
+@command(
+    "add-symbol",
+    "list a new symbol",
+    argument("symbol", "its name"),
+    argument("--previous-close", "its last closing price"),
+    argument("--tier", "its LULD tier", choices=("1", "2"), default="2"),
+    argument("--round-lot", "its round lot", default="100"),
+)
+async def add_symbol(
+    exchange: Supervisor, symbol: str, previous_close: str | None, tier: str, round_lot: str
+) -> None:
+    close = parse_price(previous_close) if previous_close else 0
+    lot = whole(round_lot, "the round lot", 1, MAX_SHARES)
+    listing = Listing(parse_symbol(symbol), close, int(tier), lot)
+    if listing.symbol in exchange.state.numbers:
+        raise BadInput(f"{listing.symbol} is already listed")
+    await exchange.add_symbol(listing)
+
+
+@command("cancel", "cancel all the orders of a user, in a symbol, or both", _ONE_USER, _ONE_SYMBOL)
+async def cancel(exchange: Supervisor, user: str, symbol: str | None) -> Row:
+    if not (user or symbol):
+        raise BadInput("say whose orders with --user, or which with --symbol")
+    number = exchange.number(symbol) if symbol else 0
+    return {"cancelled": sum(await exchange.call_shards("cancel", user=user, symbol=number))}
+
+
+@command("kill", "cancel all of a user's orders, and reject its new ones", _USER)
+async def kill(exchange: Supervisor, user: str) -> Row:
+    return {"cancelled": sum(await exchange.call_shards("block", user=_name(user), blocked=True))}
+
+
+@command("allow", "take a killed user's orders again", _USER)
+async def allow(exchange: Supervisor, user: str) -> None:
+    await exchange.call_shards("block", user=_name(user), blocked=False)
+
+
+@command("bust", "void a trade, and tell both sides", argument("trade", "the trade's id"))
+async def bust(exchange: Supervisor, trade: str) -> Row:
+    number = whole(trade, "a trade's id", 1, 2**62)
+    busted = await exchange.shard_of(number - 1).call("bust", trade=number)
+    return {"trade": number, **busted, "symbol": exchange.symbol(busted["symbol"])}
+
+
+@command("snapshot", "have every shard write a snapshot now")
+async def snapshot(exchange: Supervisor) -> None:
+    await exchange.call_shards("snapshot")
+
+
+@command("stop", "stop the exchange cleanly")
+async def stop(exchange: Supervisor) -> None:
+    exchange.stopping.set()
+
+
+def _name(user: str) -> str:
+    if not users.is_name(user):
+        raise BadInput(f"a user's name is {users.NAME_RULE}")
+    return user

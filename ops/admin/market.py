@@ -1,0 +1,148 @@
+"""The admin commands that change the market. Each returns once the shards have the change."""
+
+from typing import Any, Final
+
+from common import market
+from common.errors import BadInput
+from common.prices import MAX_SHARES, parse_amount, parse_price, parse_tick_price
+from ops.admin.grammar import argument, command, whole
+from ops.daemon.supervisor import Supervisor
+
+_SYMBOL: Final = argument("symbol", "a listed symbol")
+_ONE_OR_ALL: Final = (
+    argument("symbol", "a listed symbol", nargs="?"),
+    argument("--all", "every symbol", action="store_true"),
+)
+
+
+@command(
+    "symbols",
+    "list the symbols and their states",
+    argument("search", "only those that contain this", nargs="?", default=""),
+)
+async def symbols(exchange: Supervisor, search: str) -> Any:
+    return await exchange.market.call("symbols", search=search)
+
+
+@command(
+    "quote",
+    "replace an away venue's quote",
+    _SYMBOL,
+    argument("bid", "PRICE, SHARES@PRICE or -"),
+    argument("ask", "PRICE, SHARES@PRICE or -"),
+    argument("--venue", "one to four letters or digits", default="A"),
+)
+async def quote(exchange: Supervisor, symbol: str, bid: str, ask: str, venue: str) -> None:
+    if not (venue.isascii() and venue.isalnum() and len(venue) <= 4):
+        raise BadInput(f"a venue's name is one to four letters or digits, not {venue[:40]!r}")
+    (bid_price, bid_size), (ask_price, ask_size) = parse_side(bid), parse_side(ask)
+    sides = {"bid": bid_price, "bid_size": bid_size, "ask": ask_price, "ask_size": ask_size}
+    await exchange.market.call("quote", symbol=exchange.number(symbol), venue=venue, **sides)
+
+
+def parse_side(text: str) -> tuple[int, int]:
+    """The price and the shares of one side of a quote."""
+    if text == "-":
+        return 0, 0
+    shares, at, price = text.rpartition("@")
+    return parse_tick_price(price), whole(shares, "a size", 0, 2**31 - 1) if at else 100
+
+
+@command(
+    "trade",
+    "report a trade on another venue",
+    _SYMBOL,
+    argument("price", "its price"),
+    argument("--shares", "its size; by default a round lot"),
+)
+async def trade(exchange: Supervisor, symbol: str, price: str, shares: str | None) -> None:
+    size = whole(shares, "the size", 1, 2**31 - 1) if shares else MAX_SHARES
+    number = exchange.number(symbol)
+    await exchange.market.call("trade", symbol=number, price=parse_price(price), shares=size)
+
+
+@command(
+    "bands",
+    "set a symbol's price bands, or release them",
+    _SYMBOL,
+    argument("lower", "the lower band, or off"),
+    argument("upper", "the upper band", nargs="?"),
+)
+async def bands(exchange: Supervisor, symbol: str, lower: str, upper: str | None) -> None:
+    low, high = parse_bands([lower] if upper is None else [lower, upper])
+    await exchange.market.call("bands", symbol=exchange.number(symbol), lower=low, upper=high)
+
+
+def parse_bands(words: list[str]) -> tuple[int, int]:
+    if words == ["off"]:
+        return 0, 0
+    if len(words) != 2:
+        raise BadInput("give the lower and the upper band, or off")
+    lower, upper = map(parse_tick_price, words)
+    if lower > upper:
+        raise BadInput(f"the lower band {words[0]} is above the upper band {words[1]}")
+    return lower, upper
+
+
+@command(
+    "ssr",
+    "set or lift a symbol's short-sale restriction",
+    _SYMBOL,
+    argument("state", "whether it is in force", choices=("on", "off")),
+)
+async def ssr(exchange: Supervisor, symbol: str, state: str) -> None:
+    await exchange.market.call("ssr", symbol=exchange.number(symbol), on=state == "on")
+
+
+@command("halt", "halt trading in a symbol, or in all", *_ONE_OR_ALL)
+async def halt(exchange: Supervisor, symbol: str | None, all: bool) -> None:
+    await exchange.market.call("halt", symbol=_one_or_all(exchange, symbol, all), halted=True)
+
+
+@command("resume", "end a halt in a symbol, or in all", *_ONE_OR_ALL)
+async def resume(exchange: Supervisor, symbol: str | None, all: bool) -> None:
+    await exchange.market.call("halt", symbol=_one_or_all(exchange, symbol, all), halted=False)
+
+
+@command(
+    "session",
+    "set the market's hours",
+    argument("name", "the session that begins", choices=market.SESSIONS),
+    argument("--symbol", "only for this symbol"),
+)
+async def session(exchange: Supervisor, name: str, symbol: str | None) -> None:
+    number = exchange.number(symbol) if symbol else None
+    await exchange.market.call("session", symbol=number, session=market.SESSIONS.index(name))
+
+
+@command(
+    "set",
+    "change a symbol's fees or round lot",
+    _SYMBOL,
+    argument("--fee", "dollars a share for taking"),
+    argument("--rebate", "dollars a share for adding"),
+    argument("--lot", "the round lot"),
+)
+async def set_terms(
+    exchange: Supervisor, symbol: str, fee: str | None, rebate: str | None, lot: str | None
+) -> None:
+    await exchange.market.call(
+        "terms",
+        symbol=exchange.number(symbol),
+        fee=None if fee is None else parse_fee(fee),
+        rebate=None if rebate is None else parse_fee(rebate),
+        lot=None if lot is None else whole(lot, "the round lot", 1, MAX_SHARES),
+    )
+
+
+def parse_fee(text: str) -> int:
+    fee = parse_amount(text)
+    if abs(fee) > 100_0000:
+        raise BadInput(f"a fee or a rebate is at most $100 a share, not {text}")
+    return fee
+
+
+def _one_or_all(exchange: Supervisor, symbol: str | None, all: bool) -> int | None:
+    if bool(symbol) == all:
+        raise BadInput("name one symbol, or give --all")
+    return exchange.number(symbol) if symbol else None

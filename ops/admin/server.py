@@ -1,0 +1,85 @@
+"""The admin socket: msgpack over a Unix socket that only the exchange's owner can open."""
+
+import asyncio
+import json
+import logging
+import socket
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from logging.handlers import TimedRotatingFileHandler
+from typing import Any, Final, Self
+
+import msgpack
+
+from common.errors import BadInput, HalftickError
+from ops.admin import grammar
+from ops.admin.client import SOCKET, short_path
+from ops.daemon.supervisor import Supervisor
+
+_MAX_REQUEST: Final = 64 << 10
+_NOT_WORDS: Final = f"a request is a msgpack array of strings, of up to {_MAX_REQUEST} bytes"
+
+
+class AdminServer:
+    def __init__(self, supervisor: Supervisor) -> None:
+        self._supervisor = supervisor
+        self._path = supervisor.settings.state / SOCKET
+        self._log = TimedRotatingFileHandler(
+            supervisor.settings.state / "operator.log",
+            when="midnight",
+            utc=True,
+            backupCount=supervisor.settings.journal.retention_days,
+        )
+
+    async def __aenter__(self) -> Self:
+        self._path.unlink(missing_ok=True)
+        listener = socket.socket(socket.AF_UNIX)
+        with short_path(self._path) as path:
+            listener.bind(path)
+        self._path.chmod(0o600)
+        self._server = await asyncio.start_unix_server(self._converse, sock=listener)
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        self._server.close()
+        self._path.unlink(missing_ok=True)
+        self._log.close()
+
+    async def execute(self, words: Sequence[str], source: str = "admin") -> Any:
+        """Run a command, and record it in the operator log."""
+        time = datetime.now(UTC).isoformat(timespec="milliseconds")
+        entry = {"time": time, "source": source, "command": words, "error": None}
+        try:
+            command, arguments = grammar.parse(words)
+            return await command.handler(self._supervisor, **arguments)
+        except HalftickError as error:
+            entry["error"] = str(error)
+            raise
+        finally:
+            self._log.handle(logging.makeLogRecord({"msg": json.dumps(entry)}))
+
+    async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        requests = msgpack.Unpacker(max_buffer_size=_MAX_REQUEST)
+        with suppress(ConnectionError, asyncio.CancelledError):
+            try:
+                while data := await reader.read(4096):
+                    requests.feed(data)
+                    for request in requests:
+                        writer.write(msgpack.packb(await self._answer(request)))
+                        await writer.drain()
+            except (ValueError, msgpack.UnpackException):
+                writer.write(msgpack.packb(_failure(BadInput(_NOT_WORDS))))
+        writer.close()
+
+    async def _answer(self, request: object) -> dict[str, Any]:
+        if not (isinstance(request, list) and all(isinstance(word, str) for word in request)):
+            return _failure(BadInput(_NOT_WORDS))
+        try:
+            return {"ok": True, "result": await self.execute(request)}
+        except HalftickError as error:
+            return _failure(error)
+
+
+def _failure(error: HalftickError) -> dict[str, Any]:
+    return {"ok": False, "error": str(error), "code": error.exit_code}

@@ -1,0 +1,80 @@
+"""Enter, cancel and watch orders by hand. Exits with 1 if the exchange turns the request down."""
+
+import argparse
+from decimal import Decimal
+
+from common import wire
+from common.errors import HalftickError
+from gateway.client import Client, Order
+from ops.commands.options import add_login, log_in
+from ops.scenario.words import parse_instructions, parse_number, parse_order_price
+from ops.tables import table
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
+    for side in wire.SIDES:
+        entry = actions.add_parser(side, help=f"enter a {side} order")
+        entry.add_argument("symbol")
+        entry.add_argument("quantity")
+        entry.add_argument("price", help="a limit, or market")
+        entry.add_argument("instructions", nargs="*", help="such as post, or slide=multiple")
+    replace = actions.add_parser("replace", help="change an order's total quantity or limit")
+    replace.add_argument("id", type=int)
+    replace.add_argument("quantity")
+    replace.add_argument("price", nargs="?")
+    actions.add_parser("cancel", help="cancel an order").add_argument("id", type=int)
+    actions.add_parser("cancel-all", help="cancel all orders").add_argument("symbol", nargs="?")
+    actions.add_parser("list", help="list the open orders")
+    actions.add_parser("watch", help="print reports as they come, until Ctrl-C")
+
+    _add_options(parser)
+    for action in actions.choices.values():  # the options may come before the action, or after
+        for option in _add_options(action):
+            option.default = argparse.SUPPRESS
+
+
+def _add_options(parser: argparse.ArgumentParser) -> list[argparse.Action]:
+    watch = parser.add_argument("--watch", action="store_true", help="then go on, as for watch")
+    return [watch, *add_login(parser, "guest")]
+
+
+def run(arguments: argparse.Namespace) -> int:
+    watching = arguments.watch or arguments.action == "watch"
+    with log_in(arguments) as client:
+        _act(client, arguments)
+        client.sync()
+        turned_down = False
+        for report in client.reports(None if watching else 0):
+            print(report, flush=True)
+            turned_down |= report.kind in ("rejected", "refused")
+    return int(turned_down)
+
+
+def _act(client: Client, arguments: argparse.Namespace) -> None:
+    match arguments.action:
+        case "list" | "watch":
+            print(table([_row(order) for order in client.open_orders()]), flush=True)
+        case "cancel-all":
+            client.cancel_all(arguments.symbol)
+        case "cancel":
+            client.cancel(_find(client, arguments.id))
+        case "replace":
+            total = parse_number(arguments.quantity)
+            client.replace(_find(client, arguments.id), total, arguments.price)
+        case side:
+            quantity, price = parse_number(arguments.quantity), parse_order_price(arguments.price)
+            instructions = parse_instructions(arguments.instructions)
+            client.send(side, arguments.symbol, quantity, price, **instructions)
+
+
+def _find(client: Client, id: int) -> Order:
+    for order in client.open_orders():
+        if order.id == id:
+            return order
+    raise HalftickError(f"{client.user} has no open order {id}")
+
+
+def _row(order: Order) -> dict[str, str | int | Decimal | None]:
+    names = ("id", "symbol", "side", "open", "filled", "ranked", "shown")
+    return {name: getattr(order, name) for name in names}

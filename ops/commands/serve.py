@@ -1,0 +1,50 @@
+"""Run the exchange in the foreground, until Ctrl-C or SIGTERM. A flag overrides the file."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from common.config import read_settings
+from common.settings import DEFAULT_PORT, DEFAULT_STATE, Settings
+from ops.commands.options import default_state
+from ops.daemon.serving import serve
+
+Table = TypeVar("Table")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--config", type=Path, metavar="FILE", help="a TOML file of settings")
+    add("--state", type=_path, metavar="DIR", help=f"journals and sockets ({DEFAULT_STATE})")
+    add("--symbols", type=_path, metavar="FILE", help="a symbol list (a small built-in one)")
+    add("--shards", type=int, metavar="N", help="matching processes (half the cores)")
+    add("--gateways", type=int, metavar="N", help="order gateways (a quarter of the cores)")
+    add("--port", type=int, metavar="P", help=f"gateway k listens on P + k ({DEFAULT_PORT})")
+    add("--fix-port", type=int, metavar="P", help="FIX order entry (off)")
+    add("--http-port", type=int, metavar="P", help="the web console (off)")
+    add("--market", choices=("manual", "sim", "tape"), help="the source of market data (manual)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings = read_settings(arguments.config) if arguments.config else Settings()
+    if settings.state == DEFAULT_STATE:
+        settings = replace(settings, state=default_state())
+    flags = ("state", "symbols", "shards", "gateways", "port", "http_port")
+    settings = _override(
+        settings,
+        **{name: getattr(arguments, name) for name in flags},
+        market=_override(settings.market, source=arguments.market),
+        fix=_override(settings.fix, port=arguments.fix_port),
+    )
+    serve(settings, [])
+    return 0
+
+
+def _override(table: Table, **given: Any) -> Table:
+    changes = {name: value for name, value in given.items() if value is not None}
+    return replace(table, **changes)  # type: ignore[type-var]
+
+
+def _path(text: str) -> Path:
+    return Path(text).absolute()

@@ -1,0 +1,1 @@
+"""The supervisor, which starts, watches, restarts and stops the exchange's processes."""

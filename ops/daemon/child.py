@@ -1,0 +1,96 @@
+"""The inside of a child process: it builds its `Service`, and answers the supervisor's calls."""
+
+import asyncio
+import inspect
+import logging
+import os
+import pickle
+import socket
+import sys
+import time
+from importlib import import_module
+from typing import Any, Final, NoReturn
+
+import msgpack
+import uvloop
+
+from common import links, processes
+from common.build import is_compiled
+from common.errors import HalftickError
+from common.service import Service
+from common.storage import SyncFailed
+from ops.daemon.python import log_as
+
+CRASHED: Final = 1
+SYNC_FAILED: Final = 3
+
+log = logging.getLogger(__name__)
+
+
+class SupervisorLink(links.Link):
+    def __init__(self) -> None:
+        super().__init__()
+        self._calls: set[asyncio.Task[None]] = set()
+
+    def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
+        call = asyncio.create_task(self._answer(tag, *msgpack.unpackb(body)))
+        self._calls.add(call)
+        call.add_done_callback(self._calls.discard)
+
+    def lost(self) -> None:
+        os._exit(CRASHED)
+
+    async def _answer(self, call: int, name: str, arguments: dict[str, Any]) -> None:
+        try:
+            is_ours = name in ("open", "status", "stop")
+            method = getattr(self, f"_{name}") if is_ours else getattr(self._service, name)
+            result = method(**arguments)
+            if inspect.isawaitable(result):
+                result = await result
+            self.send_packed(links.RESULT, call, [0, result])
+        except HalftickError as error:
+            self.send_packed(links.RESULT, call, [error.exit_code, str(error)])
+        except Exception as error:
+            _crash(error)
+
+    def _open(self, service: str, launch: bytes, cores: list[int]) -> None:
+        module, name = service.split(":")
+        make_service = getattr(import_module(module), name)
+        self._service: Service = make_service(pickle.loads(launch))
+        processes.pin(cores)
+
+    def _status(self) -> dict[str, Any]:
+        return {
+            "cpus": processes.usable_cores(),
+            "compiled": is_compiled(),
+            "cpu_seconds": round(time.process_time(), 3),
+            "memory_bytes": processes.resident_bytes(),
+            **self._service.status(),
+        }
+
+    async def _stop(self) -> None:
+        await self._service.stop()
+        os._exit(0)  # at once, so that nothing happens after the files are put in order
+
+
+def _crash(error: BaseException | None, message: str = "crashed") -> NoReturn:
+    """Whatever was not yet sent never is, so nothing is answered that was not written."""
+    if isinstance(error, OSError | HalftickError):
+        log.critical("stopping: %s", error)
+    else:
+        log.critical("%s", message, exc_info=error)
+    os._exit(SYNC_FAILED if isinstance(error, SyncFailed) else CRASHED)
+
+
+async def _serve(control: socket.socket) -> None:
+    loop = asyncio.get_running_loop()
+    loop.set_exception_handler(lambda _, fault: _crash(fault.get("exception"), fault["message"]))
+    _, link = await loop.create_unix_connection(SupervisorLink, sock=control)
+    await link.closed.wait()
+
+
+def main() -> None:
+    name, control = sys.argv[1:]
+    processes.die_with_parent()
+    log_as(name)
+    uvloop.run(_serve(socket.socket(fileno=int(control))))

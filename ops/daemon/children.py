@@ -1,0 +1,208 @@
+"""The supervisor's hold on one child: starting it, calling it, and bringing it back."""
+
+import asyncio
+import logging
+import pickle
+import signal
+import socket
+import subprocess
+from collections.abc import Awaitable
+from contextlib import suppress
+from dataclasses import replace
+from itertools import count
+from time import monotonic
+from typing import Any, Final
+
+import msgpack
+
+from common import links
+from common.errors import BadInput, HalftickError
+from common.service import Launch
+from ops.daemon import python
+from ops.daemon.child import SYNC_FAILED
+
+_HUNG_SECONDS: Final = 10  # without an answer, from a child that is running
+_BUSY_SECONDS: Final = 300  # the same, while it starts or stops
+_AWAY_SECONDS: Final = 15.0  # for which a call waits for a child that is restarting
+_STEADY_SECONDS: Final = 3.0  # a child that lasts this long is not in a crash loop
+_CRASH_LOOP: Final = 5
+_LONGEST_BACK_OFF: Final = 30.0
+
+log = logging.getLogger(__name__)
+
+
+class ChildDied(HalftickError):
+    pass
+
+
+class ChildLink(links.Link):
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._name = name
+        self._tags = count(1)
+        self._calls: dict[int, asyncio.Future[list[Any] | None]] = {}
+
+    async def call(self, method: str, /, **arguments: object) -> Any:
+        answer = None
+        if not self.closed.is_set():
+            tag = next(self._tags)
+            self._calls[tag] = asyncio.get_running_loop().create_future()
+            self.send_packed(links.CALL, tag, [method, arguments])
+            answer = await self._calls[tag]
+        if answer is None:
+            raise ChildDied(f"{self._name} ended before it answered; see the log")
+        code, result = answer
+        if code:
+            raise (BadInput if code == BadInput.exit_code else HalftickError)(result)
+        return result
+
+    def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
+        self._resolve(tag, msgpack.unpackb(body))
+
+    def lost(self) -> None:
+        for tag in list(self._calls):
+            self._resolve(tag, None)
+
+    def _resolve(self, tag: int, answer: list[Any] | None) -> None:
+        waiting = self._calls.pop(tag)
+        if not waiting.cancelled():
+            waiting.set_result(answer)
+
+
+class Child:
+    def __init__(
+        self, name: str, service: str, launch: Launch, lock: int, cores: list[int]
+    ) -> None:
+        """`service` is `module:Class`. The child shares the `lock` on the state directory."""
+        self.name = name
+        self.launch = launch
+        self.restarts = 0
+        self._service = service
+        self._lock = lock
+        self._cores = cores
+        self._process: subprocess.Popen[bytes] | None = None
+        self._ready = asyncio.Event()
+        self._quick_deaths = 0
+        self._figures: dict[str, Any] = {}
+
+    async def open(self) -> None:
+        """Start the process, and have it check its files."""
+        ours, theirs = socket.socketpair()
+        with theirs:
+            self._process = subprocess.Popen(
+                [*python.command("ops.daemon.child"), self.name, str(theirs.fileno())],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                cwd=self.launch.settings.state,
+                pass_fds=(theirs.fileno(), self._lock, *self.launch.listeners.values()),
+                start_new_session=True,  # Ctrl-C is for the supervisor, which stops us in order
+            )
+        loop = asyncio.get_running_loop()
+        _, self._link = await loop.create_unix_connection(lambda: ChildLink(self.name), sock=ours)
+        self._symbols_told = len(self.launch.listings)
+        launch = pickle.dumps(replace(self.launch, restarted=self.restarts > 0))
+        opening = self._link.call("open", service=self._service, launch=launch, cores=self._cores)
+        await self._unless_hung(opening, _BUSY_SECONDS)
+
+    async def start(self) -> None:
+        await self._unless_hung(self._link.call("start"), _BUSY_SECONDS)
+        self._ready.set()
+
+    async def call(self, method: str, /, **arguments: object) -> Any:
+        await self._be_ready()
+        return await self._link.call(method, **arguments)
+
+    async def tell_new_symbols(self) -> None:
+        await self._be_ready()
+        while self._symbols_told < len(self.launch.listings):
+            self._symbols_told += 1
+            await self._link.call(
+                "add_symbol", listing=self.launch.listings[self._symbols_told - 1]
+            )
+
+    async def status(self) -> dict[str, Any]:
+        """Never waits long: for a child that does not answer, the figures are its last."""
+        state = "crash_loop" if self._quick_deaths >= _CRASH_LOOP else "restarting"
+        if self._ready.is_set():
+            try:
+                self._figures = await asyncio.wait_for(self._link.call("status"), 2)
+                state = "running" if self._quick_deaths < _CRASH_LOOP else state
+            except TimeoutError:
+                state = "unresponsive"
+            except ChildDied:
+                pass
+        pid = self._process.pid if self._process else None
+        about = {"name": self.name, "role": self.launch.role, "pid": pid, "state": state}
+        return {**about, "restarts": self.restarts, "cpus": [], **self._figures}
+
+    async def keep_running(self) -> None:
+        """Restart the child whenever it dies or hangs. Raises if that would be unsafe."""
+        while True:
+            with suppress(ChildDied):
+                await self._watch()
+            code = await self._reap()
+            if code == SYNC_FAILED:
+                raise HalftickError(f"stopped, because {self.name} could not sync to disk")
+            await self._back_off(code)
+            self.restarts += 1
+            try:
+                await self.open()
+                await self.start()
+                log.info("%s is back", self.name)
+            except HalftickError as error:
+                log.error("%s did not start: %s", self.name, error)
+                self._link.close()
+
+    async def stop(self) -> bool:
+        """Returns whether the child put its files in order."""
+        if self._ready.is_set():
+            with suppress(ChildDied):
+                await self._unless_hung(self._link.call("stop"), _BUSY_SECONDS)
+        return self._process is None or await self._reap() == 0
+
+    async def _be_ready(self) -> None:
+        try:
+            async with asyncio.timeout(_AWAY_SECONDS):
+                while self._link.closed.is_set() or not self._ready.is_set():
+                    await asyncio.sleep(0.02)
+        except TimeoutError:
+            raise HalftickError(f"{self.name} is down; see the log") from None
+
+    async def _watch(self) -> None:
+        started = monotonic()
+        while True:
+            await self._unless_hung(self._link.call("status"), _HUNG_SECONDS)
+            if monotonic() - started > _STEADY_SECONDS:
+                self._quick_deaths = 0
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._link.closed.wait(), 1)
+
+    async def _unless_hung(self, call: Awaitable[Any], seconds: int) -> None:
+        """Counts its own wake-ups and not the clock, so that a suspended machine is no hang."""
+        answer = asyncio.ensure_future(call)
+        try:
+            for _ in range(seconds):
+                if (await asyncio.wait([answer], timeout=1))[0]:
+                    answer.result()
+                    return
+        finally:
+            answer.cancel()
+        log.error("%s has not answered for %d s", self.name, seconds)
+        raise ChildDied(f"{self.name} is hung")
+
+    async def _reap(self) -> int:
+        self._ready.clear()
+        assert self._process is not None
+        self._process.kill()  # no harm to one that has exited
+        return await asyncio.to_thread(self._process.wait)
+
+    async def _back_off(self, code: int) -> None:
+        delay = min(0.05 * (2 ** min(self._quick_deaths, 10) - 1), _LONGEST_BACK_OFF)
+        self._quick_deaths += 1
+        how = f"was killed by {signal.Signals(-code).name}" if code < 0 else "crashed"
+        if self._quick_deaths < _CRASH_LOOP:
+            log.warning("%s %s; restarting it", self.name, how)
+        else:
+            message = "%s %s, and is in a crash loop (%d times); trying again in %.1f s"
+            log.error(message, self.name, how, self._quick_deaths, delay)
+        await asyncio.sleep(delay)

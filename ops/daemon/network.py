@@ -1,0 +1,72 @@
+"""The exchange's TCP ports, and the conditions on which they may face a network."""
+
+import ipaddress
+import os
+import socket
+from typing import Any, Final
+from urllib.parse import urlsplit
+
+from common import users
+from common.errors import BadInput
+from common.settings import Settings
+
+LOOPBACK: Final = "127.0.0.1"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(socket.gethostbyname(host)).is_loopback
+    except (OSError, UnicodeError):
+        raise BadInput(f"the host {host!r} is not an IPv4 address or a known name") from None
+
+
+def check_access(settings: Settings) -> None:
+    for name, user in settings.users.items():
+        if not users.is_name(name) or (user.firm and not users.is_name(user.firm)):
+            raise BadInput(f"users.{name!r}: the name of a user or a firm is {users.NAME_RULE}")
+        if not users.is_hash(user.secret_hash):
+            raise BadInput(f"users.{name}.secret_hash is not one that `halftick secret` makes")
+    if not is_loopback(settings.host) and not (settings.users and settings.curve_key):
+        raise BadInput(
+            f"listening on {settings.host} needs both `users` and `curve_key` in the "
+            "configuration; `halftick secret` makes them"
+        )
+
+
+class Ports:
+    """The supervisor holds each port open, so that clients queue at it while a child restarts."""
+
+    def __init__(self, earlier: dict[str, Any]) -> None:
+        """Where any free port will do, the one in the `earlier` endpoints is taken again."""
+        self.endpoints: dict[str, Any] = {}
+        self._earlier = earlier
+        self._listeners: list[socket.socket] = []
+
+    def listen(self, name: str, host: str, port: int, scheme: str = "tcp") -> int:
+        """Open `endpoints[name]`, and return its descriptor."""
+        self.endpoints[name] = self._open(
+            name, host, port or _port(self._earlier.get(name)), scheme
+        )
+        return self._listeners[-1].fileno()
+
+    def listen_for_orders(self, host: str, port: int, gateways: int) -> list[int]:
+        earlier = self._earlier.get("orders") or [None] * gateways
+        self.endpoints["orders"] = [
+            self._open("orders", host, port + index if port else _port(earlier[index]), "tcp")
+            for index in range(gateways)
+        ]
+        return [listener.fileno() for listener in self._listeners[-gateways:]]
+
+    def _open(self, name: str, host: str, port: int, scheme: str) -> str:
+        try:
+            listener = socket.create_server((host, port), backlog=1024)
+        except (OSError, OverflowError) as error:
+            cause = os.strerror(error.errno or 0) if isinstance(error, OSError) else "No such port"
+            raise BadInput(f"cannot listen for {name} on {host}:{port}: {cause.lower()}") from None
+        listener.setblocking(False)
+        self._listeners.append(listener)
+        return "{}://{}:{}".format(scheme, *listener.getsockname())
+
+
+def _port(endpoint: str | None) -> int:
+    return urlsplit(endpoint or "").port or 0

@@ -1,0 +1,90 @@
+"""The daemon from start to stop: the supervisor, its admin socket, and the signals that end it."""
+
+import asyncio
+import logging
+import os
+import pickle
+import signal
+import sys
+from contextlib import AsyncExitStack
+from dataclasses import replace
+from typing import Any
+
+import uvloop
+
+from common.build import is_compiled
+from common.config import check_settings
+from common.errors import HalftickError
+from common.listings import Listing
+from common.settings import Settings
+from common.symbols import read_listings
+from ops.admin.server import AdminServer
+from ops.daemon.network import Ports
+from ops.daemon.python import log_as
+from ops.daemon.supervisor import Supervisor
+from ops.tables import cell
+
+log = logging.getLogger(__name__)
+
+
+def serve(
+    settings: Settings, listings: list[Listing], lab_endpoints: dict[str, Any] | None = None
+) -> None:
+    """For `ops.lab`, `lab_endpoints` are those of its last start, and the end of input stops it."""
+    check_settings(settings)
+    if settings.symbols:
+        listings = [*listings, *read_listings(settings.symbols)]
+    settings = replace(settings, state=settings.state.absolute())
+    log_as("supervisor")
+    os.umask(0o077)
+    try:
+        supervisor = Supervisor(settings, listings, Ports(lab_endpoints or {}))
+        uvloop.run(_serve(supervisor, until_input_ends=lab_endpoints is not None))
+    except OSError as error:
+        raise HalftickError(f"stopped: {error}") from None
+
+
+async def _serve(supervisor: Supervisor, until_input_ends: bool) -> None:
+    loop = asyncio.get_running_loop()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is not signal.SIG_IGN or number != signal.SIGHUP:  # nohup
+            loop.add_signal_handler(number, supervisor.stopping.set)
+    if until_input_ends:
+        loop.add_reader(sys.stdin, _stop_at_end_of_input, supervisor)
+    async with AsyncExitStack() as services:
+        try:
+            await supervisor.start()
+            await services.enter_async_context(AdminServer(supervisor))
+            _announce(supervisor)
+            await supervisor.run()
+            log.info("stopping")
+        finally:
+            clean = await supervisor.stop()
+    if not clean:
+        raise HalftickError("stopped, but not cleanly; the next start recovers from the journal")
+
+
+def _stop_at_end_of_input(supervisor: Supervisor) -> None:
+    asyncio.get_running_loop().remove_reader(sys.stdin)
+    supervisor.stopping.set()
+
+
+def _announce(supervisor: Supervisor) -> None:
+    settings = supervisor.settings
+    if not is_compiled():
+        log.warning("NOT COMPILED: this is plain Python, and many times slower")
+    if not settings.users:
+        log.warning("no users are configured: any name may log in, from this machine only")
+    endpoints = {name: cell(where) for name, where in supervisor.ports.endpoints.items()}
+    counts = {"symbols": len(supervisor.state.listings), "shards": settings.shards}
+    facts = {**counts, "market": settings.market.source, **endpoints, "state": settings.state}
+    print("ready", *(f"{name}={value}" for name, value in facts.items()), flush=True)
+
+
+def main() -> None:
+    """For `ops.lab`, which sends the settings on standard input, and holds that open."""
+    try:
+        serve(*pickle.load(sys.stdin.buffer))
+    except HalftickError as error:
+        print(error, file=sys.stderr)
+        sys.exit(error.exit_code)

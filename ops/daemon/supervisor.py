@@ -1,0 +1,150 @@
+"""Which processes make up an exchange, and their life together."""
+
+import asyncio
+from collections.abc import Awaitable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from common import processes
+from common.build import VERSION, is_compiled
+from common.errors import StateError, unknown
+from common.listings import BUILT_IN, Listing, parse_symbol
+from common.service import Launch
+from common.settings import MAX_GATEWAYS, MAX_SHARDS, Settings
+from common.storage import make_directory
+from ops.daemon import network, state
+from ops.daemon.children import Child
+from ops.daemon.state import State
+
+
+class Supervisor:
+    def __init__(self, settings: Settings, listings: list[Listing], ports: network.Ports) -> None:
+        """`listings` join those that the state directory has."""
+        network.check_access(settings)
+        self._lock = state.lock(settings.state)
+        self._started = monotonic()
+        self.ports = ports
+        self.stopping = asyncio.Event()
+
+        cores = processes.usable_cores()
+        gateways = settings.gateways or min(max(1, len(cores) // 4), MAX_GATEWAYS)
+        order_ports = ports.listen_for_orders(settings.host, settings.port, gateways)
+        self.state = _open_state(settings, min(max(1, len(cores) // 2), MAX_SHARDS))
+        self.state.add(listings or ([] if self.state.listings else BUILT_IN))
+        self.settings = replace(settings, shards=self.state.shards, gateways=gateways)
+
+        # Shards take the last cores. The others keep off those, if that leaves them room.
+        pinned = [cores[-1 - shard % len(cores)] for shard in range(self.state.shards)]
+        spare = [core for core in cores if core not in pinned]
+        self._spare_cores = spare if len(spare) > gateways else []
+        self.shards = [self._shard(shard, core) for shard, core in enumerate(pinned)]
+        self.market = self._market_data()
+        self.outward = [
+            self._child(
+                f"gateway-{index}", "gateway", "gateway.service:Gateway", index, orders=port
+            )
+            for index, port in enumerate(order_ports)
+        ]
+
+    @property
+    def children(self) -> list[Child]:
+        return [*self.outward, *self.shards, self.market]
+
+    async def start(self) -> None:
+        """No file changes until every child has found its own in order."""
+        await _all(child.open() for child in self.children)
+        self.state.save()
+        make_directory(self.settings.state / "run")
+        await _all(child.start() for child in self.children)
+
+    async def run(self) -> None:
+        """Keep the children running until `stopping` is set."""
+        keepers = [asyncio.create_task(child.keep_running()) for child in self.children]
+        keepers.append(asyncio.create_task(self._until_stopping()))
+        done, pending = await asyncio.wait(keepers, return_when=asyncio.FIRST_COMPLETED)
+        for keeper in pending:
+            keeper.cancel()
+        await asyncio.wait(pending)
+        for keeper in done:
+            keeper.result()
+
+    async def stop(self) -> bool:
+        """From the outside in, so that the last snapshots hold all. True if it was clean."""
+        stopped: list[bool] = []
+        for stage in (self.outward, self.shards, [self.market]):
+            stopped += await _all(child.stop() for child in stage)
+        return all(stopped[len(self.outward) :])
+
+    async def status(self) -> dict[str, Any]:
+        children = await _all(child.status() for child in self.children)
+        shards = [child for child in children if child["role"] == "shard"]
+        return {
+            "version": VERSION,
+            "compiled": is_compiled(),
+            "healthy": all(c["state"] == "running" and not c.get("stale") for c in children),
+            "uptime_seconds": round(monotonic() - self._started),
+            "market": self.settings.market.source,
+            "symbols": len(self.state.listings),
+            "open_orders": sum(shard.get("open_orders", 0) for shard in shards),
+            "endpoints": self.ports.endpoints,
+            "processes": children,
+        }
+
+    def number(self, symbol: str) -> int:
+        name = parse_symbol(symbol)
+        if name not in self.state.numbers:
+            raise unknown("symbol", name, self.state.numbers)
+        return self.state.numbers[name]
+
+    def symbol(self, number: int) -> str:
+        return self.state.listings[number - 1].symbol
+
+    def shard_of(self, number: int) -> Child:
+        return self.shards[number % len(self.shards)]
+
+    async def call_shards(self, method: str, /, **arguments: object) -> list[Any]:
+        return await _all(shard.call(method, **arguments) for shard in self.shards)
+
+    async def add_symbol(self, listing: Listing) -> None:
+        self.state.add([listing])
+        self.state.save()
+        await self.market.tell_new_symbols()
+        await _all(child.tell_new_symbols() for child in self.outward)
+
+    async def _until_stopping(self) -> None:
+        await self.stopping.wait()
+
+    def _shard(self, shard: int, core: int) -> Child:
+        launch = self._launch("shard", shard, self.state.shard_directory(shard), {})
+        return Child(f"shard-{shard}", "shards.service:Shard", launch, self._lock, [core])
+
+    def _market_data(self) -> Child:
+        port = self.settings.market.feed_port
+        ports = {} if port is None else {"feed": self.ports.listen("feed", network.LOOPBACK, port)}
+        service = "gateway.marketdata.service:MarketData"
+        return self._child("marketdata", "marketdata", service, 0, **ports)
+
+    def _child(self, name: str, role: str, service: str, index: int, **listeners: int) -> Child:
+        launch = self._launch(role, index, self.settings.state / name, listeners)
+        return Child(name, service, launch, self._lock, self._spare_cores)
+
+    def _launch(self, role: str, index: int, directory: Path, listeners: dict[str, int]) -> Launch:
+        return Launch(role, index, self.settings, self.state.listings, directory, listeners)
+
+
+def _open_state(settings: Settings, default_shards: int) -> State:
+    if not state.exists(settings.state):
+        return State.create(settings.state, settings.shards or default_shards)
+    found = State.read(settings.state)
+    if settings.shards not in (None, found.shards):
+        raise StateError(
+            f"{settings.state} has {found.shards} shard(s), not {settings.shards}; "
+            "leave the count out, or change it with `halftick reshard`"
+        )
+    return found
+
+
+async def _all(calls: Iterable[Awaitable[Any]]) -> list[Any]:
+    return await asyncio.gather(*calls)

@@ -1,0 +1,84 @@
+"""Rule 2: every check is made before the first change."""
+
+from librt.strings import read_i32_le, read_i64_le
+from mypy_extensions import i64
+
+from common import market, reasons, wire
+from common.prices import MAX_PRICE, MAX_SHARES, is_valid_price
+from shards.engine.book import Book
+from shards.engine.entering import arrive, await_election
+from shards.engine.ladder import Side
+from shards.engine.orders import UNLIMITED, Account, Order, magnitude
+from shards.engine.placing import ROUTABLE, SWEEPING
+from shards.engine.terms import Terms, read_terms
+
+
+def accept(book: Book, account: Account, data: bytes, at: i64, verdict: i64) -> i64:
+    """Enter the order at `at`, or return why not. `verdict` is the gateway's reason, if any."""
+    terms = read_terms(data, at)
+    side = book.bids if terms.side == wire.BUY else book.offers
+    quantity = i64(read_i32_le(data, at + wire.REQUEST_QUANTITY))
+    price = read_i64_le(data, at + wire.REQUEST_PRICE)
+    reason = verdict or over_limit(account, side, terms, quantity, price)
+    if not reason and len(account.orders) >= account.open_order_limit:
+        reason = reasons.OPEN_ORDER_LIMIT
+    reason = reason or _objection(book, terms, quantity, price)
+    if reason:
+        return reason
+
+    id = read_i64_le(data, at + wire.REQUEST_ORDER)
+    limit = UNLIMITED if terms.market else price * side.sign
+    order = Order(account, id, side, terms, limit, quantity)
+    account.highest_order = max(account.highest_order, id)
+    book.floor.admit(order)
+    book.outbox.owe_answer(order, wire.ACCEPTED, account.last_request)
+    if terms.has_stop:
+        await_election(order)
+    elif terms.tif == wire.GTD and terms.expires <= book.outbox.time:
+        book.cancel(order, reasons.EXPIRED)
+    else:
+        arrive(order, SWEEPING if terms.iso and book.session == market.REGULAR else ROUTABLE)
+    return reasons.NONE
+
+
+def over_limit(account: Account, side: Side, terms: Terms, quantity: i64, price: i64) -> i64:
+    """The exchange's own reasons to turn down an order that would arrive."""
+    if account.blocked:
+        return reasons.BLOCKED
+    if 0 < quantity <= MAX_SHARES:  # any other is a bad quantity
+        if quantity > account.size_limit:
+            return reasons.SIZE_LIMIT
+        if terms.market:
+            price = terms.stop if terms.has_stop else _market_price(side)
+        if 0 < price <= MAX_PRICE and quantity * price > account.notional_limit:
+            return reasons.NOTIONAL_LIMIT
+    return reasons.STALE_MARKET_DATA if side.book.floor.stale else reasons.NONE
+
+
+def _market_price(side: Side) -> i64:
+    return magnitude(min(side.away_offer, -side.opposite.best))
+
+
+def _objection(book: Book, terms: Terms, quantity: i64, price: i64) -> i64:
+    """Rules 2.2 to 2.6."""
+    if book.session != market.REGULAR and (
+        book.session == market.CLOSED
+        or (book.session == market.POST and terms.tif == wire.DAY)
+        or terms.market
+    ):
+        return reasons.CLOSED
+    if book.halted:
+        return reasons.HALTED
+    if not 0 < quantity <= MAX_SHARES:
+        return reasons.BAD_QUANTITY
+    if not (terms.market or is_valid_price(price)):
+        return reasons.BAD_PRICE
+    if terms.has_stop and not is_valid_price(terms.stop):
+        return reasons.BAD_PRICE
+    if (
+        not terms.consistent
+        or (terms.reserve and terms.show % book.lot != 0)
+        or (terms.has_minimum and terms.minimum > quantity)
+    ):
+        return reasons.BAD_INSTRUCTIONS
+    return reasons.NONE

@@ -1,0 +1,137 @@
+"""One symbol's book, and the few ways in which an order joins it, shrinks or leaves."""
+
+from __future__ import annotations
+
+from typing import final
+
+from mypy_extensions import i64
+from sortedcontainers import SortedDict
+
+from common import market, wire
+from shards.engine.ladder import Side
+from shards.engine.orders import NO_PRICE, UNLIMITED, Order, Route, in_arrival_order
+from shards.engine.outbox import Outbox
+from shards.engine.watch import Watch, can_fall
+
+
+@final
+class Floor:
+    """What all the books of a shard share."""
+
+    def __init__(self, shard: i64, shards: i64) -> None:
+        self.outbox = Outbox()
+        self.stale = False  # the market data is known to be out of date, so nothing may trade
+        self.publishes_quotes = False
+        self.routes: dict[int, Route] = {}
+        self.last_route: i64 = 0
+        self.expiries: SortedDict[tuple[int, int, int], Order] = SortedDict()
+        self.last_trade = shard + 1 - shards  # the shards take the trade ids in turn
+        self.shards = shards
+
+    def next_trade(self) -> i64:
+        self.last_trade += self.shards
+        return self.last_trade
+
+    def admit(self, order: Order) -> None:
+        order.account.orders[order.id] = order
+        if order.terms.tif == wire.GTD:
+            self.expiries[_expiry(order)] = order
+
+    def forget(self, order: Order) -> None:
+        del order.account.orders[order.id]
+        if order.terms.tif == wire.GTD:
+            del self.expiries[_expiry(order)]
+
+
+def _expiry(order: Order) -> tuple[int, int, int]:
+    return order.terms.expires, order.account.number, order.id
+
+
+@final
+class Book:
+    def __init__(self, number: i64, floor: Floor) -> None:
+        self.number = number
+        self.floor = floor
+        self.outbox = floor.outbox
+        self.counter: i64 = 0  # gives out both arrival numbers and stamps
+        self.lot: i64 = 100
+        self.session: i64 = market.REGULAR
+        self.halted = False
+        self.ssr = False
+        self.watch: Watch | None = None
+        self.fee: i64 = 0
+        self.rebate: i64 = 0
+        self.day_ends: i64 = 0
+        self.closes: i64 = 0
+        self.published_bid: i64 = UNLIMITED
+        self.published_offer: i64 = UNLIMITED
+        self.bids = Side(self, 1)
+        self.offers = Side(self, -1)
+        self.bids.opposite = self.offers
+        self.offers.opposite = self.bids
+
+    def count(self) -> i64:
+        self.counter += 1
+        return self.counter
+
+    def watching(self) -> Watch:
+        if self.watch is None:
+            self.watch = Watch()
+        return self.watch
+
+    def read_nbbo(self) -> None:
+        """Take the one reading of the NBBO that the rules then use, until the next."""
+        self.bids.national_offer = min(self.bids.away_offer, -self.offers.quote())
+        self.offers.national_offer = min(self.offers.away_offer, -self.bids.quote())
+
+    def is_crossed(self) -> bool:
+        return -self.offers.national_offer > self.bids.national_offer
+
+    def open_orders(self) -> list[Order]:
+        orders: list[Order] = [] if self.watch is None else list(self.watch.off_book)
+        self.bids.collect_above(NO_PRICE, orders)
+        self.offers.collect_above(NO_PRICE, orders)
+        return in_arrival_order(orders)
+
+    def index(self, order: Order) -> None:
+        """Watch a resting order, if it is not a plain one."""
+        if can_fall(order) or order.reach > order.ranked:
+            self.watching().add_resting(order)
+
+    def lift(self, order: Order) -> None:
+        """Take an order from wherever it is, on the book or off it, and leave it open."""
+        if order.watched:
+            self.watching().remove(order)
+        level = order.level
+        if level is not None:
+            order.side.remove(order, level)
+
+    def shrink(self, order: Order, shares: i64, visible_first: bool) -> None:
+        """Take shares from an order, which ends if none is left. The caller reports it."""
+        order.open -= shares
+        level = order.level
+        if order.open == 0:
+            self.lift(order)
+            self.floor.forget(order)
+        elif level is not None and order.visible:
+            visible = order.visible - shares if visible_first else min(order.visible, order.open)
+            order.side.set_visible(order, level, visible)
+            if visible < self.lot and order.open > visible:
+                self.watching().refills.append(order)
+
+    def cancel(self, order: Order, reason: i64, request: i64 = 0) -> None:
+        self.outbox.acknowledge()
+        self.shrink(order, order.open, False)
+        self.outbox.report(order, wire.CANCELLED, reason, request)
+
+    def reduce(self, order: Order, shares: i64, reason: i64, request: i64 = 0) -> None:
+        """Lower an order's total and keep its place. Reserve shares go first."""
+        order.total -= shares
+        self.shrink(order, shares, False)
+        self.outbox.report(order, wire.REDUCED, reason, request)
+
+    def hear_trade(self, price: i64, shares: i64) -> None:
+        """A trade, here or away, may elect stops (rule 7.5)."""
+        counts = shares >= self.lot and self.session == market.REGULAR and not self.halted
+        if counts and self.watch is not None:
+            self.watch.elect_stops(price)

@@ -1,0 +1,111 @@
+"""The inputs that are neither requests nor market data: logins, disconnects and the operator's.
+
+Their names and arguments are kept in journals, so they are part of the state directory's format.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Final
+
+from common import reasons, wire
+from common.records import records
+from shards.engine.amending import end_all
+from shards.engine.entering import write_route
+from shards.engine.orders import UNLIMITED, magnitude
+from shards.engine.settling import settle
+
+if TYPE_CHECKING:
+    from shards.engine.engine import Engine
+
+
+def login(
+    engine: Engine,
+    user: str,
+    firm: str,
+    session: int = 0,
+    cancel_on_disconnect: bool = False,
+    limits: list[int] | None = None,
+) -> None:
+    """`limits` are the order size, the notional and the open orders."""
+    account = engine.account(user)
+    if session != account.session:
+        disconnect(engine, user)
+    account.session = session
+    account.firm = firm
+    account.cancel_on_disconnect = cancel_on_disconnect
+    if limits:
+        account.size_limit, account.notional_limit, account.open_order_limit = limits
+
+
+def disconnect(engine: Engine, user: str) -> None:
+    account = engine.account(user)
+    if account.cancel_on_disconnect:
+        account.cancel_on_disconnect = False
+        end_all(list(account.orders.values()), reasons.DISCONNECT)
+
+
+def block(engine: Engine, user: str, blocked: bool) -> None:
+    engine.account(user).blocked = blocked
+    if blocked:
+        cancel(engine, user, 0)
+
+
+def cancel(engine: Engine, user: str, symbol: int) -> None:
+    """The operator's mass cancel. An empty `user`, or a `symbol` of 0, matches all."""
+    orders = [
+        order
+        for book in engine.listed_books()
+        if symbol in (0, book.number)
+        for order in book.open_orders()
+        if user in ("", order.account.name)
+    ]
+    end_all(orders, reasons.OPERATOR)
+
+
+def bust(engine: Engine, fills: list[bytes]) -> None:
+    """Tell each side that a trade is void, by repeating its fill. No order changes."""
+    for fill in records(b"".join(fills)):
+        account = engine.accounts[fill.user - 1]
+        account.last_report += 1
+        order = account.orders.get(fill.order)
+        report = fill._replace(
+            kind=wire.BUSTED,
+            number=account.last_report,
+            time=engine.outbox.time,
+            open=order.open if order else 0,
+            filled=order.filled if order else fill.filled,
+            visible=order.visible if order else 0,
+            ranked=magnitude(order.ranked) if order else 0,
+            shown=magnitude(order.shown) if order else 0,
+            fee=-fill.fee,
+        )
+        engine.outbox.reports.write(wire.REPORT.pack(*report))
+        engine.busted.add(fill.trade)
+
+
+def stale(engine: Engine) -> None:
+    """Market data has stopped. Until `fresh`, no order arrives, moves or trades."""
+    engine.floor.stale = True
+
+
+def fresh(engine: Engine, publish_quotes: bool) -> None:
+    """A snapshot has been applied. The market-data process may be a new one, so tell it all."""
+    engine.floor.stale = False
+    engine.floor.publishes_quotes = publish_quotes
+    for route in engine.floor.routes.values():
+        write_route(route)
+    for book in engine.listed_books():
+        book.published_bid = UNLIMITED
+        settle(book)
+
+
+COMMANDS: Final[dict[str, Callable[..., None]]] = {
+    "login": login,
+    "disconnect": disconnect,
+    "block": block,
+    "cancel": cancel,
+    "bust": bust,
+    "stale": stale,
+    "fresh": fresh,
+}

@@ -1,0 +1,166 @@
+"""Reads batches of inputs (`common.inputs`), and hands each to its rule."""
+
+from typing import Any, Final, final
+
+import msgpack
+from librt.strings import read_i32_le, read_i64_le
+from mypy_extensions import i64
+
+from common import inputs, market, reasons, wire
+from shards.engine import commands, hours, routing
+from shards.engine.accepting import accept
+from shards.engine.amending import amend, end_all
+from shards.engine.book import Book, Floor
+from shards.engine.orders import Account
+from shards.engine.outbox import take
+from shards.engine.settling import settle
+
+_NEW_ORDER: Final = wire.MARKET  # the last kind that makes one
+_AMENDMENT: Final = wire.RESIZE  # the last kind that changes one
+
+
+@final
+class Engine:
+    """One shard's books and accounts."""
+
+    def __init__(self, shard: i64 = 0, shards: i64 = 1) -> None:
+        self.floor = Floor(shard, shards)
+        self.outbox = self.floor.outbox
+        self.books: list[Book | None] = []  # by symbol number
+        self.accounts: list[Account] = []  # user number n is accounts[n - 1]
+        self.users: dict[str, Account] = {}
+        self.busted: set[int] = set()
+
+    def apply(self, time: i64, batch: bytes) -> bytes:
+        """Returns the reports. `time`, in nanoseconds, must be later than `outbox.time`."""
+        assert time > self.outbox.time, "time went backwards"
+        self.outbox.time = time
+        if self.floor.expiries:
+            hours.expire_by_time(self.floor)
+        at: i64 = 0
+        while at < len(batch):
+            start = at + inputs.BLOCK_SIZE
+            end = start + i64(read_i32_le(batch, at + 8))
+            if batch[at] == inputs.REQUESTS:
+                account = self.accounts[read_i32_le(batch, at + 4) - 1]
+                self._apply_requests(account, batch, start, end, batch[at + 1])
+            elif batch[at] == inputs.MARKET:
+                self._apply_market(batch, start, end)
+            else:
+                self._apply_command(msgpack.unpackb(batch[start:end]))
+            at = end
+        return take(self.outbox.reports)
+
+    def take_market_records(self) -> bytes:
+        """Our quotes, our trades and the orders to route, since this was last asked."""
+        return take(self.outbox.market)
+
+    def book(self, symbol: i64) -> Book | None:
+        return self.books[symbol] if 0 <= symbol < len(self.books) else None
+
+    def listed_books(self) -> list[Book]:
+        return [book for book in self.books if book is not None]
+
+    def list_symbol(self, symbol: i64) -> Book:
+        while len(self.books) <= symbol:
+            self.books.append(None)
+        book = self.books[symbol]
+        if book is None:
+            book = self.books[symbol] = Book(symbol, self.floor)
+        return book
+
+    def account(self, user: str) -> Account:
+        """The user's account, which is opened if there is none."""
+        if user not in self.users:
+            self.accounts.append(Account(len(self.accounts) + 1, user))
+            self.users[user] = self.accounts[-1]
+        return self.users[user]
+
+    def _apply_requests(
+        self, account: Account, data: bytes, at: i64, end: i64, verdict: i64
+    ) -> None:
+        while at < end:
+            self.outbox.time += 1
+            account.last_request += 1
+            number = read_i64_le(data, at + wire.REQUEST_NUMBER)
+            assert number == account.last_request, "a request is out of sequence"
+            kind: i64 = data[at]
+            if 0 < kind <= _NEW_ORDER:
+                self._enter(account, data, at, verdict)
+            elif 0 < kind <= _AMENDMENT:
+                self._amend(account, data, at, verdict)
+            elif kind == wire.CANCEL_SYMBOL or kind == wire.CANCEL_ALL:
+                self._cancel_many(account, data, at)
+            else:
+                self._answer(account, data, at, wire.REFUSED, reasons.BAD_REQUEST, 0)
+            at += wire.REQUEST_SIZE
+
+    def _enter(self, account: Account, data: bytes, at: i64, verdict: i64) -> None:
+        book = self.book(i64(read_i32_le(data, at + wire.REQUEST_SYMBOL)))
+        id = read_i64_le(data, at + wire.REQUEST_ORDER)
+        # Ids nearly always rise, which spares the look-up.
+        if id <= account.highest_order and id in account.orders:
+            self._answer(account, data, at, wire.REJECTED, reasons.DUPLICATE_ID, 0)
+        elif book is None:
+            self._answer(account, data, at, wire.REJECTED, reasons.UNKNOWN_SYMBOL, 0)
+        elif reason := accept(book, account, data, at, verdict):
+            self._answer(account, data, at, wire.REJECTED, reason, 0)
+        else:
+            settle(book)
+
+    def _amend(self, account: Account, data: bytes, at: i64, verdict: i64) -> None:
+        order = account.orders.get(read_i64_le(data, at + wire.REQUEST_ORDER))
+        if order is None:
+            self._answer(account, data, at, wire.REFUSED, reasons.UNKNOWN_ORDER, 0)
+        else:
+            amend(order, data, at, verdict)
+            settle(order.side.book)
+
+    def _cancel_many(self, account: Account, data: bytes, at: i64) -> None:
+        if data[at] == wire.CANCEL_ALL:
+            orders = list(account.orders.values())
+        elif book := self.book(i64(read_i32_le(data, at + wire.REQUEST_SYMBOL))):
+            orders = [order for order in book.open_orders() if order.account is account]
+        else:
+            self._answer(account, data, at, wire.REFUSED, reasons.UNKNOWN_SYMBOL, 0)
+            return
+        count = end_all(orders, reasons.USER)
+        self._answer(account, data, at, wire.MASS_CANCELLED, reasons.NONE, count)
+
+    def _answer(
+        self, account: Account, data: bytes, at: i64, kind: i64, reason: i64, count: i64
+    ) -> None:
+        head = kind | reason << 8 | (i64(data[at + 1]) & wire.EXEMPT) << 16
+        symbol = i64(read_i32_le(data, at + wire.REQUEST_SYMBOL))
+        id = read_i64_le(data, at + wire.REQUEST_ORDER)
+        self.outbox.answer(account, head, symbol, account.last_request, id, count)
+
+    def _apply_market(self, data: bytes, at: i64, end: i64) -> None:
+        while at < end:
+            self.outbox.time += 1
+            self._hear(self.list_symbol(i64(read_i32_le(data, at + market.SYMBOL))), data, at)
+            at += market.RECORD_SIZE
+
+    def _hear(self, book: Book, data: bytes, at: i64) -> None:
+        kind = data[at]
+        first = read_i64_le(data, at + market.FIRST)
+        second = read_i64_le(data, at + market.SECOND)
+        if kind == market.QUOTE:
+            hours.set_quote(book, first, second)
+        elif kind == market.TRADE:
+            book.hear_trade(first, second)
+        elif kind == market.STATUS:
+            hours.set_status(book, data, at)
+        elif kind == market.LISTING:
+            hours.set_listing(book, data, at)
+        elif route := self.floor.routes.get(first):  # otherwise it was answered before a restart
+            if kind == market.ROUTE_DONE:
+                routing.come_back(route)
+            else:
+                shares = i64(read_i32_le(data, at + market.THIRD))
+                routing.fill_away(route, second, shares, i64(read_i32_le(data, at + market.FOURTH)))
+        settle(book)
+
+    def _apply_command(self, arguments: dict[str, Any]) -> None:
+        self.outbox.time += 1
+        commands.COMMANDS[arguments.pop("command")](self, **arguments)

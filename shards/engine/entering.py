@@ -1,0 +1,135 @@
+"""Rule 6: an order takes what it can, and what is left is routed, cancelled, parked or rested."""
+
+from typing import Final
+
+from mypy_extensions import i64
+
+from common import market, reasons, wire
+from shards.engine.orders import NO_PRICE, UNLIMITED, Order, Route, magnitude
+from shards.engine.placing import (
+    ARRIVING,
+    CANCELLED,
+    ROUTABLE,
+    park,
+    place,
+    rest,
+    starting_price,
+)
+from shards.engine.taking import take
+
+_NARROWEST_COLLAR: Final = 5000
+
+
+def await_election(order: Order) -> None:
+    """Hold a stop off the book until a trade elects it."""
+    book = order.side.book
+    order.arrival = book.count()
+    order.waiting = True
+    book.watching().add_stop(order)
+    book.outbox.placed(order, reasons.STOP_WAITING)
+
+
+def arrive(order: Order, how: i64, collar: i64 = UNLIMITED) -> None:
+    """Enter an arriving order. A market order gets a collar, unless it brings one."""
+    book = order.side.book
+    order.arrival = book.count()
+    order.reach = order.limit
+    order.keeps_reach = order.terms.pegged or order.terms.slide == wire.MULTIPLE
+    if order.terms.market and collar == UNLIMITED:
+        collar = _collar(order)
+        if collar == UNLIMITED:
+            strict = order.terms.all_or_enough
+            book.cancel(order, reasons.MIN_QUANTITY if strict else reasons.UNFILLED)
+            return
+    enter(order, how | ARRIVING, collar)
+
+
+def _collar(order: Order) -> i64:
+    """Rule 3.2. UNLIMITED when there is no offer to set it by."""
+    side = order.side
+    side.book.read_nbbo()
+    offer = side.national_offer if side.national_offer != UNLIMITED else -side.opposite.best
+    if offer == UNLIMITED:
+        return UNLIMITED
+    return offer + max(_NARROWEST_COLLAR, magnitude(offer) // 20)
+
+
+def enter(order: Order, how: i64, collar: i64) -> None:
+    side, terms = order.side, order.terms
+    book = side.book
+    if terms.short or terms.pegged or order.reach > side.away_offer:  # no other order uses it
+        book.read_nbbo()
+    start = starting_price(order)
+    highest = min(start, collar)
+    if highest >= -side.opposite.best or terms.all_or_enough:
+        take(order, highest, how)
+        if not order.open:
+            return
+
+    if terms.route and how & ROUTABLE and _can_route(order, highest):
+        _send_away(order, collar)
+    elif terms.immediate:
+        book.cancel(order, reasons.UNFILLED)
+    elif start == NO_PRICE:
+        park(order)
+        book.outbox.placed(order, reasons.PARKED)
+    elif terms.market and how & ARRIVING and not _may_rest_at_market(order, collar):
+        book.cancel(order, reasons.UNFILLED)
+    else:
+        _place_and_rest(order, start, how)
+
+
+def _can_route(order: Order, highest: i64) -> bool:
+    """Rule 6.1."""
+    side = order.side
+    within_bands = -side.opposite.band <= side.away_offer <= side.band
+    return within_bands and side.away_offer <= highest and not order.is_restricted()
+
+
+def _send_away(order: Order, collar: i64) -> None:
+    book = order.side.book
+    book.outbox.acknowledge()
+    book.floor.last_route += 1
+    route = Route(book.floor.last_route, order, order.side.away_offer, collar)
+    hold_away(route)
+    write_route(route)
+    book.outbox.report(order, wire.ROUTED, reasons.NONE, 0)
+
+
+def hold_away(route: Route) -> None:
+    order = route.order
+    order.route = route
+    order.account.orders_away += 1
+    order.side.book.floor.routes[route.number] = route
+    order.side.book.watching().add_off_book(order)
+
+
+def write_route(route: Route) -> None:
+    side = route.order.side
+    out, price = side.book.outbox.market, route.price * side.sign
+    market.write_route(out, side.book.number, route.number, side.sign > 0, price, route.order.open)
+
+
+def _may_rest_at_market(order: Order, collar: i64) -> bool:
+    """Rule 6.4."""
+    side = order.side
+    if order.is_restricted() and side.national_offer != UNLIMITED:
+        return True
+    offer_now = min(side.away_offer, -side.opposite.quote())
+    return side.band < offer_now < UNLIMITED and side.band <= collar
+
+
+def _place_and_rest(order: Order, start: i64, how: i64) -> None:
+    """Rules 6.5 to 6.7."""
+    cause = place(order, start, how)
+    if cause == CANCELLED:
+        return
+    book, offers = order.side.book, order.side.opposite
+    if order.ranked > -offers.best or (
+        order.ranked == -offers.best and order.terms.displayed and offers.shows_best()
+    ):
+        order.ranked = order.shown = 0
+        book.cancel(order, reasons.WOULD_REMOVE if order.terms.passive else reasons.WOULD_LOCK)
+        return
+    rest(order)
+    book.outbox.placed(order, cause or (reasons.NONE if how & ARRIVING else reasons.ADVANCED))

@@ -1,0 +1,49 @@
+"""Rule 10: hours and halts, and the rest of what market data says about a symbol."""
+
+from librt.strings import read_i32_le, read_i64_le
+from mypy_extensions import i64
+
+from common import market, reasons, wire
+from shards.engine.amending import end, end_all
+from shards.engine.book import Book, Floor
+from shards.engine.orders import UNLIMITED
+
+
+def set_listing(book: Book, data: bytes, at: i64) -> None:
+    book.fee = read_i64_le(data, at + market.FIRST)
+    book.rebate = read_i64_le(data, at + market.SECOND)
+    book.lot = i64(read_i32_le(data, at + market.THIRD))
+    book.bids.forget_quote()
+    book.offers.forget_quote()
+
+
+def set_quote(book: Book, bid: i64, offer: i64) -> None:
+    book.bids.away_offer = offer or UNLIMITED
+    book.offers.away_offer = -bid or UNLIMITED
+
+
+def set_bands(book: Book, lower: i64, upper: i64) -> None:
+    book.bids.band = upper or UNLIMITED
+    book.offers.band = -lower or UNLIMITED
+
+
+def set_status(book: Book, data: bytes, at: i64) -> None:
+    book.session = data[at + 1]
+    book.halted = data[at + 2] != 0
+    book.ssr = data[at + 3] != 0
+    set_bands(book, read_i64_le(data, at + market.FIRST), read_i64_le(data, at + market.SECOND))
+
+    day_ends = i64(read_i32_le(data, at + market.THIRD))
+    closes = i64(read_i32_le(data, at + market.FOURTH))
+    if day_ends != book.day_ends or closes != book.closes:
+        for order in book.open_orders():
+            if closes != book.closes or order.terms.tif == wire.DAY:
+                end(order, reasons.EXPIRED)
+        book.day_ends = day_ends
+        book.closes = closes
+
+
+def expire_by_time(floor: Floor) -> None:
+    """End the `gtd` orders whose time has come."""
+    due = floor.expiries.irange(maximum=(floor.outbox.time + 1, 0, 0))
+    end_all([floor.expiries[key] for key in due], reasons.EXPIRED)

@@ -1,0 +1,116 @@
+"""Orders, and the accounts that own them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Final, final
+
+from mypy_extensions import i64, mypyc_attr
+
+from common.prices import MAX_PRICE, MAX_SHARES, tick_above, tick_below
+from shards.engine.terms import Terms
+
+if TYPE_CHECKING:
+    from shards.engine.heap import Entry
+    from shards.engine.ladder import Level, Side
+
+UNLIMITED: Final = 1 << 58  # above every price: a market order's limit, or an offer that is missing
+NO_PRICE: Final = -UNLIMITED  # below every price
+
+
+def behind(price: i64) -> i64:
+    """One tick less aggressive."""
+    return tick_below(price) if price > 0 else -tick_above(-price)
+
+
+def ahead(price: i64) -> i64:
+    return -behind(-price)
+
+
+def magnitude(price: i64) -> i64:
+    return price if price > 0 else -price
+
+
+@final
+class Account:
+    """One user, as one shard knows it."""
+
+    def __init__(self, number: i64, name: str) -> None:
+        self.number = number
+        self.name = name
+        self.firm = ""
+        self.orders: dict[int, Order] = {}
+        self.last_request: i64 = 0
+        self.last_report: i64 = 0
+        self.highest_order: i64 = 0
+        self.orders_away: i64 = 0
+        self.session: i64 = 0  # the client that logged in last
+        self.cancel_on_disconnect = False
+        self.blocked = False
+        self.size_limit: i64 = MAX_SHARES
+        self.notional_limit: i64 = MAX_SHARES * MAX_PRICE
+        self.open_order_limit: i64 = UNLIMITED
+
+
+@final
+@mypyc_attr(acyclic=True)  # hidden from the collector: an order is unlinked when it ends
+class Order:
+    """An order is open while `open` is positive. Off the book, it has no prices."""
+
+    def __init__(
+        self, account: Account, id: i64, side: Side, terms: Terms, limit: i64, total: i64
+    ) -> None:
+        self.account = account
+        self.side = side
+        self.terms = terms
+        self.level: Level | None = None
+        self.previous: Order | None = None
+        self.next: Order | None = None
+        self.falling: Entry | None = None  # its places in the book's `Watch`
+        self.rising: Entry | None = None
+        self.route: Route | None = None
+
+        self.id = id
+        self.limit = limit
+        self.reach = limit
+        self.ranked: i64 = 0
+        self.shown: i64 = 0
+        self.total = total
+        self.open = total
+        self.filled: i64 = 0
+        self.visible: i64 = 0
+        self.arrival: i64 = 0
+        self.stamp: i64 = 0
+
+        self.keeps_reach = False  # rule 5
+        self.excepted = False  # rule 4
+        self.watched = False
+        self.waiting = False  # a stop that has not entered yet
+
+    def is_slid(self) -> bool:
+        return self.shown != 0 and self.shown != self.ranked
+
+    def is_restricted(self) -> bool:
+        return self.terms.short and self.side.book.ssr
+
+
+@final
+class Route:
+    """An order's balance while it is at the away venues (rule 8)."""
+
+    def __init__(self, number: i64, order: Order, price: i64, collar: i64) -> None:
+        self.number = number
+        self.order = order
+        self.price = price
+        self.collar = collar
+        self.any_filled = False
+        self.held: list[bytes] = []  # cancels and replaces that wait for its return
+        self.ending: i64 = 0  # the reason for which the exchange will cancel it then
+
+
+def _arrival(order: Order) -> i64:
+    return order.arrival
+
+
+def in_arrival_order(orders: list[Order]) -> list[Order]:
+    """Each of `orders`, which are one book's, once."""
+    return orders if len(orders) < 2 else sorted(set(orders), key=_arrival)

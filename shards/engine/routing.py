@@ -1,0 +1,48 @@
+"""Rule 8: the away venues' answer to an order that `entering` sent to them."""
+
+from librt.strings import read_i64_le
+from mypy_extensions import i64
+
+from common import reasons, wire
+from shards.engine.amending import change
+from shards.engine.entering import arrive
+from shards.engine.orders import UNLIMITED, Route
+from shards.engine.outbox import fill_head
+from shards.engine.placing import ARRIVING, ROUTABLE
+
+
+def fill_away(route: Route, price: i64, shares: i64, venue: i64) -> None:
+    order = route.order
+    book = order.side.book
+    assert 0 < shares <= order.open, "a venue filled more than was sent to it"
+    route.any_filled = True
+    order.filled += shares
+    book.shrink(order, shares, False)
+    head = fill_head(wire.AWAY, reasons.NONE)
+    book.outbox.fill(order, head, price, shares, book.floor.next_trade(), shares * book.fee, venue)
+
+
+def come_back(route: Route) -> None:
+    """The requests that waited act first, and then any balance enters."""
+    order = route.order
+    book = order.side.book
+    del book.floor.routes[route.number]
+    order.account.orders_away -= 1
+    order.route = None
+    book.lift(order)
+
+    collar = route.collar
+    for request in route.held:
+        if not order.open:
+            number = read_i64_le(request, wire.REQUEST_NUMBER)
+            book.outbox.report(order, wire.REFUSED, reasons.UNKNOWN_ORDER, number)
+        elif change(order, request, 0):
+            book.outbox.acknowledge()
+            collar = UNLIMITED
+
+    if not order.open:
+        return
+    if route.ending or book.halted:
+        book.cancel(order, route.ending or reasons.HALTED)
+    else:
+        arrive(order, ROUTABLE if route.any_filled else ARRIVING, collar)

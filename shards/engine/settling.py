@@ -1,0 +1,261 @@
+"""Rule 7: after every input, the book moves until nothing more can.
+
+No order trades until every order has stepped back. Each step returns whether it did anything.
+"""
+
+from mypy_extensions import i64
+
+from common import market, reasons, wire
+from shards.engine.book import Book
+from shards.engine.entering import arrive, enter
+from shards.engine.ladder import Side
+from shards.engine.orders import NO_PRICE, UNLIMITED, Order, in_arrival_order
+from shards.engine.placing import (
+    CANCELLED,
+    RESTING,
+    ROUTABLE,
+    park,
+    peg_price,
+    place,
+    rank,
+    rest,
+    starting_price,
+    would_advance,
+)
+from shards.engine.taking import take
+from shards.engine.watch import UNSLIDING, Group, Watch, queue_by_arrival
+
+
+def settle(book: Book) -> None:
+    if book.watch is not None or _overhangs(book.bids) or _overhangs(book.offers):
+        while not (book.halted or book.floor.stale) and _step(book, book.watching()):
+            pass
+    if book.floor.publishes_quotes:
+        _publish_quote(book)
+
+
+def _overhangs(side: Side) -> bool:
+    """The only way in which a plain order can have to move."""
+    return side.best > side.away_offer or side.best > side.band
+
+
+def _step(book: Book, watch: Watch) -> bool:
+    book.read_nbbo()
+    return (
+        _refill(book, watch)
+        or _step_back(book, watch)
+        or _advance(book, watch)
+        or _unlock(book, watch)
+        or _elect(book, watch)
+    )
+
+
+def _refill(book: Book, watch: Watch) -> bool:
+    """Rule 7.1."""
+    if not watch.refills:
+        return False
+    orders, watch.refills = watch.refills, []
+    for order in in_arrival_order(orders):
+        if order.level is not None and order.open > order.visible:
+            order.arrival = book.count()
+            _place_again(order, order.ranked, reasons.REFILLED)
+    return True
+
+
+def _place_again(order: Order, start: i64, cause: i64) -> None:
+    """Move a resting order without letting it take, and never show it higher than it was."""
+    book = order.side.book
+    shown = order.shown
+    book.lift(order)
+    step = place(order, start, RESTING)
+    if step != CANCELLED:
+        order.shown = min(order.shown, shown)
+        rest(order)
+        book.outbox.placed(order, cause or step)
+
+
+def _step_back(book: Book, watch: Watch) -> bool:
+    """Rule 7.2."""
+    # Rule 611's crossed-market exception lets a shown order stand beyond the away offer.
+    may_stand = book.session == market.REGULAR and book.is_crossed()
+    suspects = _suspects(book, watch, may_stand)
+    if suspects is None:
+        return False
+    moved = False
+    last_unslid: Order | None = None
+    for order in in_arrival_order(suspects):
+        if order.terms.pegged:
+            moved = _step_peg_back(order) or moved
+            continue
+        if order.reach == UNLIMITED and _has_no_bound(order.side, order.terms.short):
+            book.cancel(order, reasons.UNFILLED)
+        elif _must_be_placed_again(order, may_stand):
+            _place_again(order, order.ranked, reasons.NONE)
+        elif order.is_slid() and (order.side.away_offer <= order.shown or _is_barred(order)):
+            _rank_at_shown_price(order, last_unslid)
+            last_unslid = order
+        else:
+            continue
+        moved = True
+    return moved
+
+
+def _suspects(book: Book, watch: Watch, may_stand: bool) -> list[Order] | None:
+    """The orders that may have to step back. This also brings each group's ceiling up to date."""
+    bid_edge, offer_edge = _edge(book.bids, may_stand), _edge(book.offers, may_stand)
+    found = book.bids.best > bid_edge or book.offers.best > offer_edge
+    for group in watch.groups:
+        group.ceiling = _ceiling(group)
+        found = found or group.falling.lowest < -group.ceiling or _is_adrift(group)
+    if not found:
+        return None
+    suspects: list[Order] = []
+    book.bids.collect_above(bid_edge, suspects)
+    book.offers.collect_above(offer_edge, suspects)
+    for group in watch.groups:
+        group.falling.collect_below(-group.ceiling, suspects)
+        if _is_adrift(group):
+            suspects.extend(group.unlimited)
+    return suspects
+
+
+def _edge(side: Side, may_stand: bool) -> i64:
+    return side.band if may_stand else min(side.band, side.away_offer)
+
+
+def _ceiling(group: Group) -> i64:
+    side = group.side
+    if group.peg == UNSLIDING:
+        return side.away_offer
+    start = UNLIMITED if group.peg == wire.NO_PEG else peg_price(side, group.peg)
+    return rank(side, start, group.short and side.book.ssr, side.away_offer)[0]
+
+
+def _is_adrift(group: Group) -> bool:
+    return _has_no_bound(group.side, group.short) and len(group.unlimited) > 0
+
+
+def _has_no_bound(side: Side, short: bool) -> bool:
+    """Rule 7.2(a): neither a band nor the short-sale step would give a market order a price."""
+    restricted = short and side.book.ssr
+    return side.band == UNLIMITED and not (restricted and side.national_offer != UNLIMITED)
+
+
+def _is_barred(order: Order) -> bool:
+    """Whether it is a restricted sale that ranks at or below the NBB."""
+    return order.is_restricted() and order.ranked >= order.side.national_offer
+
+
+def _must_be_placed_again(order: Order, may_stand: bool) -> bool:
+    """Rule 7.2(b)."""
+    side = order.side
+    if order.terms.displayed:
+        beyond_away_offer = order.shown > side.away_offer and not may_stand
+    else:
+        beyond_away_offer = order.ranked > side.away_offer
+    return (
+        order.ranked > side.band
+        or beyond_away_offer
+        or (_is_barred(order) and (not order.excepted or order.open > order.visible))
+    )
+
+
+def _rank_at_shown_price(order: Order, hint: Order | None) -> None:
+    """Rule 7.2(c). Leaving this out is how BATS traded through other markets until 2013."""
+    book = order.side.book
+    shown, visible = order.shown, order.visible
+    book.lift(order)
+    order.ranked = order.shown = shown
+    order.visible = visible
+    if not order.keeps_reach:
+        order.reach = shown
+    order.side.add_by_stamp(order, hint)
+    book.index(order)
+    book.outbox.placed(order, reasons.STEPPED_BACK)
+
+
+def _step_peg_back(order: Order) -> bool:
+    side = order.side
+    start = starting_price(order)
+    if start == NO_PRICE:
+        side.book.lift(order)
+        park(order)
+        side.book.outbox.placed(order, reasons.PARKED)
+        return True
+    if rank(side, start, order.is_restricted(), side.away_offer)[0] < order.ranked:
+        _place_again(order, start, reasons.NONE)
+        return True
+    return False
+
+
+def _advance(book: Book, watch: Watch) -> bool:
+    """Rule 7.3."""
+    for group in watch.groups:
+        queue_by_arrival(group.rising, group.ceiling, watch.advancing)
+    while watch.advancing.lowest != UNLIMITED:
+        order = watch.advancing.first()
+        if would_advance(order):
+            book.lift(order)
+            enter(order, RESTING, UNLIMITED)
+            return True
+        watch.await_rise(order)
+    return False
+
+
+def _unlock(book: Book, watch: Watch) -> bool:
+    """Rule 7.4."""
+    bids, offers = book.bids, book.offers
+    if bids.best != -offers.best or bids.shows_best() or offers.shows_best():
+        return False
+    if watch.locked_since == book.counter:  # only a new stamp can make a new taker
+        return False
+    bid = _first_taker(bids, _oldest_stamp(offers))
+    offer = _first_taker(offers, _oldest_stamp(bids))
+    taker = bid if offer is None or (bid is not None and bid.stamp < offer.stamp) else offer
+    if taker is None:
+        watch.locked_since = book.counter
+        return False
+    take(taker, taker.ranked, RESTING)
+    return True
+
+
+def _oldest_stamp(side: Side) -> i64:
+    oldest: i64 = UNLIMITED
+    for level in side.best_levels():
+        if level.first is not None:
+            oldest = min(oldest, level.first.stamp)
+    return oldest
+
+
+def _first_taker(side: Side, after: i64) -> Order | None:
+    """At the best price, the oldest order that is not passive and is stamped after `after`."""
+    taker: Order | None = None
+    for level in side.best_levels():
+        order = level.first
+        while order is not None and (order.terms.passive or order.stamp < after):
+            order = order.next
+        if order is not None and (taker is None or order.stamp < taker.stamp):
+            taker = order
+    return taker
+
+
+def _elect(book: Book, watch: Watch) -> bool:
+    """Rule 7.5."""
+    if watch.elected.lowest == UNLIMITED:
+        return False
+    order = watch.elected.first()
+    book.lift(order)
+    order.waiting = False
+    book.outbox.placed(order, reasons.ELECTED)
+    arrive(order, ROUTABLE)
+    return True
+
+
+def _publish_quote(book: Book) -> None:
+    bid, offer = book.bids.quote(), book.offers.quote()
+    if bid != book.published_bid or offer != book.published_offer:
+        book.published_bid = bid
+        book.published_offer = offer
+        bid = 0 if bid == NO_PRICE else bid
+        offer = 0 if offer == NO_PRICE else -offer
+        market.write_our_quote(book.outbox.market, book.number, bid, offer)

@@ -1,0 +1,104 @@
+"""An order's side and instructions, which never change."""
+
+from typing import Final, final
+
+from librt.strings import read_i32_le, read_i64_le
+from mypy_extensions import i64, mypyc_attr
+
+from common import wire
+
+_CACHE_SIZE: Final = 1021
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Terms:
+    """Orders with the same instructions share one of these, so each is decoded and checked once."""
+
+    def __init__(self, word: i64, stop: i64, show: i64, minimum: i64, expires: i64) -> None:
+        """`word` is a request's first eight bytes."""
+        self.word = word
+        self.stop = stop
+        self.show = show
+        self.minimum = minimum
+        self.expires = expires
+
+        self.side = word >> 8 & 0xFF
+        self.tif = word >> 16 & 0xFF
+        self.slide = word >> 24 & 0xFF
+        self.peg = word >> 32 & 0xFF
+        self.prevent = word >> 40 & 0xFF
+        self.percent = word >> 48 & 0xFF
+
+        flags = word >> 56 & 0xFF
+        self.post = flags & wire.POST != 0
+        self.partial = flags & wire.PARTIAL != 0
+        self.hidden = flags & wire.HIDDEN != 0
+        self.iso = flags & wire.ISO != 0
+        self.route = flags & wire.ROUTE != 0
+        self.reserve = flags & wire.SHOW != 0
+        self.has_minimum = flags & wire.MINIMUM != 0
+        self.has_stop = flags & wire.STOP != 0
+
+        self.market = word & 0xFF == wire.MARKET
+        self.short = self.side == wire.SHORT
+        self.pegged = self.peg != wire.NO_PEG
+        self.passive = self.post or self.partial
+        self.displayed = not (self.hidden or self.pegged)
+        self.immediate = self.tif == wire.IOC or self.tif == wire.FOK
+        self.extended = self.tif == wire.EXT or self.tif == wire.GTD
+        self.all_or_enough = self.tif == wire.FOK or self.has_minimum
+        self.consistent = _is_known(self) and not _conflicts(self)
+
+
+def _is_known(terms: Terms) -> bool:
+    return (
+        terms.side <= wire.EXEMPT
+        and terms.tif <= wire.GTD
+        and terms.slide <= wire.NO_SLIDE
+        and terms.peg <= wire.MID
+        and terms.prevent <= wire.DECREMENT
+    )
+
+
+def _conflicts(terms: Terms) -> bool:
+    """Rule 2.6, as far as the instructions alone decide it."""
+    active = terms.market or terms.immediate or terms.route or terms.pegged or terms.has_stop
+    return (
+        (terms.partial and (terms.post or terms.percent > 100))
+        or (terms.passive and active)
+        or (terms.market and (terms.iso or terms.pegged or terms.reserve or terms.extended))
+        or (terms.route and (terms.iso or terms.pegged or terms.all_or_enough))
+        or (terms.pegged and (terms.iso or terms.has_stop or terms.reserve))
+        or (terms.has_stop and (terms.iso or terms.tif != wire.DAY))
+        or (terms.reserve and (terms.hidden or terms.show <= 0))
+        or (terms.has_minimum and (terms.tif != wire.IOC or terms.minimum <= 0))
+        or (terms.tif == wire.GTD) != (terms.expires != 0)
+    )
+
+
+_cache: Final[list[Terms]] = [Terms(0, 0, 0, 0, 0)] * _CACHE_SIZE
+
+
+def terms_of(word: i64, stop: i64, show: i64, minimum: i64, expires: i64) -> Terms:
+    slot = ((word ^ show) & 0x7FFF_FFFF_FFFF_FFFF) % _CACHE_SIZE
+    terms = _cache[slot]
+    if (
+        terms.word != word
+        or terms.stop != stop
+        or terms.show != show
+        or terms.minimum != minimum
+        or terms.expires != expires
+    ):
+        terms = _cache[slot] = Terms(word, stop, show, minimum, expires)
+    return terms
+
+
+def read_terms(data: bytes, at: i64) -> Terms:
+    return terms_of(
+        read_i64_le(data, at),
+        read_i64_le(data, at + wire.REQUEST_STOP),
+        i64(read_i32_le(data, at + wire.REQUEST_SHOW)),
+        i64(read_i32_le(data, at + wire.REQUEST_MINIMUM)),
+        read_i64_le(data, at + wire.REQUEST_EXPIRES),
+    )

@@ -1,0 +1,124 @@
+"""Where to look for the orders that a change in the market might move.
+
+Orders that the same prices bound form a `Group`. Placing gives the whole group one highest
+price, its *ceiling*. So the members that must step back are those ranked above the ceiling,
+and those that can advance are those ranked below it that want more: the tops of two heaps.
+An index may name an order that the rule then leaves alone, but never misses one.
+A plain order is in no index; the ladder finds it when a band or the away quote passes it.
+"""
+
+from __future__ import annotations
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from common import wire
+from shards.engine.heap import Heap
+from shards.engine.ladder import Side
+from shards.engine.orders import NO_PRICE, UNLIMITED, Order
+
+# In place of a kind of peg: slid orders, which un-slide as soon as the away offer alone rises.
+UNSLIDING: Final = 3
+
+
+@final
+class Group:
+    def __init__(self, side: Side, peg: i64, short: bool) -> None:
+        self.side = side
+        self.peg = peg
+        self.short = short
+        self.ceiling: i64 = 0  # as of the last reading of the NBBO
+        self.falling = Heap()  # highest ranked first
+        self.rising = Heap()  # lowest ranked first, and before them the parked
+        self.unlimited: set[Order] = set()  # for rule 7.2(a)
+
+
+@final
+class Watch:
+    """A book makes one when it first holds an order that is not plain."""
+
+    def __init__(self) -> None:
+        self.groups: list[Group] = []
+        self.refills: list[Order] = []  # rule 7.1
+        self.advancing = Heap()  # rule 7.3, by arrival
+        self.locked_since: i64 = -1  # the book's counter when rule 7.4 last found no taker
+        self.buy_stops = Heap()  # nearest stop price first
+        self.sell_stops = Heap()
+        self.elected = Heap()  # rule 7.5, by arrival
+        self.off_book: set[Order] = set()  # parked, waiting or away
+
+    def add_resting(self, order: Order) -> None:
+        order.watched = True
+        if can_fall(order):
+            order.falling = self._own_group(order).falling.push(-order.ranked, order)
+        if order.is_slid() or order.reach > order.ranked:
+            self.await_rise(order)
+        if order.reach == UNLIMITED:
+            self._own_group(order).unlimited.add(order)
+
+    def add_off_book(self, order: Order) -> None:
+        order.watched = True
+        self.off_book.add(order)
+
+    def await_rise(self, order: Order) -> None:
+        if order.is_slid():
+            group = self._group(order.side, UNSLIDING, False)
+        else:
+            group = self._own_group(order)
+        _move(order, group.rising, NO_PRICE if order.level is None else order.ranked)
+
+    def add_stop(self, order: Order) -> None:
+        self.add_off_book(order)
+        stops = self.buy_stops if order.terms.side == wire.BUY else self.sell_stops
+        _move(order, stops, order.side.sign * order.terms.stop)
+
+    def elect_stops(self, price: i64) -> None:
+        """A trade at `price` counts for rule 7.5."""
+        queue_by_arrival(self.buy_stops, price + 1, self.elected)
+        queue_by_arrival(self.sell_stops, -price + 1, self.elected)
+
+    def remove(self, order: Order) -> None:
+        order.watched = False
+        if order.falling is not None:
+            order.falling.heap.remove(order.falling)
+            order.falling = None
+        stop_awaiting(order)
+        if order.level is None:
+            self.off_book.discard(order)
+        elif order.reach == UNLIMITED:
+            self._own_group(order).unlimited.discard(order)
+
+    def _own_group(self, order: Order) -> Group:
+        return self._group(order.side, order.terms.peg, order.terms.short)
+
+    def _group(self, side: Side, peg: i64, short: bool) -> Group:
+        for group in self.groups:
+            if group.side is side and group.peg == peg and group.short == short:
+                return group
+        self.groups.append(Group(side, peg, short))
+        return self.groups[-1]
+
+
+def can_fall(order: Order) -> bool:
+    """Whether rule 7.2 can move a resting order where it would leave a plain one alone."""
+    if order.shown != order.ranked:
+        return True
+    return order.terms.short and (not order.excepted or order.open > order.visible)
+
+
+def queue_by_arrival(source: Heap, below: i64, queue: Heap) -> None:
+    while source.lowest < below:
+        order = source.first()
+        _move(order, queue, order.arrival)
+
+
+def stop_awaiting(order: Order) -> None:
+    if order.rising is not None:
+        order.rising.heap.remove(order.rising)
+        order.rising = None
+
+
+def _move(order: Order, heap: Heap, key: i64) -> None:
+    stop_awaiting(order)
+    order.rising = heap.push(key, order)

@@ -1,0 +1,99 @@
+"""A shard's files, and reading them. Reading is safe while the shard runs.
+
+    journal-N    a `Mark` in msgpack, then one record for each batch: its inputs and its reports
+    snapshot-N   the engine as it was before journal-N (`shards.engine.state`), in msgpack
+
+Journals are numbered without a gap, and the oldest always has its snapshot.
+"""
+
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Final, NamedTuple
+
+import msgpack
+
+from common.errors import StateError
+from common.storage import Reader
+
+JOURNAL: Final = "journal"
+SNAPSHOT: Final = "snapshot"
+BATCH: Final = struct.Struct("<qI")  # the time, and the length of the inputs
+
+
+class Batch(NamedTuple):
+    time: int
+    inputs: bytes  # `common.inputs`
+    reports: bytes
+
+
+class Mark(NamedTuple):
+    """A place in the journals, and what came before it."""
+
+    journal: int
+    offset: int  # 0 at a journal's start
+    time: int
+    last_trade: int
+    last_reports: list[int]  # user number n is at n - 1
+
+    def last_report(self, user: int) -> int:
+        return self.last_reports[user - 1] if user <= len(self.last_reports) else 0
+
+
+def path_of(directory: Path, kind: str, number: int) -> Path:
+    return directory / f"{kind}-{number:06}"
+
+
+def numbers(directory: Path, kind: str) -> list[int]:
+    endings = (path.name.removeprefix(f"{kind}-") for path in directory.glob(f"{kind}-*"))
+    return sorted(int(ending) for ending in endings if ending.isdecimal())
+
+
+def read_snapshot(directory: Path, number: int) -> Iterator[dict[str, Any]]:
+    """The parts that `state.save` gave. An empty record ends the file, to show that it is whole."""
+    path = path_of(directory, SNAPSHOT, number)
+    for record in Reader(path, SNAPSHOT):
+        if not record:
+            return
+        yield msgpack.unpackb(record)
+    raise StateError(f"{path} is cut short; restore it from a backup")
+
+
+def read_mark(directory: Path, number: int) -> Mark:
+    path = path_of(directory, JOURNAL, number)
+    for record in Reader(path, JOURNAL):
+        return Mark(*msgpack.unpackb(record))
+    raise StateError(f"{path} is cut short; restore it from a backup")
+
+
+def unpack_batch(record: bytes) -> Batch:
+    time, length = BATCH.unpack_from(record)
+    split = BATCH.size + length
+    return Batch(time, record[BATCH.size : split], record[split:])
+
+
+class Cursor:
+    """Iterates over the batches from a place on. Iterating again gives those written since."""
+
+    def __init__(self, directory: Path, journal: int, offset: int = 0) -> None:
+        self.directory = directory
+        self._open(journal, offset)
+
+    def __iter__(self) -> Iterator[Batch]:
+        while True:
+            # Asked first: a journal is complete by the time that the next one exists.
+            is_last = not path_of(self.directory, JOURNAL, self.journal + 1).exists()
+            self.reader.growing = is_last
+            for record in self.reader:
+                if self._past_mark:
+                    yield unpack_batch(record)
+                self._past_mark = True
+            if is_last:
+                return
+            self._open(self.journal + 1, 0)
+
+    def _open(self, journal: int, offset: int) -> None:
+        self.journal = journal
+        self.reader = Reader(path_of(self.directory, JOURNAL, journal), JOURNAL)
+        self.reader.end = offset
+        self._past_mark: bool = offset > 0

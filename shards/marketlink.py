@@ -1,0 +1,80 @@
+"""A shard's link to the market-data process, which knows when the data is stale (promise 3)."""
+
+import asyncio
+import logging
+from typing import Final
+
+from common import inputs, links, market
+from shards.history import Batch
+from shards.pipeline import Pipeline
+
+_SILENT_SECONDS: Final = 3
+_MOST_BACKLOG: Final = 64 << 20
+
+log = logging.getLogger(__name__)
+
+
+class MarketFeed:
+    def __init__(self, pipeline: Pipeline, shard: int) -> None:
+        self.pipeline = pipeline
+        self.shard = shard
+        self.link: MarketLink | None = None
+        self.fresh = asyncio.Event()
+        self.records = 0
+        pipeline.listeners.append(self._send_records)
+
+    async def follow(self) -> None:
+        await links.keep_connected(links.MARKET_SOCKET, lambda: MarketLink(self))
+
+    async def watch_for_silence(self) -> None:
+        """Counts its own wake-ups and not the clock, so that a pause of ours is not a silence."""
+        while True:
+            await asyncio.sleep(1)
+            if self.link is not None:
+                self.link.silent_seconds += 1
+                if self.link.silent_seconds > _SILENT_SECONDS or self.link.backlog > _MOST_BACKLOG:
+                    self.link.close()
+
+    def _send_records(self, batch: Batch) -> None:
+        records = self.pipeline.engine.take_market_records()
+        if records and self.link is not None:
+            self.link.send(links.MARKET, 0, 0, records)
+
+
+class MarketLink(links.Link):
+    def __init__(self, feed: MarketFeed) -> None:
+        super().__init__()
+        self._feed = feed
+        self._pipeline = feed.pipeline
+        self._frames = 0
+        self.silent_seconds = 0
+
+    def opened(self) -> None:
+        self.send(links.HELLO, 0, self._feed.shard)
+
+    def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
+        if tag != self._frames + 1:
+            self.close()  # a gap: the next link begins with a snapshot
+            return
+        self._frames = tag
+        self.silent_seconds = 0
+        if body:
+            self._feed.records += len(body) // market.RECORD_SIZE
+            self._pipeline.submit(inputs.market(body))
+        if kind == links.SNAPSHOT:
+            self._feed.link = self
+            self._pipeline.command("fresh", publish_quotes=bool(number))
+            self._feed.fresh.set()
+        elif kind == links.BARRIER:
+            self._pipeline.flush()
+            self.send(links.BARRIER, 0, number)
+
+    def drained(self) -> None:
+        self._pipeline.flush()
+
+    def lost(self) -> None:
+        if self._feed.link is self:
+            log.warning("market data is stale: new orders are refused until it is back")
+            self._feed.link = None
+            self._feed.fresh.clear()
+            self._pipeline.command("stale")

@@ -1,0 +1,37 @@
+"""A shard's order of work: gather inputs, apply them, write them down, and only then tell."""
+
+from collections import deque
+from collections.abc import Callable
+from time import perf_counter
+
+from common import inputs
+from shards.history import Batch
+from shards.journal import Journal
+
+
+class Pipeline:
+    def __init__(self, journal: Journal) -> None:
+        self.journal = journal
+        self.engine = journal.engine
+        self.listeners: list[Callable[[Batch], None]] = []
+        self.batches = 0
+        self.durations: deque[float] = deque(maxlen=1000)  # of the latest batches, in seconds
+        self._waiting: list[bytes] = []
+
+    def submit(self, block: bytes) -> None:
+        """Add a block of `common.inputs` to the batch that the next `flush` applies."""
+        self._waiting.append(block)
+
+    def command(self, name: str, /, **arguments: object) -> None:
+        self.submit(inputs.command(name, **arguments))
+        self.flush()
+
+    def flush(self) -> None:
+        if self._waiting:
+            began = perf_counter()
+            waiting, self._waiting = self._waiting, []
+            batch = self.journal.record(b"".join(waiting))
+            for listener in self.listeners:
+                listener(batch)
+            self.batches += 1
+            self.durations.append(perf_counter() - began)

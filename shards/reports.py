@@ -1,0 +1,41 @@
+"""Picking through runs of report records, at the engine's speed."""
+
+from librt.strings import BytesWriter, read_i32_le, read_i64_le
+from mypy_extensions import i64
+
+from common import wire
+
+
+def by_user(reports: bytes) -> dict[int, bytes]:
+    runs: dict[int, list[bytes]] = {}
+    start: i64 = 0
+    while start < len(reports):
+        user = read_i32_le(reports, start + wire.REPORT_USER)
+        end = start + wire.REPORT_SIZE
+        while end < len(reports) and read_i32_le(reports, end + wire.REPORT_USER) == user:
+            end += wire.REPORT_SIZE
+        runs.setdefault(user, []).append(reports[start:end])
+        start = end
+    return {user: b"".join(parts) for user, parts in runs.items()}
+
+
+def of_user(reports: bytes, user: i64, after: i64) -> bytes:
+    """One user's reports with numbers above `after`."""
+    chosen = BytesWriter()
+    at: i64 = 0
+    while at < len(reports):
+        mine = i64(read_i32_le(reports, at + wire.REPORT_USER)) == user
+        if mine and read_i64_le(reports, at + wire.REPORT_NUMBER) > after:
+            chosen.write(reports[at : at + wire.REPORT_SIZE])
+        at += wire.REPORT_SIZE
+    return chosen.getvalue()
+
+
+def of_trade(reports: bytes, trade: i64) -> list[bytes]:
+    chosen: list[bytes] = []
+    at: i64 = 0
+    while at < len(reports):
+        if read_i64_le(reports, at + wire.REPORT_TRADE) == trade:
+            chosen.append(reports[at : at + wire.REPORT_SIZE])
+        at += wire.REPORT_SIZE
+    return chosen

@@ -1,0 +1,128 @@
+"""The shard process: one engine, its journal, and its links to the other processes."""
+
+import asyncio
+import gc
+from contextlib import suppress
+from time import time_ns
+from typing import Any, Final
+
+from common import links
+from common.errors import BadInput
+from common.prices import format_price
+from common.records import records
+from common.service import Launch, Service
+from shards import reports, views
+from shards.clients import Clients, GatewayLink
+from shards.journal import Journal
+from shards.marketlink import MarketFeed
+from shards.pipeline import Pipeline
+
+_PATIENCE_SECONDS: Final = 2.0  # after a restart, before taking cancels without market data
+_EXPIRY_SECONDS: Final = 0.05
+
+
+class Shard(Service):
+    def __init__(self, launch: Launch) -> None:
+        super().__init__(launch)
+        settings = launch.settings
+        self._journal = Journal(
+            launch.directory, launch.index, settings.shards or 1, settings.journal
+        )
+        self._engine = self._journal.engine
+        self._pipeline = Pipeline(self._journal)
+        self._clients = Clients(self._pipeline, self.spawn)
+        self._market = MarketFeed(self._pipeline, launch.index)
+
+    async def start(self) -> None:
+        self._journal.open()
+        self._pipeline.command("stale")
+        self.spawn(self._market.follow())
+        self.spawn(self._market.watch_for_silence())
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_PATIENCE_SECONDS if self.launch.restarted else None):
+                await self._market.fresh.wait()
+        gc.freeze()  # the books last for ever, and orders are hidden from the collector
+        await links.listen(
+            links.shard_socket(self.launch.index), lambda: GatewayLink(self._clients)
+        )
+        self.spawn(self._journal.maintain())
+        self.spawn(self._expire_orders())
+        self.spawn(self._clients.disconnect_the_absent())
+
+    async def stop(self) -> None:
+        await self._journal.close()
+
+    def status(self) -> dict[str, Any]:
+        accounts = self._engine.accounts
+        durations = sorted(self._pipeline.durations) or [0.0]
+        return {
+            "open_orders": sum(len(account.orders) for account in accounts),
+            "requests": sum(account.last_request for account in accounts),
+            "reports": sum(account.last_report for account in accounts),
+            "market_records": self._market.records,
+            "routed_orders": len(self._engine.floor.routes),
+            "stale": self._engine.floor.stale,
+            "batches": self._pipeline.batches,
+            "batch_p50_us": round(durations[len(durations) // 2] * 1e6),
+            "batch_p99_us": round(durations[len(durations) * 99 // 100] * 1e6),
+            "journal_bytes": self._journal.written,
+            "snapshot_stall_us": round(self._journal.stall_seconds * 1e6),
+        }
+
+    def book(self, symbol: int, depth: int) -> views.Row:
+        book = self._engine.book(symbol)
+        if book is None:
+            raise BadInput("the symbol has not reached its shard yet")
+        return views.book_view(book, depth)
+
+    def orders(self, user: str, symbol: int, limit: int) -> list[views.Row]:
+        return views.orders_view(self._engine, user, symbol, limit)
+
+    def users(self) -> list[views.Row]:
+        return [
+            {
+                "user": account.name,
+                "firm": account.firm,
+                "connected": account.number in self._clients.by_user,
+                "blocked": account.blocked,
+                "open_orders": len(account.orders),
+                "requests": account.last_request,
+                "reports": account.last_report,
+            }
+            for account in self._engine.accounts
+        ]
+
+    def cancel(self, user: str, symbol: int) -> int:
+        return self._count_cancels("cancel", user=user, symbol=symbol)
+
+    def block(self, user: str, blocked: bool) -> int:
+        return self._count_cancels("block", user=user, blocked=blocked)
+
+    async def bust(self, trade: int) -> views.Row:
+        if trade <= self._engine.floor.last_trade:
+            async for batch in self._journal.read(lambda mark: mark.last_trade < trade):
+                if trade in self._engine.busted:
+                    raise BadInput(f"trade {trade} is already busted")
+                if fills := reports.of_trade(batch.reports, trade):
+                    self._pipeline.command("bust", fills=fills)
+                    fill = next(records(fills[0]))
+                    price = format_price(fill.price)
+                    return {"symbol": fill.symbol, "shares": fill.shares, "price": price}
+        raise BadInput(f"there is no trade {trade} in the journal")
+
+    async def snapshot(self) -> None:
+        await self._journal.snapshot()
+
+    def _count_cancels(self, command: str, **arguments: object) -> int:
+        before = self.status()["open_orders"]
+        self._pipeline.command(command, **arguments)
+        return int(before - self.status()["open_orders"])
+
+    async def _expire_orders(self) -> None:
+        """Any batch expires the `gtd` orders that are due. In a lull, an empty one does."""
+        expiries = self._engine.floor.expiries
+        while True:
+            await asyncio.sleep(_EXPIRY_SECONDS)
+            if expiries and expiries.peekitem(0)[0][0] <= time_ns():
+                self._pipeline.submit(b"")
+                self._pipeline.flush()

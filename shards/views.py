@@ -1,0 +1,101 @@
+"""The engine's state as the operator sees it: plain values, with prices as text."""
+
+from itertools import islice
+from typing import Any
+
+from common import wire
+from common.prices import format_optional
+from shards.engine.book import Book
+from shards.engine.engine import Engine
+from shards.engine.ladder import Side
+from shards.engine.orders import UNLIMITED, Order
+from shards.engine.terms import Terms
+
+Row = dict[str, Any]
+
+
+def book_view(book: Book, depth: int = 0) -> Row:
+    """`depth` limits each list of orders, unless it is 0."""
+    off_book = [] if book.watch is None else book.watch.off_book
+    waiting = sorted(off_book, key=lambda order: order.arrival)
+    return {
+        "bids": [order_view(order) for order in _resting(book.bids, depth)],
+        "offers": [order_view(order) for order in _resting(book.offers, depth)],
+        "off_book": [order_view(order) for order in waiting[: depth or None]],
+        "our_bid": _price(book.bids.quote()),
+        "our_ask": _price(book.offers.quote()),
+    }
+
+
+def orders_view(engine: Engine, user: str, symbol: int, limit: int) -> list[Row]:
+    """An empty `user`, or a `symbol` of 0, matches all."""
+    orders = (
+        order
+        for account in engine.accounts
+        if user in ("", account.name)
+        for order in account.orders.values()
+        if symbol in (0, order.side.book.number)
+    )
+    return [
+        {"symbol": order.side.book.number, **order_view(order)}
+        for order in islice(orders, limit or None)
+    ]
+
+
+def order_view(order: Order) -> Row:
+    return {
+        "user": order.account.name,
+        "id": order.id,
+        "side": wire.SIDES[order.terms.side],
+        "open": order.open,
+        "filled": order.filled,
+        "visible": order.visible,
+        "limit": _price(order.limit),
+        "ranked": _price(order.ranked),
+        "shown": _price(order.shown),
+        "state": _state(order),
+        "instructions": " ".join(instruction_words(order.terms)),
+    }
+
+
+def instruction_words(terms: Terms) -> list[str]:
+    """The instructions that are not defaults, as a scenario file writes them."""
+    words = {
+        f"tif={wire.TIFS[terms.tif]}": terms.tif,
+        f"slide={wire.SLIDES[terms.slide]}": terms.slide,
+        "post": terms.post,
+        f"partial={terms.percent}": terms.partial,
+        "hidden": terms.hidden,
+        f"show={terms.show}": terms.reserve,
+        "iso": terms.iso,
+        "route": terms.route,
+        f"min={terms.minimum}": terms.has_minimum,
+        f"peg={wire.PEGS[terms.peg]}": terms.pegged,
+        f"stop={format_optional(terms.stop)}": terms.has_stop,
+        f"prevent={wire.PREVENTS[terms.prevent]}": terms.prevent,
+    }
+    return [word for word, given in words.items() if given]
+
+
+def _resting(side: Side, depth: int) -> list[Order]:
+    orders: list[Order] = []
+    for level in reversed(side.levels):
+        order = level.first
+        while order is not None:
+            orders.append(order)
+            if len(orders) == depth:
+                return orders
+            order = order.next
+    return orders
+
+
+def _state(order: Order) -> str:
+    if order.level is not None:
+        return "slid" if order.is_slid() else "resting"
+    if order.route is not None:
+        return "routed"
+    return "stop" if order.waiting else "parked"
+
+
+def _price(signed: int) -> str | None:
+    return None if abs(signed) == UNLIMITED else format_optional(abs(signed))
