@@ -90,6 +90,15 @@ class Connection:
         poller.register(self.descriptor, select.POLLIN)
         poller.poll(seconds * 1000)
 
+    def wait(self, condition: Callable[[], object]) -> None:
+        """For a caller that has this connection to itself, and nothing else to do."""
+        deadline = monotonic() + self.timeout
+        while not condition():
+            if not self.pump() and not condition():
+                if monotonic() > deadline:
+                    raise self.timed_out()
+                self.sleep(PUMP_SECONDS)
+
     def flush(self) -> bool:
         """Send what is due, and return whether there was anything."""
         frames = self.session.take_frames()

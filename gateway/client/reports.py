@@ -32,7 +32,13 @@ class Report:
     venue: str | None = None  # of a routed fill
 
     def __str__(self) -> str:
-        words = [f"{self.symbol} {self.side} {self.order}: {self.kind}"]
+        if self.kind == "mass_cancelled":
+            return f"cancelled {self.shares} order(s)"
+        return f"{self.symbol or '?'} {self.side} {self.order}: {self.describe()}"
+
+    def describe(self) -> str:
+        """What happened, without saying to which order."""
+        words = [self.kind]
         if self.trade is not None:
             words.append(f"{self.shares}@{self.price}" + (f" on {self.venue}" * bool(self.venue)))
         if self.reason:

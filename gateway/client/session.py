@@ -99,7 +99,7 @@ class Session:
         return self._sync
 
     def is_synced(self, token: int) -> bool:
-        return all(lane.synced >= token for lane in self.lanes)
+        return bool(self.lanes) and all(lane.synced >= token for lane in self.lanes)
 
     def list_orders(self) -> None:
         """Ask each shard for the user's open orders, which come as STATUS reports."""

@@ -167,7 +167,7 @@ class Trader:
 
     def _sync(self) -> Steps[None]:
         token = self._session.sync()
-        yield lambda: self._session.lanes and self._session.is_synced(token)
+        yield lambda: self._session.is_synced(token)
 
     def _open_orders(self) -> Steps[list[Order]]:
         yield from self._sync()

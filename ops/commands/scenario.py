@@ -1,0 +1,43 @@
+"""Run scenario files, and say which expectations do not hold."""
+
+import argparse
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from ops.lab import Exchange
+from ops.scenario.runner import Run
+from ops.scenario.script import read_scenarios
+from ops.scenario.stages import LiveStage, LocalStage, Stage
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
+    parser.add_argument("--live", action="store_true", help="run them through a real daemon")
+    parser.add_argument("--trace", action="store_true", help="show each step's reports and book")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    scenarios = [scenario for path in arguments.files for scenario in read_scenarios(path)]
+    failed = 0
+    with _stages(len(scenarios), arguments.live) as next_stage:
+        for scenario in scenarios:
+            if arguments.trace:
+                print(f"scenario {scenario.name}")
+            passed = True
+            for failure in Run(scenario, next_stage()).failures(print if arguments.trace else None):
+                print(failure)
+                passed = False
+            failed += not passed
+    print(f"{len(scenarios) - failed} passed, {failed} failed")
+    return 1 if failed else 0
+
+
+@contextmanager
+def _stages(count: int, live: bool) -> Iterator[Callable[[], Stage]]:
+    if not live:
+        yield LocalStage
+        return
+    symbols = map(LiveStage.symbol_name, range(1, count + 1))
+    with Exchange(symbols, shards=2) as exchange, closing(LiveStage(exchange)) as stage:
+        yield stage.next_symbol

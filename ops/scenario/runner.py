@@ -1,0 +1,121 @@
+"""Playing one scenario on a stage, and comparing what happens with what it expects."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import count
+from typing import Any, Final
+
+from common import reasons, wire
+from common.prices import format_price
+from common.records import Record
+from gateway.client import requests
+from gateway.client.reports import Order, to_report
+from ops.scenario.script import Amend, Enter, Expect, Operate, Scenario
+from ops.scenario.stages import Stage
+from ops.tables import cell, table
+
+_ids: Final = count(1)  # on a live stage, scenarios share their users
+
+
+class Run:
+    def __init__(self, scenario: Scenario, stage: Stage) -> None:
+        self.scenario = scenario
+        self.stage = stage
+        self.reports: list[Record] = []  # those of the last step
+        self._orders: dict[str, Order] = {}  # by the scenario's name for each
+        self._names: dict[int, str] = {}
+        self._firms: dict[str, str] = {}
+        self._venues = {code: name for name, code in scenario.venues.items()}
+        self._refusal = "-"
+        self._book = cache(stage.book)
+
+    def failures(self, trace: Callable[[str], None] | None = None) -> Iterator[str]:
+        """Play every step, and describe each expectation that does not hold."""
+        for step in self.scenario.steps:
+            if not isinstance(step.action, Expect):
+                self.act(step.action)
+                if trace:
+                    trace("\n".join([f"> {step.text}", *self._describe()]))
+            elif (happened := self._observe(step.action)) != step.action.expected:
+                subject = f"{step.action.subject} {step.action.name}".strip()
+                yield (
+                    f"{self.scenario.path}:{step.line}: {self.scenario.name}\n"
+                    f"  expected {subject} {step.action.expected}\n"
+                    f"  but got  {subject} {happened}"
+                )
+
+    def act(self, action: Operate | Enter | Amend) -> None:
+        if isinstance(action, Operate):
+            self.stage.operate(action)
+        elif isinstance(action, Enter):
+            self._enter(action)
+        else:
+            self._amend(action)
+        self._book.cache_clear()
+        self.reports = self.stage.settle()
+        for report in self.reports:
+            if report.kind == wire.REFUSED or report.reason == reasons.DUPLICATE_ID:
+                self._refusal = reasons.NAMES[report.reason]
+            else:
+                self._orders[self._names[report.order]].apply(report)
+
+    def _enter(self, entry: Enter) -> None:
+        """The name of an order that is still open is sent again as it is, to be turned down."""
+        order = self._orders.get(entry.name)
+        if order is None or not order.open:
+            order = self._orders[entry.name] = Order(next(_ids), "", entry.side)
+            self._names[order.id] = entry.name
+            self._firms[entry.name] = entry.firm
+        request = requests.new_order(
+            order.id, self.stage.symbol, entry.side, entry.quantity, entry.price, entry.instructions
+        )
+        self.stage.send(self._firms[entry.name], request)
+
+    def _amend(self, amend: Amend) -> None:
+        self._refusal = "-"
+        id = self._orders[amend.name].id if amend.name in self._orders else next(_ids)
+        self._names[id] = amend.name
+        if amend.total is None:
+            request = requests.cancel(id, self.stage.symbol)
+        else:
+            request = requests.replace(id, self.stage.symbol, amend.total, amend.price)
+        self.stage.send(self._firms.get(amend.name, ""), request)
+
+    def _observe(self, expect: Expect) -> str:
+        match expect.subject:
+            case "order":
+                order = self._orders[expect.name]
+                facts = (pair.partition("=")[0] for pair in expect.expected.split())
+                return " ".join(f"{fact}={cell(getattr(order, fact))}" for fact in facts)
+            case "trades":
+                return ", ".join(self._trades()) or "none"
+            case "quote":
+                return f"{cell(self._book()['our_bid'])} {cell(self._book()['our_ask'])}"
+            case "refused":
+                return self._refusal
+        return " ".join(self._names[row["id"]] for row in self._book()[expect.subject]) or "none"
+
+    def _trades(self) -> Iterator[str]:
+        fills = sorted((r for r in self.reports if r.kind == wire.FILL), key=lambda r: r.trade)
+        makers = {r.trade: self._names[r.order] for r in fills if r.liquidity == wire.ADDED}
+        for fill in fills:
+            if fill.liquidity != wire.ADDED:
+                maker = makers.get(fill.trade) or f"away:{self._venue(fill)}"
+                yield f"{self._names[fill.order]} {maker} {fill.shares}@{format_price(fill.price)}"
+
+    def _venue(self, fill: Record) -> str | None:
+        return self._venues.get(int.from_bytes(fill.venue, "little"))
+
+    def _describe(self) -> Iterator[str]:
+        for record in self.reports:
+            report = replace(to_report(record, ()), venue=self._venue(record))
+            yield f"  {self._names[record.order]}: {report.describe()}"
+        book = self._book()
+        rows = [*reversed(book["offers"]), *book["bids"], *book["off_book"]]
+        if rows:
+            yield from (f"    {line}" for line in table([*map(self._row, rows)]).splitlines())
+
+    def _row(self, row: dict[str, Any]) -> dict[str, Any]:
+        columns = ("side", "open", "visible", "ranked", "shown", "state", "instructions")
+        return {"order": self._names[row["id"]], **{name: row[name] for name in columns}}
