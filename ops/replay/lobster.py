@@ -1,5 +1,6 @@
 """LOBSTER message files: one symbol's order flow on Nasdaq."""
 
+import re
 from collections.abc import Iterator
 from enum import IntEnum
 from functools import lru_cache, partial
@@ -7,13 +8,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from common.errors import BadInput
+from common.listings import parse_symbol
 from common.newyork import SECOND
 from common.spellings import Numbers, parse_time
 from common.tables import Layout, Table
 from common.text import MEGABYTE, read_lines
+from ops.replay.flow import Add, Cancel, Event, Execute, Reduce
 
 MAX_FILE = 16_000 * MEGABYTE
 
+_NAME = re.compile(r"([^_]+)_\d{4}-?\d\d-?\d\d[_.]")  # as in AAPL_2012-06-21_..._message_1.csv
 _LAYOUT = Layout(
     {
         "time": "time timestamp seconds sec",
@@ -45,6 +49,28 @@ class Message(NamedTuple):
     shares: int
     price: int  # in a halt, a code instead
     buying: bool  # the resting order's side
+
+
+def read_flow(path: Path, symbol: str | None) -> Iterator[Event]:
+    """What happened to the displayed orders. The symbol is by default in the file's name."""
+    messages = read_messages(path)
+    if symbol is None and (named := _NAME.match(path.name)):
+        symbol = named[1]
+    if symbol is None:
+        raise BadInput(f"the name of {path} does not give its symbol; add --symbol")
+    return _events(messages, parse_symbol(symbol))
+
+
+def _events(messages: Iterator[Message], symbol: str) -> Iterator[Event]:
+    for time, kind, order, shares, price, buying in messages:
+        if kind is Type.ADD:
+            yield Add(time, order, symbol, buying, shares, price)
+        elif kind is Type.REDUCE:
+            yield Reduce(time, order, shares)
+        elif kind is Type.DELETE:
+            yield Cancel(time, order)
+        elif kind is Type.EXECUTE:
+            yield Execute(time, order, shares)
 
 
 def read_messages(path: Path) -> Iterator[Message]:
