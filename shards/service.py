@@ -18,6 +18,7 @@ from shards.marketlink import MarketFeed
 from shards.pipeline import Pipeline
 
 _PATIENCE_SECONDS: Final = 2.0  # after a restart, before taking cancels without market data
+_FIRST_PATIENCE_SECONDS: Final = 15.0  # at the exchange's start, when a long tape may be seeking
 _EXPIRY_SECONDS: Final = 0.05
 
 
@@ -38,8 +39,9 @@ class Shard(Service):
         self._pipeline.command("stale")
         self.spawn(self._market.follow())
         self.spawn(self._market.watch_for_silence())
+        patience = _PATIENCE_SECONDS if self.launch.restarted else _FIRST_PATIENCE_SECONDS
         with suppress(TimeoutError):
-            async with asyncio.timeout(_PATIENCE_SECONDS if self.launch.restarted else None):
+            async with asyncio.timeout(patience):
                 await self._market.fresh.wait()
         gc.freeze()  # the books last for ever, and orders are hidden from the collector
         await links.listen(

@@ -3,6 +3,7 @@
 from gateway.client.asynchronous import AsyncClient
 from gateway.client.blocking import Client
 from gateway.client.errors import ClientError, ConnectionLost, Refused, ReportsDropped
+from gateway.client.publisher import Publisher
 from gateway.client.reports import Order, Report
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "ClientError",
     "ConnectionLost",
     "Order",
+    "Publisher",
     "Refused",
     "Report",
     "ReportsDropped",

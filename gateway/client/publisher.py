@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Iterable
-from decimal import Decimal
 from functools import lru_cache
 from typing import Final, Self
 
@@ -12,6 +11,7 @@ from common.errors import BadInput, HalftickError
 from common.listings import parse_symbol
 from common.market import parse_venue
 from common.prices import parse_price, parse_tick_price
+from gateway.client.requests import Price
 from gateway.marketdata import feed_format
 from gateway.marketdata.feed_format import HEADER, MAX_RECORDS, RECORD, RECORD_SIZE
 
@@ -63,8 +63,8 @@ class Publisher:
     def quote(
         self,
         symbol: str,
-        bid: str | Decimal | None,
-        ask: str | Decimal | None,
+        bid: Price | None,
+        ask: Price | None,
         *,
         venue: str = "A",
         bid_size: int = 100,
@@ -78,22 +78,22 @@ class Publisher:
         _check_shares(ask_size, least=0)
         self.send(self.pack([(symbol, venue, bid_price, bid_size, ask_price, ask_size)]))
 
-    def trade(self, symbol: str, price: str | Decimal, shares: int = 100) -> None:
+    def trade(self, symbol: str, price: Price, shares: int = 100) -> None:
         """An eligible trade: it can elect stops, trigger the SSR and move the bands."""
         _check_shares(shares, least=1)
         self._send_one(feed_format.TRADE, symbol, parse_price(str(price)), 0, shares)
 
-    def closing_print(self, symbol: str, price: str | Decimal) -> None:
+    def closing_print(self, symbol: str, price: Price) -> None:
         """Today's official close, which becomes tomorrow's previous close."""
         self._send_one(feed_format.CLOSE, symbol, parse_price(str(price)), 0, 0)
 
-    def bands(self, symbol: str, lower: str | Decimal | None, upper: str | Decimal | None) -> None:
+    def bands(self, symbol: str, lower: Price | None, upper: Price | None) -> None:
         """Impose price bands, or with None for both release them."""
         low = high = 0
         if lower is not None or upper is not None:
             low, high = parse_tick_price(str(lower)), parse_tick_price(str(upper))
-            if low >= high:
-                raise BadInput("the lower band must be below the upper")
+            if low > high:
+                raise BadInput("the lower band is above the upper band")
         self._send_one(feed_format.BANDS, symbol, low, high, 0)
 
     @staticmethod

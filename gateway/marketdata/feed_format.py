@@ -86,5 +86,5 @@ class Decoder:
 
 def _are_bands(lower: i64, upper: i64) -> bool:
     return lower == upper == 0 or (
-        is_valid_price(lower) and is_valid_price(upper) and lower < upper
+        is_valid_price(lower) and is_valid_price(upper) and lower <= upper
     )

@@ -98,9 +98,12 @@ class Playback(Source):
             raise self._error
 
     def status(self) -> dict[str, Any]:
-        tape = {"state": self._state, "rows": self._journal.position}
-        error = str(self._error) if self._error else None
-        return {"tape": {**tape, "progress": round(self._progress, 4), "error": error}}
+        return {
+            "tape": self._state,
+            "progress": round(self._progress, 3),  # of the reading, which comes before any playing
+            "rows_played": self._journal.position,
+            "error": str(self._error) if self._error else None,
+        }
 
     async def run(self) -> None:
         try:

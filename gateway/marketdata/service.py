@@ -106,8 +106,8 @@ class MarketData(Service):
         stock.hold(True)
         await self._enforce(symbol)
 
-    async def trade(self, symbol: int, price: int, shares: int) -> None:
-        self._market.trade(symbol, price, shares)
+    async def trade(self, symbol: int, price: int, shares: int | None = None) -> None:
+        self._market.trade(symbol, price, shares or self._market.stock(symbol).lot)
         await self._enforce(symbol)
 
     async def bands(self, symbol: int, lower: int, upper: int) -> None:
@@ -183,7 +183,9 @@ class MarketData(Service):
         if chosen.source == "tape":
             return Playback(self._market, self._fanout, self._journal, chosen)
         if chosen.quotes or chosen.trades:
-            raise BadInput(f"tape files are given, but the market's source is {chosen.source}")
+            raise BadInput(
+                f"tape files are of no use to the {chosen.source} source: add --market tape"
+            )
         if chosen.source == "sim":
             return Simulation(self._market, self._fanout, chosen)
         return Source(self._market, self._fanout)

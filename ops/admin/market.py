@@ -4,7 +4,9 @@ from typing import Any, Final
 
 from common import market
 from common.errors import BadInput
+from common.listings import MAX_SYMBOLS
 from common.prices import MAX_SHARES, parse_amount, parse_price, parse_tick_price
+from gateway.marketdata.views import FILTERS, format_time
 from ops.admin.grammar import argument, command, whole
 from ops.daemon.supervisor import Supervisor
 
@@ -19,9 +21,29 @@ _ONE_OR_ALL: Final = (
     "symbols",
     "list the symbols and their states",
     argument("search", "only those that contain this", nargs="?", default=""),
+    argument("--only", "only those under the SSR, in a limit state, or halted", choices=FILTERS),
+    argument("--limit", "at most this many", default="0"),
 )
-async def symbols(exchange: Supervisor, search: str) -> Any:
-    return await exchange.market.call("symbols", search=search)
+async def symbols(exchange: Supervisor, search: str, only: str | None, limit: str) -> Any:
+    most = whole(limit, "the limit", 0, MAX_SYMBOLS)
+    return await exchange.market.call("symbols", search=search, only=only or "", limit=most)
+
+
+@command(
+    "symbol",
+    "show a symbol's state, bands, terms and away venues",
+    _SYMBOL,
+    argument("--history", "also its latest trades and changes of bands", action="store_true"),
+)
+async def show_symbol(exchange: Supervisor, symbol: str, history: bool) -> Any:
+    found = await exchange.market.call("symbol", symbol=exchange.number(symbol))
+    for name in ("time", "state_ends"):
+        found[name] = format_time(found[name]) if found[name] else None
+    for name in ("trades", "band_changes"):
+        rows = found.pop(name)
+        if history:
+            found[name] = [{**row, "time": format_time(row["time"])} for row in rows]
+    return found
 
 
 @command(
@@ -33,8 +55,7 @@ async def symbols(exchange: Supervisor, search: str) -> Any:
     argument("--venue", "one to four letters or digits", default="A"),
 )
 async def quote(exchange: Supervisor, symbol: str, bid: str, ask: str, venue: str) -> None:
-    if not (venue.isascii() and venue.isalnum() and len(venue) <= 4):
-        raise BadInput(f"a venue's name is one to four letters or digits, not {venue[:40]!r}")
+    venue = market.parse_venue(venue)
     (bid_price, bid_size), (ask_price, ask_size) = parse_side(bid), parse_side(ask)
     sides = {"bid": bid_price, "bid_size": bid_size, "ask": ask_price, "ask_size": ask_size}
     await exchange.market.call("quote", symbol=exchange.number(symbol), venue=venue, **sides)
@@ -56,7 +77,7 @@ def parse_side(text: str) -> tuple[int, int]:
     argument("--shares", "its size; by default a round lot"),
 )
 async def trade(exchange: Supervisor, symbol: str, price: str, shares: str | None) -> None:
-    size = whole(shares, "the size", 1, 2**31 - 1) if shares else MAX_SHARES
+    size = whole(shares, "the size", 1, 2**31 - 1) if shares else None
     number = exchange.number(symbol)
     await exchange.market.call("trade", symbol=number, price=parse_price(price), shares=size)
 
@@ -140,6 +161,26 @@ def parse_fee(text: str) -> int:
     if abs(fee) > 100_0000:
         raise BadInput(f"a fee or a rebate is at most $100 a share, not {text}")
     return fee
+
+
+@command("next-day", "end the day: expire orders, drop quotes and bands, carry the SSR forward")
+async def next_day(exchange: Supervisor) -> None:
+    await exchange.market.call("next_day")
+
+
+@command(
+    "shock",
+    "drive a simulated symbol into a limit state and a pause",
+    _SYMBOL,
+    argument("kind", "down, which also triggers the SSR, or up", choices=("crash", "spike")),
+)
+async def shock(exchange: Supervisor, symbol: str, kind: str) -> None:
+    await exchange.market.call("shock", symbol=exchange.number(symbol), kind=kind)
+
+
+@command("simulate", "give a symbol that you have quoted back to the simulator", _SYMBOL)
+async def simulate(exchange: Supervisor, symbol: str) -> None:
+    await exchange.market.call("simulate", symbol=exchange.number(symbol))
 
 
 def _one_or_all(exchange: Supervisor, symbol: str | None, all: bool) -> int | None:

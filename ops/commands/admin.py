@@ -11,7 +11,7 @@ from ops.commands.options import add_state
 from ops.tables import cell, render
 
 _PROCESS_COLUMNS = ("name", "pid", "state", "restarts", "cpus", "compiled", "cpu_seconds")
-_WORK = ("connections", "requests", "open_orders", "stale", "quotes", "clock", "progress")
+_WORK = ("connections", "requests", "open_orders", "stale", "quotes", "clock", "tape", "progress")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from common.config import read_settings
-from common.settings import DEFAULT_PORT, DEFAULT_STATE, Settings
+from common.config import read_settings, settings_from
+from common.settings import DEFAULT_PORT, DEFAULT_STATE, Market, Settings
 from ops.commands.options import default_state
 from ops.daemon.serving import serve
 
@@ -24,6 +24,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--fix-port", type=int, metavar="P", help="FIX order entry (off)")
     add("--http-port", type=int, metavar="P", help="the web console (off)")
     add("--market", choices=("manual", "sim", "tape"), help="the source of market data (manual)")
+    add("--quotes", metavar="FILE", help="the tape's TAQ quotes")
+    add("--trades", metavar="FILE", help="the tape's TAQ trades")
+    add("--speed", type=float, metavar="N", help="of the sim or tape; 0 plays a tape flat out (1)")
+    add("--start", metavar="TIME", help="where their clock starts, such as 09:30")
+    add("--start-date", metavar="DATE", help="and on which day")
+    add("--feed-port", type=int, metavar="P", help="a socket for your own quotes and trades (off)")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -34,11 +40,21 @@ def run(arguments: argparse.Namespace) -> int:
     settings = _override(
         settings,
         **{name: getattr(arguments, name) for name in flags},
-        market=_override(settings.market, source=arguments.market),
+        market=_market(settings.market, arguments),
         fix=_override(settings.fix, port=arguments.fix_port),
     )
     serve(settings, [])
     return 0
+
+
+def _market(market: Market, arguments: argparse.Namespace) -> Market:
+    """The flags are read as the file's settings are, so they take the same spellings."""
+    flags = ("quotes", "trades", "speed", "start", "start_date", "feed_port")
+    given = {name: value for name in flags if (value := getattr(arguments, name)) is not None}
+    read = settings_from({"market": given}, Path.cwd()).market
+    return _override(
+        market, source=arguments.market, **{name: getattr(read, name) for name in given}
+    )
 
 
 def _override(table: Table, **given: Any) -> Table:

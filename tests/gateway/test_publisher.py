@@ -28,7 +28,7 @@ def test_sending_to_no_exchange_raises_after_the_timeout(unheard):
         (lambda p: p.quote("X" * 17, "10", None), "not a symbol"),
         (lambda p: p.quote("X", "10", None, bid_size=-1), "the size -1"),
         (lambda p: p.trade("X", "10", 0), "the size 0"),
-        (lambda p: p.bands("X", "11", "10"), "must be below"),
+        (lambda p: p.bands("X", "11", "10"), "is above the upper"),
         (lambda p: p.pack([("X", "N", 10.1, 100, 0, 0)]), "whole numbers"),
         (lambda p: p.send(b"junk"), "not whole records"),
         (lambda _: Publisher("7500"), "not an endpoint"),

@@ -63,7 +63,7 @@ def test_a_bad_frame_is_dropped_whole(frame):
         ((QUOTE, b"N", b"X", 1, 2, 1, -1), "bad_record"),
         ((TRADE, b"", b"X", 1, 0, 0, 0), "bad_record"),
         ((CLOSE, b"", b"X", 0, 0, 0, 0), "bad_record"),
-        ((BANDS, b"", b"X", 2, 2, 0, 0), "bad_record"),
+        ((BANDS, b"", b"X", 3, 2, 0, 0), "bad_record"),
         ((BANDS, b"", b"X", 2, 10_0001, 0, 0), "bad_record"),
     ],
 )

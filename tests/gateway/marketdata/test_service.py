@@ -283,7 +283,7 @@ async def test_a_tape_is_first_seen_at_its_start_time_and_goes_on_from_there_aft
         assert first[1:] == ["regular", "quote 10.10 10.30"]
         await service.ssr(1, True)
     async with running(**options, speed=0) as service:
-        await until(lambda: service.status()["tape"]["state"] == "ended")
+        await until(lambda: service.status()["tape"] == "ended")
         assert (await connect()).snapshot[1:] == ["regular ssr", "quote 10.10 10.20"]
         status = service.status()
         assert (status["quotes"], status["clock"]) == (1, "2024-03-05 15:00:00")
@@ -293,7 +293,7 @@ async def test_a_tape_is_first_seen_at_its_start_time_and_goes_on_from_there_aft
 async def test_the_night_between_two_days_of_a_tape_takes_no_time():
     text = TAPE + "20240308,09:45:00,N,11.00,1,11.10,1,R,X\n"
     async with running(**tape(text, start=datetime.time(15))) as service:
-        await until(lambda: service.status()["tape"]["state"] == "ended")
+        await until(lambda: service.status()["tape"] == "ended")
         assert (await connect()).snapshot[1:] == ["regular expiries 2 2", "quote 11.00 11.10"]
 
 
@@ -302,7 +302,7 @@ async def test_the_night_between_two_days_of_a_tape_takes_no_time():
     [
         (TAPE, {"quotes": None}, "needs a file"),
         (TAPE, {"trades": Path("absent.csv")}, "absent.csv"),
-        (TAPE, {"source": "sim"}, "the market's source is sim"),
+        (TAPE, {"source": "sim"}, "add --market tape"),
         (TAPE, {"source": "sim", "quotes": None, "speed": 0}, "a speed above 0"),
         (TAPE, {"start": datetime.time(15, 1)}, "ends at 2024-03-05 15:00:00, before the start"),
         (TAPE.replace("10.20", "ten"), {}, r"quotes.csv.*4.*ten"),
