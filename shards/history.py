@@ -77,6 +77,7 @@ class Cursor:
 
     def __init__(self, directory: Path, journal: int, offset: int = 0) -> None:
         self.directory = directory
+        self._past_mark = False
         self._open(journal, offset)
 
     def __iter__(self) -> Iterator[Batch]:
@@ -96,4 +97,4 @@ class Cursor:
         self.journal = journal
         self.reader = Reader(path_of(self.directory, JOURNAL, journal), JOURNAL)
         self.reader.end = offset
-        self._past_mark: bool = offset > 0
+        self._past_mark = offset > 0
