@@ -36,14 +36,14 @@ _REMARK = re.compile(
 class Layout:
     """The columns of one kind of file."""
 
-    columns: Mapping[str, str]  # the spellings of each, best first, as `bare_name` gives them
+    columns: Mapping[str, str]  # the spellings of each, best first, as `_bare_name` gives them
     required: Sequence[str]
     unheaded: int = 0  # how many of the columns, in order, a file with no header has
     typed: bool = False  # people type such files, and leave cells off the end of a row
 
     def find(self, header: Sequence[str]) -> dict[str, int]:
         """The position of each column that a header has."""
-        names = [bare_name(cell) for cell in header]
+        names = [_bare_name(cell) for cell in header]
         return {
             column: names.index(found[0])
             for column, spellings in self.columns.items()
@@ -51,7 +51,7 @@ class Layout:
         }
 
 
-def bare_name(text: str) -> str:
+def _bare_name(text: str) -> str:
     """A column's name without case, punctuation or unit: `Last Sale ($)` is `lastsale`."""
     return _UNIT_OR_PUNCTUATION.sub("", text[:100].lower())
 
@@ -174,7 +174,7 @@ class Table:
         return found
 
     def _check_header(self, line: int) -> None:
-        names = [bare_name(cell) for cell in self._header]
+        names = [_bare_name(cell) for cell in self._header]
         known = " ".join(self._layout.columns.values()).split()
         unknown = [name for name in names[:200] if name not in known]
         for column, spellings in self._layout.columns.items():
