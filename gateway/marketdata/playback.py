@@ -81,6 +81,7 @@ class Playback(Source):
         self._progress = 0.0
         self._error: HalftickError | None = None
         self._under_way = asyncio.Event()
+        self._starting = False  # while an error would stop the start, and need no log line
         self._stopped = False
         self._logged = time.monotonic()
         self._pace = Pace(chosen.speed)
@@ -92,8 +93,10 @@ class Playback(Source):
             await self.fanout.open()  # closed until the first row, however long sorting takes
 
     async def ready(self) -> None:
+        self._starting = True
         with suppress(TimeoutError):
             await asyncio.wait_for(self._under_way.wait(), _READY_SECONDS)
+        self._starting = False
         if self._error:
             raise self._error
 
@@ -110,7 +113,8 @@ class Playback(Source):
             await self._play_all()
         except HalftickError as error:
             self._state, self._error = "failed", error
-            log.error("the tape has stopped: %s", error)
+            if not self._starting:
+                log.error("the tape has stopped: %s", error)
         else:
             self._state, self._progress = "ended", 1.0
             log.info("the tape has ended, at %s", format_time(self.market.now))
