@@ -14,6 +14,7 @@ import msgpack
 
 _HEADER: Final = struct.Struct("<IIqq")  # length of the body, kind, tag, number
 _HIGH_WATER: Final = 1 << 20
+_MOST_BACKLOG: Final = 256 << 20
 _RETRY_SECONDS: Final = 0.02
 
 # Between the supervisor and a child, in msgpack. tag: the call.
@@ -65,8 +66,13 @@ class Link(asyncio.Protocol):
         """The link is down, whichever end closed it."""
 
     def send(self, kind: int, tag: int = 0, number: int = 0, body: bytes = b"") -> None:
-        """Queue a frame. On a closed link it is dropped: `lost` is where that is handled."""
-        if not self.transport.is_closing():
+        """Queue a frame. On a closed link it is dropped: `lost` is where that is handled.
+
+        A link whose other end has fallen too far behind is closed, and the next one catches up.
+        """
+        if self.transport.get_write_buffer_size() > _MOST_BACKLOG:
+            self.close()
+        elif not self.transport.is_closing():
             self.transport.writelines((_HEADER.pack(len(body), kind, tag, number), body))
 
     def send_packed(self, kind: int, tag: int, value: object) -> None:

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import resource
 import signal
 import sys
 from typing import Final
@@ -25,6 +26,14 @@ def pin(cores: list[int]) -> None:
     """Keep the calling thread, and those that it starts later, to these cores."""
     if sys.platform == "linux" and cores:
         os.sched_setaffinity(0, cores)
+
+
+def limit_memory(most: int) -> None:
+    """Beyond this many bytes, this process's allocations fail."""
+    if sys.platform == "linux":
+        soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
+        if soft == resource.RLIM_INFINITY or soft > most:
+            resource.setrlimit(resource.RLIMIT_DATA, (most, hard))
 
 
 def resident_bytes() -> int:

@@ -20,12 +20,14 @@ class Lane:
         self.last_report = last_report  # that the client has been sent; None before its first READY
         self.ready = False
         self.resending = False  # since READY; so gaps are requests that crossed with it
+        self.listing = False  # the shard owes an answer to ORDERS
         self.sent: i64 = 0  # the last request passed on
         self.taken: i64 = 0  # the last that the shard is known to have
         self.waiting: list[bytes] = []
 
     def make_ready(self, last_request: i64, last_report: int) -> None:
         self.ready = self.resending = True
+        self.listing = False
         self.sent = self.taken = last_request
         self.last_report = last_report
         self.waiting.clear()

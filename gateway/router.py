@@ -54,6 +54,7 @@ class Router:
         self._numbers = count(1)
         self._allowances: dict[str, Allowance] = {}  # by user, so that a login refills none
         self._busy: set[Connection] = set()
+        self._bad_credentials = 0  # since the last tick
 
     def link_keepers(self) -> list[Coroutine[Any, Any, None]]:
         """The work that holds a link to each shard, for the caller to run."""
@@ -90,16 +91,19 @@ class Router:
         for user in self._allowances.keys() - connected:
             if self._allowances[user].is_full():
                 del self._allowances[user]
+        if self._bad_credentials:  # with no names, as one may be a secret in the wrong field
+            log.warning("refused %d login(s) for a wrong user or secret", self._bad_credentials)
+            self._bad_credentials = 0
 
     def drop(self, peer: bytes, why: str) -> None:
         if connection := self.by_peer.get(peer):
             log.info("%s %s", connection.login.user, why)
             self._forget(connection)
-            for link in filter(None, self.links):
-                link.send(links.DETACH, connection.number)
+            self._detach(connection)
 
     def refuse(self, peer: bytes, reason: str, detail: str) -> None:
         self.refusals += 1
+        self._bad_credentials += reason == "bad_credentials"
         self._say(peer, wire.REFUSAL, {"reason": reason, "detail": detail})
 
     def attach(self, connection: Connection, link: "ShardLink") -> None:
@@ -117,6 +121,7 @@ class Router:
         elif kind == links.SYNC:
             self._send(connection.peer, wire.frame(wire.SYNC, wire.TOKEN.pack(number), shard))
         elif kind == links.ORDERS:
+            lane.listing = bool(body)
             self._send_records(connection, wire.ORDERS, shard, body)
         elif kind == links.READY:
             ready = msgpack.unpackb(body)
@@ -174,23 +179,26 @@ class Router:
             raise Refusal("bad_frame", f"a frame of type {kind} has {size} bytes and a real shard")
         token: int = wire.TOKEN.unpack(body)[0] if size else 0
         self.flush()
-        link = self.links[shard]
+        link, lane = self.links[shard], connection.lanes[shard]
         if kind == wire.LOGOUT:
             self.drop(connection.peer, "logged out")
         elif kind == wire.SYMBOLS:
             self._say(connection.peer, wire.SYMBOLS, self._directory(max(0, token)))
-        elif kind != wire.HEARTBEAT and link is not None and connection.lanes[shard].ready:
-            link.send(links.SYNC if kind == wire.SYNC else links.ORDERS, connection.number, token)
+        elif link is None or not lane.ready:
+            pass  # the next READY tells the client to ask again
+        elif kind == wire.SYNC:
+            link.send(links.SYNC, connection.number, token)
+        elif kind == wire.ORDERS and not lane.listing:  # a listing is costly, so none queue up
+            lane.listing = True
+            link.send(links.ORDERS, connection.number)
 
     def _log_in(self, peer: bytes, login: Login) -> None:
         earlier = self.by_peer.get(peer)
-        if earlier and earlier.login.user == login.user:
-            self._forget(earlier)  # the shards replace it, which is no disconnect
-        elif earlier:
-            self.drop(peer, "logged out")
+        if earlier:
+            self._forget(earlier)
         if len(self.by_peer) >= MAX_CONNECTIONS:
             raise Refusal("too_many_connections", f"a gateway takes up to {MAX_CONNECTIONS}")
-        if not earlier:
+        if not earlier or earlier.login.user != login.user:
             log.info("%s logged in", login.user)
         allowance = self._allowances.setdefault(login.user, Allowance(login.limits.message_rate))
         lanes = [Lane(last_report) for last_report in login.last_reports]
@@ -198,12 +206,18 @@ class Router:
         self.by_peer[peer] = self.by_number[connection.number] = connection
         for link in filter(None, self.links):
             self.attach(connection, link)
+        if earlier:  # last, so that it is no disconnect where the new login has replaced it
+            self._detach(earlier)
         welcome = {"release": VERSION, "shards": len(lanes), "firm": login.firm}
         self._say(peer, wire.WELCOME, welcome | self._directory(login.known_symbols))
 
     def _forget(self, connection: Connection) -> None:
         self.flush()
         del self.by_peer[connection.peer], self.by_number[connection.number]
+
+    def _detach(self, connection: Connection) -> None:
+        for link in filter(None, self.links):
+            link.send(links.DETACH, connection.number)
 
     def _directory(self, known: int) -> dict[str, Any]:
         listings = self._launch.listings[known:]

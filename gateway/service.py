@@ -7,16 +7,18 @@ from typing import Any, Final
 
 import zmq
 
-from common import sockets, wire
+from common import processes, sockets, wire
 from common.curve import read_key
 from common.service import Launch, Service
 from common.sockets import DONTWAIT, SNDMORE
 from gateway.router import MAX_FRAME, Router
 
 MAX_BACKLOG: Final = 32 << 20  # bytes for a client that is not reading, before it is dropped
+# ZeroMQ holds a message until its last part comes, however many there are. Only this stops it.
+MAX_MEMORY: Final = 1 << 30
 
 _FRAMES_A_BATCH: Final = 256
-_BYTES_A_BATCH: Final = 256 << 10
+_BYTES_A_BATCH: Final = 256 << 10  # received and answered
 _QUEUED_FRAMES: Final = 64  # that ZeroMQ holds for each client, in each direction
 _FRAME_OVERHEAD: Final = 64  # so that small frames count for the memory that they take
 _RETRY_SECONDS: Final = 0.002
@@ -35,9 +37,11 @@ class Gateway(Service):
         self._router = Router(launch, self._send)
         self._backlogs: dict[bytes, Backlog] = {}
         self._blocked = asyncio.Event()
+        self._moved = 0  # bytes, in this batch
         self._key = launch.settings.curve_key and read_key(launch.settings.curve_key)
 
     async def start(self) -> None:
+        processes.limit_memory(MAX_MEMORY)
         self._socket = sockets.open_socket(
             zmq.ROUTER,
             router_mandatory=1,
@@ -65,7 +69,7 @@ class Gateway(Service):
         }
 
     def _read(self) -> None:
-        socket, size = self._socket, 0
+        socket, self._moved = self._socket, 0
         for _ in range(_FRAMES_A_BATCH):
             try:
                 peer = socket.recv(DONTWAIT)
@@ -73,7 +77,8 @@ class Gateway(Service):
                 break
             frame = socket.recv()
             if sockets.has_more(socket):
-                socket.recv_multipart()
+                while sockets.has_more(socket):
+                    socket.recv()
                 self._router.refuse(peer, "bad_frame", "a message has one part")
             elif len(peer) < _UNGUESSABLE and self.launch.settings.users:
                 self._router.refuse(
@@ -81,12 +86,13 @@ class Gateway(Service):
                 )
             else:
                 self._router.receive(peer, frame)
-            size += len(frame)
-            if size >= _BYTES_A_BATCH:
+            self._moved += len(frame)
+            if self._moved >= _BYTES_A_BATCH:
                 break
         self._router.flush()
 
     def _send(self, peer: bytes, frame: bytes) -> None:
+        self._moved += len(frame)
         if peer not in self._backlogs and self._try_to_send(peer, frame):
             return
         if peer not in self._router.by_peer:

@@ -16,7 +16,6 @@ from shards.pipeline import Pipeline
 
 MAX_USERS: Final = 100_000
 
-_MOST_BACKLOG: Final = 256 << 20
 _RETURN_SECONDS: Final = 5.0  # after a restart, before a client counts as disconnected
 
 _REPLACED: Final = ("session_replaced", "a later login has taken over this user")
@@ -102,13 +101,17 @@ class Clients:
 
     async def _catch_up(self, client: Client, seen: int | None) -> None:
         account = client.account
-        if seen is not None and not await self._resend(client, seen):
-            self._dismiss(client, _HISTORY_LOST)
-        if self.by_user.get(account.number) is client:
+        has_all = seen is None or await self._resend(client, seen)
+        if self.by_user.get(account.number) is not client:
+            return
+        if has_all:
             client.is_live = True
             ready = {"last_request": account.last_request, "last_report": account.last_report}
             ready["highest_order"] = account.highest_order
             client.link.send_packed(links.READY, client.connection, ready)
+        else:
+            self._dismiss(client, _HISTORY_LOST)
+            self._disconnect(account)
 
     async def _resend(self, client: Client, seen: int) -> bool:
         """Send the reports after `seen` from the journal, while trading goes on."""
@@ -167,11 +170,6 @@ class GatewayLink(links.Link):
 
     def drained(self) -> None:
         self._pipeline.flush()
-
-    def send(self, kind: int, tag: int = 0, number: int = 0, body: bytes = b"") -> None:
-        if not self.writable.is_set() and self.backlog > _MOST_BACKLOG:
-            self.close()  # the gateway connects again, and its clients catch up from the journal
-        super().send(kind, tag, number, body)
 
     def lost(self) -> None:
         for client in list(self.clients.values()):

@@ -20,6 +20,7 @@ class MarketFeed:
         self.shard = shard
         self.link: MarketLink | None = None
         self.fresh = asyncio.Event()
+        self.was_lost = False
         self.records = 0
         pipeline.listeners.append(self._send_records)
 
@@ -62,6 +63,8 @@ class MarketLink(links.Link):
             self._feed.records += len(body) // market.RECORD_SIZE
             self._pipeline.submit(inputs.market(body))
         if kind == links.SNAPSHOT:
+            if self._feed.was_lost:
+                log.info("market data is back")
             self._feed.link = self
             self._pipeline.command("fresh", publish_quotes=bool(number))
             self._feed.fresh.set()
@@ -76,5 +79,6 @@ class MarketLink(links.Link):
         if self._feed.link is self:
             log.warning("market data is stale: new orders are refused until it is back")
             self._feed.link = None
+            self._feed.was_lost = True
             self._feed.fresh.clear()
             self._pipeline.command("stale")

@@ -30,8 +30,17 @@ class Pipeline:
         if self._waiting:
             began = perf_counter()
             waiting, self._waiting = self._waiting, []
-            batch = self.journal.record(b"".join(waiting))
+            try:
+                batch = self.journal.record(b"".join(waiting))
+            except Exception as error:
+                error.add_note(f"The batch had requests from: {self._senders(waiting)}")
+                raise
             for listener in self.listeners:
                 listener(batch)
             self.batches += 1
             self.durations.append(perf_counter() - began)
+
+    def _senders(self, blocks: list[bytes]) -> str:
+        """A client resends what is unanswered, so the operator must know whom to stop."""
+        users = {user for _, user, _ in inputs.blocks(b"".join(blocks)) if user}
+        return ", ".join(self.engine.accounts[user - 1].name for user in sorted(users)) or "nobody"

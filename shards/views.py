@@ -1,9 +1,11 @@
 """The engine's state as the operator sees it: plain values, with prices as text."""
 
+from collections.abc import Iterable
 from itertools import islice
-from typing import Any
+from typing import Any, Final
 
 from common import wire
+from common.errors import BadInput
 from common.prices import format_optional
 from shards.engine.book import Book
 from shards.engine.engine import Engine
@@ -13,15 +15,17 @@ from shards.engine.terms import Terms
 
 Row = dict[str, Any]
 
+MOST_ROWS: Final = 200_000  # as the shard takes no orders while it makes a list
+
 
 def book_view(book: Book, depth: int = 0) -> Row:
     """`depth` limits each list of orders, unless it is 0."""
     off_book = [] if book.watch is None else book.watch.off_book
     waiting = sorted(off_book, key=lambda order: order.arrival)
     return {
-        "bids": [order_view(order) for order in _resting(book.bids, depth)],
-        "offers": [order_view(order) for order in _resting(book.offers, depth)],
-        "off_book": [order_view(order) for order in waiting[: depth or None]],
+        "bids": _rows(_resting(book.bids, depth)),
+        "offers": _rows(_resting(book.offers, depth)),
+        "off_book": _rows(waiting[: depth or None]),
         "our_bid": _price(book.bids.quote()),
         "our_ask": _price(book.offers.quote()),
     }
@@ -38,7 +42,7 @@ def orders_view(engine: Engine, user: str, symbol: int, limit: int) -> list[Row]
     )
     return [
         {"symbol": order.side.book.number, **order_view(order)}
-        for order in islice(orders, limit or None)
+        for order in _few_enough(islice(orders, limit or None))
     ]
 
 
@@ -75,6 +79,17 @@ def instruction_words(terms: Terms) -> list[str]:
         f"prevent={wire.PREVENTS[terms.prevent]}": terms.prevent,
     }
     return [word for word, given in words.items() if given]
+
+
+def _rows(orders: list[Order]) -> list[Row]:
+    return [order_view(order) for order in _few_enough(orders)]
+
+
+def _few_enough(orders: Iterable[Order]) -> list[Order]:
+    chosen = list(islice(orders, MOST_ROWS + 1))
+    if len(chosen) > MOST_ROWS:
+        raise BadInput(f"that is over {MOST_ROWS} orders; ask for fewer with --limit or --depth")
+    return chosen
 
 
 def _resting(side: Side, depth: int) -> list[Order]:

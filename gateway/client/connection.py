@@ -3,6 +3,7 @@
 import secrets
 import select
 from collections.abc import Callable
+from functools import partial
 from time import monotonic
 from typing import Any, Final
 
@@ -35,7 +36,7 @@ class Connection:
         self.timeout = timeout
         self.session = Session({"session": secrets.randbits(62) + 1, **login})
         self.failure: ClientError | None = None
-        self._on_reports = on_reports
+        self.on_reports = on_reports
         self._heard = self._spoke = self._pumped = monotonic()
         # The probe tells the gateway of each new TCP connection, and its HELLO prompts the login.
         # The routing id is all that ties frames to that login, so it must be unguessable.
@@ -77,7 +78,7 @@ class Connection:
                     return self.flush() and is_readable(self.socket)
                 self._heard = now
                 if reports := self.session.receive(self.socket.recv()):
-                    self._on_reports(reports)
+                    self.on_reports(reports)
         except ClientError as error:
             self.close(error)
             raise
@@ -99,6 +100,10 @@ class Connection:
                     raise self.timed_out()
                 self.sleep(PUMP_SECONDS)
 
+    def sync(self) -> None:
+        """Likewise: wait until every report made so far has come."""
+        self.wait(partial(self.session.is_synced, self.session.sync()))
+
     def flush(self) -> bool:
         """Send what is due, and return whether there was anything."""
         frames = self.session.take_frames()
@@ -113,6 +118,7 @@ class Connection:
     def close(self, failure: ClientError | None = None) -> None:
         if not self.failure:
             self.failure = failure or ConnectionLost("the client is closed")
+            self.flush()
             self.session.say(wire.LOGOUT)
             self.flush()
             self.socket.close(_LOGOUT_MILLISECONDS)

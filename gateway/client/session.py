@@ -34,6 +34,7 @@ class Lane:
         self.fresh = BytesWriter()  # and after those, the ones submitted since the last flush
         self.sync_sent = 0
         self.synced = 0
+        self.least_sync = 0  # an earlier one may have overtaken requests that were dropped
 
     def confirm(self, taken: i64) -> None:
         if taken > self.taken:
@@ -134,7 +135,8 @@ class Session:
         elif kind == wire.READY:
             self._ready(self.lanes[shard], msgpack.unpackb(body))
         elif kind == wire.SYNC:
-            self.lanes[shard].synced = wire.TOKEN.unpack(body)[0]
+            if (token := wire.TOKEN.unpack(body)[0]) >= self.lanes[shard].least_sync:
+                self.lanes[shard].synced = token
         elif kind == wire.SYMBOLS:
             self._learn_symbols(msgpack.unpackb(body))
         elif kind == wire.ORDERS:
@@ -184,9 +186,15 @@ class Session:
             lane.known = True
             lane.last_report = ready["last_report"]
             lane.last_request = lane.taken = ready["last_request"]
+        if ready["last_request"] < lane.taken:
+            raise Refused("history_lost", "the exchange has lost requests that it had answered")
+        if ready["last_report"] > lane.last_report:  # it answers a login that named no report
+            self.log_in()
+            return
         lane.confirm(ready["last_request"])
         lane.sent = lane.taken
-        lane.sync_sent = lane.synced
+        if lane.sync_sent > lane.synced:
+            lane.least_sync = self.sync()
         lane.ready = True
         self.highest_order = max(self.highest_order, ready["highest_order"])
         if lane.shard in self.listing:
