@@ -27,9 +27,9 @@ class SyncFailed(OSError):
     """What reached the disk is now unknown, so the exchange must stop, and not try again."""
 
 
-def _sync(descriptor: int) -> None:
+def _sync(descriptor: int, call: str = "fdatasync") -> None:
     try:
-        getattr(os, "fdatasync", os.fsync)(descriptor)
+        getattr(os, call, os.fsync)(descriptor)
     except OSError as error:
         raise SyncFailed(error.errno, f"a sync to disk failed: {error.strerror}") from error
 
@@ -53,7 +53,7 @@ def _record_head(parts: Sequence[bytes]) -> bytes:
 def sync_directory(directory: Path) -> None:
     descriptor = os.open(directory, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        _sync(descriptor, "fsync")
     finally:
         os.close(descriptor)
 

@@ -7,6 +7,7 @@ Journals are numbered without a gap, and the oldest always has its snapshot.
 """
 
 import struct
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Final, NamedTuple
@@ -18,6 +19,7 @@ from common.storage import Reader
 
 JOURNAL: Final = "journal"
 SNAPSHOT: Final = "snapshot"
+DAY: Final = 86_400 * 10**9
 BATCH: Final = struct.Struct("<qI")  # the time, and the length of the inputs
 
 
@@ -57,6 +59,17 @@ def read_snapshot(directory: Path, number: int) -> Iterator[dict[str, Any]]:
             return
         yield msgpack.unpackb(record)
     raise StateError(f"{path} is cut short; restore it from a backup")
+
+
+def check_latest(directory: Path, most: int) -> None:
+    """Read the files before the newest snapshot for damage, latest first, for `most` bytes."""
+    newest = max(numbers(directory, SNAPSHOT))
+    files = [(n, kind) for kind in (JOURNAL, SNAPSHOT) for n in numbers(directory, kind)]
+    for number, kind in sorted(files, reverse=True):
+        if number < newest and most > 0:
+            reader = Reader(path_of(directory, kind, number), kind)
+            deque(reader, maxlen=0)
+            most -= reader.end
 
 
 def read_mark(directory: Path, number: int) -> Mark:

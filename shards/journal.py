@@ -6,10 +6,11 @@
     a half-written snapshot                          it is ignored, then removed
     any other damage, a gap, or a newer format       the start stops, and no file has changed
 
-Journals before the newest snapshot are only history. The start checks the latest of them.
+Journals before the newest snapshot are only history, which recovery does not need.
 """
 
 import asyncio
+import gc
 import logging
 import os
 from collections import deque
@@ -17,6 +18,7 @@ from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import chain
+from operator import gt
 from pathlib import Path
 from time import perf_counter, time_ns
 from typing import Final, NoReturn
@@ -25,17 +27,15 @@ import msgpack
 
 from common import processes, settings
 from common.errors import StateError
-from common.storage import Appender, Reader, make_directory, write_file
+from common.storage import Appender, make_directory, write_file
 from shards import history
 from shards.engine import state
 from shards.engine.engine import Engine
-from shards.history import JOURNAL, SNAPSHOT, Batch, Cursor, Mark, path_of
+from shards.history import DAY, JOURNAL, SNAPSHOT, Batch, Cursor, Mark, path_of
 
 _MEGABYTE: Final = 1 << 20
 _MARK_EVERY: Final = 4 * _MEGABYTE
-_HISTORY_CHECKED: Final = 256 * _MEGABYTE
 _READ_BETWEEN_PAUSES: Final = _MEGABYTE
-_DAY: Final = 86_400 * 10**9
 _ALL_CORES: Final = processes.usable_cores()  # this is imported before the shard is pinned
 
 log = logging.getLogger(__name__)
@@ -65,12 +65,18 @@ class Journal:
         self._busy = asyncio.Lock()
         self._thread = ThreadPoolExecutor(1, initializer=_leave_the_core)
 
+    @property
+    def beginning(self) -> Mark:
+        """Where the history that is kept begins."""
+        return self._starts[0]
+
     def open(self) -> None:
         reader = self._tail.reader
         if reader.torn:
             log.warning("dropped a torn record of %d bytes from %s", reader.torn, reader.path)
         for draft in self.directory.glob("*.draft"):
-            draft.unlink()
+            draft.unlink(missing_ok=True)
+        _remove(self._outdated())  # now, so that a shorter retention can free a full disk
         self._file = Appender(reader.path, reader.end)
 
     def record(self, inputs: bytes) -> Batch:
@@ -156,13 +162,6 @@ class Journal:
             if number not in journals:
                 missing = path_of(self.directory, JOURNAL, number)
                 raise StateError(f"{missing} is missing; restore it from a backup")
-        checked = 0
-        for number in reversed(range(journals[0], snapshots[-1])):
-            path = path_of(self.directory, JOURNAL, number)
-            checked += path.stat().st_size
-            if checked > _HISTORY_CHECKED:
-                break
-            deque(Reader(path, JOURNAL), maxlen=0)
         return snapshots[-1]
 
     def _replay(self) -> Cursor:
@@ -175,6 +174,10 @@ class Journal:
                 )
             self.engine.take_market_records()
             self._grew(len(batch.inputs) + len(batch.reports), tail.journal, tail.reader.end)
+        if any(map(gt, self._starts[-1].last_reports, _mark(self.engine, 0, 0).last_reports)):
+            raise StateError(
+                f"a journal in {self.directory} is cut short; restore it from a backup"
+            )
         return tail
 
     def _grew(self, size: int, journal: int, offset: int) -> None:
@@ -185,7 +188,7 @@ class Journal:
             self._recent.append(_mark(self.engine, journal, offset))
 
     def _snapshot_is_due(self) -> bool:
-        is_new_day = self._starts[-1].time // _DAY != time_ns() // _DAY
+        is_new_day = self._starts[-1].time // DAY != time_ns() // DAY
         return is_new_day or self._unsaved >= self._settings.snapshot_megabytes * _MEGABYTE
 
     def _rotate(self) -> int:
@@ -199,6 +202,7 @@ class Journal:
     def _write_snapshot_and_exit(self, number: int) -> NoReturn:
         try:
             processes.die_with_parent()
+            gc.disable()  # a finalizer could close a descriptor that is now another file's
             os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # or a dead shard's links would stay up
             _leave_the_core()
             os.nice(5)
@@ -212,10 +216,10 @@ class Journal:
         """Keep the newest snapshot and each day's first, where the history may one day begin."""
         begun = {mark.journal: mark.time for mark in self._starts}
         snapshots = self._numbers(SNAPSHOT)
-        daily = {begun[n] // _DAY: n for n in reversed(snapshots) if n in begun}
+        daily = {begun[n] // DAY: n for n in reversed(snapshots) if n in begun}
         kept = {snapshots[-1], *daily.values()}
         days = self._settings.retention_days
-        expired = [n for n in kept if days and begun[n] < time_ns() - days * _DAY]
+        expired = [n for n in kept if days and begun[n] < time_ns() - days * DAY]
         oldest = max(expired, default=min(kept))
         self._starts = [mark for mark in self._starts if mark.journal >= oldest]
         self._recent = deque((m for m in self._recent if m.journal >= oldest), self._recent.maxlen)

@@ -11,7 +11,7 @@ from common.errors import BadInput
 from common.prices import format_price
 from common.records import records
 from common.service import Launch, Service
-from shards import reports, views
+from shards import history, reports, views
 from shards.clients import Clients, GatewayLink
 from shards.journal import Journal
 from shards.marketlink import MarketFeed
@@ -20,6 +20,7 @@ from shards.pipeline import Pipeline
 _PATIENCE_SECONDS: Final = 2.0  # after a restart, before taking cancels without market data
 _FIRST_PATIENCE_SECONDS: Final = 15.0  # at the exchange's start, when a long tape may be seeking
 _EXPIRY_SECONDS: Final = 0.05
+_HISTORY_CHECKED: Final = 128 << 20
 
 
 class Shard(Service):
@@ -29,6 +30,8 @@ class Shard(Service):
         self._journal = Journal(
             launch.directory, launch.index, settings.shards or 1, settings.journal
         )
+        if not launch.restarted:  # in mid-session, trading matters more
+            history.check_latest(launch.directory, _HISTORY_CHECKED)
         self._engine = self._journal.engine
         self._pipeline = Pipeline(self._journal)
         self._clients = Clients(self._pipeline, self.spawn)
@@ -101,6 +104,8 @@ class Shard(Service):
         return self._count_cancels("block", user=user, blocked=blocked)
 
     async def bust(self, trade: int) -> views.Row:
+        if trade <= self._journal.beginning.last_trade:
+            raise BadInput(f"trade {trade} is from before a reshard, or older than the retention")
         if trade <= self._engine.floor.last_trade:
             async for batch in self._journal.read(lambda mark: mark.last_trade < trade):
                 if trade in self._engine.busted:

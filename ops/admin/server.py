@@ -20,6 +20,8 @@ from ops.daemon.supervisor import Supervisor
 _MAX_REQUEST: Final = 64 << 10
 _NOT_WORDS: Final = f"a request is a msgpack array of strings, of up to {_MAX_REQUEST} bytes"
 
+log = logging.getLogger(__name__)
+
 
 class AdminServer:
     def __init__(self, supervisor: Supervisor) -> None:
@@ -56,6 +58,10 @@ class AdminServer:
         except HalftickError as error:
             entry["error"] = str(error)
             raise
+        except Exception as error:
+            log.error("an admin command failed: %s", error, exc_info=not isinstance(error, OSError))
+            entry["error"] = f"the command failed: {error}"
+            raise HalftickError(entry["error"]) from error
         finally:
             self._log.handle(logging.makeLogRecord({"msg": json.dumps(entry)}))
 

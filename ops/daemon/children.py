@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import pickle
-import signal
 import socket
 import subprocess
 from collections.abc import Awaitable
@@ -26,7 +25,7 @@ _BUSY_SECONDS: Final = 300  # the same, while it starts or stops
 _AWAY_SECONDS: Final = 15.0  # for which a call waits for a child that is restarting
 _STEADY_SECONDS: Final = 3.0  # a child that lasts this long is not in a crash loop
 _CRASH_LOOP: Final = 5
-_LONGEST_BACK_OFF: Final = 30.0
+_LONGEST_BACK_OFF: Final = 5.0  # well within a client's time-out
 
 log = logging.getLogger(__name__)
 
@@ -148,6 +147,7 @@ class Child:
             try:
                 await self.open()
                 await self.start()
+                await self.tell_new_symbols()
                 log.info("%s is back", self.name)
             except HalftickError as error:
                 log.error("%s did not start: %s", self.name, error)
@@ -157,6 +157,7 @@ class Child:
         """Returns whether the child put its files in order."""
         if self._ready.is_set():
             with suppress(ChildDied):
+                await self._unless_hung(self._link.call("status"), _HUNG_SECONDS)
                 await self._unless_hung(self._link.call("stop"), _BUSY_SECONDS)
         return self._process is None or await self._reap() == 0
 
@@ -199,7 +200,7 @@ class Child:
     async def _back_off(self, code: int) -> None:
         delay = min(0.05 * (2 ** min(self._quick_deaths, 10) - 1), _LONGEST_BACK_OFF)
         self._quick_deaths += 1
-        how = f"was killed by {signal.Signals(-code).name}" if code < 0 else "crashed"
+        how = f"was killed by signal {-code}" if code < 0 else "crashed"
         if self._quick_deaths < _CRASH_LOOP:
             log.warning("%s %s; restarting it", self.name, how)
         else:

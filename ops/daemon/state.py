@@ -11,7 +11,7 @@ import fcntl
 import os
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Final
 
@@ -73,8 +73,18 @@ class State:
                 self.listings.append(listing)
                 self.numbers[listing.symbol] = len(self.listings)
 
+    def add_durably(self, listing: Listing) -> None:
+        """List a symbol only once it is on disk, as other files will go by its number."""
+        longer = replace(self, listings=list(self.listings))
+        longer.add([listing])
+        longer.save()
+        self.add([listing])
+
+    def books(self, generation: int) -> Path:
+        return self.directory / f"books-{generation}"
+
     def shard_directory(self, shard: int) -> Path:
-        return self.directory / f"books-{self.generation}" / f"shard-{shard}"
+        return self.books(self.generation) / f"shard-{shard}"
 
 
 def exists(directory: Path) -> bool:

@@ -14,7 +14,7 @@ from common.listings import BUILT_IN, Listing, parse_symbol
 from common.service import Launch
 from common.settings import MAX_GATEWAYS, MAX_SHARDS, Settings
 from common.storage import make_directory
-from ops.daemon import network, state
+from ops.daemon import network, reshard, state
 from ops.daemon.children import Child
 from ops.daemon.state import State
 
@@ -61,14 +61,17 @@ class Supervisor:
 
     async def run(self) -> None:
         """Keep the children running until `stopping` is set."""
-        keepers = [asyncio.create_task(child.keep_running()) for child in self.children]
-        keepers.append(asyncio.create_task(self._until_stopping()))
-        done, pending = await asyncio.wait(keepers, return_when=asyncio.FIRST_COMPLETED)
-        for keeper in pending:
-            keeper.cancel()
-        await asyncio.wait(pending)
-        for keeper in done:
-            keeper.result()
+        keepers = [child.keep_running() for child in self.children]
+        await self.until_stopping(self._prune_generations(), *keepers)
+
+    async def until_stopping(self, *work: Awaitable[object]) -> None:
+        """Wait for the first of `work` to end, or for `stopping`, and cancel the rest."""
+        tasks = [asyncio.ensure_future(each) for each in (*work, self.stopping.wait())]
+        done, pending = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in pending:
+            task.cancel()
+        await asyncio.gather(*pending, return_exceptions=True)
+        await asyncio.gather(*done)
 
     async def stop(self) -> bool:
         """From the outside in, so that the last snapshots hold all. True if it was clean."""
@@ -108,13 +111,16 @@ class Supervisor:
         return await _all(shard.call(method, **arguments) for shard in self.shards)
 
     async def add_symbol(self, listing: Listing) -> None:
-        self.state.add([listing])
-        self.state.save()
-        await self.market.tell_new_symbols()
-        await _all(child.tell_new_symbols() for child in self.outward)
+        self.state.add_durably(listing)
+        try:
+            await self.market.tell_new_symbols()
+        finally:
+            await _all(child.tell_new_symbols() for child in self.outward)
 
-    async def _until_stopping(self) -> None:
-        await self.stopping.wait()
+    async def _prune_generations(self) -> None:
+        while True:
+            await asyncio.to_thread(reshard.prune, self.state, self.settings.journal.retention_days)
+            await asyncio.sleep(3600)
 
     def _shard(self, shard: int, core: int) -> Child:
         launch = self._launch("shard", shard, self.state.shard_directory(shard), {})

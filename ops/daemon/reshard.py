@@ -1,0 +1,132 @@
+"""Changing the shard count of a stopped exchange, and pruning what that leaves behind.
+
+The next generation of books is written in full, and then the manifest names it: so a crash leaves
+either the old exchange or the new one. The old generation stays as history.
+
+The market-data process keeps its files by symbol, so they need no change. Requests and reports
+are numbered for each shard, so their numbers start again, and no earlier session can resume.
+"""
+
+import logging
+import os
+import shutil
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from time import time_ns
+from typing import Any, Final
+
+from common import settings
+from common.errors import StateError
+from ops.daemon.state import State, lock
+from shards import history, journal
+from shards.engine.engine import Engine
+from shards.engine.state import restore, save
+
+_NO_SESSION: Final = -1  # no login can name it
+
+log = logging.getLogger(__name__)
+
+
+def reshard(directory: Path, shards: int) -> int:
+    """Returns how many shards there were."""
+    State.read(directory)  # first, as locking would make a directory that was mistyped
+    held = lock(directory)
+    try:
+        old = State.read(directory)
+        if old.shards != shards:
+            _move(old, replace(old, shards=shards, generation=old.generation + 1))
+    except OSError as error:
+        raise StateError(f"cannot reshard {directory}: {error.strerror}") from None
+    finally:
+        os.close(held)
+    return old.shards
+
+
+def prune(state: State, retention_days: int) -> None:
+    """Remove each earlier generation whose every record is older than the retention."""
+    doomed = state.directory / "pruned"
+    shutil.rmtree(doomed, ignore_errors=True)
+    cutoff = time_ns() - retention_days * history.DAY
+    for books in map(state.books, range(1, state.generation)):
+        try:
+            if retention_days and books.exists() and _end_of(books) < cutoff:
+                shutil.rmtree(books.rename(doomed))  # so that no reader finds half a generation
+                log.info("removed %s, which is older than the retention", books)
+        except (OSError, StateError) as error:
+            log.warning("could not prune %s: %s", books, error)
+
+
+def _end_of(books: Path) -> int:
+    """A time after a generation's last record. No journal is written to for more than a day."""
+    marks = (
+        history.read_mark(shard, number)
+        for shard in books.glob("shard-*")
+        for number in history.numbers(shard, history.JOURNAL)[-1:]
+    )
+    return max((mark.time for mark in marks), default=0) + history.DAY
+
+
+def _move(old: State, new: State) -> None:
+    engines = [
+        journal.Journal(old.shard_directory(shard), shard, old.shards, settings.Journal()).engine
+        for shard in range(old.shards)
+    ]
+    _check_movable(engines, new)
+    shutil.rmtree(new.books(new.generation), ignore_errors=True)  # from an attempt that crashed
+    for shard in range(new.shards):
+        engine = restore(_parts(engines, shard, new.shards), shard, new.shards)
+        journal.create(new.shard_directory(shard), engine)
+    new.save()
+
+
+def _check_movable(engines: list[Engine], new: State) -> None:
+    if away := sum(len(engine.floor.routes) for engine in engines):
+        raise StateError(
+            f"{away} order(s) are at away venues; start the exchange, so that they come back, "
+            "stop it cleanly, and then reshard"
+        )
+    symbols: dict[tuple[str, int, int], str] = {}
+    for account in (account for engine in engines for account in engine.accounts):
+        for order in account.orders.values():
+            number = order.side.book.number
+            symbol = new.listings[number - 1].symbol
+            other = symbols.setdefault((account.name, order.id, number % new.shards), symbol)
+            if other != symbol:
+                raise StateError(
+                    f"{account.name} has an order {order.id} in both {other} and {symbol}, which "
+                    "would share a shard; cancel one, and then reshard"
+                )
+
+
+def _parts(engines: list[Engine], shard: int, shards: int) -> Iterator[dict[str, Any]]:
+    """One new shard's state, in the form of `shards.engine.state`."""
+    saved = [save(engine) for engine in engines]
+    heads = [next(parts) for parts in saved]
+    accounts = _merge_accounts(heads)
+    numbers = {name: number for number, name in enumerate(accounts, 1)}
+    highest = max(head["last_trade"] for head in heads)
+    yield heads[0] | {
+        "accounts": list(accounts.values()),
+        "time": max(head["time"] for head in heads),
+        "last_trade": highest - (highest - shard - 1) % shards,  # so its next is above them all
+        "busted": [],
+    }
+    for head, books in zip(heads, saved, strict=True):
+        for book in books:
+            if book["number"] % shards == shard:
+                for order in book["orders"]:
+                    order[0] = numbers[head["accounts"][order[0] - 1]["name"]]
+                yield book
+
+
+def _merge_accounts(heads: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Shards differ about a user if one was down at a login or a `kill`. The stricter wins."""
+    merged: dict[str, dict[str, Any]] = {}
+    for account in (account for head in heads for account in head["accounts"]):
+        fresh = account | {"last_request": 0, "last_report": 0, "session": _NO_SESSION}
+        total = merged.setdefault(account["name"], fresh)
+        for field in ("highest_order", "blocked", "cancel_on_disconnect"):
+            total[field] = max(total[field], account[field])
+        total["firm"] = total["firm"] or account["firm"]
+    return merged
