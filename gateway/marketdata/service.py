@@ -19,6 +19,7 @@ from gateway.marketdata.market import Market
 from gateway.marketdata.playback import Playback
 from gateway.marketdata.simulator import Simulator
 from gateway.marketdata.sources import Simulation, Source
+from gateway.marketdata.stock import Stock
 
 _SHOCKS: Final = {"crash": -1, "spike": 1}
 _TRADES_SAVED_EVERY: Final = 10  # seconds
@@ -84,6 +85,9 @@ class MarketData(Service):
         found = views.find(self._market.stocks, search, only, limit)
         return [views.summary(stock) for stock in found]
 
+    def flagged(self, limit: int) -> dict[str, Any]:
+        return views.flagged(self._market.stocks, limit)
+
     def symbol(self, symbol: int) -> dict[str, Any]:
         return {**views.detail(self._market.stock(symbol)), "time": self._market.now}
 
@@ -114,12 +118,13 @@ class MarketData(Service):
         self._market.set_bands(symbol, lower, upper)
         await self._enforce(symbol)
 
-    async def ssr(self, symbol: int, on: bool) -> None:
-        self._market.set_ssr(symbol, on)
+    async def ssr(self, symbol: int | None, on: bool) -> None:
+        for stock in self._one_or_all(symbol):
+            self._market.set_ssr(stock.number, on)
         await self._enforce(symbol)
 
     async def halt(self, symbol: int | None, halted: bool) -> None:
-        for stock in self._market.stocks if symbol is None else [self._market.stock(symbol)]:
+        for stock in self._one_or_all(symbol):
             stock.set_halted(halted)
         await self._enforce(symbol)
 
@@ -164,6 +169,9 @@ class MarketData(Service):
             simulator.release(stock)
         simulator.shock(stock, _SHOCKS[kind])
         await self._enforce(symbol)
+
+    def _one_or_all(self, symbol: int | None) -> list[Stock]:
+        return self._market.stocks if symbol is None else [self._market.stock(symbol)]
 
     async def _enforce(self, symbol: int | None) -> None:
         """Record a change to one symbol, or to all, and wait until it is in force."""

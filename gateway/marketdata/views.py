@@ -36,6 +36,15 @@ def find(stocks: list[Stock], search: str, only: str, limit: int) -> list[Stock]
     return list(islice(filter(FILTERS.get(only), stocks), limit if limit > 0 else None))
 
 
+def flagged(stocks: list[Stock], limit: int) -> dict[str, Any]:
+    """For each filter, how many stocks pass it, and the first few."""
+    passing = {name: list(filter(passes, stocks)) for name, passes in FILTERS.items()}
+    return {
+        name: {"count": len(found), "symbols": [stock.symbol for stock in found[:limit]]}
+        for name, found in passing.items()
+    }
+
+
 def summary(stock: Stock) -> dict[str, Any]:
     return {
         "symbol": stock.symbol,

@@ -19,6 +19,7 @@ from common.listings import Listing
 from common.settings import Settings
 from common.symbols import read_listings
 from ops.admin.server import AdminServer
+from ops.console.server import Console
 from ops.daemon.network import Ports
 from ops.daemon.python import log_as
 from ops.daemon.supervisor import Supervisor
@@ -53,8 +54,15 @@ async def _serve(supervisor: Supervisor, until_input_ends: bool) -> None:
         loop.add_reader(sys.stdin, _stop_at_end_of_input, supervisor)
     async with AsyncExitStack() as services:
         try:
-            await supervisor.start()
-            await services.enter_async_context(AdminServer(supervisor))
+            port = supervisor.settings.http_port
+            console = None if port is None else Console(supervisor, port)
+            await supervisor.until_stopping(supervisor.start())
+            if supervisor.stopping.is_set():
+                log.info("stopping before it was ready")
+                return
+            admin = await services.enter_async_context(AdminServer(supervisor))
+            if console:
+                services.callback((await console.serve(admin)).close)
             _announce(supervisor)
             await supervisor.run()
             log.info("stopping")

@@ -1,0 +1,95 @@
+"""The exchange's figures for Prometheus. They need no token, so they name no user or symbol."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Final
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily as Counter
+from prometheus_client.core import GaugeMetricFamily as Gauge
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
+
+from common.errors import HalftickError
+from ops.console.readings import Readings, Row
+
+CONTENT_TYPE: Final = "text/plain; version=0.0.4; charset=utf-8"
+
+_MARKET_SECONDS: Final = 2.0
+_MICROSECONDS: Final = 1_000_000
+
+# For each role, or None for all: the figure in its status, and that figure's metric.
+_FIGURES: Final[dict[str | None, list[tuple[str, type[Counter | Gauge], str, str]]]] = {
+    None: [
+        ("up", Gauge, "up", "1 if the process is running and answers"),
+        ("restarts", Counter, "restarts", "Restarts by the supervisor"),
+        ("cpu_seconds", Counter, "cpu_seconds", "Processor time used"),
+        ("memory_bytes", Gauge, "memory_bytes", "Resident memory"),
+    ],
+    "gateway": [
+        ("connections", Gauge, "connections", "Clients logged in"),
+        ("requests", Counter, "requests", "Requests passed to shards"),
+        ("refused_frames", Counter, "refused_frames", "Frames and logins refused"),
+        ("queued_to_shards", Gauge, "queued_to_shards_bytes", "Waiting for shards"),
+        ("queued_to_clients", Gauge, "queued_to_clients_bytes", "Waiting for slow clients"),
+    ],
+    "shard": [
+        ("open_orders", Gauge, "open_orders", "Open orders"),
+        ("routed_orders", Gauge, "routed_orders", "Orders that are at other venues"),
+        ("requests", Counter, "requests", "Requests answered"),
+        ("reports", Counter, "reports", "Reports made"),
+        ("market_records", Counter, "market_records", "Market-data records applied"),
+        ("batches", Counter, "batches", "Batches applied"),
+        ("stale", Gauge, "stale", "1 while new orders are refused for want of market data"),
+        ("journal_bytes", Counter, "journal_bytes", "Journal written"),
+        ("batch_p50_us", Gauge, "batch_p50_seconds", "Median time of the latest batches"),
+        ("batch_p99_us", Gauge, "batch_p99_seconds", "99th percentile of the latest batches"),
+        ("snapshot_stall_us", Gauge, "snapshot_stall_seconds", "Stall for the last snapshot"),
+    ],
+    "marketdata": [
+        ("quotes", Counter, "quotes", "Away quotes taken in"),
+        ("away_trades", Counter, "away_trades", "Away trades taken in"),
+        ("backlog", Gauge, "queued_to_shards_bytes", "Waiting for shards"),
+    ],
+}
+
+
+async def scrape(readings: Readings) -> bytes:
+    """It matters most when a process is down, so then it goes without that one's figures."""
+    status, flagged = await readings.status(), {}
+    if all(p["state"] == "running" for p in status["processes"] if p["role"] == "marketdata"):
+        with suppress(TimeoutError, HalftickError):
+            flagged = await asyncio.wait_for(readings.flagged(), _MARKET_SECONDS)
+    return generate_latest(_Scrape(status, flagged))
+
+
+@dataclass
+class _Scrape(Collector):
+    status: Row
+    flagged: Row
+
+    def collect(self) -> Iterator[Metric]:
+        status = self.status
+        yield Gauge("halftick_healthy", "1 if the health check passes", status["healthy"])
+        yield Gauge("halftick_uptime_seconds", "Time since the start", status["uptime_seconds"])
+        yield Gauge("halftick_symbols", "Symbols listed", status["symbols"])
+        flags = Gauge("halftick_flagged_symbols", "Symbols with each flag", labels=["flag"])
+        for flag, found in self.flagged.items():
+            flags.add_metric([flag], found["count"])
+        yield flags
+        for role, figures in _FIGURES.items():
+            for figure, kind, name, meaning in figures:
+                metric = kind(f"halftick_{role or 'process'}_{name}", meaning, labels=["process"])
+                for process, value in self._values(role, figure):
+                    metric.add_metric([process], value)
+                yield metric
+
+    def _values(self, role: str | None, figure: str) -> Iterator[tuple[str, float]]:
+        for process in self.status["processes"]:
+            is_up = process["state"] == "running"
+            figures = {**(process if is_up else {}), "up": is_up, "restarts": process["restarts"]}
+            if role in (None, process["role"]) and figure in figures:
+                unit = _MICROSECONDS if figure.endswith("_us") else 1
+                yield process["name"], figures[figure] / unit

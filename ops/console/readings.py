@@ -1,0 +1,96 @@
+"""What the pages and the metrics read. Each is of bounded size, and none is an operator's act."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from time import monotonic
+from typing import Any, Final
+
+from ops.admin import grammar
+from ops.admin.exchange import list_users
+from ops.console import ladder
+from ops.daemon.supervisor import Supervisor
+
+Row = dict[str, Any]
+
+MOST_ROWS: Final = 50  # of symbols, and of users
+
+_MOST_FLAGGED: Final = 12  # symbols named for each flag
+_GATHER_SECONDS: Final = 0.05
+_FAULTS: Final = {
+    "restarting": "is restarting",
+    "crash_loop": "is in a crash loop",
+    "unresponsive": "does not answer",
+}
+
+
+class _Shared:
+    """One reading for all who ask at about the same time, and taken after they asked.
+
+    Some need no token, and this keeps any number of callers from pressing on the processes.
+    """
+
+    def __init__(self, read: Callable[[], Awaitable[Row]]) -> None:
+        self._read = read
+        self._next: asyncio.Task[Row] | None = None
+
+    async def __call__(self) -> Row:
+        if self._next is None:
+            self._next = asyncio.create_task(self._gather_and_read())
+        return await asyncio.shield(self._next)
+
+    async def _gather_and_read(self) -> Row:
+        await asyncio.sleep(_GATHER_SECONDS)
+        self._next = None
+        return await self._read()
+
+
+class Readings:
+    def __init__(self, exchange: Supervisor) -> None:
+        self._exchange = exchange
+        self.status = _Shared(self._status)
+        self.flagged = _Shared(lambda: exchange.market.call("flagged", limit=_MOST_FLAGGED))
+
+    async def users(self, search: str) -> Row:
+        """Those that are killed or connected come first."""
+        text = search.strip().lower()
+        found = [row for row in await list_users(self._exchange) if text in row["user"].lower()]
+        found.sort(key=lambda row: (not row["blocked"], not row["connected"]))
+        return {"users": found[:MOST_ROWS], "more": len(found) > MOST_ROWS}
+
+    async def symbols(self, search: str, only: str) -> Row:
+        market = self._exchange.market
+        found = await market.call("symbols", search=search, only=only, limit=MOST_ROWS + 1)
+        return {"symbols": found[:MOST_ROWS], "more": len(found) > MOST_ROWS}
+
+    async def symbol(self, name: str) -> Row:
+        exchange = self._exchange
+        number = exchange.number(name)
+        shard = exchange.shard_of(number)
+        market, book = await asyncio.gather(
+            exchange.market.call("symbol", symbol=number),
+            shard.call("book", symbol=number, depth=ladder.DEPTH),
+        )
+        return {
+            **market,
+            **{name: book[name] for name in ("our_bid", "our_ask")},
+            "off_book": book["off_book"][:MOST_ROWS],
+            "ladder": ladder.build(book, market),
+            "shard": shard.name,
+            "simulated": exchange.settings.market.source == "sim",
+        }
+
+    async def order(self, user: str, order: str) -> Any:
+        command, arguments = grammar.parse(["explain", "--", user, order])
+        return await command.handler(self._exchange, **arguments)
+
+    async def _status(self) -> Row:
+        status = await self._exchange.status()
+        del status["endpoints"]  # one of them holds the token
+        faults = [fault for process in status["processes"] if (fault := _fault(process))]
+        return {**status, "faults": faults, "taken": monotonic()}
+
+
+def _fault(process: Row) -> str | None:
+    if process["state"] != "running":
+        return f"{process['name']} {_FAULTS[process['state']]}"
+    return f"{process['name']} has stale market data" if process.get("stale") else None
