@@ -29,6 +29,9 @@ COMPILED = [
     "gateway/marketdata/stock.py",
     "gateway/client/session.py",
     "gateway/lanes.py",
+    "ops/load/flow.py",
+    "ops/load/generator.py",
+    "ops/load/tally.py",
     "shards/reports.py",
     *sorted(glob("shards/engine/[a-z]*.py")),
 ]

@@ -107,12 +107,12 @@ def parse_bands(words: list[str]) -> tuple[int, int]:
 
 @command(
     "ssr",
-    "set or lift a symbol's short-sale restriction",
-    _SYMBOL,
+    "set or lift the short-sale restriction in a symbol, or in all",
+    *_ONE_OR_ALL,
     argument("state", "whether it is in force", choices=("on", "off")),
 )
-async def ssr(exchange: Supervisor, symbol: str, state: str) -> None:
-    await exchange.market.call("ssr", symbol=exchange.number(symbol), on=state == "on")
+async def ssr(exchange: Supervisor, symbol: str | None, all: bool, state: str) -> None:
+    await exchange.market.call("ssr", symbol=_one_or_all(exchange, symbol, all), on=state == "on")
 
 
 @command("halt", "halt trading in a symbol, or in all", *_ONE_OR_ALL)

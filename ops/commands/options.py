@@ -2,11 +2,38 @@
 
 import argparse
 import os
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import TextIO, TypeVar
 
+from common.errors import BadInput
 from common.settings import DEFAULT_STATE
 from gateway.client import Client
 from gateway.client.connection import DEFAULT_ENDPOINT
+
+Number = TypeVar("Number", int, float)
+
+
+def between(least: Number, most: Number) -> Callable[[str], Number]:
+    """An option's type: a number of the same kind as its bounds."""
+
+    def parse(text: str) -> Number:
+        with suppress(ValueError):
+            if least <= (number := type(least)(text)) <= most:
+                return number
+        kind = "whole number" if isinstance(least, int) else "number"
+        raise argparse.ArgumentTypeError(f"{text!r} is not a {kind} from {least:g} to {most:,.0f}")
+
+    return parse
+
+
+def create(path: Path) -> TextIO:
+    """Open an output file before the work, so that a bad path costs nothing."""
+    try:
+        return path.open("w", encoding="utf-8")
+    except OSError as error:
+        raise BadInput(f"cannot write {path}: {error.strerror}") from None
 
 
 def default_state() -> Path:

@@ -1,0 +1,102 @@
+"""PyPI's liquibook, a C++ price-time book, given the same plain orders as our engine."""
+
+from collections.abc import Iterable
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import liquibook
+
+from common import inputs, wire
+from common.records import records
+from ops.bench.workloads import Workload
+
+Fill = tuple[int, int, int, int]  # the incoming order, the resting one, shares and price
+
+
+class Action(NamedTuple):
+    """A cancel, an add, or for a replace both."""
+
+    symbol: int
+    id: int
+    cancels: bool
+    buying: bool
+    shares: int  # to add
+    price: int
+    conditions: int
+
+
+class _Listener(liquibook.OrderListener):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__()
+        self.fills: list[Fill] = []
+
+    def on_fill(self, incoming: Any, resting: Any, shares: int, price: int) -> None:
+        self.fills.append((incoming.order_id_, resting.order_id_, shares, price))
+
+    def _ignore(self, *event: object) -> None:
+        pass
+
+    on_accept = on_cancel = on_cancel_reject = on_reject = _ignore
+
+
+class Rival:
+    def __init__(self, workload: Workload, reports: Iterable[bytes]) -> None:
+        """Decodes everything beforehand. `reports` are ours, for what a replace leaves open."""
+        answers = [report for data in reports for report in records(data)]
+        self._replaced = {r.request: r for r in answers if r.kind == wire.REPLACED}
+        self._setup = self._decode(workload.setup)
+        self._timed = self._decode(workload.batches)
+        ours = [r for r in answers if r.kind == wire.FILL]
+        self.our_fills = [
+            (taker.order, maker.order, taker.shares, taker.price)
+            for taker, maker in zip(ours[::2], ours[1::2], strict=True)
+        ]
+
+    def seconds(self) -> float:
+        return self._run(None)[0]
+
+    def fills(self) -> list[Fill]:
+        ids: dict[int, int] = {}
+        return [(ids[a], ids[b], shares, price) for a, b, shares, price in self._run(ids)[1]]
+
+    def _run(self, ids: dict[int, int] | None) -> tuple[float, list[Fill]]:
+        listener = _Listener()
+        symbols = {action.symbol for action in self._setup + self._timed}
+        books = {symbol: liquibook.liquibook_book_OrderBook() for symbol in symbols}
+        for book in books.values():
+            book.set_order_listener(listener)
+        orders: dict[int, Any] = {}
+        _play(self._setup, books, orders, ids)
+        began = perf_counter()
+        _play(self._timed, books, orders, ids)
+        return perf_counter() - began, listener.fills
+
+    def _decode(self, batches: list[bytes]) -> list[Action]:
+        actions = []
+        for block, _, body in inputs.blocks(b"".join(batches)):
+            for request in wire.REQUEST.iter_unpack(body if block == inputs.REQUESTS else b""):
+                kind, side, tif, *_, number, id, symbol, shares, price, _, _, _, _ = request
+                if kind == wire.REPLACE:
+                    answer = self._replaced.get(number)
+                    side, shares = (answer.side, answer.open) if answer else (0, 0)
+                ioc = liquibook.oc_immediate_or_cancel if tif == wire.IOC else 0
+                actions.append(
+                    Action(symbol, id, kind != wire.LIMIT, side == wire.BUY, shares, price, ioc)
+                )
+        return actions
+
+
+def _play(
+    actions: list[Action], books: dict[int, Any], orders: dict[int, Any], ids: dict[int, int] | None
+) -> None:
+    """`ids`, if given, gathers our id for each of liquibook's."""
+    new_order = liquibook.SimpleOrder
+    for symbol, id, cancels, buying, shares, price, conditions in actions:
+        book = books[symbol]
+        if cancels and (order := orders.pop(id, None)) is not None:
+            book.cancel(order)
+        if shares:
+            order = orders[id] = new_order(buying, price, shares, 0, conditions)
+            book.add(order, conditions)
+            if ids is not None:
+                ids[order.order_id_] = id

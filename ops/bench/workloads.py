@@ -1,0 +1,132 @@
+"""The engine on a test bench: seeded batches of inputs, and how long it takes over them."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Final, Self
+
+from librt.strings import BytesWriter
+
+from common import inputs, market, wire
+from common.prices import DOLLAR
+from gateway.client import requests
+from ops.load.flow import Flow, Stock
+from shards.engine.engine import Engine
+
+PRICE: Final = 200 * DOLLAR
+BATCH: Final = 256
+
+_BETWEEN_QUOTES: Final = 7
+
+
+@dataclass(frozen=True)
+class Workload:
+    setup: list[bytes]  # batches that are not timed
+    batches: list[bytes]
+    inputs: int  # in `batches`
+
+    def seconds(self) -> float:
+        """Run it on a new engine, as a shard does: bytes in, and bytes out."""
+        with _engine() as engine:
+            for batch in self.setup:
+                apply(engine, batch)
+            began = perf_counter()
+            for batch in self.batches:
+                apply(engine, batch)
+            return perf_counter() - began
+
+
+def apply(engine: Engine, batch: bytes) -> bytes:
+    reports = engine.apply(engine.outbox.time + 1, batch)
+    engine.take_market_records()
+    return reports
+
+
+@contextmanager
+def _engine() -> Iterator[Engine]:
+    engine = Engine()
+    yield engine
+    _empty(engine)
+
+
+def _empty(engine: Engine) -> None:
+    """The collector cannot see orders, so only ending them frees them."""
+    apply(engine, inputs.command("cancel", user="", symbol=0))
+    gc.collect()
+
+
+class Recorder:
+    """Builds a workload by playing it, so that a flow can hear its reports as it goes."""
+
+    def __init__(self, symbols: int, ssr: bool = False) -> None:
+        self.stocks = [Stock(number, "", PRICE) for number in range(1, symbols + 1)]
+        self.reports: list[bytes] = []
+        self._engine = Engine()
+        self._setup: list[bytes] = []
+        self._blocks: list[bytes] = []
+        self._inputs = 0
+        self._last_request = 0
+        out = BytesWriter()
+        for stock in self.stocks:
+            market.write_listing(out, stock.number, 30, 20, 100)
+            lower, upper = PRICE // 4, PRICE * 2
+            market.write_status(out, stock.number, market.REGULAR, False, ssr, lower, upper, 0, 0)
+            market.write_quote(out, stock.number, stock.bid, stock.ask)
+        self._play(
+            inputs.command("login", user="bench", firm="") + inputs.market(out.getvalue()), 0
+        )
+
+    def request(self, records: bytes) -> bytes:
+        numbered = bytearray(records)
+        view = memoryview(numbered).cast("q")
+        for at in range(wire.REQUEST_NUMBER, len(records), wire.REQUEST_SIZE):
+            self._last_request += 1
+            view[at // 8] = self._last_request
+        return self._play(inputs.requests(1, bytes(numbered)), len(records) // wire.REQUEST_SIZE)
+
+    def order(self, side: str, price: int, given: requests.Instructions) -> int:
+        """Enter 100 shares in the first symbol, and return the order's id."""
+        id = self._last_request + 1
+        self.request(requests.new_order(id, 1, side, 100, f"{price / DOLLAR:.4f}", given))
+        return id
+
+    def quote(self, quotes: list[tuple[Stock, int, int]]) -> bytes:
+        out = BytesWriter()
+        for stock, bid, ask in quotes:
+            market.write_quote(out, stock.number, bid, ask)
+        return self._play(inputs.market(out.getvalue()), len(quotes))
+
+    def start_timing(self) -> Self:
+        self._setup, self._blocks, self._inputs = self._blocks, [], 0
+        self.reports.clear()
+        return self
+
+    def finish(self) -> Workload:
+        _empty(self._engine)
+        blocks = max(1, BATCH * len(self._blocks) // self._inputs)
+        starts = range(0, len(self._blocks), blocks)
+        batches = [b"".join(self._blocks[start : start + blocks]) for start in starts]
+        return Workload(self._setup, batches, self._inputs)
+
+    def _play(self, block: bytes, count: int) -> bytes:
+        self._blocks.append(block)
+        self._inputs += count
+        self.reports.append(apply(self._engine, block))
+        return self.reports[-1]
+
+
+def record_flow(mix: str, symbols: int, count: int, resting: int = 0) -> Recorder:
+    """About `count` inputs, on 20 resting orders a symbol and at least 2,000, unless told."""
+    resting = resting or max(2000, 20 * symbols)
+    recorder = Recorder(symbols, ssr=mix == "rules")
+    flow = Flow(recorder.stocks, 1, mix, resting)
+    flow.hear(recorder.request(flow.fill_book(resting)))
+    recorder.start_timing()
+    for _ in range(count // (10 if mix == "rules" else _BETWEEN_QUOTES)):
+        flow.hear(recorder.request(flow.requests(_BETWEEN_QUOTES)))
+        if flow.quoted:
+            flow.hear(recorder.quote(flow.quoted))
+            flow.quoted.clear()
+    return recorder

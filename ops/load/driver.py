@@ -1,0 +1,118 @@
+"""Running a load test: sharing it among workers, at one rate or in search of the highest."""
+
+import random
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from itertools import count, cycle, zip_longest
+from time import monotonic_ns
+from typing import Any, Final, Self
+
+from ops.load.plan import Job, Phase, User
+from ops.load.results import Results
+from ops.load.targets import Target
+from ops.load.worker import Worker
+
+_FIRST_RAMP_RATE: Final = 2000
+_RAMP_REFINEMENTS: Final = 3
+_FRAMES_IN_FLIGHT: Final = 8
+_LEAST_IN_FLIGHT: Final = 1024
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What is sent, and by whom."""
+
+    mix: str = "plain"
+    skew: float = 1.0
+    resting: int = 20  # orders for each symbol, and at least 100 times this in all
+    batch: int = 1024
+    users: int = 1
+    processes: int = 1
+    seed: int = 1
+    user: str = "load"
+    secret: str | None = None
+    server_key: str | None = None
+
+    def names(self) -> list[str]:
+        users = max(self.users, self.processes)
+        return [f"{self.user}-{n}" for n in range(1, users + 1)] if users > 1 else [self.user]
+
+
+class Driver:
+    def __init__(
+        self, target: Target, shape: Shape, progress: Callable[[Results], None] = lambda _: None
+    ) -> None:
+        self._target = target
+        self._shape = shape
+        self._progress = progress
+        self._workers: list[Worker] = []
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self._workers = [stack.enter_context(closing(Worker(job))) for job in self._jobs()]
+            for worker in self._workers:
+                worker.wait_until_ready()
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stack.close()
+
+    def run(self, rate: float, seconds: float) -> tuple[Results, dict[str, Any]]:
+        """One phase, flat out if `rate` is 0. Returns its results and their summary."""
+        share = -(-round(rate * seconds) // len(self._workers))
+        results = Results(share * len(self._workers) / seconds, seconds)
+        cpu_before = self._target.cpu_seconds()
+        phase = Phase(share / seconds, seconds, monotonic_ns() + 20_000_000)
+        for ticks in zip_longest(*[worker.begin(phase) for worker in self._workers]):
+            results.add([tick for tick in ticks if tick])
+            self._progress(results)
+        summary = results.summary()
+        for role, seconds_used in (self._target.cpu_seconds() - cpu_before).items():
+            summary["cpu_seconds"][role] = round(seconds_used, 3)
+        return results, summary
+
+    def ramp(self, bound_us: float, seconds: float) -> tuple[Results, dict[str, Any]]:
+        """Double the rate until the p99 passes the bound, then close in on the best that holds."""
+        steps: list[dict[str, Any]] = []
+        best = None
+        held, failed, rate, refinements = 0, 0, _FIRST_RAMP_RATE, 0
+        while refinements <= _RAMP_REFINEMENTS and rate:
+            results, summary = self.run(rate, seconds)
+            p99 = summary["latency_us"]["p99"]
+            holds = p99 <= bound_us and not (summary["lost"] or summary["unsent"])
+            behind = summary["generator_behind"]
+            steps.append({"rate": rate, "p99_us": p99, "holds": holds, "generator_behind": behind})
+            if holds:
+                held, best = rate, (results, summary)
+            else:
+                failed = rate
+            refinements += bool(failed)
+            rate = (held + failed) // 2 if failed else rate * 2
+        results, summary = best or (results, summary)
+        return results, {**summary, "highest_rate": held, "ramp": steps}
+
+    def _jobs(self) -> list[Job]:
+        shape, target = self._shape, self._target
+        users = [
+            User(endpoint, {"user": name, "secret": shape.secret}, seed)
+            for name, endpoint, seed in zip(
+                shape.names(), cycle(target.endpoints), count(shape.seed * 1000)
+            )
+        ]
+        stocks = random.Random(shape.seed).sample(target.stocks, len(target.stocks))
+        return [
+            Job(
+                users=users[first :: shape.processes],
+                stocks=stocks,
+                mix=shape.mix,
+                skew=shape.skew,
+                resting=max(1, shape.resting * max(len(stocks), 100) // len(users)),
+                batch=shape.batch,
+                in_flight=max(_LEAST_IN_FLIGHT, _FRAMES_IN_FLIGHT * shape.batch),
+                feed=target.feed,
+                server_key=shape.server_key,
+            )
+            for first in range(shape.processes)
+        ]

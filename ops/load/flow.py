@@ -1,0 +1,239 @@
+"""Seeded order flow: the mixes that the load test and the benchmark send.
+
+Both mixes are 45% passive adds, 43% cancels, 7% replaces and 5% marketable IOC orders. In the
+`rules` mix, 30% of the adds are slid, hidden, Post Only, pegged or short, and three away quotes
+go with every seven requests.
+"""
+
+from collections.abc import Sequence
+from typing import Final, final
+
+from librt.random import Random
+from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
+from mypy_extensions import i64, mypyc_attr
+
+from common import reasons, wire
+from common.prices import CENT, DOLLAR
+
+MIXES: Final = ("plain", "rules")
+DEPTH: Final = 10  # passive orders rest up to this many ticks from the middle
+
+_POPULARITY_SLOTS: Final = 1 << 16
+
+# A request's first eight bytes.
+_IOC: Final = wire.LIMIT | wire.IOC << 16
+_MULTIPLE: Final = wire.LIMIT | wire.MULTIPLE << 24
+_HIDDEN: Final = wire.LIMIT | wire.HIDDEN << 56
+_POST: Final = wire.LIMIT | wire.POST << 56
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Stock:
+    """A symbol, and where its market is thought to be."""
+
+    def __init__(self, number: i64, symbol: str, price: i64) -> None:
+        self.number = number
+        self.symbol = symbol
+        self.tick: i64 = 1
+        self.middle: i64 = 0
+        self.bid: i64 = 0  # the away quote
+        self.ask: i64 = 0
+        self.centre(price)
+
+    def centre(self, price: i64) -> None:
+        """The middle keeps clear of $1.00 and of zero, so that one tick suits all its prices."""
+        room: i64 = DEPTH + 3
+        self.tick = CENT if price >= DOLLAR else 1
+        if price >= DOLLAR:
+            self.middle = max(price - price % CENT, DOLLAR + room * CENT)
+        else:
+            self.middle = max(room, min(price, DOLLAR - room))
+        self.bid = self.middle - (DEPTH + 2) * self.tick
+        self.ask = self.middle + (DEPTH + 2) * self.tick
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Resting:
+    def __init__(self, id: i64, stock: Stock, sign: i64, price: i64) -> None:
+        self.id = id
+        self.stock = stock
+        self.sign = sign
+        self.price = price
+
+
+def popularity(stocks: list[Stock], skew: float) -> list[Stock]:
+    """A list to draw from evenly, in which the k-th stock's share is about 1 / k ** skew."""
+    if skew == 0:
+        return stocks
+    weights = [rank**-skew for rank in range(1, len(stocks) + 1)]
+    scale = max(_POPULARITY_SLOTS, 8 * len(stocks)) / sum(weights)
+    slots: list[Stock] = []
+    for stock, weight in zip(stocks, weights, strict=True):
+        slots += [stock] * max(1, round(weight * scale))
+    return slots
+
+
+@final
+class Flow:
+    """One user's requests. It hears their reports, so as to cancel only orders that are open."""
+
+    def __init__(
+        self, stocks: Sequence[Stock], seed: i64, mix: str, resting: i64, first_id: i64 = 1
+    ) -> None:
+        """`stocks` is drawn from evenly. The flow keeps about `resting` orders on the book."""
+        self.follows_market = False  # re-centre on the away quote whenever an order slides
+        self.quoted: list[tuple[Stock, int, int]] = []  # away quotes, for the caller to take
+        self._stocks = list(stocks)
+        self._by_number = {stock.number: stock for stock in stocks}
+        self._random = Random(seed)
+        self._rules = mix == "rules"
+        self._target = resting
+        self._last_id = first_id + first_id % 2  # even ids rest, and odd ones are IOC
+        self._resting: list[Resting] = []
+        self._ended: set[int] = set()  # by the exchange, and still in `_resting`
+        self._owed_quotes: i64 = 0  # in sevenths
+        self._out = BytesWriter()
+
+    def fill_book(self, count: i64) -> bytes:
+        """Passive adds only."""
+        for _ in range(count):
+            self._add()
+        return self._take()
+
+    def requests(self, count: i64) -> bytes:
+        for _ in range(count):
+            roll = self._random.randrange(100)
+            resting: i64 = len(self._resting) - len(self._ended)
+            if roll < 5:
+                self._take_liquidity()
+            elif resting * 10 <= self._target * 9:
+                self._add()
+            elif roll < 12:
+                self._replace()
+            elif roll < 55 or resting * 10 > self._target * 11:
+                self._cancel()
+            else:
+                self._add()
+        if self._rules:
+            self._owed_quotes += 3 * count
+            while self._owed_quotes >= 7:
+                self._owed_quotes -= 7
+                self._quote()
+        return self._take()
+
+    def hear(self, reports: bytes) -> None:
+        at: i64 = 0
+        while at < len(reports):
+            kind, reason = reports[at], reports[at + 1]
+            if read_i32_le(reports, at + wire.REPORT_OPEN) == 0:
+                if reason != reasons.USER:
+                    self._note_end(read_i64_le(reports, at + wire.REPORT_ORDER), kind)
+            elif self.follows_market and kind == wire.ACCEPTED and reason == reasons.AWAY_QUOTE:
+                stock = self._by_number[i64(read_i32_le(reports, at + wire.REPORT_SYMBOL))]
+                stock.centre(read_i64_le(reports, at + wire.REPORT_RANKED))
+            at += wire.REPORT_SIZE
+
+    def _note_end(self, id: i64, kind: int) -> None:
+        if kind == wire.REFUSED:  # our cancel crossed with the order's end
+            self._ended.discard(id)
+        elif id % 2 == 0:
+            self._ended.add(id)
+
+    def _take(self) -> bytes:
+        data = self._out.getvalue()
+        self._out.truncate(0)
+        return data
+
+    def _any_stock(self) -> Stock:
+        return self._stocks[self._random.randrange(len(self._stocks))]
+
+    def _passive_price(self, stock: Stock, sign: i64) -> i64:
+        return stock.middle - sign * self._random.randint(1, DEPTH) * stock.tick
+
+    def _add(self) -> None:
+        stock = self._any_stock()
+        side = self._random.randrange(2)
+        sign = 1 - 2 * side
+        price = self._passive_price(stock, sign)
+        word: i64 = wire.LIMIT
+        special = self._random.randrange(100) // 6 if self._rules else 5
+        if special == 0:
+            word = _MULTIPLE
+            price = stock.ask if sign > 0 else stock.bid
+        elif special == 1:
+            word = _HIDDEN
+        elif special == 2:
+            word = _POST
+        elif special == 3:
+            word |= self._random.randint(wire.PRIMARY, wire.MID) << 32
+            price = stock.middle
+        elif special == 4:
+            word, side, sign = _MULTIPLE, wire.SHORT, -1
+            price = stock.bid
+        self._last_id += 2
+        self._resting.append(Resting(self._last_id, stock, sign, price))
+        self._write(word | side << 8, self._last_id, stock, self._random.randint(1, 5) * 100, price)
+
+    def _take_liquidity(self) -> None:
+        stock = self._any_stock()
+        side = self._random.randrange(2)
+        price = stock.middle + (1 - 2 * side) * DEPTH * stock.tick
+        self._last_id += 2
+        self._write(_IOC | side << 8, self._last_id - 1, stock, 100, price)
+
+    def _cancel(self) -> None:
+        index = self._any_resting()
+        if index < 0:
+            self._add()
+        else:
+            order = self._remove(index)
+            self._write(wire.CANCEL, order.id, order.stock, 0, 0)
+
+    def _replace(self) -> None:
+        """Always to another price, and to a total above any that an order starts with."""
+        index = self._any_resting()
+        if index < 0:
+            self._add()
+            return
+        order = self._resting[index]
+        price = order.price
+        while price == order.price:
+            price = self._passive_price(order.stock, order.sign)
+        order.price = price
+        self._write(wire.REPLACE, order.id, order.stock, 600, price)
+
+    def _any_resting(self) -> i64:
+        """The index of an order that is thought to be open, or -1."""
+        while self._resting:
+            index = self._random.randrange(len(self._resting))
+            id = self._resting[index].id
+            if id not in self._ended:
+                return index
+            self._ended.discard(id)
+            self._remove(index)
+        return -1
+
+    def _remove(self, index: i64) -> Resting:
+        order = self._resting[index]
+        self._resting[index] = self._resting[-1]
+        self._resting.pop()
+        return order
+
+    def _quote(self) -> None:
+        """A spread of one to three ticks that wanders about the middle."""
+        stock = self._any_stock()
+        stock.bid = stock.middle - self._random.randint(0, 2) * stock.tick
+        stock.ask = stock.bid + self._random.randint(1, 3) * stock.tick
+        self.quoted.append((stock, stock.bid, stock.ask))
+
+    def _write(self, word: i64, id: i64, stock: Stock, quantity: i64, price: i64) -> None:
+        out = self._out
+        write_i64_le(out, word)
+        write_i64_le(out, 0)
+        write_i64_le(out, id)
+        write_i64_le(out, stock.number | quantity << 32)
+        write_i64_le(out, price)
+        for _ in range(3):
+            write_i64_le(out, 0)

@@ -1,0 +1,180 @@
+"""Sending the flow on schedule, whether or not answers come."""
+
+import select
+from collections.abc import Iterator
+from contextlib import suppress
+from time import monotonic_ns, process_time
+from typing import Final, final
+
+from common import wire
+from gateway.client import requests
+from gateway.client.connection import Connection
+from gateway.client.errors import ClientError
+from gateway.client.publisher import Publisher
+from ops.load.flow import Flow, Stock, popularity
+from ops.load.plan import TICK_SECONDS, Job, Phase, Tick, User
+from ops.load.tally import MOST_UNANSWERED, Ledger, Tally
+
+_SECOND: Final = 1_000_000_000
+_LATE: Final = 5_000_000  # nanoseconds after which a request counts as sent late
+_OVERTIME: Final = 2 * _SECOND  # for sending what was due before the end
+_PATIENCE: Final = 20 * _SECOND  # for the last answers
+_BURST: Final = 64  # frames between looks at the answers
+
+
+@final
+class Sender:
+    """One user."""
+
+    def __init__(self, user: User, job: Job, stocks: list[Stock]) -> None:
+        self.connection = Connection(user.endpoint, user.login, _ignore, 30, job.server_key)
+        self.connection.sync()
+        session = self.connection.session
+        self.flow = Flow(stocks, user.seed, job.mix, job.resting, session.highest_order + 1)
+        self.flow.follows_market = job.feed is None
+        self.ledger = Ledger([lane.last_request for lane in session.lanes])
+        self.tally = Tally(len(session.lanes))
+        self.connection.on_reports = self._hear
+
+    def send(self, records: bytes, due: int, step: float) -> None:
+        self.ledger.sent(records, due, step, self.tally)
+        self.connection.session.submit(records)
+        self.connection.flush()
+
+    def leave(self) -> None:
+        """Cancel whatever is left on the book."""
+        self.connection.on_reports = _ignore
+        with suppress(ClientError):
+            for lane in self.connection.session.lanes:
+                self.connection.session.submit(requests.cancel_all(lane.shard))
+            self.connection.sync()
+        self.connection.close()
+
+    def _hear(self, reports: bytes) -> None:
+        self.ledger.heard(reports, monotonic_ns(), self.tally)
+        self.flow.hear(reports)
+
+
+def _ignore(reports: bytes) -> None:
+    pass
+
+
+@final
+class Generator:
+    def __init__(self, job: Job) -> None:
+        stocks = popularity([Stock(*stock) for stock in job.stocks], job.skew)
+        self._job = job
+        self._publisher = Publisher(job.feed) if job.feed and job.mix == "rules" else None
+        self._senders = [Sender(user, job, stocks) for user in job.users]
+        self._turn = 0
+        self._cpu = process_time()
+        self._tally = self._new_tally()
+
+    def fill_books(self) -> None:
+        for done in range(0, self._job.resting, wire.MAX_REQUESTS_A_FRAME):
+            count = min(wire.MAX_REQUESTS_A_FRAME, self._job.resting - done)
+            for sender in self._senders:
+                sender.send(sender.flow.fill_book(count), monotonic_ns(), 0)
+                sender.connection.sync()
+
+    def keep_alive(self) -> None:
+        for sender in self._senders:
+            sender.connection.pump()
+
+    def close(self) -> None:
+        for sender in self._senders:
+            sender.leave()
+        if self._publisher:
+            self._publisher.close()
+
+    def run(self, phase: Phase) -> Iterator[Tick]:
+        """Request n is due n / rate seconds after the start, and its latency counts from then."""
+        self._cpu = process_time()
+        self._tally = self._new_tally()
+        end = phase.start + int(phase.seconds * _SECOND)
+        step = _SECOND / phase.rate if phase.rate else 0.0
+        total = round(phase.rate * phase.seconds)
+        next_tick = phase.start + int(TICK_SECONDS * _SECOND)
+        sent = 0
+        held_up = False  # by the exchange, since the generator was last on time
+        while True:
+            now = monotonic_ns()
+            due = phase.start + int(sent * step) if step else max(now, phase.start)
+            is_sending = sent < total and now < end + _OVERTIME if step else now < end
+            wake = min(due, next_tick) if is_sending else next_tick
+            if is_sending and due <= now:
+                owed = min(total - sent, int((now - due) / step) + 1) if step else MOST_UNANSWERED
+                count = self._send(owed, due, step)
+                sent += count
+                held_up = count == 0 or (held_up and now - due > _LATE)
+                if now - due > _LATE and not held_up:
+                    self._tally.late += count
+                wake = now if count else next_tick
+            elif not is_sending and (now > end + _PATIENCE or not self._unanswered()):
+                yield self._tick(phase, now, True)
+                return
+            if now >= next_tick:
+                next_tick += int(TICK_SECONDS * _SECOND)
+                yield self._tick(phase, now, False)
+            self._receive(wake)
+
+    def _send(self, owed: int, due: int, step: float) -> int:
+        """Returns how many were sent: none, if the exchange has too many unanswered."""
+        most = MOST_UNANSWERED if step else self._job.in_flight
+        sent = 0
+        for _ in range(_BURST):
+            self._turn = (self._turn + 1) % len(self._senders)
+            sender = self._senders[self._turn]
+            count = min(owed - sent, self._job.batch)
+            if count and sender.ledger.unanswered + count <= most:
+                first_due = due + int(sent * step) if step else monotonic_ns()
+                sender.send(sender.flow.requests(count), first_due, step)
+                sent += count
+                if sender.flow.quoted:
+                    self._publish(sender.flow)
+            elif sent or len(self._senders) == 1:
+                break
+        return sent
+
+    def _publish(self, flow: Flow) -> None:
+        if self._publisher:
+            quotes = [(stock.symbol, "LOAD", bid, 100, ask, 100) for stock, bid, ask in flow.quoted]
+            self._publisher.send(Publisher.pack(quotes))
+            self._tally.quotes += len(quotes)
+        flow.quoted.clear()
+
+    def _receive(self, until: int) -> None:
+        """Take the answers that have come. If there are none, wait for some, up to `until`."""
+        answered = self._tally.answered
+        more = False
+        for sender in self._senders:
+            more = sender.connection.pump() or more
+        wait = until - monotonic_ns()
+        if wait > 0 and not more and self._tally.answered == answered:
+            descriptors = [sender.connection.descriptor for sender in self._senders]
+            select.select(descriptors, [], [], wait / _SECOND)
+
+    def _unanswered(self) -> int:
+        return sum(sender.ledger.unanswered for sender in self._senders)
+
+    def _new_tally(self) -> Tally:
+        tally = Tally(len(self._senders[0].connection.session.lanes))
+        for sender in self._senders:
+            sender.tally = tally
+        return tally
+
+    def _tick(self, phase: Phase, now: int, is_last: bool) -> Tick:
+        tally, self._tally = self._tally, self._new_tally()
+        cpu, self._cpu = self._cpu, process_time()
+        names = ("sent", "answered", "late", "quotes", "fills", "moves")
+        counts = {name: getattr(tally, name) for name in names}
+        elapsed = (now - phase.start) / _SECOND
+        return Tick(
+            elapsed,
+            is_last,
+            counts,
+            tally.by_shard,
+            tally.refusals,
+            tally.latencies,
+            self._cpu - cpu,
+        )

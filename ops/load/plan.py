@@ -1,0 +1,48 @@
+"""What passes between the load test's driver and its workers."""
+
+from dataclasses import dataclass
+from typing import Any, Final
+
+TICK_SECONDS: Final = 0.25
+
+
+@dataclass(frozen=True)
+class User:
+    endpoint: str
+    login: dict[str, Any]
+    seed: int
+
+
+@dataclass(frozen=True)
+class Job:
+    """One worker's share of a test."""
+
+    users: list[User]
+    stocks: list[tuple[int, str, int]]  # number, symbol and price, the most popular first
+    mix: str
+    skew: float
+    resting: int  # orders that each user keeps on the book
+    batch: int  # the most requests in a frame
+    in_flight: int  # flat out, the most that a user has unanswered
+    feed: str | None  # where to publish the mix's away quotes
+    server_key: str | None
+
+
+@dataclass(frozen=True)
+class Phase:
+    rate: float  # requests a second from this worker, or 0 for flat out
+    seconds: float
+    start: int  # on the monotonic clock, in nanoseconds
+
+
+@dataclass(frozen=True)
+class Tick:
+    """What a worker did since its last tick. The counts are those of `Tally`."""
+
+    elapsed: float  # since the phase began
+    is_last: bool
+    counts: dict[str, int]
+    by_shard: list[int]
+    refusals: dict[int, int]
+    latencies: dict[int, int]
+    cpu_seconds: float

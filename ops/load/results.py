@@ -1,0 +1,80 @@
+"""The workers' ticks, added up."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Final
+
+from hdrh.histogram import HdrHistogram
+
+from common import reasons
+from ops.load.plan import Tick
+
+_LONGEST_MICROSECONDS: Final = 3600 * 10**6
+_PERCENTILES: Final = {"p50": 50, "p90": 90, "p99": 99, "p999": 99.9, "p9999": 99.99}
+_BEHIND: Final = 0.01  # the share of late requests from which the generator fell behind
+
+
+class Results:
+    """Those of one phase."""
+
+    def __init__(self, rate: float, seconds: float) -> None:
+        self.rate = rate
+        self.seconds = seconds
+        self.elapsed = 0.0
+        self.counts: Counter[str] = Counter()
+        self.timeline: list[dict[str, float]] = []
+        self.histogram = HdrHistogram(1, _LONGEST_MICROSECONDS, 3)
+        self._refusals: Counter[int] = Counter()
+        self._by_shard: Counter[int] = Counter()
+        self._cpu_seconds = 0.0
+
+    def add(self, ticks: Sequence[Tick]) -> None:
+        """One tick from each worker that is still running."""
+        latencies: Counter[int] = Counter()
+        for tick in ticks:
+            latencies.update(tick.latencies)
+            self.counts.update(tick.counts)
+            self._refusals.update(tick.refusals)
+            self._by_shard.update(dict(enumerate(tick.by_shard)))
+            self._cpu_seconds += tick.cpu_seconds
+        for latency, count in latencies.items():
+            self.histogram.record_value(latency, count)
+        began, self.elapsed = self.elapsed, max(self.elapsed, *(tick.elapsed for tick in ticks))
+        if self.elapsed - began > 0.05:
+            self.timeline.append(
+                {
+                    "seconds": round(self.elapsed, 3),
+                    "per_second": round(latencies.total() / (self.elapsed - began)),
+                    "max_us": max(latencies, default=0),
+                }
+            )
+
+    def percentile(self, percent: float) -> int:
+        return int(self.histogram.get_value_at_percentile(percent))
+
+    @property
+    def unsent(self) -> int:
+        """Requests that were due, but that the exchange never had room for."""
+        return max(0, round(self.rate * self.seconds) - self.counts["sent"])
+
+    def summary(self) -> dict[str, Any]:
+        counts = self.counts
+        latency = {name: self.percentile(percent) for name, percent in _PERCENTILES.items()}
+        return {
+            "target_rate": round(self.rate) or None,
+            "seconds": round(self.elapsed, 3),
+            "sent": counts["sent"],
+            "answered": counts["answered"],
+            "lost": counts["sent"] - counts["answered"],
+            "unsent": self.unsent,
+            "per_second": round(counts["answered"] / max(self.elapsed, self.seconds)),
+            "latency_us": {**latency, "max": self.histogram.get_max_value()},
+            "refusals": {reasons.NAMES[code]: n for code, n in self._refusals.most_common()},
+            "trades": counts["fills"],
+            "moves": counts["moves"],
+            "quotes": counts["quotes"],
+            "by_shard": [self._by_shard[shard] for shard in range(len(self._by_shard))],
+            "sent_late": counts["late"],
+            "generator_behind": counts["late"] > _BEHIND * counts["sent"],
+            "cpu_seconds": {"generator": round(self._cpu_seconds, 3)},
+        }

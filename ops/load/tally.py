@@ -1,0 +1,92 @@
+"""Accounting for every request: when it was due, and how and when it was answered."""
+
+from typing import Final, final
+
+from librt.strings import read_i32_le, read_i64_le
+from librt.vecs import vec
+from mypy_extensions import i64
+
+from common import wire
+
+MOST_UNANSWERED: Final = 32_768  # for each user; twice this many due times are kept
+
+
+@final
+class Tally:
+    """What has happened since it was made, in one process."""
+
+    def __init__(self, shards: int) -> None:
+        self.sent: i64 = 0
+        self.answered: i64 = 0
+        self.late: i64 = 0  # sent late through the generator's own fault
+        self.quotes: i64 = 0
+        self.fills: i64 = 0
+        self.moves: i64 = 0
+        self.by_shard = [0] * shards
+        self.refusals: dict[int, int] = {}  # by reason
+        self.latencies: dict[int, int] = {}  # by microseconds, to about three figures
+
+    def add_latency(self, nanoseconds: i64, count: i64) -> None:
+        latency = nanoseconds // 1000 + 1
+        shift: i64 = 0
+        while latency >> shift >= 1024:
+            shift += 1
+        latency = latency >> shift << shift
+        self.latencies[latency] = self.latencies.get(latency, 0) + count
+
+
+@final
+class Ledger:
+    """One user's unanswered requests."""
+
+    def __init__(self, last_requests: list[int]) -> None:
+        """`last_requests` has each shard's number for the user's last request so far."""
+        self._shards: i64 = len(last_requests)
+        self._last = vec[i64](last_requests)
+        self._due = vec[i64]([0] * (self._shards * 2 * MOST_UNANSWERED))
+        self.unanswered: i64 = 0
+
+    def sent(self, requests: bytes, due: i64, step: float, tally: Tally) -> None:
+        """The first request was due at `due`, and each next one `step` nanoseconds later."""
+        count: i64 = len(requests) // wire.REQUEST_SIZE
+        for index in range(count):
+            at = index * wire.REQUEST_SIZE + wire.REQUEST_SYMBOL
+            shard = i64(read_i32_le(requests, at)) % self._shards
+            self._last[shard] += 1
+            self._due[_slot(shard, self._last[shard])] = due + i64(float(index) * step)
+        self.unanswered += count
+        tally.sent += count
+
+    def heard(self, reports: bytes, now: i64, tally: Tally) -> None:
+        """`reports` are all from one shard."""
+        shard = i64(read_i32_le(reports, wire.REPORT_SYMBOL)) % self._shards
+        answers: i64 = 0
+        run_due: i64 = 0  # requests that were due together are counted together
+        run: i64 = 0
+        at: i64 = 0
+        while at < len(reports):
+            kind = reports[at]
+            if request := read_i64_le(reports, at + wire.REPORT_REQUEST):
+                answers += 1
+                due = self._due[_slot(shard, request)]
+                if run and due != run_due:
+                    tally.add_latency(now - run_due, run)
+                    run = 0
+                run_due = due
+                run += 1
+            if kind == wire.REJECTED or kind == wire.REFUSED:
+                tally.refusals[reports[at + 1]] = tally.refusals.get(reports[at + 1], 0) + 1
+            elif kind == wire.FILL and reports[at + 3] != wire.ADDED:
+                tally.fills += 1
+            elif kind == wire.MOVED:
+                tally.moves += 1
+            at += wire.REPORT_SIZE
+        if run:
+            tally.add_latency(now - run_due, run)
+        self.unanswered -= answers
+        tally.answered += answers
+        tally.by_shard[shard] += answers
+
+
+def _slot(shard: i64, request: i64) -> i64:
+    return shard * 2 * MOST_UNANSWERED + request % (2 * MOST_UNANSWERED)
