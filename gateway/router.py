@@ -63,6 +63,12 @@ class Router:
             for shard in range(len(self.links))
         ]
 
+    def unanswered(self) -> list[int]:
+        """For each shard, how many requests have been passed on and not yet taken."""
+        every = [connection.lanes for connection in self.by_peer.values()]
+        shards = range(len(self.links))
+        return [sum(lanes[shard].sent - lanes[shard].taken for lanes in every) for shard in shards]
+
     def receive(self, peer: bytes, frame: bytes) -> None:
         """Act on a client's frame. Its requests wait for `flush`."""
         try:

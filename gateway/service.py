@@ -66,6 +66,7 @@ class Gateway(Service):
             "refused_frames": self._router.refusals,
             "queued_to_shards": sum(link.backlog for link in filter(None, self._router.links)),
             "queued_to_clients": sum(backlog.size for backlog in self._backlogs.values()),
+            "unanswered": self._router.unanswered(),
         }
 
     def _read(self) -> None:
