@@ -74,11 +74,17 @@ class Market:
 @dataclass(frozen=True)
 class Fix:
     port: Port | None = None
+    comp_id: str = "HALFTICK"
+    tls_certificate: Path | None = None  # PEM; with it, the port speaks only TLS
+    tls_key: Path | None = None  # unless the certificate's file holds the key too
 
 
 @dataclass(frozen=True)
 class Pitch:
-    port: Port | None = None
+    port: Port | None = None  # of the ZeroMQ socket. It turns the feed on
+    spin_port: Port | None = None  # by default, the next port
+    udp: str | None = None  # ADDRESS:PORT, a multicast group or one receiver
+    host: str = "127.0.0.1"  # its own setting, since the feed is open to all who can reach it
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ a request until the shard has it. So whatever goes wrong, the cure is the same: 
 say which reports have come, and send again what READY shows that the shard has not taken.
 """
 
+from collections.abc import Sequence
 from typing import Any, Final, final
 
 import msgpack
@@ -57,6 +58,14 @@ class Session:
         self.directories = 0  # how many times the symbols have been brought up to date
         self.highest_order = 0
         self.listing: set[int] = set()  # the shards that owe an answer to ORDERS
+
+    def resume(self, places: Sequence[tuple[int, int]]) -> None:
+        """Start from saved numbers: for each shard, the last report seen and request taken."""
+        self.lanes = [Lane(shard) for shard in range(len(places))]
+        for lane, (last_report, taken) in zip(self.lanes, places, strict=True):
+            lane.known = True
+            lane.last_report = last_report
+            lane.last_request = lane.sent = lane.taken = taken
 
     def log_in(self) -> None:
         self.welcomed = False

@@ -26,10 +26,25 @@ def check_access(settings: Settings) -> None:
             raise BadInput(f"users.{name!r}: the name of a user or a firm is {users.NAME_RULE}")
         if not users.is_hash(user.secret_hash):
             raise BadInput(f"users.{name}.secret_hash is not one that `halftick secret` makes")
+    if settings.fix.port is not None:
+        _check_fix(settings)
     if not is_loopback(settings.host) and not (settings.users and settings.curve_key):
         raise BadInput(
             f"listening on {settings.host} needs both `users` and `curve_key` in the "
             "configuration; `halftick secret` makes them"
+        )
+
+
+def _check_fix(settings: Settings) -> None:
+    fix = settings.fix
+    if not users.is_name(fix.comp_id):
+        raise BadInput(f"fix.comp_id must be {users.NAME_RULE}")
+    if fix.tls_key and not fix.tls_certificate:
+        raise BadInput("fix.tls_key needs fix.tls_certificate")
+    if not is_loopback(settings.host) and not (settings.users and fix.tls_certificate):
+        raise BadInput(
+            f"FIX on {settings.host} needs both `users` and `fix.tls_certificate` in the "
+            "configuration"
         )
 
 

@@ -47,6 +47,8 @@ class Supervisor:
             )
             for index, port in enumerate(order_ports)
         ]
+        if settings.fix.port is not None:
+            self.outward.append(self._fix(settings.fix.port, gateways))
 
     @property
     def children(self) -> list[Child]:
@@ -131,6 +133,11 @@ class Supervisor:
         ports = {} if port is None else {"feed": self.ports.listen("feed", network.LOOPBACK, port)}
         service = "gateway.marketdata.service:MarketData"
         return self._child("marketdata", "marketdata", service, 0, **ports)
+
+    def _fix(self, port: int, index: int) -> Child:
+        scheme = "tls" if self.settings.fix.tls_certificate else "tcp"
+        listener = self.ports.listen("fix", self.settings.host, port, scheme)
+        return self._child("fix", "gateway", "gateway.fix.service:FixGateway", index, fix=listener)
 
     def _child(self, name: str, role: str, service: str, index: int, **listeners: int) -> Child:
         launch = self._launch(role, index, self.settings.state / name, listeners)

@@ -1,0 +1,1 @@
+"""FIX 4.2 order entry. docs/fix.md describes the dialect."""

@@ -1,0 +1,135 @@
+"""All that the FIX gateway remembers about one user, and how it is saved.
+
+Rows never change in place. So a table sees every change, and the journal misses none.
+"""
+
+import secrets
+from collections import OrderedDict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Final, NamedTuple, TypeVar
+
+Key = TypeVar("Key")
+Row = TypeVar("Row")
+
+KEPT: Final = 100_000  # each of: sent messages, finished orders and used ClOrdIDs
+
+
+class Sent(NamedTuple):
+    type: str
+    time: str
+    body: bytes
+
+
+class Order(NamedTuple):
+    id: int  # the OrderID, and the id in the native protocol
+    name: str  # the latest ClOrdID of its chain
+    symbol: int
+    terms: dict[str, str]  # the fields that describe it, as the client gave them
+    quantity: int
+    leaves: int
+    status: str = "0"
+    filled: int = 0  # without the shares that are busted
+    value: int = 0  # of those filled, in $0.0001
+    busted: int = 0
+
+
+class Request(NamedTuple):
+    """One that has not been answered."""
+
+    type: str
+    name: str  # its ClOrdID
+    original: str  # its OrigClOrdID
+    symbol: int
+    record: bytes  # in the native protocol
+
+
+class Table(Mapping[Key, Row]):
+    """Rows in the order of their last `put`. With `most`, the oldest make way."""
+
+    def __init__(self, make_row: Callable[[Any], Row], most: int | None = None) -> None:
+        self._rows: OrderedDict[Key, Row] = OrderedDict()
+        self._make_row = make_row
+        self._most = most
+        self._changes: list[tuple[Key, Row | None]] = []
+
+    def __getitem__(self, key: Key) -> Row:
+        return self._rows[key]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def put(self, key: Key, row: Row) -> None:
+        self._changes.append((key, row))
+        self._rows[key] = row
+        self._rows.move_to_end(key)
+        if self._most is not None and len(self._rows) > self._most:
+            self._rows.popitem(last=False)
+
+    def remove(self, key: Key) -> Row | None:
+        row = self._rows.pop(key, None)
+        if row is not None:
+            self._changes.append((key, None))
+        return row
+
+    def save(self, whole: bool) -> list[tuple[Key, Row | None]]:
+        """The changes since the last call, or with `whole` those that would build the table."""
+        changes, self._changes = self._changes, []
+        return list(self._rows.items()) if whole else changes
+
+    def restore(self, changes: Iterable[tuple[Key, Any]]) -> None:
+        for key, saved in changes:
+            if saved is None:
+                self.remove(key)
+            else:
+                self.put(key, self._make_row(saved))
+        self._changes.clear()
+
+
+@dataclass
+class Numbers:
+    next_in: int = 1  # MsgSeqNum
+    next_out: int = 1
+    last_order: int = 0
+    last_execution: int = 0
+    # The native session: its id, and for each shard the last report seen and request taken.
+    session: int = field(default_factory=lambda: secrets.randbits(62) + 1)
+    places: Sequence[tuple[int, int]] = ()
+    in_step: bool = False  # the shards are taken to agree with all this
+
+
+class Ledger:
+    def __init__(self, user: str) -> None:
+        self.user = user
+        self.numbers = Numbers()
+        self.sent: Table[int, Sent] = Table(Sent._make, KEPT)  # by MsgSeqNum
+        self.open: Table[int, Order] = Table(Order._make)
+        self.finished: Table[int, Order] = Table(Order._make, KEPT)
+        self.names: Table[str, int] = Table(int, KEPT)  # the order of each used ClOrdID, or 0
+        # By order, and number in the native session.
+        self.requests: Table[tuple[int, int], Request] = Table(Request._make)
+        self._tables = (self.sent, self.open, self.finished, self.names, self.requests)
+        self._saved_numbers: tuple[Any, ...] = ()
+
+    def reset_sequence(self) -> None:
+        self.numbers.next_in = self.numbers.next_out = 1
+        for number in list(self.sent):
+            self.sent.remove(number)
+
+    def save(self, *, whole: bool = False) -> list[Any] | None:
+        """What `restore` needs, or None if nothing has changed."""
+        numbers = tuple(vars(self.numbers).values())
+        tables = [table.save(whole) for table in self._tables]
+        if not whole and numbers == self._saved_numbers and not any(tables):
+            return None
+        self._saved_numbers = numbers
+        return [numbers, *tables]
+
+    def restore(self, saved: Sequence[Any]) -> None:
+        self._saved_numbers, *tables = saved
+        self.numbers = Numbers(*self._saved_numbers)
+        for table, changes in zip(self._tables, tables, strict=True):
+            table.restore(changes)

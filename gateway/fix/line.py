@@ -1,0 +1,116 @@
+"""A FIX user's line to the shards: a native session, resumed from the ledger at each Logon.
+
+While the FIX client is away there is no line, and its reports wait in the shards' journals.
+
+A shard refuses to resume if a native client has been this user meanwhile, or if it no longer
+has the reports that were missed. The line then claims the user by a fresh login, resumes from
+the reports that there still are, and has the open orders listed to settle what is in doubt.
+"""
+
+from collections.abc import Callable, Mapping
+from enum import Enum, auto
+from typing import Any, Final
+
+from common import wire
+from common.records import records
+from gateway.client.errors import Refused
+from gateway.client.session import Session
+from gateway.fix.desk import Desk
+from gateway.fix.executions import Report
+from gateway.fix.ledger import Ledger
+
+MAX_UNANSWERED: Final = 4096  # well within the native window, so that none waits to be sent
+
+
+class _Stage(Enum):
+    CLAIMING = auto()
+    RESUMING = auto()
+    LISTING = auto()
+    READY = auto()
+
+
+class Line:
+    def __init__(
+        self,
+        ledger: Ledger,
+        login: dict[str, Any],
+        symbols: Mapping[str, int],
+        send: Callable[[str, Report], None],
+    ) -> None:
+        self.desk = Desk(ledger, symbols, self._submit, send)
+        self._ledger = ledger
+        self._numbers = ledger.numbers
+        self._login = {**login, "session": ledger.numbers.session}
+        self._listed: set[int] = set()
+        if self._numbers.in_step:
+            self._resume()
+        else:
+            self._claim()
+
+    def is_ready(self) -> bool:
+        return self._stage is _Stage.READY and len(self._ledger.requests) < MAX_UNANSWERED
+
+    def take_frames(self) -> list[bytes]:
+        """What to give the router, once the ledger is saved."""
+        return self._session.take_frames()
+
+    def receive(self, frame: bytes) -> None:
+        """Raises `Refused` when the FIX session cannot go on."""
+        try:
+            reports = self._session.receive(frame)
+        except Refused as refusal:
+            self._start_over(refusal)
+            return
+        lanes = self._session.lanes
+        if self._stage is not _Stage.CLAIMING:
+            for record in records(reports):
+                if record.kind == wire.STATUS:
+                    self._listed.add(record.order)
+                self.desk.report(record)
+            self._numbers.places = tuple((lane.last_report, lane.taken) for lane in lanes)
+        if self._stage is not _Stage.READY and lanes and all(lane.ready for lane in lanes):
+            self._move_on()
+
+    def _submit(self, symbol: int, record: bytes) -> int:
+        self._session.submit(record)
+        return self._session.lane_of(symbol).last_request
+
+    def _claim(self) -> None:
+        self._stage = _Stage.CLAIMING
+        self._session = Session(self._login)
+        self._session.log_in()
+
+    def _resume(self) -> None:
+        self._stage = _Stage.RESUMING
+        self._session = session = Session(self._login)
+        session.resume(self._numbers.places)
+        if self._numbers.in_step:  # otherwise another client may have used their numbers
+            for (_, number), request in self._ledger.requests.items():
+                if number > session.lane_of(request.symbol).taken:
+                    session.submit(request.record)
+        session.log_in()
+
+    def _start_over(self, refusal: Refused) -> None:
+        is_curable = refusal.reason in ("session_replaced", "history_lost")
+        if self._stage is not _Stage.RESUMING or not is_curable:
+            raise refusal
+        self._numbers.in_step = False
+        if refusal.reason == "history_lost":
+            self._numbers.places = ()
+        self._claim()
+
+    def _move_on(self) -> None:
+        numbers, session = self._numbers, self._session
+        if self._stage is _Stage.CLAIMING:
+            now = [(lane.last_report, lane.taken) for lane in session.lanes]
+            earlier = numbers.places if len(numbers.places) == len(now) else now
+            numbers.places = tuple((old[0], new[1]) for old, new in zip(earlier, now, strict=True))
+            self._resume()
+        elif self._stage is _Stage.RESUMING and not numbers.in_step:
+            self._stage = _Stage.LISTING
+            session.list_orders()
+        elif not session.listing:
+            if not numbers.in_step:
+                self.desk.reconcile(self._listed)
+            self._stage, numbers.in_step = _Stage.READY, True
+            numbers.last_order = max(numbers.last_order, session.highest_order)
