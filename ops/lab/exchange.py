@@ -1,4 +1,4 @@
-"""A real exchange for a test or an experiment. See docs/client.md."""
+"""Starting and stopping the daemon from Python."""
 
 import os
 import pickle
@@ -15,8 +15,6 @@ from common.listings import Listing, parse_symbol
 from gateway.client import Client
 from ops.admin.client import Admin
 from ops.daemon import python
-
-__all__ = ["BadInput", "Exchange", "HalftickError"]
 
 _WAIT_SECONDS: Final = 120
 
