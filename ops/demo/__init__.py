@@ -1,0 +1,1 @@
+"""What `halftick demo` plays on its exchange."""
