@@ -9,7 +9,7 @@ from typing import Any, Final, NoReturn, TypeVar
 
 from common.errors import BadInput, unknown
 
-_MODULES: Final = ("ops.admin.exchange", "ops.admin.market")
+_MODULES: Final = ("ops.admin.exchange", "ops.admin.explain", "ops.admin.market")
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
 Argument = tuple[str, dict[str, Any]]

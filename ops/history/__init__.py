@@ -1,0 +1,1 @@
+"""Reading what happened from a state directory, live or stopped, without running the engine."""

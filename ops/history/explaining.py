@@ -1,0 +1,100 @@
+"""An order's whole story, as `halftick admin explain` gives it."""
+
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from common import processes, reasons, wire
+from common.errors import HalftickError
+from ops.history.entries import read_entry
+from ops.history.finding import find
+from ops.history.past import Past, format_time
+from ops.history.story import Event, Story
+from ops.history.wording import Wording, prices
+from shards.engine.terms import read_terms
+
+
+def explain(directory: Path, user: str, id: int, symbol: int = 0) -> dict[str, Any]:
+    """A `symbol` of 0 is any."""
+    past = Past(directory)
+    story = Story(past, user, id, find(past, user, id, symbol))
+    name = past.asked_symbol(story.start.symbol)
+    order = _order(story.request, name)
+    return {
+        "user": user,
+        "id": id,
+        "symbol": name,
+        "summary": f"{order}: {_outcome(story)}.",
+        "story": [
+            {"time": format_time(time), "text": f"{text}."} for time, text in _lines(story, order)
+        ],
+    }
+
+
+def main() -> None:
+    """Answer the supervisor, which gives `explain` its arguments on standard input."""
+    processes.die_with_parent()
+    os.nice(5)
+    directory, *arguments = msgpack.unpackb(sys.stdin.buffer.read())
+    try:
+        answer = {"result": explain(Path(os.fsdecode(directory)), *arguments)}
+        sys.stdout.buffer.write(msgpack.packb(answer))
+    except HalftickError as error:
+        sys.stdout.buffer.write(msgpack.packb({"error": str(error)}))
+
+
+def _order(request: bytes, symbol: str) -> str:
+    entry = read_entry(request)
+    verb = {"short": "Sell short", "exempt": "Sell short exempt"}.get(entry.side)
+    what = f"{verb or entry.side.title() or 'Trade'} {entry.quantity:,} {symbol or 'shares'}"
+    return f"{what} at {entry.limit or 'no valid price'}" + (
+        f" ({entry.instructions})" if entry.instructions else ""
+    )
+
+
+def _outcome(story: Story) -> str:
+    last = story.last_change
+    state = last or story.start.survivor
+    assert state is not None
+    if story.end_is_pruned:
+        status = "ended in a part of the history that has been pruned"
+    elif last and last.kind in (wire.CANCELLED, wire.REJECTED):
+        status = f"{wire.REPORT_KINDS[last.kind]} ({reasons.NAMES[last.reason]})"
+    elif state.open:
+        status = f"{state.open:,} open, {_place(state.ranked, state.shown)}"
+    else:
+        status = ""
+    filled = f"{state.filled:,} filled" if state.filled else ""
+    busted = f"{story.busted_shares:,} of them busted" if story.busted_shares else ""
+    return ", ".join(filter(None, [filled, busted, status]))
+
+
+def _lines(story: Story, order: str) -> Iterator[tuple[int, str]]:
+    if survivor := story.start.survivor:
+        place = f"{survivor.open:,} were open, {_place(survivor.ranked, survivor.shown)}"
+        yield story.start.time, f"Where the history that is kept begins, {place}"
+    else:
+        yield story.start.time, f"Entered: {order[0].lower()}{order[1:]}"
+    if story.left_out:
+        yield from _worded(story, story.first_events)
+        yield story.first_events[-1].report.time, f"{story.left_out:,} more event(s) are left out"
+        yield from _worded(story, list(story.last_events))
+    else:
+        yield from _worded(story, [*story.first_events, *story.last_events])
+
+
+def _worded(story: Story, events: list[Event]) -> Iterator[tuple[int, str]]:
+    terms = read_terms(story.request, 0)
+    before: Event | None = None
+    for event in events:
+        yield event.report.time, Wording(terms, event, before).text()
+        if event.report.kind not in (wire.REJECTED, wire.REFUSED, wire.BUSTED):
+            before = event
+
+
+def _place(ranked: int, shown: int) -> str:
+    return prices(ranked, shown) if ranked else "off the book"
