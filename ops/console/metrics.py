@@ -38,6 +38,7 @@ _FIGURES: Final[dict[str | None, list[tuple[str, type[Counter | Gauge], str, str
     "shard": [
         ("open_orders", Gauge, "open_orders", "Open orders"),
         ("routed_orders", Gauge, "routed_orders", "Orders that are at other venues"),
+        ("queued", Gauge, "queued_requests", "Requests sent by gateways and not yet answered"),
         ("requests", Counter, "requests", "Requests answered"),
         ("reports", Counter, "reports", "Reports made"),
         ("market_records", Counter, "market_records", "Market-data records applied"),

@@ -70,6 +70,8 @@ class Readings:
             exchange.market.call("symbol", symbol=number),
             shard.call("book", symbol=number, depth=ladder.DEPTH),
         )
+        for order in (*book["bids"], *book["offers"], *book["off_book"]):
+            order["id"] = str(order["id"])  # JavaScript would round one of over 53 bits
         return {
             **market,
             **{name: book[name] for name in ("our_bid", "our_ask")},
@@ -79,14 +81,18 @@ class Readings:
             "simulated": exchange.settings.market.source == "sim",
         }
 
-    async def order(self, user: str, order: str) -> Any:
-        command, arguments = grammar.parse(["explain", "--", user, order])
+    async def order(self, user: str, order: str, symbol: str) -> Any:
+        command, arguments = grammar.parse(["explain", f"--symbol={symbol}", "--", user, order])
         return await command.handler(self._exchange, **arguments)
 
     async def _status(self) -> Row:
         status = await self._exchange.status()
         del status["endpoints"]  # one of them holds the token
-        faults = [fault for process in status["processes"] if (fault := _fault(process))]
+        processes = status["processes"]
+        queues = [process["unanswered"] for process in processes if "unanswered" in process]
+        for index, shard in enumerate(each for each in processes if each["role"] == "shard"):
+            shard["queued"] = sum(queue[index] for queue in queues)
+        faults = [fault for process in processes if (fault := _fault(process))]
         return {**status, "faults": faults, "taken": monotonic()}
 
 

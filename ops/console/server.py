@@ -59,7 +59,7 @@ class Console:
             "/api/users": _reading(readings.users, "search"),
             "/api/symbols": _reading(readings.symbols, "search", "only"),
             "/api/symbol": _reading(readings.symbol, "symbol"),
-            "/api/order": _reading(readings.order, "user", "id"),
+            "/api/order": _reading(readings.order, "user", "id", "symbol"),
             "/api/control": Route(self._control, ("POST",)),
         }
 

@@ -1,0 +1,56 @@
+// The operator's buttons: each runs an admin command, and says what came of it.
+
+import { command, refresh } from "./api.js";
+import { html, patch } from "./dom.js";
+import { count } from "./format.js";
+
+const OUTCOME_MS = 6000;
+
+const dialog = document.querySelector("dialog");
+const outcome = document.querySelector("#outcome");
+let fading;
+
+/** With a `question`, the button asks it first. */
+export function control(label, words, { question, title } = {}) {
+  const about = { "data-words": JSON.stringify(words), "data-question": question, title };
+  return html("button", { type: "button", ...about }, label);
+}
+
+export async function run(words) {
+  const said = html("code", words.join(" "));
+  try {
+    const cancelled = (await command(words))?.cancelled;
+    const effect = cancelled === undefined ? "" : `; orders cancelled: ${count(cancelled)}`;
+    report(html("p.good", said, ` is in force${effect}`));
+  } catch (error) {
+    report(html("p.bad", said, ` failed: ${error.message}`));
+  }
+  refresh();
+}
+
+export function listenToControls() {
+  document.addEventListener("click", async ({ target, detail: clicks }) => {
+    const { words, question } = target.dataset;
+    if (clicks > 1) return; // by a double click's second half, Halt has become Resume
+    if (words && (!question || (await isConfirmed(question, target.textContent)))) {
+      run(JSON.parse(words));
+    }
+  });
+  for (const button of dialog.querySelectorAll("button")) {
+    button.onclick = () => dialog.close(button.value);
+  }
+}
+
+function isConfirmed(question, label) {
+  patch(dialog.querySelector("#question"), question);
+  patch(dialog.querySelector(".danger"), label);
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
+}
+
+function report(message) {
+  outcome.replaceChildren(message);
+  clearTimeout(fading);
+  fading = setTimeout(() => outcome.replaceChildren(), OUTCOME_MS);
+}

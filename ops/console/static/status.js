@@ -1,0 +1,55 @@
+// The exchange's status, on every page: the header's vital signs, the banner, and a short history.
+
+import { LOCKED, UNREACHABLE, poll, read } from "./api.js";
+import { html, patch } from "./dom.js";
+import { sentence } from "./format.js";
+import { badge } from "./parts.js";
+
+export const KEPT = 60;
+
+/** The latest statuses, oldest first. `news` gets a "status" event for each. */
+export const statuses = [];
+export const news = new EventTarget();
+
+const PATIENCE_MS = 5000;
+const SOURCES = { manual: "Manual market", sim: "Simulated market", tape: "Recorded market" };
+
+const vitals = document.querySelector("#vitals");
+const banner = document.querySelector("#banner");
+
+export function followStatus() {
+  const get = () => read("status", {}, AbortSignal.timeout(PATIENCE_MS));
+  poll({ signal: new AbortController().signal, everyMs: 1000, get, show, fail });
+}
+
+function show(status) {
+  if (statuses.push(status) > KEPT) statuses.shift();
+  const market = status.processes.find(({ role }) => role === "marketdata");
+  document.body.dataset.link = "up";
+  patch(
+    vitals,
+    html("span.source", SOURCES[status.market]),
+    market.clock && html("time", { title: market.clock }, `${market.clock.slice(11)} ET`),
+    status.healthy ? badge("Healthy", "good") : badge("Degraded", "warning"),
+  );
+  patch(banner, !status.healthy && html("p.warning", `Degraded: ${status.faults.join("; ")}.`));
+  news.dispatchEvent(new Event("status"));
+}
+
+function fail(error) {
+  const isLocked = error.status === LOCKED;
+  document.body.dataset.link = isLocked ? "locked" : "down";
+  patch(vitals, badge(isLocked ? "Locked" : "Disconnected", "bad"));
+  const advice = error.status === UNREACHABLE ? " What you see is out of date. Trying again…" : "";
+  patch(banner, isLocked ? lockedNotice() : html("p.bad", sentence(error.message), advice));
+}
+
+function lockedNotice() {
+  const code = (text) => html("code", text);
+  return html(
+    "div.message",
+    html("h1", "The console needs its token"),
+    html("p", "Open the whole address that ", code("halftick serve"), " printed."),
+    html("p", "The token is new at each start. ", code("halftick admin status"), " shows it."),
+  );
+}
