@@ -201,6 +201,7 @@ class Session:
             self.log_in()
             return
         lane.confirm(ready["last_request"])
+        lane.last_request = max(lane.last_request, lane.taken)  # saved numbers may be behind
         lane.sent = lane.taken
         if lane.sync_sent > lane.synced:
             lane.least_sync = self.sync()
