@@ -29,6 +29,8 @@ COMPILED = [
     "gateway/marketdata/stock.py",
     "gateway/client/session.py",
     "gateway/lanes.py",
+    "gateway/pitch/translator.py",
+    "gateway/pitch/writer.py",
     "ops/load/flow.py",
     "ops/load/generator.py",
     "ops/load/tally.py",

@@ -37,8 +37,8 @@ MARKET: Final = 22  # records of `common.market`, either way. Empty as a heartbe
 BARRIER: Final = 23  # number: a token. Comes back once all before it is in force
 
 # Between the public feed and a shard.
-TAP: Final = 30  # asks for the shard's state, which comes back in msgpack, then for every batch
-BATCH: Final = 31  # one journal record
+TAP: Final = 30  # the batches so far have given the shard's whole state (`shards.tap`)
+BATCH: Final = 31  # inputs, then reports. tag: the length of the inputs. number: the time
 
 
 class Link(asyncio.Protocol):
@@ -130,6 +130,10 @@ MARKET_SOCKET: Final = Path("run/market")
 
 def shard_socket(shard: int) -> Path:
     return Path(f"run/shard-{shard}")
+
+
+def tap_socket(shard: int) -> Path:
+    return Path(f"run/tap-{shard}")
 
 
 async def listen(path: Path, make_link: Callable[[], Link]) -> asyncio.Server:

@@ -18,5 +18,12 @@ def midnight(date: datetime.date) -> int:
     return int(datetime.datetime.combine(date, datetime.time(), ZONE).timestamp()) * SECOND
 
 
+def time_of_day(instant: int) -> int:
+    """What the clocks show, in nanoseconds since midnight."""
+    seconds, nanoseconds = divmod(instant, SECOND)
+    clock = datetime.datetime.fromtimestamp(seconds, ZONE)
+    return (clock.hour * 3600 + clock.minute * 60 + clock.second) * SECOND + nanoseconds
+
+
 def date_of(instant: int) -> datetime.date:
     return datetime.datetime.fromtimestamp(instant // SECOND, ZONE).date()

@@ -11,7 +11,7 @@ from common.errors import BadInput
 from common.prices import format_price
 from common.records import records
 from common.service import Launch, Service
-from shards import history, reports, views
+from shards import history, reports, tap, views
 from shards.clients import Clients, GatewayLink
 from shards.journal import Journal
 from shards.marketlink import MarketFeed
@@ -40,6 +40,8 @@ class Shard(Service):
     async def start(self) -> None:
         self._journal.open()
         self._pipeline.command("stale")
+        if self.launch.settings.pitch.port is not None:
+            await tap.offer(self._pipeline, self.launch.index, self.spawn)
         self.spawn(self._market.follow())
         self.spawn(self._market.watch_for_silence())
         patience = _PATIENCE_SECONDS if self.launch.restarted else _FIRST_PATIENCE_SECONDS

@@ -5,15 +5,18 @@ from gateway.client.blocking import Client
 from gateway.client.errors import ClientError, ConnectionLost, Refused, ReportsDropped
 from gateway.client.publisher import Publisher
 from gateway.client.reports import Order, Report
+from gateway.client.subscriber import FeedMessage, Subscriber
 
 __all__ = [
     "AsyncClient",
     "Client",
     "ClientError",
     "ConnectionLost",
+    "FeedMessage",
     "Order",
     "Publisher",
     "Refused",
     "Report",
     "ReportsDropped",
+    "Subscriber",
 ]

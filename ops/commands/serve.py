@@ -22,6 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--gateways", type=int, metavar="N", help="order gateways (a quarter of the cores)")
     add("--port", type=int, metavar="P", help=f"gateway k listens on P + k ({DEFAULT_PORT})")
     add("--fix-port", type=int, metavar="P", help="FIX order entry (off)")
+    add("--pitch-port", type=int, metavar="P", help="the public feed; its spins are on P + 1 (off)")
     add("--http-port", type=int, metavar="P", help="the web console (off)")
     add("--market", choices=("manual", "sim", "tape"), help="the source of market data (manual)")
     add("--quotes", metavar="FILE", help="the tape's TAQ quotes")
@@ -42,6 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         **{name: getattr(arguments, name) for name in flags},
         market=_market(settings.market, arguments),
         fix=_override(settings.fix, port=arguments.fix_port),
+        pitch=_override(settings.pitch, port=arguments.pitch_port),
     )
     serve(settings, [])
     return 0

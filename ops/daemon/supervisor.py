@@ -49,6 +49,8 @@ class Supervisor:
         ]
         if settings.fix.port is not None:
             self.outward.append(self._fix(settings.fix.port, gateways))
+        if settings.pitch.port is not None:
+            self.outward.append(self._public_feed(settings.pitch.port))
 
     @property
     def children(self) -> list[Child]:
@@ -138,6 +140,14 @@ class Supervisor:
         scheme = "tls" if self.settings.fix.tls_certificate else "tcp"
         listener = self.ports.listen("fix", self.settings.host, port, scheme)
         return self._child("fix", "gateway", "gateway.fix.service:FixGateway", index, fix=listener)
+
+    def _public_feed(self, port: int) -> Child:
+        chosen = self.settings.pitch
+        spin_port = (port and port + 1) if chosen.spin_port is None else chosen.spin_port
+        pitch = self.ports.listen("pitch", chosen.host, port)
+        spin = self.ports.listen("spin", chosen.host, spin_port)
+        service = "gateway.pitch.service:PitchFeed"
+        return self._child("pitch", "pitch", service, 0, pitch=pitch, spin=spin)
 
     def _child(self, name: str, role: str, service: str, index: int, **listeners: int) -> Child:
         launch = self._launch(role, index, self.settings.state / name, listeners)

@@ -1,0 +1,98 @@
+"""The feed process."""
+
+import asyncio
+import json
+import logging
+import socket
+from contextlib import suppress
+from typing import Any, Final
+
+from common.errors import BadInput
+from common.listings import Listing
+from common.service import Launch, Service
+from gateway.pitch import topics
+from gateway.pitch.messages import MAX_UNITS
+from gateway.pitch.outlets import Outlets, udp_address
+from gateway.pitch.sequences import Sequences
+from gateway.pitch.spin import SpinServer
+from gateway.pitch.unit import Unit
+from gateway.pitch.writer import symbol_field
+
+_PATIENCE_SECONDS: Final = 2.0  # after a restart, before going on without a shard
+_GREETING_SECONDS: Final = 0.2  # between two, however many subscriptions ask for one
+
+log = logging.getLogger(__name__)
+
+
+class PitchFeed(Service):
+    def __init__(self, launch: Launch) -> None:
+        super().__init__(launch)
+        self._shards = launch.settings.shards or 1
+        if self._shards > MAX_UNITS:
+            raise BadInput(f"PITCH has {MAX_UNITS} units, so the feed allows no more shards")
+        self._udp = udp_address(launch.settings.pitch)
+        self._sequences = Sequences(launch.directory)
+
+    async def start(self) -> None:
+        launch = self.launch
+        _warn_of_long_symbols(launch.listings)
+        self._outlets = Outlets(launch.listeners["pitch"], launch.settings.pitch.host, self._udp)
+        self._units = [
+            Unit(shard + 1, launch.listings, self._sequences, self._outlets)
+            for shard in range(self._shards)
+        ]
+        self._spin = SpinServer(self._units)
+        with socket.socket(fileno=socket.dup(launch.listeners["spin"])) as probe:
+            about = {"units": self._shards, "spin_port": probe.getsockname()[1]}
+        await self._spin.listen(launch.listeners["spin"])
+        self.spawn(self._greet(json.dumps(about).encode()))
+        self.spawn(self._beat())
+        for unit in self._units:
+            self.spawn(unit.follow())
+            self.spawn(unit.beat())
+            self.spawn(self._spin.spinners[unit.number].offer_images())
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_PATIENCE_SECONDS if launch.restarted else None):
+                for unit in self._units:
+                    await unit.is_whole.wait()
+
+    async def stop(self) -> None:
+        for unit in self._units:
+            unit.end_session()
+        self._sequences.save({unit.number: unit.writer.sequence for unit in self._units})
+        self._outlets.close()
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "sequences": [unit.writer.sequence - 1 for unit in self._units],
+            "shown_orders": sum(len(unit.translator.orders) for unit in self._units),
+            "unit_clears": sum(unit.clears for unit in self._units),
+            "datagrams": self._outlets.datagrams,
+            "udp_errors": self._outlets.udp_errors,
+            "spin_connections": self._spin.connections,
+        }
+
+    def add_symbol(self, listing: list[Any]) -> None:
+        super().add_symbol(listing)
+        _warn_of_long_symbols(self.launch.listings[-1:])
+        for unit in self._units:
+            unit.symbol_added()
+
+    async def _greet(self, about: bytes) -> None:
+        """A subscriber gets nothing from before it subscribed, so each is told what stands."""
+        while await self._outlets.subscribed.wait():
+            self._outlets.subscribed.clear()
+            for unit in self._units:
+                self._outlets.send_market(unit.translator.all_market_records())
+            self._outlets.publish(topics.ABOUT, [about])
+            await asyncio.sleep(_GREETING_SECONDS)
+
+    async def _beat(self) -> None:
+        while True:
+            await asyncio.sleep(1)
+            self._outlets.send_market(b"")
+
+
+def _warn_of_long_symbols(listings: list[Listing]) -> None:
+    if long := [listing.symbol for listing in listings if not symbol_field(listing.symbol)]:
+        log.warning("PITCH omits %d symbol(s) over 8 characters, such as %s", len(long), long[0])

@@ -1,0 +1,245 @@
+"""Turns a shard's batches into one unit's PITCH. It has no socket, file or clock.
+
+A report gives its order's shown price and visible shares, and the unit says how those differ
+from what it last showed. What keeps the rest private:
+
+- An event that changes neither of the two writes nothing.
+- An order's public id is made from a sequence number, so it tells only what the feed has told.
+- Messages have their batch's time, since a report's own would count the unseen inputs before it.
+"""
+
+from typing import Final, final
+
+from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
+from mypy_extensions import i64, mypyc_attr
+
+from common import inputs, market, reasons, wire
+from common.listings import Listing
+from gateway.pitch import messages, topics
+from gateway.pitch.writer import Writer, symbol_field
+
+_UNKNOWN: Final = 0  # a status
+_ABOVE_ANY_USER: Final = 2_147_483_659  # and a prime, so that the keys made with it hash well
+_END_OF_TIME: Final = 1 << 62
+
+
+@final
+class Stock:
+    def __init__(self, symbol: str) -> None:
+        self.field = symbol_field(symbol)
+        self.name = symbol.ljust(topics.MARKET_SYMBOL_SIZE).encode()
+        self.status: i64 = _UNKNOWN
+        self.ssr = False
+        self.time: i64 = 0  # at which one of the next four last changed
+        self.bid: i64 = 0
+        self.ask: i64 = 0
+        self.lower: i64 = 0
+        self.upper: i64 = 0
+
+    def describe(self, out: BytesWriter) -> None:
+        """As a `topics.MARKET_RECORD`."""
+        out.write(self.name)
+        write_i64_le(out, self.time)
+        write_i64_le(out, self.bid)
+        write_i64_le(out, self.ask)
+        write_i64_le(out, self.lower)
+        write_i64_le(out, self.upper)
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Shown:
+    """An order as the public knows it."""
+
+    def __init__(self, id: i64, stock: Stock, buying: bool, shares: i64, price: i64) -> None:
+        self.id = id
+        self.stock = stock
+        self.buying = buying
+        self.shares = shares
+        self.price = price
+
+
+def highest_symbol(batch: bytes) -> i64:
+    """Among the market records of a batch's inputs, which name a symbol before any order can."""
+    highest: i64 = 0
+    at: i64 = 0
+    while at < len(batch):
+        record = at + inputs.BLOCK_SIZE
+        end = record + i64(read_i32_le(batch, at + 8))
+        while batch[at] == inputs.MARKET and record < end:
+            highest = max(highest, i64(read_i32_le(batch, record + market.SYMBOL)))
+            record += market.RECORD_SIZE
+        at = end
+    return highest
+
+
+@final
+class Translator:
+    def __init__(self, writer: Writer, listings: list[Listing]) -> None:
+        self.writer = writer
+        self.orders: dict[int, Shown] = {}  # by owner and id, the longest at its price first
+        self._listings = listings
+        self._stocks: dict[int, Stock] = {}  # by symbol number
+        self._market = BytesWriter()
+
+    def clear(self, time: i64) -> None:
+        """Start again. Each symbol's orders are shown once its status has come."""
+        self.orders.clear()
+        for stock in self._stocks.values():
+            stock.status = _UNKNOWN
+        self.writer.advance(time)
+        self.writer.unit_clear()
+
+    def translate(self, time: i64, batch: bytes, reports: bytes) -> None:
+        """`batch` is the inputs, which happen at `time` plus 1, 2, 3... (`common.inputs`)."""
+        self.writer.advance(time)
+        read: i64 = 0  # of the reports
+        at: i64 = 0
+        while at < len(batch):
+            record = at + inputs.BLOCK_SIZE
+            end = record + i64(read_i32_le(batch, at + 8))
+            if batch[at] == inputs.REQUESTS:
+                time += (end - record) // wire.REQUEST_SIZE
+            elif batch[at] == inputs.COMMAND:
+                time += 1
+            else:
+                while record < end:
+                    time += 1
+                    read = self._read_reports(reports, read, time)
+                    self._hear(batch, record)
+                    record += market.RECORD_SIZE
+            at = end
+        self._read_reports(reports, read, _END_OF_TIME)
+
+    def take_market_records(self) -> bytes:
+        """The away quotes and bands that have changed since this was last asked."""
+        records = self._market.getvalue()
+        self._market.truncate(0)
+        return records
+
+    def all_market_records(self) -> bytes:
+        out = BytesWriter()
+        for stock in self._stocks.values():
+            if stock.time:
+                stock.describe(out)
+        return out.getvalue()
+
+    def image(self) -> list[bytes]:
+        """The whole unit as a spin gives it."""
+        writer = Writer(0, 0)
+        writer.advance(self.writer.time)
+        writer.tell_time()
+        for stock in self._stocks.values():
+            if stock.field and stock.status != _UNKNOWN:
+                writer.status(stock.field, stock.status, stock.ssr)
+        for order in self.orders.values():
+            writer.add(order.id, order.buying, order.shares, order.stock.field, order.price)
+        return writer.take()
+
+    def _stock(self, data: bytes, at: i64) -> Stock:
+        number = int(read_i32_le(data, at))
+        stock = self._stocks.get(number)
+        if stock is None:
+            stock = self._stocks[number] = Stock(self._listings[number - 1].symbol)
+        return stock
+
+    def _hear(self, batch: bytes, at: i64) -> None:
+        stock = self._stock(batch, at + market.SYMBOL)
+        first = read_i64_le(batch, at + market.FIRST)
+        second = read_i64_le(batch, at + market.SECOND)
+        if batch[at] == market.QUOTE:
+            self._set_prices(stock, first, second, stock.lower, stock.upper)
+        elif batch[at] == market.STATUS:
+            self._set_prices(stock, stock.bid, stock.ask, first, second)
+            self._set_status(stock, batch[at + 1], batch[at + 2] != 0, batch[at + 3] != 0)
+
+    def _set_prices(self, stock: Stock, bid: i64, ask: i64, lower: i64, upper: i64) -> None:
+        if bid != stock.bid or ask != stock.ask or lower != stock.lower or upper != stock.upper:
+            stock.bid, stock.ask, stock.lower, stock.upper = bid, ask, lower, upper
+            stock.time = self.writer.time
+            stock.describe(self._market)
+
+    def _set_status(self, stock: Stock, session: i64, halted: bool, ssr: bool) -> None:
+        status: i64 = messages.TRADING
+        if halted:
+            status = messages.HALTED
+        elif session == market.CLOSED:
+            status = messages.SUSPENDED
+        if stock.field and (status != stock.status or ssr != stock.ssr):
+            stock.status, stock.ssr = status, ssr
+            self.writer.status(stock.field, status, ssr)
+
+    def _read_reports(self, reports: bytes, at: i64, before: i64) -> i64:
+        while at < len(reports) and read_i64_le(reports, at + wire.REPORT_TIME) < before:
+            kind = reports[at]
+            is_makers = reports[at + 3] == wire.ADDED
+            if kind == wire.BUSTED:
+                if is_makers and self._stock(reports, at + wire.REPORT_SYMBOL).field:
+                    self.writer.trade_break(read_i64_le(reports, at + wire.REPORT_TRADE))
+            elif is_makers:
+                self._trade(reports, at)
+            elif kind != wire.REJECTED and kind != wire.REFUSED and kind != wire.MASS_CANCELLED:
+                self._follow(reports, at)
+            at += wire.REPORT_SIZE
+        return at
+
+    def _trade(self, reports: bytes, at: i64) -> None:
+        """Visible and reserve shares trade separately (rule 3.1), so a fill is of one kind."""
+        key = _key(reports, at)
+        order = self.orders.get(key)
+        shares = i64(read_i32_le(reports, at + wire.REPORT_SHARES))
+        price = read_i64_le(reports, at + wire.REPORT_PRICE)
+        trade = read_i64_le(reports, at + wire.REPORT_TRADE)
+        if order is None:
+            if symbol := self._stock(reports, at + wire.REPORT_SYMBOL).field:
+                self.writer.trade(self._new_id(), shares, symbol, price, trade)
+            return
+        order.shares -= shares
+        if price == order.price:
+            self.writer.executed(order.id, shares, trade)
+        else:
+            self.writer.executed_at_price(order.id, shares, order.shares, trade, price)
+        if not order.shares:
+            del self.orders[key]
+
+    def _follow(self, reports: bytes, at: i64) -> None:
+        """Bring the shown order into line with any report but a maker's fill."""
+        key = _key(reports, at)
+        order = self.orders.get(key)
+        shares = i64(read_i32_le(reports, at + wire.REPORT_VISIBLE))
+        price = read_i64_le(reports, at + wire.REPORT_SHOWN)
+        if order is not None:
+            if shares and not _passes_for_new(order, reports[at], reports[at + 1], shares, price):
+                self._change(key, order, shares, price, reports[at] == wire.REPLACED)
+                return
+            del self.orders[key]
+            self.writer.delete(order.id)
+        if shares:
+            stock = self._stock(reports, at + wire.REPORT_SYMBOL)
+            if stock.status != _UNKNOWN:
+                order = Shown(self._new_id(), stock, reports[at + 2] == wire.BUY, shares, price)
+                self.orders[key] = order
+                self.writer.add(order.id, order.buying, shares, stock.field, price)
+
+    def _change(self, key: int, order: Shown, shares: i64, price: i64, replaced: bool) -> None:
+        if replaced or price != order.price:
+            self.orders[key] = self.orders.pop(key)
+            self.writer.modify(order.id, shares, price)
+        elif shares < order.shares:
+            self.writer.reduce(order.id, order.shares - shares)
+        order.shares, order.price = shares, price
+
+    def _new_id(self) -> i64:
+        return self.writer.sequence * 1000 + self.writer.unit
+
+
+def _key(reports: bytes, at: i64) -> int:
+    order = int(read_i64_le(reports, at + wire.REPORT_ORDER))
+    return order * _ABOVE_ANY_USER + int(read_i32_le(reports, at + wire.REPORT_USER))
+
+
+def _passes_for_new(order: Shown, kind: i64, reason: i64, shares: i64, price: i64) -> bool:
+    """Whether the order must get a new id, as a Modify would betray its reserve or its limit."""
+    if kind == wire.REPLACED:
+        return shares == order.shares and price == order.price
+    return reason == reasons.REFILLED or shares > order.shares
