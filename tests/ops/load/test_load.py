@@ -1,0 +1,127 @@
+import json
+import os
+import signal
+import threading
+from collections import Counter
+
+import pytest
+
+from common import wire
+from common.records import records
+from ops.bench.workloads import record_flow
+from ops.lab import Exchange
+from ops.load.driver import Driver, Shape
+from ops.load.flow import Flow, Stock, popularity
+from ops.load.tally import Ledger, Tally
+from ops.load.targets import own_exchange
+from support.commands import run
+
+
+def load(*words):
+    code, out, err = run("load", "--json", *words)
+    assert out, err
+    return code, json.loads(out)
+
+
+def test_the_plain_mix_has_its_stated_shares_and_is_the_same_for_a_seed():
+    def flow(seed):
+        flow = Flow([Stock(1, "A", 10_0000)], seed, "plain", 100_000)
+        flow.fill_book(100_000)
+        return flow.requests(50_000)
+
+    kinds = Counter((request[0], request[2]) for request in wire.REQUEST.iter_unpack(flow(1)))
+    assert {kind: round(count / 500) for kind, count in kinds.items()} == {
+        (wire.LIMIT, wire.DAY): 45,
+        (wire.CANCEL, wire.DAY): 43,
+        (wire.REPLACE, wire.DAY): 7,
+        (wire.LIMIT, wire.IOC): 5,
+    }
+    assert flow(1) == flow(1) != flow(2)
+
+
+@pytest.mark.parametrize("mix", ["plain", "rules"])
+def test_a_flow_trades_and_seldom_cancels_what_has_gone(mix):
+    recorder = record_flow(mix, 100, 10_000)
+    kinds = Counter(report.kind for report in records(b"".join(recorder.reports)))
+    assert kinds[wire.REFUSED] + kinds[wire.REJECTED] < 20 < kinds[wire.FILL]
+    assert (kinds[wire.MOVED] > 1000) == (mix == "rules")
+
+
+def test_popularity_falls_with_rank_and_leaves_nobody_out():
+    slots = Counter(s.number for s in popularity([Stock(n, "", 1) for n in range(1, 1001)], 1))
+    assert (len(slots), round(slots[1] / slots[10]), round(slots[1] / slots[50])) == (1000, 10, 50)
+
+
+def test_latency_counts_from_when_each_request_was_due():
+    ledger, tally = Ledger([0]), Tally(1)
+    ledger.sent(bytes(3 * wire.REQUEST_SIZE), 1_000_000, 100_000.0, tally)
+    answers = b"".join(
+        wire.REPORT.pack(wire.ACCEPTED, *[0] * 5, request, *[0] * 11, b"", 0) for request in (1, 3)
+    )
+    ledger.heard(answers, 1_499_999, tally)
+    assert (tally.latencies, ledger.unanswered) == ({500: 1, 300: 1}, 1)
+
+
+def test_several_users_processes_and_gateways_account_for_every_request(tmp_path):
+    page = tmp_path / "report.html"
+    shape = ["--users", 3, "--processes", 2, "--shards", 2, "--gateways", 2, "--mix", "rules"]
+    code, result = load("--symbols", 50, "--rate", 2000, "--seconds", 1, "--report", page, *shape)
+    assert (code, result["lost"], result["sent"] + result["unsent"]) == (0, 0, 2000)
+    assert sum(result["by_shard"]) == result["answered"] == result["sent"]
+    assert min(*result["by_shard"], result["trades"], result["moves"], result["quotes"]) > 0
+    latency = result["latency_us"]
+    assert 0 < latency["p50"] <= latency["p99"] <= latency["p999"] <= latency["max"]
+    html = page.read_text()
+    assert (html.count("<svg"), html.count("class=bar"), "http" in html) == (3, 2, False)
+
+
+def test_a_running_exchange_is_left_with_no_orders_and_a_missed_threshold_fails():
+    with Exchange(["AAPL", "IBM"]) as exchange:
+        exchange.admin("quote", "IBM", "10.00", "10.01")
+        aim = ["--connect", exchange.endpoint, "--state", exchange.state]
+        code, result = load(*aim, "--seconds", 0.3, "--batch", 1, "--max-p99", 0)
+        assert (code, result["symbols"], len(result["missed"]), result["lost"]) == (1, 2, 1, 0)
+        assert exchange.admin("status")["open_orders"] == 0
+
+
+def test_a_stall_of_the_shards_shows_in_the_p99():
+    with own_exchange(10, "plain", shards=1) as target:
+        shard = next(p["pid"] for p in target.admin("status")["processes"] if p["role"] == "shard")
+        resume = threading.Timer(1, os.kill, (shard, signal.SIGCONT))
+
+        def stall_once(results):
+            if resume.ident is None:
+                os.kill(shard, signal.SIGSTOP)
+                resume.start()
+
+        with Driver(target, Shape(), stall_once) as driver:
+            _, summary = driver.run(1000, 3)
+    assert summary["lost"] == 0
+    assert summary["latency_us"]["p99"] > 800_000
+
+
+def test_a_ramp_doubles_and_then_closes_in(monkeypatch):
+    def run_phase(self, rate, seconds):
+        latency = {"p99": 100 if rate <= 11_000 else 9999}
+        return None, {"latency_us": latency, "lost": 0, "unsent": 0, "generator_behind": False}
+
+    monkeypatch.setattr(Driver, "run", run_phase)
+    _, summary = Driver(None, Shape()).ramp(1000, 1)
+    rates = [step["rate"] for step in summary["ramp"]]
+    assert rates == [2000, 4000, 8000, 16_000, 12_000, 10_000, 11_000]
+    assert summary["highest_rate"] == 11_000
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--rate", "-1"], "'-1' is not a number from 0"),
+        (["--symbols", "0"], "'0' is not a whole number from 1"),
+        (["--symbols", "missing.csv"], "missing.csv"),
+        (["--report", "/no/such/place.html"], "cannot write /no/such/place.html"),
+        (["--rate", "5", "--ramp", "100"], "leave --rate out"),
+    ],
+)
+def test_a_mistake_is_named_before_anything_starts(words, message):
+    code, _, err = run("load", *words)
+    assert (code, message in err) == (2, True)

@@ -1,0 +1,146 @@
+import json
+import os
+from decimal import Decimal
+
+import pytest
+
+from common.build import is_compiled
+from ops.admin import grammar
+from ops.lab import Exchange
+from support.commands import run
+from support.shared import PROJECT, shared
+
+
+@pytest.fixture(scope="module")
+def exchange():
+    with Exchange(["AAPL", "IBM", "MSFT", "NVDA", "SPY"], shards=2) as exchange:
+        yield exchange
+
+
+def admin(exchange, *words):
+    return run("admin", "--state", exchange.state, *words)
+
+
+def test_the_whole_us_market_is_ready_on_pinned_shards():
+    with Exchange(shared("data/symbols/nasdaqtraded.txt.gz"), shards=2, gateways=2) as exchange:
+        status = json.loads(admin(exchange, "--json", "status").out)
+        with exchange.client("alice") as alice:
+            assert alice.buy("BRK.B", 100, "400.00").status == "open"
+
+    roles = ["gateway", "gateway", "shard", "shard", "marketdata"]
+    assert [(p["role"], p["compiled"]) for p in status["processes"]] == [
+        (role, is_compiled()) for role in roles
+    ]
+    cores = sorted(os.sched_getaffinity(0))
+    assert [p["cpus"] for p in status["processes"][2:4]] == [cores[-1:], cores[-2:][:1]]
+    assert (status["symbols"], status["open_orders"], status["healthy"]) == (12_629, 0, True)
+
+
+def test_a_book_is_a_table_for_people_and_json_for_scripts(exchange):
+    admin(exchange, "quote", "aapl", "10.10", "300@10.12")
+    with exchange.client("alice") as alice:
+        alice.buy("AAPL", 100, "10.11")
+        slid = alice.buy("AAPL", 200, "10.12", post=True)
+
+    assert json.loads(admin(exchange, "book", "AAPL", "--json").out)["bids"][0] == {
+        "user": "alice",
+        "id": slid.id,
+        "side": "buy",
+        "open": 200,
+        "filled": 0,
+        "visible": 200,
+        "limit": "10.12",
+        "ranked": "10.12",
+        "shown": "10.11",
+        "state": "slid",
+        "instructions": "post",
+    }
+    assert (
+        "bids:\n"
+        "USER   ID  SIDE  OPEN  FILLED  VISIBLE  LIMIT  RANKED  SHOWN  STATE  INSTRUCTIONS\n"
+        "alice  2   buy   200   0       200      10.12  10.12   10.11  slid   post\n\n"
+        "offers:\nnone\n"
+    ) in admin(exchange, "book", "AAPL", "--depth", 1).out
+
+
+def test_a_killed_user_loses_its_orders_until_it_is_allowed(exchange):
+    with exchange.client("rogue") as rogue:
+        orders = [rogue.buy(symbol, 100, "1.00") for symbol in ("IBM", "MSFT")]
+        assert [row["symbol"] for row in exchange.admin("orders", "--user", "rogue")] == [
+            "IBM",
+            "MSFT",
+        ]
+        assert exchange.admin("kill", "rogue") == {"cancelled": 2}
+        orders.append(rogue.buy("IBM", 100, "1.00"))
+        rogue.sync()
+        assert [order.reason for order in orders] == ["operator", "operator", "blocked"]
+        assert {
+            "user": "rogue",
+            "firm": "rogue",
+            "connected": True,
+            "blocked": True,
+            "open_orders": 0,
+            "requests": 3,
+            "reports": 5,
+        } in exchange.admin("users")
+
+        exchange.admin("allow", "rogue")
+        assert rogue.buy("IBM", 100, "1.00").status == "open"
+        assert exchange.admin("cancel", "--symbol", "IBM") == {"cancelled": 1}
+
+
+def test_a_bust_tells_both_sides_once_and_returns_the_fees(exchange):
+    with exchange.client("maker") as maker, exchange.client("taker") as taker:
+        offer = maker.sell("NVDA", 300, "10.00")
+        taker.buy("NVDA", 100)
+        trade = list(taker.reports())[-1].trade
+        busted = exchange.admin("bust", trade)
+        assert busted == {"trade": trade, "symbol": "NVDA", "shares": 100, "price": "10.00"}
+        for client, fee in ((maker, "0.20"), (taker, "-0.30")):
+            client.sync()
+            last = list(client.reports())[-1]
+            assert (last.kind, last.trade, last.fee) == ("busted", trade, Decimal(fee))
+        assert offer.open == 200
+    assert admin(exchange, "bust", trade) == (2, "", f"halftick: trade {trade} is already busted\n")
+
+
+def test_a_change_to_the_market_is_in_force_when_its_command_returns(exchange):
+    with exchange.client("eager") as eager:
+        for _ in range(20):
+            exchange.admin("halt", "--all")
+            assert eager.buy("SPY", 100, "1.00").reason == "halted"
+            exchange.admin("resume", "--all")
+            assert eager.buy("SPY", 100, "1.00").status == "open"
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["stats"], "unknown admin command 'stats'; did you mean 'status'?"),
+        (["book", "AAPLL"], "unknown symbol 'AAPLL'; did you mean 'AAPL'?"),
+        (["book"], "the following arguments are required: SYMBOL"),
+        (["quote", "SPY", "10.105", "-"], "the price '10.105' is off its tick"),
+        (["bands", "SPY", "11", "9"], "the lower band 11 is above the upper band 9"),
+        (["halt"], "name one symbol, or give --all"),
+        (["ssr", "SPY", "yes"], "invalid choice: 'yes'"),
+        (["add-symbol", "SPY"], "SPY is already listed"),
+        (["add-symbol", "<b>"], "'<b>' is not a symbol"),
+        (["bust", "12345"], "there is no trade 12345"),
+        (["cancel"], "say whose orders"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_exit_code_two(exchange, words, message):
+    code, out, err = admin(exchange, *words)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+def test_a_directory_with_no_exchange_is_named(tmp_path):
+    message = f"halftick: no exchange is running in {tmp_path}; name its directory with --state\n"
+    assert run("admin", "--state", tmp_path, "status") == (2, "", message)
+
+
+@pytest.mark.parametrize("name", grammar.commands())
+def test_every_command_has_help_and_is_in_the_manual(name):
+    assert run("admin", name, "--help").out.startswith(f"usage: {name}")
+    assert f"| `{name}" in (PROJECT / "docs/admin.md").read_text()

@@ -1,0 +1,100 @@
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+
+from ops.cli import COMMANDS
+from ops.lab import Exchange
+from support.commands import run
+from support.shared import PROJECT
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_help(name):
+    code, out, _ = run(name, "--help")
+    assert (code, out.split()[:3]) == (0, ["usage:", "halftick", name])
+
+
+def test_the_demo_narrates_what_happens_and_ends_by_itself():
+    code, out, _ = run("demo", "--seconds", 0.5)
+    assert code == 0
+    assert re.findall("-> (.*)", out) == [
+        "alice's order 1 is ranked at 10.12 and shown at 10.11.",
+        "alice's order 1 is ranked at 10.12 and shown at 10.12.",
+        "bob's order 1 is ranked at 10.12 and not shown.",
+        "alice's order 2 is ranked at 10.12 and shown at 10.12.",
+        "carol bought 100 at 10.125 (half_tick).",
+    ]
+    assert "The console is at http://127.0.0.1:" in out
+
+
+def test_orders_are_entered_listed_replaced_and_cancelled_by_hand():
+    with Exchange(["AAPL"]) as exchange:
+
+        def order(line):
+            code, out, err = run("order", *line.split(), "--connect", exchange.endpoint)
+            return code, (out or err).splitlines()
+
+        exchange.admin("quote", "AAPL", "10.10", "10.12")
+        assert order("buy AAPL 100 10.12 post slide=multiple") == (
+            0,
+            ["AAPL buy 1: accepted (away_quote) open=100 ranked=10.12 shown=10.11"],
+        )
+        assert order("replace 1 200 10.05") == (
+            0,
+            ["AAPL buy 1: replaced open=200 ranked=10.05 shown=10.05"],
+        )
+        assert order("list")[1][1].split() == ["1", "AAPL", "buy", "200", "0", "10.05", "10.05"]
+        assert order("--user bob list") == (0, ["none"])
+        assert order("cancel 1") == (0, ["AAPL buy 1: cancelled (user)"])
+        assert order("cancel 1") == (1, ["halftick: guest has no open order 1"])
+        assert order("sell AAPL 0 market") == (1, ["AAPL sell 2: rejected (bad_quantity)"])
+        assert order("sell AAPL 100 10 hiden") == (
+            2,
+            ["halftick: unknown instruction 'hiden'; did you mean 'hidden'?"],
+        )
+
+
+def test_the_benchmark_gives_every_ratio():
+    code, out, _ = run("bench", "--quick", "--json")
+    ratios = json.loads(out)["ratios"]
+    assert (code, [name for name, ratio in ratios.items() if ratio > 0]) == (
+        0,
+        [
+            "core_vs_liquibook",
+            "rules_vs_plain",
+            "exchange_vs_liquibook",
+            "single_vs_relay",
+            "round_trip_vs_relay",
+            "deep_vs_shallow",
+            "quotes_vs_orders",
+        ],
+    )
+
+
+def python(*words, cwd):
+    ended = subprocess.run([sys.executable, *words], cwd=cwd, capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stdout + ended.stderr
+    return ended.stdout
+
+
+def test_the_market_maker_example_earns_its_spread_and_rebates(tmp_path):
+    out = python(PROJECT / "docs/examples/market_maker.py", cwd=tmp_path)
+    assert out.splitlines()[-2:] == ["sell 100 at 10.01, position 0", "profit 6.80"]
+
+
+def test_the_router_example_passes_with_the_plugin(tmp_path):
+    (tmp_path / "test_router.py").write_text((PROJECT / "docs/examples/test_router.py").read_text())
+    out = python("-m", "pytest", "-p", "ops.lab.pytest_plugin", "--strict-markers", cwd=tmp_path)
+    assert "2 passed" in out
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/client.md", "docs/protocol.md"])
+def test_a_python_example_prints_what_its_comments_say(page, tmp_path):
+    examples = re.findall(r"```python\n(.*?)```", (PROJECT / page).read_text(), re.DOTALL)
+    assert examples
+    for example in examples:
+        said = re.findall(r"print\(.*\)  # (.*)", example)
+        assert python("-c", example, cwd=tmp_path).splitlines() == said
