@@ -98,6 +98,15 @@ class Link(asyncio.Protocol):
                 return
             data = bytes(self._partial)
             self._partial.clear()
+        try:
+            self._split(data)
+            self.drained()
+        except OSError as error:  # such as a full disk, which the loop would take for a lost link
+            fault = {"message": "a frame could not be acted on", "exception": error}
+            asyncio.get_running_loop().call_exception_handler(fault)
+            raise
+
+    def _split(self, data: bytes) -> None:
         at, end = 0, len(data)
         self._needed = 0
         while at + _HEADER.size <= end:
@@ -110,7 +119,6 @@ class Link(asyncio.Protocol):
             self.received(kind, tag, number, data[start:at])
         if at < end:
             self._partial += memoryview(data)[at:]
-        self.drained()
 
     def pause_writing(self) -> None:
         self.writable.clear()
