@@ -1,25 +1,34 @@
 """What a user asked for in a new order, which may have been nonsense."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from common import wire
-from common.prices import format_price
-from shards.engine.terms import read_terms
+from shards.engine.terms import terms_of
 from shards.views import instruction_words
 
 
 class Entry(NamedTuple):
-    side: str
+    side: str  # empty if it was no side's code
     quantity: int
-    limit: str  # `market` for a market order; empty if it was not a positive price
+    limit: int  # 0 for a market order, and for a price that was not positive
     instructions: str  # those that are not defaults, as a scenario file writes them
 
 
 def read_entry(request: bytes) -> Entry:
-    kind, side, *_, quantity, price, _, _, _, _ = wire.REQUEST.unpack(request)
-    limit = "market" if kind == wire.MARKET else format_price(price) if price > 0 else ""
+    kind, side, *_, quantity, price, stop, show, minimum, _ = wire.REQUEST.unpack(request)
+    (word,) = wire.TOKEN.unpack_from(request)
+    return Entry(
+        wire.SIDES[side] if side < len(wire.SIDES) else "",
+        quantity,
+        0 if kind == wire.MARKET else max(0, price),
+        _instructions(word, stop, show, minimum),
+    )
+
+
+@lru_cache(maxsize=4096)
+def _instructions(word: int, stop: int, show: int, minimum: int) -> str:
     try:
-        words = instruction_words(read_terms(request, 0))
-        return Entry(wire.SIDES[side], quantity, limit, " ".join(words))
+        return " ".join(instruction_words(terms_of(word, stop, show, minimum, 0)))
     except IndexError:  # a code that has no name, for which the order was rejected
-        return Entry("", quantity, limit, "unreadable")
+        return "unreadable"

@@ -10,6 +10,7 @@ import msgpack
 
 from common import processes, reasons, wire
 from common.errors import HalftickError
+from common.prices import format_optional
 from ops.history.entries import read_entry
 from ops.history.finding import find
 from ops.history.past import Past, format_time
@@ -51,9 +52,9 @@ def _order(request: bytes, symbol: str) -> str:
     entry = read_entry(request)
     verb = {"short": "Sell short", "exempt": "Sell short exempt"}.get(entry.side)
     what = f"{verb or entry.side.title() or 'Trade'} {entry.quantity:,} {symbol or 'shares'}"
-    return f"{what} at {entry.limit or 'no valid price'}" + (
-        f" ({entry.instructions})" if entry.instructions else ""
-    )
+    price = "market" if request[0] == wire.MARKET else format_optional(entry.limit)
+    instructions = f" ({entry.instructions})" if entry.instructions else ""
+    return f"{what} at {price or 'no valid price'}{instructions}"
 
 
 def _outcome(story: Story) -> str:

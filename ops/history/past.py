@@ -47,12 +47,11 @@ class Span:
 
 class Past:
     def __init__(self, directory: Path) -> None:
-        self._directory = directory
         self._state = state = State.read(directory)
-        earlier = (directory / f"books-{n}" for n in range(1, state.generation))
+        earlier = map(state.books, range(1, state.generation))
         self.generations = [
             *(_spans(books, max(1, _shard_count(books))) for books in earlier if books.exists()),
-            _spans(state.shard_directory(0).parent, state.shards),
+            _spans(state.books(state.generation), state.shards),
         ]
 
     def spans(self) -> list[Span]:
@@ -61,10 +60,15 @@ class Past:
     def spans_of(self, symbol: int) -> list[Span]:
         return [generation[symbol % len(generation)] for generation in self.generations]
 
+    def complete_since(self) -> int:
+        """The time from which nothing has been pruned."""
+        pruned = [span for span in self.spans() if span.journals[0] > 1]
+        return max(span.mark(span.journals[0]).time for span in pruned or self.generations[0])
+
     def symbol(self, number: int) -> str:
         """The name of a symbol that is listed, though perhaps only since the reading began."""
         if number > len(self._state.listings):
-            self._state = State.read(self._directory)
+            self._state = State.read(self._state.directory)
         return self.asked_symbol(number)
 
     def asked_symbol(self, number: int) -> str:

@@ -5,7 +5,7 @@ from typing import Any, Final, final
 
 import msgpack
 from librt.strings import read_i32_le, read_i64_le
-from mypy_extensions import i64, mypyc_attr
+from mypy_extensions import i64
 
 from common import inputs, market, wire
 from common.errors import StateError
@@ -80,8 +80,9 @@ class Users:
         return self.names[number - 1]
 
 
-@mypyc_attr(allow_interpreted_subclasses=True)
 class Observer:
+    """A subclass must be compiled too (see setup.py)."""
+
     def changing(self, order: Order, report: Report) -> None:
         """A report is about to change an order: it and its book are still as they were."""
 

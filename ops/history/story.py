@@ -2,7 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
-from typing import Final, NamedTuple
+from typing import Final, NamedTuple, final
 
 from common import wire
 from common.records import Record, records
@@ -37,6 +37,7 @@ class Event:
     other: str = ""  # the order on the other side of a fill
 
 
+@final
 class Story(Observer):
     """Of a long story, such as a peg's, it keeps the two ends."""
 

@@ -1,0 +1,239 @@
+"""The checks on each trade, each newly shown price and each routed order.
+
+They are written from the regulations, and trust no report's word on why it was allowed.
+A price of 0 means none.
+"""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from common import market, reasons, wire
+from common.prices import CENT, DOLLAR, format_price
+from ops.audit.findings import (
+    BANDS,
+    HALTS,
+    LOCKING,
+    SHORT_SALE,
+    SUB_PENNY,
+    TRADE_THROUGH,
+    Findings,
+    Violation,
+)
+from ops.audit.surveillance import Surveillance
+from ops.history.books import Book, Order
+from ops.history.replay import Observer, Replay, Report
+
+_HALF_CENT: Final = 50
+
+
+@final
+class Auditor(Observer):
+    """Audits one shard."""
+
+    def __init__(self, replay: Replay, findings: Findings, surveillance: Surveillance) -> None:
+        self._replay = replay
+        self._findings = findings
+        self._surveillance = surveillance
+        self._sweep: Order | None = None  # a new `iso` order, until it rests
+        # An order's trades all use the NBBO as it stood when its handling began (rule 1).
+        self._taker: Order | None = None
+        self._taking_time: i64 = 0
+        self._has_reading = False
+        self._national_bid: i64 = 0
+        self._crossed = False
+        self._crossed_at_prevention: i64 = 0  # a time
+
+    def changing(self, order: Order, report: Report) -> None:
+        if report.kind == wire.FILL:
+            self._follow_fill(order, report)
+        elif report.reason == reasons.SELF_TRADE:
+            # A handling has begun, and may cancel the very order that crosses the market.
+            if _is_crossed(order.book):
+                self._crossed_at_prevention = report.time
+        else:
+            self._taker, self._crossed_at_prevention = None, 0
+        if report.kind == wire.ACCEPTED and order.is_sweep():
+            self._sweep = order
+        elif report.kind == wire.ROUTED:
+            self._check_route(order, report)
+        if report.ranked:
+            self._check_place(order, report)
+        self._surveillance.watch(order, report)
+
+    def _follow_fill(self, order: Order, report: Report) -> None:
+        """The taker's report comes first, so by the maker's the taker is off the book."""
+        taker = self._taker
+        if report.liquidity == wire.AWAY:
+            self._findings.trades += 1
+            self._findings.routed_trades += 1
+        elif report.liquidity == wire.REMOVED:
+            self._has_reading = order is taker and report.time == self._taking_time
+            self._taker, self._taking_time = order, report.time
+        elif taker is not None:
+            if not self._has_reading:
+                self._national_bid = order.book.national_bid()
+                prevented = self._crossed_at_prevention == report.time
+                self._crossed = prevented or _is_crossed(order.book)
+            self._check_trade(taker, order, report)
+
+    def _check_trade(self, taker: Order, maker: Order, report: Report) -> None:
+        self._findings.trades += 1
+        self._check_open(taker, report, "traded", report.price)
+        self._check_bands(taker, report, "traded", report.price)
+        self._check_trade_through(taker, report)
+        if _is_sub_penny(report.price):
+            self._check_sub_penny_trade(maker, report)
+        if maker.book.ssr and report.price <= self._national_bid:
+            self._check_short_sale(maker if taker.side == wire.BUY else taker, maker, report)
+
+    def _check_trade_through(self, taker: Order, report: Report) -> None:
+        """Rule 611. The exchange keeps it at all hours, and uses exceptions only in regular."""
+        book = taker.book
+        above = report.price > book.away_offer > 0
+        below = report.price < book.away_bid
+        if not (above or below):
+            return
+        # A sweep's sender has taken the better quotes on the side from which it takes, no others.
+        swept = not below if taker.side == wire.BUY else not above
+        if swept and self._is_sweeping(taker):
+            self._findings.excuse("sweep")
+        elif self._crossed and book.session == market.REGULAR:
+            self._findings.excuse("crossed_market")
+        else:
+            name, quote = ("offer", book.away_offer) if above else ("bid", book.away_bid)
+            through = f"through the away {name} of {format_price(quote)}"
+            self._violate(TRADE_THROUGH, taker, report, "traded", report.price, through)
+
+    def _check_sub_penny_trade(self, maker: Order, report: Report) -> None:
+        """Rule 612 lets a trade fall between ticks. The exchange has two ways to get there."""
+        if _is_at_half_tick(maker, report.price):
+            self._findings.excuse("half_tick")
+            self._surveillance.conduct(maker.user).half_tick_fills += 1
+        elif maker.is_midpoint_peg() and report.price == maker.ranked:
+            self._findings.excuse("midpoint")
+        else:
+            neither = "which is neither a half tick nor a midpoint peg's price"
+            self._violate(SUB_PENNY, maker, report, "traded", report.price, neither)
+
+    def _check_short_sale(self, seller: Order, maker: Order, report: Report) -> None:
+        """Rule 201, for a trade at or below the NBB while short sales are restricted."""
+        as_displayed = report.price == maker.shown and report.shares <= maker.visible
+        if seller.side == wire.EXEMPT:
+            self._findings.excuse("short_exempt")
+        elif seller.side != wire.SHORT:
+            return
+        elif seller is maker and seller.excepted and as_displayed:
+            self._findings.excuse("displayed_short")
+        else:
+            self._violate_short_sale(seller, report, "sold", report.price, self._national_bid)
+
+    def _check_place(self, order: Order, report: Report) -> None:
+        is_newly_ranked = report.ranked != order.ranked
+        if is_newly_ranked and _is_sub_penny(report.ranked) and not order.is_midpoint_peg():
+            self._violate(SUB_PENNY, order, report, "ranked", report.ranked, "between ticks")
+        # An order that is replaced or refilled is displayed anew, even at the same price.
+        is_renewed = report.kind == wire.REPLACED or report.reason == reasons.REFILLED
+        if report.shown and (report.shown != order.shown or is_renewed):
+            self._check_display(order, report)
+        if order is self._sweep:
+            self._sweep = None
+
+    def _check_display(self, order: Order, report: Report) -> None:
+        book, shown = order.book, report.shown
+        self._findings.shown_prices += 1
+        self._check_open(order, report, "shown", shown)
+        if _is_sub_penny(shown) and shown != report.ranked:
+            self._violate(SUB_PENNY, order, report, "shown", shown, "between ticks")
+        # A bid may be shown below the lower band, and an offer above the upper.
+        if shown > book.upper if order.side == wire.BUY else shown < book.lower:
+            self._check_bands(order, report, "shown", shown)
+        self._check_locking(order, report)
+        if order.side == wire.SHORT:
+            bid = book.national_bid()
+            order.excepted = shown > bid
+            if book.ssr and not order.excepted:
+                self._violate_short_sale(order, report, "shown", shown, bid)
+
+    def _check_locking(self, order: Order, report: Report) -> None:
+        """Rule 610(d), for the away quote and for our own."""
+        book, shown = order.book, report.shown
+        buying = order.side == wire.BUY
+        away = book.away_offer if buying else book.away_bid
+        ours = book.offers.best(1) if buying else book.bids.best(1)
+        if _reaches(buying, shown, ours):
+            whose, quote = "our own", ours
+        elif not _reaches(buying, shown, away):
+            return
+        elif self._is_sweeping(order):
+            self._findings.excuse("sweep_display")
+            return
+        else:
+            whose, quote = "the away", away
+        what = f"{whose} {'offer' if buying else 'bid'} of {format_price(quote)}"
+        how = "locking" if shown == quote else "crossing"
+        self._violate(LOCKING, order, report, "shown", shown, f"{how} {what}")
+
+    def _check_route(self, order: Order, report: Report) -> None:
+        """A routed fill is another venue's trade. What is ours is to send it there."""
+        book = order.book
+        price = book.away_offer if order.side == wire.BUY else book.away_bid
+        self._check_open(order, report, "routed", price)
+        self._check_bands(order, report, "routed", price)
+        if order.side == wire.SHORT and book.ssr:
+            self._violate_short_sale(order, report, "routed", price, book.national_bid())
+
+    def _check_open(self, order: Order, report: Report, act: str, price: i64) -> None:
+        if order.book.halted:
+            self._violate(HALTS, order, report, act, price, "during a halt")
+        elif order.book.session == market.CLOSED:
+            self._violate(HALTS, order, report, act, price, "while the market was closed")
+        elif self._replay.stale:
+            self._violate(HALTS, order, report, act, price, "while the market data was stale")
+
+    def _check_bands(self, order: Order, report: Report, act: str, price: i64) -> None:
+        book = order.book
+        if price > book.upper > 0:
+            above = f"above the upper band of {format_price(book.upper)}"
+            self._violate(BANDS, order, report, act, price, above)
+        elif price < book.lower:
+            below = f"below the lower band of {format_price(book.lower)}"
+            self._violate(BANDS, order, report, act, price, below)
+
+    def _is_sweeping(self, order: Order) -> bool:
+        return order is self._sweep and order.book.session == market.REGULAR
+
+    def _violate_short_sale(
+        self, order: Order, report: Report, act: str, price: i64, bid: i64
+    ) -> None:
+        fault = f"a restricted short sale that is not above the NBB of {format_price(bid)}"
+        self._violate(SHORT_SALE, order, report, act, price, fault)
+
+    def _violate(
+        self, rule: str, order: Order, report: Report, act: str, price: i64, fault: str
+    ) -> None:
+        trade = f" (trade {report.trade})" if report.trade else ""
+        text = f"{act} at {format_price(price)}, {fault}{trade}"
+        user = self._replay.users.name(order.user)
+        self._findings.add(Violation(report.time, rule, order.book.symbol, user, order.id, text))
+
+
+def _is_sub_penny(price: i64) -> bool:
+    return price > DOLLAR and price % CENT != 0
+
+
+def _is_crossed(book: Book) -> bool:
+    return book.national_bid() > book.national_offer() > 0
+
+
+def _reaches(buying: bool, price: i64, opposite: i64) -> bool:
+    return opposite != 0 and (price >= opposite if buying else price <= opposite)
+
+
+def _is_at_half_tick(maker: Order, price: i64) -> bool:
+    """Whether the maker ranks unseen where the other side is shown, and gets half a cent more."""
+    if maker.side == wire.BUY:
+        locking, improved = maker.book.offers.best(1), maker.ranked - _HALF_CENT
+    else:
+        locking, improved = maker.book.bids.best(1), maker.ranked + _HALF_CENT
+    return maker.ranked == locking and maker.shown != locking and price == improved
