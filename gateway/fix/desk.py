@@ -149,6 +149,8 @@ class Desk:
         """A client must hear of a bust even when the order is forgotten, and its sums with it."""
         order = self._find(record.order)
         if order is not None and order.filled >= record.shares:
+            if not order.leaves:  # then any open shares are a native order's, with the same id
+                record = record._replace(open=0, ranked=0, shown=0)
             order = executions.apply(order, record)
             self._keep(order)
         else:
@@ -176,7 +178,7 @@ class Desk:
 
     def _reject(self, message: Message, reason: int, text: str) -> None:
         """The value at fault is not echoed, or the client's own dictionary would refuse it."""
-        given = {name: message[name] for name in ("Account", "Symbol", "Side") if name in message}
+        given: Message = {name: message[name] for name in terms.IDENTITY if name in message}
         order = Order(0, message["ClOrdID"], 0, given, 0, 0, executions.REJECTED)
         why = {"OrdRejReason": executions.reject_reason(reason), "Text": text}
         self._execute(

@@ -111,7 +111,8 @@ class Ledger:
         self.names: Table[str, int] = Table(int, KEPT)  # the order of each used ClOrdID, or 0
         # By order, and number in the native session.
         self.requests: Table[tuple[int, int], Request] = Table(Request._make)
-        self._tables = (self.sent, self.open, self.finished, self.names, self.requests)
+        self._tables: list[Table[Any, Any]] = [self.sent, self.open, self.finished]
+        self._tables += [self.names, self.requests]
         self._saved_numbers: tuple[Any, ...] = ()
 
     def reset_sequence(self) -> None:

@@ -52,6 +52,7 @@ class FixGateway(Service):
         self.symbols = {listing.symbol: n for n, listing in enumerate(launch.listings, 1)}
         self.connections: dict[bytes, Connection] = {}  # by peer, as the router knows them
         self.users: dict[str, Connection] = {}
+        self.refused_logons = 0
         self._tls = _read_tls(launch.settings.fix)
         self._peers = count(1)
         self._busy: dict[Connection, None] = {}  # a set that keeps its order
@@ -82,6 +83,7 @@ class FixGateway(Service):
         return {
             "connections": len(self.users),
             "requests": self.router.requests,
+            "refused_frames": self.refused_logons,
             "queued_to_shards": sum(link.backlog for link in filter(None, self.router.links)),
             "queued_to_clients": sum(user.backlog for user in self.users.values()),
         }
@@ -233,6 +235,7 @@ class Connection(asyncio.Protocol):
         if self._line:
             gateway.router.drop(self._peer, f"left FIX: {why}")
         else:
+            gateway.refused_logons += 1
             log.info("a FIX connection ended without a session: %s", why)
         if self.ledger:
             del gateway.users[self.ledger.user]

@@ -10,6 +10,7 @@ from gateway.fix import codec
 from gateway.fix.dictionary import Message, label
 
 SIDES: Final = {"1": "buy", "2": "sell", "5": "short", "6": "exempt"}
+IDENTITY: Final = ("Symbol", "Side", "Account")
 
 _MARKET: Final = ("1", "3")
 _STOP: Final = ("3", "4")
@@ -47,8 +48,7 @@ _MEANINGS: Final[dict[str, dict[str, Instructions]]] = {
     "LocateReqd": {"N": {}},
 }
 _COUNTS: Final = {"MaxRemovePct": "partial", "MaxFloor": "show", "MinQty": "min"}
-_IDENTITY: Final = ("Symbol", "Side", "Account")
-_FIXED: Final = (*_IDENTITY, *_MEANINGS, *_COUNTS, "StopPx", "ExpireTime")
+_FIXED: Final = (*IDENTITY, *_MEANINGS, *_COUNTS, "StopPx", "ExpireTime")
 
 
 class Unsupported(BadInput):
@@ -65,8 +65,8 @@ def of(message: Message) -> Message:
 
 def shares(message: Message, name: str) -> int:
     number = Decimal(message[name])
-    if number != int(number):
-        raise Unsupported(name, "must be a whole number")
+    if number != int(number) or abs(number) >= 10**18:
+        raise Unsupported(name, "must be a whole number of up to 18 digits")
     return int(number)
 
 
@@ -102,7 +102,7 @@ def check_unchanged(terms: Message, amendment: Message) -> None:
     """A cancel or a replace may repeat the order's terms, or leave them out."""
     for name, value in of(amendment).items():
         if value != terms.get(name) and (
-            name in (*_IDENTITY, "OrdType")
+            name in (*IDENTITY, "OrdType")
             or instructions({**terms, name: value}) != instructions(terms)
         ):
             raise Unsupported(name, "is not the order's; only OrderQty and Price can change")

@@ -1,0 +1,112 @@
+"""Framing, whole and byte by byte."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gateway.fix import codec, dictionary
+from gateway.fix.codec import MAX_BODY, Garbled, Parser
+from support.fix import framed
+
+fuzz = settings(derandomize=True, deadline=None, max_examples=200, database=None)
+
+SOUND = framed("35=0|112=x")
+PARSED = [(8, "FIX.4.2"), (35, "0"), (112, "x")]
+
+values = st.text(st.characters(codec="latin-1", exclude_characters="\x01|"), max_size=12)
+tags = st.sampled_from(sorted(dictionary.TAGS.values())) | st.integers(-1, 10**9)
+bodies = st.builds(
+    lambda type, pairs: "|".join([f"35={type}", *(f"{tag}={value}" for tag, value in pairs)]),
+    st.sampled_from("012345ADFG8*"),
+    st.lists(st.tuples(tags, values | st.sampled_from(["1", "3", "Y"])), max_size=8),
+)
+
+
+@st.composite
+def damaged(draw):
+    data = bytearray(framed(draw(bodies)))
+    at = draw(st.integers(0, len(data)))
+    data[at : at + draw(st.integers(0, 30))] = draw(st.binary(max_size=3))
+    return bytes(data)
+
+
+scraps = st.sampled_from([b"8=", b"8=FIX", b"8=FIX.4.2\x019=", b"\x01", b"10=", b"5", b"99999"])
+streams = st.lists(bodies.map(framed) | damaged() | scraps | st.binary(max_size=20), max_size=8)
+
+
+def parse(data, step=None):
+    parser, step = Parser(), step or len(data) or 1
+    return [
+        found for at in range(0, len(data), step) for found in parser.feed(data[at : at + step])
+    ]
+
+
+@fuzz
+@given(streams, st.integers(2, 40))
+def test_any_bytes_parse_alike_whole_in_pieces_and_byte_by_byte(parts, step):
+    data = b"".join(parts)
+    whole = parse(data)
+    assert parse(data, 1) == parse(data, step) == whole
+    for fields in whole:
+        if not isinstance(fields, Garbled):
+            assert dictionary.read(fields)["MsgType"] == fields[1][1]
+            assert isinstance(dictionary.find_fault(fields), dictionary.Invalid | None)
+
+
+@fuzz
+@given(streams)
+def test_the_parser_finds_its_place_again_after_any_bytes(parts):
+    parser = Parser()
+    found = list(parser.feed(b"".join(parts) + b" " * (MAX_BODY + 7) + SOUND))
+    assert (found[-1], parser.buffer) == (PARSED, b"")
+
+
+@fuzz
+@given(
+    st.lists(
+        st.text(st.sampled_from("a=|\x00\x01\n\x7f\xe9\u20ac\ud800"))
+        | st.just("a\x0110=000\x018=FIX.4.2\x01"),
+        max_size=5,
+    )
+)
+def test_no_text_can_break_the_framing(texts):
+    data = codec.frame(codec.join([(35, "5"), *((58, text) for text in texts)]))
+    cleaned = ["".join(c if " " <= c <= "~" else "?" for c in text) for text in texts]
+    assert parse(data) == [[(8, "FIX.4.2"), (35, "5"), *((58, text) for text in cleaned)]]
+
+
+@pytest.mark.parametrize("step", [None, 1])
+@pytest.mark.parametrize(
+    ("data", "why"),
+    [
+        (b"GET / HTTP/1.1\r\n", "it does not start with 8=FIX"),
+        (b"8=FIX.4.2\x0135=0\x019=5\x01", "its second field is not BodyLength (9)"),
+        (framed("35=0", length=-1), "its BodyLength (9) is wrong"),
+        (framed("35=0", length=9), "its BodyLength (9) is wrong"),
+        (framed("35=0", checksum=1), "its CheckSum (10) is wrong"),
+        (framed("34=1|35=0"), "its third field is not MsgType (35)"),
+        (framed("35=0|4x9=alice"), "a field does not start with a tag"),
+        (framed("35=A|95=9|96=short"), "the length in tag 95 is wrong"),
+        (framed("35=0|58=".ljust(MAX_BODY, "x")), "its BodyLength (9) is over 8192"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_garbled_message_costs_no_other(data, why, step):
+    assert parse(SOUND + data + SOUND, step) == [PARSED, Garbled(why), PARSED]
+
+
+def test_the_longest_message_is_read():
+    [fields] = parse(framed("35=0|58=".ljust(MAX_BODY - 1, "x")))
+    assert fields[2] == (58, "x" * (MAX_BODY - 9))
+
+
+def test_raw_data_may_hold_the_separator():
+    assert parse(framed("35=A|95=8|96=a|10=000|98=0")) == [
+        [(8, "FIX.4.2"), (35, "A"), (95, "8"), (96, "a\x0110=000"), (98, "0")]
+    ]
+
+
+def test_endless_noise_is_not_kept():
+    parser = Parser()
+    assert list(parser.feed(b"x" * 100_000)) == [Garbled("it does not start with 8=FIX")]
+    assert len(parser.buffer) < 5

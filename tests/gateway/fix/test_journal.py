@@ -1,0 +1,67 @@
+"""Ledgers through their file."""
+
+import pytest
+
+from common.errors import StateError
+from gateway.fix import journal as journals
+from gateway.fix import ledger as ledgers
+from gateway.fix.journal import Journal
+from gateway.fix.ledger import Order, Request, Sent
+
+
+def contents(journal):
+    return {user: ledger.save(whole=True) for user, ledger in journal.ledgers.items()}
+
+
+def opened(directory):
+    journal = Journal(directory, sync_each=False)
+    journal.compact()
+    return journal
+
+
+def trade(journal, number):
+    ledger = journal.ledger("alice")
+    ledger.numbers.next_out, ledger.numbers.places = number + 1, ((number, number),)
+    ledger.sent.put(number, Sent("8", "now", b"x" * 100))
+    ledger.names.put(f"n{number}", number)
+    ledger.open.put(number, Order(number, f"n{number}", 1, {"Side": "1"}, 100, 100))
+    ledger.requests.put((number, number), Request("D", f"n{number}", "", 1, b"record"))
+    ledger.requests.remove((number - 1, number - 1))
+    if earlier := ledger.open.remove(number - 1):
+        ledger.finished.put(earlier.id, earlier)
+    journal.commit([ledger])
+
+
+def test_a_file_cut_anywhere_in_a_record_gives_the_ledger_as_it_was_before(tmp_path):
+    journal, path = opened(tmp_path), tmp_path / "journal"
+    trade(journal, 1)
+    before, size = contents(journal), path.stat().st_size
+    trade(journal, 2)
+    assert contents(Journal(tmp_path, False)) == contents(journal) != before
+    whole = path.read_bytes()
+    for end in range(size, len(whole)):
+        path.write_bytes(whole[:end])
+        assert contents(Journal(tmp_path, False)) == before
+
+
+def test_the_file_and_the_ledger_stay_small(tmp_path, monkeypatch):
+    monkeypatch.setattr(ledgers, "KEPT", 3)
+    monkeypatch.setattr(journals, "_LEAST_GROWTH", 5000)
+    journal = opened(tmp_path)
+    for number in range(1, 201):
+        trade(journal, number)
+        assert (tmp_path / "journal").stat().st_size < 7000
+    again = Journal(tmp_path, False)
+    assert contents(again) == contents(journal)
+    assert list(again.ledger("alice").sent) == [198, 199, 200]
+
+
+def test_reading_changes_nothing_and_damage_is_named(tmp_path):
+    assert Journal(tmp_path / "fix", False).ledgers == {}
+    assert list(tmp_path.iterdir()) == []
+    journal, path = opened(tmp_path), tmp_path / "journal"
+    trade(journal, 1)
+    trade(journal, 2)
+    path.write_bytes(path.read_bytes().replace(b"n1", b"n9", 1))
+    with pytest.raises(StateError, match="journal is damaged at byte 24"):
+        Journal(tmp_path, False)

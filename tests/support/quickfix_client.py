@@ -1,0 +1,58 @@
+"""The QuickFIX engine as a client, in a process of its own, as it can crash on the way out.
+
+It takes `initiator.cfg` from the working directory. Each line of input is a message to send.
+Each line of output is what QuickFIX did, and with which message.
+"""
+
+import os
+import sys
+
+import quickfix
+
+
+def tell(event, message=""):
+    os.write(1, f"{event} {message}\n".encode())
+
+
+class Client(quickfix.Application):
+    def onCreate(self, session):
+        self.session = session
+
+    def onLogon(self, session):
+        tell("logon")
+
+    def onLogout(self, session):
+        tell("logout")
+
+    def toAdmin(self, message, session):
+        if message.getHeader().getField(35) == "A":
+            message.setField(quickfix.StringField(554, sys.argv[1]))
+        tell("sent", message.toString())
+
+    def toApp(self, message, session):
+        tell("sent", message.toString())
+
+    def fromAdmin(self, message, session):
+        tell("admin", message.toString())
+
+    def fromApp(self, message, session):
+        tell("report", message.toString())
+
+
+def main():
+    client, settings = Client(), quickfix.SessionSettings("initiator.cfg")
+    store, log = quickfix.FileStoreFactory(settings), quickfix.FileLogFactory(settings)
+    initiator = quickfix.SocketInitiator(client, store, settings, log)
+    initiator.start()
+    for line in sys.stdin:
+        type, *body = line.strip().split("|")
+        message = quickfix.Message()
+        message.getHeader().setField(quickfix.MsgType(type))
+        for tag, value in (field.split("=") for field in body):
+            message.setField(quickfix.StringField(int(tag), value))
+        quickfix.Session.sendToTarget(message, client.session)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()
