@@ -1,6 +1,6 @@
-"""Send a LOBSTER message file to a running exchange, and count the executions that fill the
-very order that they filled in the recording. The user's earlier orders in the symbol are
-cancelled first. A symbol that is not listed is added, if --state reaches the exchange.
+"""Send a LOBSTER message file or a PITCH capture to a running exchange, and count the executions
+that fill the very order that they filled in the recording. The user's earlier orders in a symbol
+are cancelled first. A symbol that is not listed is added, if --state reaches the exchange.
 """
 
 import argparse
@@ -11,9 +11,10 @@ from pathlib import Path
 
 from common.errors import BadInput
 from gateway.client import Client
+from gateway.pitch.pcap import is_capture
 from ops.admin.client import Admin, NotRunning
 from ops.commands.options import add_login, add_state, log_in
-from ops.replay import lobster
+from ops.replay import lobster, pitch
 from ops.replay.player import Player, Tally
 
 _SLOWEST = 0.001
@@ -22,7 +23,7 @@ _SLOWEST = 0.001
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="the recorded flow")
-    add("--symbol", help="the symbol to trade (default: the one that starts the file's name)")
+    add("--symbol", help="the symbol to trade (default: all of a capture's, or the file name's)")
     add("--speed", type=float, metavar="N", help="N times the recorded pace (default: flat out)")
     add_login(parser, "replay")
     add_state(parser)
@@ -31,7 +32,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.speed and not arguments.speed >= _SLOWEST:
         raise BadInput(f"--speed must be at least {_SLOWEST}, or 0 for flat out")
-    events = lobster.read_flow(arguments.file, arguments.symbol)
+    # A pipe can be read only once, so it is taken for LOBSTER's.
+    reader = pitch if arguments.file.is_file() and is_capture(arguments.file) else lobster
+    events = reader.read_flow(arguments.file, arguments.symbol)
     with log_in(arguments) as client:
         tally = Player(client, partial(_prepare, client, arguments)).play(events, arguments.speed)
     if not tally.sent:
