@@ -17,11 +17,11 @@ import zmq
 from common import newyork
 from common.errors import BadInput
 from common.listings import parse_symbol
-from common.prices import to_decimal
+from common.prices import format_price, to_decimal
 from common.sockets import open_socket
 from gateway.client.errors import ConnectionLost
 from gateway.pitch import messages, topics
-from gateway.pitch.books import Books
+from gateway.pitch.books import Books, Resting
 from gateway.pitch.messages import HEADER, HEADER_SIZE, Message, decode, spin_frame
 
 _QUEUED_MESSAGES: Final = 16_384
@@ -51,7 +51,7 @@ class FeedMessage:
 class ShownOrder(NamedTuple):
     id: int
     shares: int
-    price: Decimal | None
+    price: Decimal
 
 
 class ShownBook(NamedTuple):
@@ -66,6 +66,10 @@ class MarketPrices(NamedTuple):
     away_ask: Decimal | None
     lower: Decimal | None
     upper: Decimal | None
+
+
+def _shown(order: Resting) -> ShownOrder:
+    return ShownOrder(order.id, order.shares, Decimal(format_price(order.price)))
 
 
 def to_feed_message(message: Message) -> FeedMessage:
@@ -157,10 +161,7 @@ class Subscriber:
     def book(self, symbol: str) -> ShownBook:
         """As of the last message read. Each side has its best order first."""
         symbol = parse_symbol(symbol)
-        bids, offers = (
-            [ShownOrder(order.id, order.shares, to_decimal(order.price)) for order in orders]
-            for orders in (self._books.side(symbol, "B"), self._books.side(symbol, "S"))
-        )
+        bids, offers = (list(map(_shown, self._books.side(symbol, side))) for side in "BS")
         told = self._books.statuses.get(symbol)
         status, ssr = (_STATUSES.get(told.status), told.ssr == "1") if told else (None, False)
         return ShownBook(bids, offers, status, ssr)
