@@ -86,6 +86,7 @@ class FixGateway(Service):
             "refused_frames": self.refused_logons,
             "queued_to_shards": sum(link.backlog for link in filter(None, self.router.links)),
             "queued_to_clients": sum(user.backlog for user in self.users.values()),
+            "unanswered": self.router.unanswered(),
         }
 
     def add_symbol(self, listing: list[Any]) -> None:
