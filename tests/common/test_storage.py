@@ -1,0 +1,119 @@
+"""The file format: what is torn is dropped, and what is damaged is refused."""
+
+import errno
+import os
+from contextlib import suppress
+from zlib import crc32
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from common import storage
+from common.errors import StateError
+from common.storage import Appender, Reader, SyncFailed, write_file
+from support.daemon import flip
+
+RECORDS = [b"first", b"", b"the third record", b"and the last"]
+FRAMING = 12
+
+
+@pytest.fixture
+def path(tmp_path):
+    write_file(tmp_path / "file", "journal", RECORDS)
+    return tmp_path / "file"
+
+
+def read(path, growing=True):
+    return list(Reader(path, "journal", growing=growing))
+
+
+def start_of_last(path):
+    return path.stat().st_size - FRAMING - len(RECORDS[-1])
+
+
+def fail(*arguments):
+    raise OSError(errno.EIO, "Input/output error")
+
+
+def test_a_reader_gives_what_is_appended_after_it_has_finished(path):
+    reader, appender = Reader(path, "journal"), Appender(path)
+    assert list(reader) == RECORDS
+    appender.append(b"in ", b"parts")
+    appender.close()
+    assert (list(reader), reader.end) == ([b"in parts"], appender.size)
+
+
+def test_a_cut_at_any_byte_of_the_last_record_loses_only_that_record(path):
+    whole, start = path.read_bytes(), start_of_last(path)
+    for cut in range(start + 1, len(whole)):
+        path.write_bytes(whole[:cut])
+        with pytest.raises(StateError, match=f"damaged at byte {start}"):
+            read(path, growing=False)
+        reader = Reader(path, "journal", growing=True)
+        assert (list(reader), reader.end, reader.torn) == (RECORDS[:-1], start, cut - start)
+        appender = Appender(path, reader.end)
+        appender.append(b"next")
+        appender.close()
+        assert read(path, growing=False) == [*RECORDS[:-1], b"next"]
+
+
+def test_the_zeros_that_a_power_cut_leaves_are_a_torn_record(path):
+    whole = path.read_bytes()
+    for cut in range(start_of_last(path), len(whole)):
+        path.write_bytes(whole[:cut] + bytes(5000))
+        assert read(path) == RECORDS[:-1]
+
+
+def test_a_flip_anywhere_before_the_last_body_is_damage(path):
+    for at in range(start_of_last(path) + FRAMING):
+        flip(path, at)
+        with pytest.raises(StateError, match="is damaged at byte"):
+            read(path)
+        flip(path, at)
+
+
+def test_a_newer_format_and_another_kind_of_file_are_named(path, monkeypatch):
+    with pytest.raises(StateError, match="is not a Halftick snapshot file"):
+        list(Reader(path, "snapshot"))
+    with monkeypatch.context() as future:
+        future.setattr(storage, "FORMAT", 2)
+        write_file(path, "journal")
+    with pytest.raises(StateError, match="has format 2, and this release reads up to 1"):
+        read(path)
+
+
+def test_short_writes_still_make_a_whole_record(path, monkeypatch):
+    write = os.write
+    monkeypatch.setattr(os, "writev", lambda descriptor, parts: write(descriptor, parts[0][:5]))
+    monkeypatch.setattr(os, "write", lambda descriptor, data: write(descriptor, data[:3]))
+    appender = Appender(path)
+    appender.append(b"little ", b"by little")
+    appender.close()
+    assert read(path) == [*RECORDS, b"little by little"]
+
+
+def test_a_file_whose_replacement_cannot_be_synced_stays_as_it_was(path, monkeypatch):
+    monkeypatch.setattr(os, "fdatasync", fail, raising=False)
+    with pytest.raises(SyncFailed):
+        write_file(path, "journal", [b"new"])
+    assert read(path) == RECORDS
+
+
+def test_a_directory_that_cannot_be_synced_is_a_failed_sync(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(SyncFailed):
+        storage.sync_directory(tmp_path)
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(st.integers(0, 110), st.integers(0, 20), st.binary(max_size=30), st.booleans())
+def test_junk_never_becomes_a_record(tmp_path_factory, at, removed, junk, sealed):
+    path = tmp_path_factory.getbasetemp() / "junk"
+    write_file(path, "journal", RECORDS)
+    if sealed:  # so that it passes for a record's head, with any length
+        junk = (head := junk.ljust(8, b"\xff")[:8]) + crc32(head).to_bytes(4, "little")
+    whole = path.read_bytes()
+    path.write_bytes(whole[:at] + junk + whole[at + removed :])
+    with suppress(StateError):
+        assert set(read(path)) <= set(RECORDS)

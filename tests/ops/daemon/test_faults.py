@@ -1,0 +1,90 @@
+"""A running exchange meets hangs, a full disk and a failed sync."""
+
+import os
+import resource
+import signal
+
+import pytest
+
+from ops.lab import Exchange, HalftickError
+from support.daemon import has_ended, pids, processes, until, until_healthy
+
+FAILING_DISK = """
+import os
+
+def sync(descriptor, sync=os.fdatasync):
+    if os.path.exists("fail"):
+        raise OSError(5, "Input/output error")
+    sync(descriptor)
+
+os.fdatasync = sync
+"""
+
+
+def limit_files(exchange, size):
+    """For the shard, and for each that the supervisor starts in its place."""
+    for pid in (exchange.pid, pids(exchange)["shard-0"]):
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
+
+
+def test_hung_children_are_replaced_while_the_rest_trade_and_stale_data_takes_only_cancels():
+    with Exchange(["ONE", "ZERO"], shards=2) as exchange, exchange.client("alice") as alice:
+        before = pids(exchange)
+        os.kill(before["shard-1"], signal.SIGSTOP)
+        waiting = alice.send("buy", "ONE", 100, "1.00")
+        resting = alice.buy("ZERO", 100, "1.00")
+        assert (waiting.status, resting.status) == ("pending", "open")
+
+        os.kill(before["marketdata"], signal.SIGSTOP)
+        until(lambda: alice.buy("ZERO", 100, "1.00", tif="ioc").reason == "stale_market_data")
+        assert alice.replace(resting, 100, "1.01").reason == "stale_market_data"
+        assert alice.cancel(resting).kind == "cancelled"
+
+        until_healthy(exchange)
+        alice.sync()
+        assert waiting.status != "pending"
+        assert [alice.buy(symbol, 100, "1.00").status for symbol in alice.symbols] == ["open"] * 2
+        replaced = {name for name, pid in pids(exchange).items() if pid != before[name]}
+        assert replaced == {"shard-1", "marketdata"}
+        assert "shard-1 has not answered for 10 s" in exchange.log
+
+
+def test_a_full_disk_answers_nothing_is_reported_and_loses_nothing():
+    with Exchange(["A"], shards=1) as exchange, exchange.client("alice") as alice:
+        with alice.batch():
+            orders = [alice.send("buy", "A", 100, "1.00") for _ in range(1000)]
+        alice.sync()
+        journal = exchange.state / "books-1/shard-0/journal-000001"
+        limit_files(exchange, journal.stat().st_size + 30)
+        orders.append(alice.send("buy", "A", 100, "1.00"))
+        until(lambda: processes(exchange)["shard-0"]["state"] == "crash_loop")
+        assert orders[-1].status == "pending"
+        assert "File too large" in exchange.log
+        assert "shard-0 crashed, and is in a crash loop (5 times)" in exchange.log
+
+        resource.prlimit(exchange.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        alice.sync()
+        assert [row["id"] for row in exchange.admin("orders")] == [order.id for order in orders]
+
+
+def test_a_symbol_that_cannot_be_saved_is_not_listed():
+    with Exchange(["A"], shards=1) as exchange:
+        (exchange.state / "exchange.draft").mkdir()
+        with pytest.raises(HalftickError, match="the command failed: .*Is a directory"):
+            exchange.admin("add-symbol", "B")
+        assert exchange.admin("status")["symbols"] == 1
+
+
+def test_a_failed_sync_stops_the_exchange_and_answers_nothing(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text(FAILING_DISK)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    with (
+        Exchange(["A"], shards=1, journal={"sync": "batch"}) as exchange,
+        exchange.client("alice") as alice,
+    ):
+        everyone = [exchange.pid, *pids(exchange).values()]
+        (exchange.state / "fail").touch()
+        order = alice.send("buy", "A", 100, "1.00")
+        until(lambda: all(map(has_ended, everyone)))
+        assert (order.status, list(alice.reports())) == ("pending", [])
+        assert exchange.log.endswith("stopped, because shard-0 could not sync to disk\n")

@@ -1,0 +1,210 @@
+"""SIGKILL at random moments, under load. HALFTICK_KILLS and HALFTICK_SEED make other runs."""
+
+import os
+import random
+import threading
+import time
+from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from itertools import cycle, islice
+
+import pytest
+
+from common import wire
+from common.errors import HalftickError
+from common.prices import format_optional
+from common.records import records
+from gateway.client import Client
+from ops.admin.client import Admin
+from ops.lab import Exchange
+from shards.history import Cursor
+from support.daemon import kill, pids, until, until_healthy
+
+VICTIMS = ("gateway", "shard", "marketdata", "children", "shard", "supervisor", "everything")
+KILLS = int(os.environ.get("HALFTICK_KILLS", len(VICTIMS)))
+SEED = int(os.environ.get("HALFTICK_SEED", 1))
+SYMBOLS = ["A", "B", "C", "D"]
+SHARDS = 2
+INSTRUCTIONS = (
+    {},
+    {"slide": "multiple"},
+    {"route": True},
+    {"route": True, "tif": "ioc"},
+    {"post": True},
+    {"hidden": True},
+    {"show": 100},
+    {"peg": "mid"},
+)
+
+
+class Trader(Client):
+    """Trades at random, and keeps every report as it came."""
+
+    def __init__(self, endpoint, user):
+        self.told = bytearray()
+        self.sent = Counter()  # by shard
+        self.rounds = 0
+        super().__init__(endpoint, user, timeout=120)
+
+    def _apply(self, reports):
+        self.told += reports
+        super()._apply(reports)
+
+    def trade(self, done):
+        chance = random.Random(f"{SEED} {self.user}")
+        orders = []
+        while not done.wait(0.005):
+            with self.batch():
+                for _ in range(chance.randint(1, 30)):
+                    self._send_something(chance, orders)
+            if chance.random() < 0.3:
+                self.sync()
+                assert [order for order in orders if order.status == "pending"] == []
+                orders = [order for order in orders if order.open]
+                self.rounds += 1
+
+    def _send_something(self, chance, orders):
+        quantity, price = chance.randint(1, 5) * 100, f"10.{chance.randint(5, 20):02}"
+        if chance.random() * 150 >= len(orders):
+            side, symbol = chance.choice(("buy", "sell")), chance.choice(SYMBOLS)
+            order = self.send(side, symbol, quantity, price, **chance.choice(INSTRUCTIONS))
+            orders.append(order)
+        elif (order := chance.choice(orders)) and chance.random() < 0.7:
+            self.send_cancel(order)
+        else:
+            self.send_replace(order, quantity, price)
+        self.sent[(SYMBOLS.index(order.symbol) + 1) % SHARDS] += 1
+
+
+def move_the_market(state, done):
+    chance = random.Random(SEED)
+    while not done.wait(0.02):
+        with suppress(HalftickError), Admin(state) as admin:
+            while not done.wait(0.005):
+                bid = chance.randint(8, 15)
+                sides = f"900@10.{bid:02}", f"900@10.{bid + chance.randint(1, 3):02}"
+                admin("quote", chance.choice(SYMBOLS), *sides)
+
+
+def take_snapshots(state, done):
+    while not done.wait(0.3):
+        with suppress(HalftickError), Admin(state) as admin:
+            admin("snapshot")
+
+
+def strike(exchange, victim, chance):
+    children = pids(exchange)
+    if victim in ("supervisor", "everything"):
+        kill(exchange.pid, *(children.values() if victim == "everything" else ()))
+        exchange.start()
+    elif victim == "children":
+        kill(*children.values())
+    else:
+        name = chance.choice([name for name in children if name.startswith(victim)])
+        kill(children[name])
+        if chance.random() < 0.3:  # and again, while it recovers
+            time.sleep(chance.random() / 2)
+            kill(pids(exchange)[name])
+
+
+def until_all_have_traded(traders, jobs):
+    goals = {trader: trader.rounds + 2 for trader in traders}
+
+    def have_traded():
+        for job in jobs:
+            assert not job.done(), job.result()
+        return all(trader.rounds >= goal for trader, goal in goals.items())
+
+    until(have_traded)
+
+
+def check_numbers(trader):
+    """Each request has one answer, and each report came once and in order."""
+    for shard in range(SHARDS):
+        told = [record for record in records(trader.told) if record.symbol % SHARDS == shard]
+        assert [record.number for record in told] == list(range(1, len(told) + 1))
+        answers = sorted(record.request for record in told if record.request)
+        assert answers == list(range(1, trader.sent[shard] + 1))
+
+
+def check_fills(traders):
+    trades, filled = defaultdict(list), Counter()
+    for trader in traders:
+        for record in records(trader.told):
+            if record.kind == wire.FILL:
+                trades[record.trade].append(record)
+                filled[trader, record.order] += record.shares
+                assert record.filled == filled[trader, record.order]
+    for fills in trades.values():
+        assert len({(fill.symbol, fill.price, fill.shares) for fill in fills}) == 1
+        assert sorted(fill.liquidity for fill in fills) in ([wire.ADDED, wire.REMOVED], [wire.AWAY])
+        assert len({fill.side for fill in fills}) == len(fills)
+    return Counter("routed" if len(fills) == 1 else "here" for fills in trades.values())
+
+
+def book_as_told(traders):
+    latest = {
+        (trader.user, record.order): record
+        for trader in traders
+        for record in records(trader.told)
+        if record.kind != wire.REFUSED
+    }
+    return {
+        key: (last.open, last.filled, format_optional(last.ranked), format_optional(last.shown))
+        for key, last in latest.items()
+        if last.open
+    }
+
+
+def check_journals(exchange, traders):
+    """They hold just what the clients were told."""
+    written = Counter(
+        hash(record)
+        for directory in exchange.state.glob("books-1/shard-*")
+        for batch in Cursor(directory, 1)
+        for record in records(batch.reports)
+    )
+    assert written == Counter(hash(record) for each in traders for record in records(each.told))
+
+
+@pytest.mark.timeout(180 + 10 * KILLS)
+def test_nothing_is_lost_or_doubled_whatever_is_killed():
+    print(f"HALFTICK_SEED={SEED}")
+    chance, done = random.Random(SEED), threading.Event()
+    with ExitStack() as stack:
+        exchange = stack.enter_context(Exchange(SYMBOLS, shards=SHARDS, gateways=2))
+        endpoints = zip(cycle(exchange.endpoints["orders"]), ("alice", "bob", "carol"))
+        traders = [stack.enter_context(Trader(*login)) for login in endpoints]
+        pool = stack.enter_context(ThreadPoolExecutor(len(traders) + 2))
+        stack.callback(done.set)
+        jobs = [pool.submit(trader.trade, done) for trader in traders]
+        jobs += [
+            pool.submit(job, exchange.state, done) for job in (move_the_market, take_snapshots)
+        ]
+
+        for victim in islice(cycle(VICTIMS), KILLS):
+            time.sleep(chance.random() / 2)
+            strike(exchange, victim, chance)
+            until_all_have_traded(traders, jobs)
+            until_healthy(exchange)
+        done.set()
+        for job in jobs:
+            job.result()
+        until_healthy(exchange)
+        for trader in traders * 2:  # one's routed order may come back and trade with another
+            trader.sync()
+
+        for trader in traders:
+            check_numbers(trader)
+        trades = check_fills(traders)
+        assert book_as_told(traders) == {
+            (row["user"], row["id"]): (row["open"], row["filled"], row["ranked"], row["shown"])
+            for row in exchange.admin("orders")
+        }
+        check_journals(exchange, traders)
+        slid = sum(0 < record.shown != record.ranked for record in records(traders[0].told))
+        assert slid and trades["routed"] and trades["here"]
+        assert "Traceback" not in exchange.log
+        requests = sum(trader.sent.total() for trader in traders)
+        print(f"{KILLS} kills, {requests} requests, trades {dict(trades)}")

@@ -1,0 +1,113 @@
+"""Changing the shard count of a stopped exchange."""
+
+import shutil
+import time
+from pathlib import Path
+
+import pytest
+
+from common import wire
+from common.errors import StateError
+from ops.daemon import reshard
+from ops.daemon.state import State
+from ops.lab import BadInput, Exchange
+from shards.history import DAY
+from support.daemon import files, halftick, until
+from support.raw import Raw, order
+
+KEPT = Path(__file__).with_name("kept") / "format-1"  # with every kind of order, on two shards
+FOR_EVER = {"retention_days": 0}
+
+
+def view(exchange):
+    books = [exchange.admin("book", row["symbol"]) for row in exchange.admin("symbols")]
+    return books, [(row["user"], row["firm"], row["blocked"]) for row in exchange.admin("users")]
+
+
+def trade_in(exchange, symbols):
+    """The ids of one new trade in each symbol."""
+    with exchange.client("carol") as carol:
+        for symbol in symbols:
+            carol.sell(symbol, 1, "10.00", tif="ioc")
+        carol.sync()
+        return [report.trade for report in carol.reports() if report.trade]
+
+
+@pytest.fixture(scope="module")
+def stopped(tmp_path_factory):
+    """A directory after a clean stop, what it held, and its latest trades."""
+    state = shutil.copytree(KEPT, tmp_path_factory.mktemp("stopped") / "state")
+    with Exchange(state=state, journal=FOR_EVER) as exchange:
+        until(lambda: exchange.admin("book", "AWAY")["bids"])
+        trades = trade_in(exchange, ["SAVED", "TAIL", "AWAY", "AWAY"])
+        return state, view(exchange), trades
+
+
+@pytest.fixture
+def state(stopped, tmp_path):
+    return shutil.copytree(stopped[0], tmp_path / "state", ignore=shutil.ignore_patterns("run"))
+
+
+def test_orders_keep_their_places_and_trade_ids_stay_unique(state, stopped):
+    _, expected, trades = stopped
+    for shards in (3, 1):
+        assert halftick("reshard", "--state", state, "--shards", shards) == (0, [])
+        with Exchange(state=state, shards=shards, journal=FOR_EVER) as exchange:
+            assert view(exchange) == expected
+            new = trade_in(exchange, ["SAVED", "TAIL", "AWAY"])
+            assert len(set(new)) == 3 and min(new) > max(trades)
+            assert exchange.admin("bust", new[0])["symbol"] == "SAVED"
+            with pytest.raises(BadInput, match="is from before a reshard"):
+                exchange.admin("bust", max(trades))
+            with exchange.client("alice") as alice:
+                held = alice.open_orders()
+                assert alice.buy("AWAY", 100, "1.00").id > max(order.id for order in held)
+            with pytest.raises(StateError, match="another exchange is running"):
+                reshard.reshard(state, 5)
+            expected, trades = view(exchange), new
+
+
+def test_a_crash_before_the_manifest_changes_leaves_the_old_exchange(state, monkeypatch):
+    before = files(state)
+    with monkeypatch.context() as crashing, pytest.raises(ZeroDivisionError):
+        crashing.setattr(State, "save", lambda state: 1 / 0)
+        reshard.reshard(state, 4)
+    assert files(state).items() > before.items()
+    assert reshard.reshard(state, 3) == 2
+    assert sorted(path.name for path in state.glob("books-2/*")) == [f"shard-{n}" for n in range(3)]
+
+
+def test_the_old_generation_goes_once_it_is_older_than_the_retention(state, monkeypatch):
+    def generations_after(days, retention_days):
+        monkeypatch.setattr(reshard, "time_ns", lambda: time.time_ns() + days * DAY)
+        reshard.prune(State.read(state), retention_days)
+        return sorted(path.name for path in state.glob("books-*"))
+
+    reshard.reshard(state, 3)
+    assert generations_after(30, 30) == generations_after(999, 0) == ["books-1", "books-2"]
+    assert generations_after(32, 30) == ["books-2"]
+
+
+def test_an_order_at_an_away_venue_stops_it(tmp_path):
+    before = files(state := shutil.copytree(KEPT, tmp_path / "state"))
+    with pytest.raises(StateError, match=r"1 order\(s\) are at away venues; start the exchange"):
+        reshard.reshard(state, 3)
+    assert files(state) == before
+
+
+def test_one_id_that_would_be_twice_on_a_shard_stops_it(tmp_path):
+    with Exchange(["A", "B"], shards=2, state=tmp_path) as exchange, Raw(exchange.endpoint) as raw:
+        raw.log_in("alice")
+        raw.hear(wire.READY)
+        raw.say(wire.REQUESTS, order(1, symbol=1) + order(1, symbol=2))
+        until(lambda: len(exchange.admin("orders")) == 2)
+    with pytest.raises(StateError, match="alice has an order 1 in both B and A"):
+        reshard.reshard(tmp_path, 1)
+
+
+def test_a_bad_count_or_directory_is_one_line(tmp_path):
+    words = "reshard", "--state", tmp_path / "absent", "--shards"
+    assert halftick(*words, 0) == (2, ["halftick: shards must be from 1 to 256, not 0"])
+    code, (line,) = halftick(*words, 2)
+    assert (code, "is not a Halftick state directory" in line) == (2, True)
+    assert list(tmp_path.iterdir()) == []

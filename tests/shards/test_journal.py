@@ -1,0 +1,181 @@
+"""A shard's files: recovery, damage, snapshots and retention."""
+
+import asyncio
+import time
+
+import pytest
+from librt.strings import BytesWriter
+
+from common import inputs, market, settings
+from common.errors import StateError
+from common.storage import Appender
+from shards import history, journal
+from shards.engine import state
+from shards.engine.engine import Engine
+from shards.history import DAY, JOURNAL, SNAPSHOT, path_of
+from shards.journal import Journal
+from shards.pipeline import Pipeline
+from support.daemon import files, flip
+from support.raw import order
+
+# The snapshot's writer touches nothing that another thread holds.
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+
+
+def recover(directory, **chosen):
+    return Journal(directory, 0, 1, settings.Journal(**chosen))
+
+
+def begin(directory, **chosen):
+    journal.create(directory, Engine())
+    begun = recover(directory, **chosen)
+    begun.open()
+    market.write_listing(listing := BytesWriter(), 1, 30, 20, 100)
+    begun.record(inputs.market(listing.getvalue()) + inputs.command("login", user="a", firm="a"))
+    return begun
+
+
+def enter(written, count=1):
+    first = written.engine.accounts[0].last_request + 1
+    return written.record(inputs.requests(1, b"".join(map(order, range(first, first + count)))))
+
+
+def saved(written):
+    return list(state.save(written.engine))
+
+
+def kept(directory):
+    return history.numbers(directory, JOURNAL), history.numbers(directory, SNAPSHOT)
+
+
+def test_a_cut_at_any_byte_of_the_last_record_recovers_all_before_it(tmp_path, caplog):
+    written, path = begin(tmp_path), path_of(tmp_path, JOURNAL, 1)
+    enter(written, 3)
+    before, start = saved(written), path.stat().st_size
+    enter(written)
+    whole = path.read_bytes()
+    assert (saved(recover(tmp_path)), len(whole) - start) == (saved(written), 204)
+    for cut in range(start + 1, len(whole)):
+        path.write_bytes(whole[:cut])
+        assert saved(recovered := recover(tmp_path)) == before
+    recovered.open()
+    assert caplog.messages == [f"dropped a torn record of 203 bytes from {path}"]
+    enter(recovered, 2)
+    assert saved(recover(tmp_path)) == saved(recovered)
+
+
+def test_a_flip_of_another_byte_stops_the_start_and_changes_no_file(tmp_path):
+    written, last = begin(tmp_path), path_of(tmp_path, JOURNAL, 2)
+    asyncio.run(written.snapshot())
+    enter(written)
+    last_record = last.stat().st_size
+    enter(written)
+    whole = files(tmp_path)
+    for path, data in whole.items():
+        for at in range(0, last_record if path == last else len(data), 3):
+            flip(path, at)
+            with pytest.raises(StateError, match=f"{path.name} is damaged"):
+                recover(tmp_path)
+                history.check_latest(tmp_path, 1 << 20)
+            flip(path, at)
+    assert (len(whole), files(tmp_path)) == (4, whole)
+
+
+def test_a_crash_during_a_snapshot_recovers_from_the_one_before(tmp_path):
+    written = begin(tmp_path)
+    enter(written)
+    asyncio.run(written.snapshot())
+    enter(written)
+    path_of(tmp_path, SNAPSHOT, 2).rename(draft := tmp_path / "snapshot-000002.draft")
+    recovered = recover(tmp_path)
+    assert (saved(recovered), draft.exists()) == (saved(written), True)
+    recovered.open()
+    assert not draft.exists()
+
+
+def test_a_missing_journal_or_missing_records_stop_the_start(tmp_path):
+    written, first = begin(tmp_path), path_of(tmp_path, JOURNAL, 1)
+    without_the_order = first.read_bytes()
+    enter(written)
+    asyncio.run(written.snapshot())
+    second = path_of(tmp_path, JOURNAL, 2).rename(tmp_path / "aside")
+    with pytest.raises(StateError, match="journal-000002 is missing"):
+        recover(tmp_path)
+    second.rename(path_of(tmp_path, JOURNAL, 2))
+    path_of(tmp_path, SNAPSHOT, 2).unlink()
+    first.write_bytes(without_the_order)
+    with pytest.raises(StateError, match="is cut short"):
+        recover(tmp_path)
+
+
+def test_other_rules_stop_a_tail_but_not_a_clean_stop(tmp_path):
+    written, batch = begin(tmp_path), inputs.requests(1, order(1))
+    appender = Appender(path_of(tmp_path, JOURNAL, 1))
+    appender.append(history.BATCH.pack(time.time_ns() + DAY, len(batch)), batch, b"other reports")
+    appender.close()
+    with pytest.raises(StateError, match="gives other reports under this release's rules"):
+        recover(tmp_path)
+    asyncio.run(written.close())
+    assert saved(recover(tmp_path)) == saved(written)
+
+
+def test_reading_follows_the_journal_across_a_snapshot(tmp_path):
+    async def story():
+        written = begin(tmp_path)
+        await written.snapshot()
+        expected, read = [enter(written)], []
+        async for batch in written.read(lambda mark: True):
+            read.append(batch)
+            if len(read) < 3:
+                await written.snapshot()
+                expected.append(enter(written))
+        assert read == expected
+
+    asyncio.run(story())
+
+
+def test_a_snapshot_comes_by_itself_once_the_journal_has_grown(tmp_path):
+    async def story():
+        written = begin(tmp_path, snapshot_megabytes=1)
+        enter(written, 7000)
+        maintaining = asyncio.create_task(written.maintain())
+        while not path_of(tmp_path, SNAPSHOT, 2).exists():
+            await asyncio.sleep(0.02)
+        await written.close()
+        maintaining.cancel()
+        assert saved(recover(tmp_path)) == saved(written)
+
+    asyncio.run(asyncio.wait_for(story(), 60))
+
+
+def test_retention_keeps_whole_days_each_with_its_first_snapshot(tmp_path, monkeypatch):
+    now = 20_000 * DAY
+
+    async def two_snapshots_a_day():
+        nonlocal now
+        written = begin(tmp_path, retention_days=3)
+        for _ in range(11):
+            now += DAY // 2 + 1
+            enter(written)
+            await written.snapshot()
+        return written
+
+    monkeypatch.setattr(journal, "time_ns", lambda: now)
+    written = asyncio.run(two_snapshots_a_day())
+    assert kept(tmp_path) == ([5, 6, 7, 8, 9, 10, 11, 12], [5, 7, 9, 11, 12])
+    now += 1000 * DAY
+    recover(tmp_path, retention_days=0).open()
+    assert kept(tmp_path)[0][0] == 5
+    recover(tmp_path).open()
+    assert (kept(tmp_path), saved(recover(tmp_path))) == (([12], [12]), saved(written))
+
+
+def test_a_batch_that_crashes_is_neither_written_nor_told_and_names_its_senders(tmp_path):
+    pipeline, told = Pipeline(begin(tmp_path)), []
+    pipeline.listeners.append(told.append)
+    before = files(tmp_path)
+    pipeline.submit(inputs.requests(1, order(1) + order(3)))
+    with pytest.raises(AssertionError) as crash:
+        pipeline.flush()
+    assert crash.value.__notes__ == ["The batch had requests from: a"]
+    assert (told, files(tmp_path)) == ([], before)
