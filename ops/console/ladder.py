@@ -12,7 +12,7 @@ Row = dict[str, Any]
 
 DEPTH: Final = 200  # orders a side that the shard is asked for
 LEVELS: Final = 10  # ranked prices a side
-NAMED: Final = 3  # orders a side at each price
+NAMED: Final = 5  # orders a side at each price
 
 _EMPTY_TICKS: Final = 2  # that are drawn between two prices; a longer run is a gap
 _MARKS: Final = ("upper", "away_ask", "away_bid", "lower")

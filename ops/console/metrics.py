@@ -54,6 +54,11 @@ _FIGURES: Final[dict[str | None, list[tuple[str, type[Counter | Gauge], str, str
         ("away_trades", Counter, "away_trades", "Away trades taken in"),
         ("backlog", Gauge, "queued_to_shards_bytes", "Waiting for shards"),
     ],
+    "pitch": [
+        ("datagrams", Counter, "datagrams", "Datagrams published"),
+        ("udp_errors", Counter, "udp_errors", "Datagrams that could not be sent by UDP"),
+        ("spin_connections", Gauge, "spin_connections", "Connections to the spin server"),
+    ],
 }
 
 
@@ -89,8 +94,7 @@ class _Scrape(Collector):
 
     def _values(self, role: str | None, figure: str) -> Iterator[tuple[str, float]]:
         for process in self.status["processes"]:
-            is_up = process["state"] == "running"
-            figures = {**(process if is_up else {}), "up": is_up, "restarts": process["restarts"]}
+            figures = {**process, "up": process["state"] == "running"}
             if role in (None, process["role"]) and figure in figures:
                 unit = _MICROSECONDS if figure.endswith("_us") else 1
                 yield process["name"], figures[figure] / unit

@@ -86,6 +86,7 @@ class Readings:
         return await command.handler(self._exchange, **arguments)
 
     async def _status(self) -> Row:
+        taken = monotonic()  # now, as a hung process delays the answer, but no other's figures
         status = await self._exchange.status()
         del status["endpoints"]  # one of them holds the token
         processes = status["processes"]
@@ -93,7 +94,7 @@ class Readings:
         for index, shard in enumerate(each for each in processes if each["role"] == "shard"):
             shard["queued"] = sum(queue[index] for queue in queues)
         faults = [fault for process in processes if (fault := _fault(process))]
-        return {**status, "faults": faults, "taken": monotonic()}
+        return {**status, "faults": faults, "taken": taken}
 
 
 def _fault(process: Row) -> str | None:

@@ -7,7 +7,6 @@ import json
 import logging
 import re
 from collections.abc import Awaitable, Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from email.message import Message
 from http import HTTPStatus
@@ -80,11 +79,14 @@ class WebServer:
 
     async def converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._connections += 1
-        with suppress(OSError, EOFError, asyncio.CancelledError):  # a time-out is an OSError
+        try:
             if self._connections <= MAX_CONNECTIONS:
                 await _send(await self._reply(reader), reader, writer)
-        self._connections -= 1
-        writer.transport.abort()
+        except (TimeoutError, OSError, EOFError, asyncio.CancelledError):
+            pass  # the client was too slow or has gone, or the exchange is stopping
+        finally:
+            self._connections -= 1
+            writer.transport.abort()
 
     async def _reply(self, reader: asyncio.StreamReader) -> bytes:
         try:

@@ -4,6 +4,7 @@ export const UNREACHABLE = 0;
 export const LOCKED = 401;
 
 const RETRY_MS = 2000;
+const LONGEST_REST_MS = 5000;
 const REST_FACTOR = 4; // a slow answer earns a longer rest, so that a busy exchange is asked less
 
 const wakers = new Set();
@@ -37,8 +38,8 @@ export async function poll({ signal, everyMs, get, show, fail }) {
       const began = performance.now();
       const answer = await get().catch((error) => error);
       if (!signal.aborted) (answer instanceof Error ? fail : show)(answer);
-      const busyMs = performance.now() - began;
-      restMs = answer instanceof Error ? RETRY_MS : Math.max(everyMs, REST_FACTOR * busyMs);
+      const earnedMs = Math.min(REST_FACTOR * (performance.now() - began), LONGEST_REST_MS);
+      restMs = answer instanceof Error ? RETRY_MS : Math.max(everyMs, earnedMs);
     }
     isWanted = await Promise.race([woken, new Promise((resolve) => setTimeout(resolve, restMs))]);
     wakers.delete(wake);

@@ -4,7 +4,7 @@ import { svg } from "./dom.js";
 import { clock } from "./format.js";
 import { note } from "./parts.js";
 
-const HEIGHT = 232;
+const HEIGHT = 264;
 const MARGIN = { top: 10, right: 62, bottom: 24, left: 12 };
 const SHORTEST_SPAN = 10e9; // nanoseconds
 const GRID_LINES = 7;
@@ -66,20 +66,20 @@ function bandSpans(changes, start, end) {
     .filter(({ upper, to }) => upper && to >= start);
 }
 
-/** A band's line, with shading on the side where nothing may trade. */
+/** A band's line, shaded where nothing may trade. One that is off the scale keeps to the rim. */
 function band(edge, spans, x, y, [low, high]) {
-  const beyond = edge === "upper" ? high : low;
-  const level = (span) => y(span[edge]);
-  const seen = spans.filter((span) => low <= span[edge] && span[edge] <= high);
-  const line = (span) => `M${x(span.from)} ${level(span)}H${x(span.to)}`;
+  if (!spans.length) return null;
+  const [rim, inward, arrow] = edge === "upper" ? [y(high), 1, "↑"] : [y(low), -1, "↓"];
+  const isOnScale = (span) => low <= span[edge] && span[edge] <= high;
+  const line = (span) => `M${x(span.from)} ${y(span[edge])}H${x(span.to)}`;
+  const shade = (span) => `${line(span)}V${rim}H${x(span.from)}z`;
   const latest = spans.at(-1);
-  const label = latest && { x: x(latest.to) - 4, y: level(latest) + (edge === "upper" ? -9 : 10) };
+  const label = `${edge} band ${latest[edge]} ${isOnScale(latest) ? "" : arrow}`;
+  const height = isOnScale(latest) ? y(latest[edge]) - 9 * inward : rim + 4 * inward;
   return [
-    svg("path.beyond", {
-      d: seen.map((span) => `${line(span)}V${y(beyond)}H${x(span.from)}z`).join(""),
-    }),
-    svg("path.band", { d: seen.map(line).join("") }),
-    seen.includes(latest) && svg("text.band", label, `${edge} band ${latest[edge]}`),
+    svg("path.beyond", { d: spans.filter(isOnScale).map(shade).join("") }),
+    svg("path.band", { d: spans.filter(isOnScale).map(line).join("") }),
+    svg("text.band", { x: x(latest.to) - 4, y: height }, label),
   ];
 }
 

@@ -1,7 +1,7 @@
 // The operator's buttons: each runs an admin command, and says what came of it.
 
 import { command, refresh } from "./api.js";
-import { html, patch } from "./dom.js";
+import { html } from "./dom.js";
 import { count } from "./format.js";
 
 const OUTCOME_MS = 6000;
@@ -29,24 +29,19 @@ export async function run(words) {
 }
 
 export function listenToControls() {
-  document.addEventListener("click", async ({ target, detail: clicks }) => {
+  document.addEventListener("click", ({ target, detail: clicks }) => {
     const { words, question } = target.dataset;
     if (clicks > 1) return; // by a double click's second half, Halt has become Resume
-    if (words && (!question || (await isConfirmed(question, target.textContent)))) {
-      run(JSON.parse(words));
-    }
+    if (target.matches("dialog button")) dialog.close();
+    if (question) ask(question, control(target.textContent, JSON.parse(words)));
+    else if (words) run(JSON.parse(words));
   });
-  for (const button of dialog.querySelectorAll("button")) {
-    button.onclick = () => dialog.close(button.value);
-  }
 }
 
-function isConfirmed(question, label) {
-  patch(dialog.querySelector("#question"), question);
-  patch(dialog.querySelector(".danger"), label);
-  dialog.returnValue = "";
+function ask(question, confirm) {
+  const answers = html("div.row", html("button", "Cancel"), confirm);
+  dialog.replaceChildren(html("p", { id: "question" }, question), answers);
   dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
 }
 
 function report(message) {

@@ -96,11 +96,12 @@ function sizes({ displayed, slid, hidden, shown }) {
 /** One side of a rung, from the outside in. */
 function cells(side, rung, symbol, largest) {
   const { displayed, slid, hidden, shown, slid_to, orders } = rung[side];
-  const unnamed = rung[side].count - orders.length;
   const chips = orders.map((order) => chip(order, symbol));
-  const more = unnamed > 0 && html("span.more", `+${unnamed}`);
+  const queue = html("div.queue", marks(side, rung, symbol), chips);
+  const many = rung[side].count;
+  const total = many > 1 && html("span.total", { title: `${many} orders` }, `×${many}`);
   return [
-    html(`td.${side}.orders`, html("div", marks(side, rung, symbol), chips, more)),
+    html(`td.${side}.orders`, html("div", queue, total)),
     html(`td.${side}.ranked`, bar({ displayed, slid, hidden }, largest)),
     html(`td.${side}.slide`, slid_to && arrow(rung.price, slid_to, symbol.ladder.rungs)),
     html(`td.${side}.shown`, bar({ displayed, slid: shown - displayed }, largest)),

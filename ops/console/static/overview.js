@@ -25,7 +25,7 @@ const SYMBOL_COLUMNS = {
 };
 
 const USER_COLUMNS = {
-  User: ({ user, firm }) => html("b", { title: `Firm: ${firm}` }, user),
+  User: ({ user, firm }) => html("b.user", { title: `${user}, of the firm ${firm}` }, user),
   State: ({ blocked, connected }) =>
     blocked
       ? badge("killed", "bad")

@@ -40,7 +40,7 @@ export function symbolPage(signal, name = "") {
     orders: html("div.scroll.short"),
     chart: html("div.plot"),
     tape: html("div.scroll.short"),
-    fit: choice("Scale", { bands: "Fit bands", trades: "Fit trades" }, refresh),
+    fit: choice("Scale", { trades: "Fit trades", bands: "Fit bands" }, refresh),
     venue: choice("Whose trades", { all: "All", ours: "Ours" }, refresh),
   };
   const body = layOut(view, name);
