@@ -12,10 +12,10 @@ let frozen = false;
 
 /** Move a token from the address into storage, where this origin's other tabs find it too. */
 export function takeToken() {
-  const token = location.hash.match(/^#token=([\w-]+)/)?.[1];
+  const [, token, page] = location.hash.match(/^#token=([\w-]+)\/?(.*)/) ?? [];
   if (token) {
     localStorage.setItem("token", token);
-    history.replaceState(null, "", "#/");
+    history.replaceState(null, "", `#/${page}`);
   }
 }
 

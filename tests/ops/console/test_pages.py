@@ -35,8 +35,7 @@ def visit(browser, exchange):
 
     def visit(page):
         browser.open("about:blank")
-        browser.open(exchange.endpoints["console"])
-        browser.open(f"{exchange.endpoints['http']}/#/{page}")
+        browser.open(f"{exchange.endpoints['console']}/{page}")
 
     yield visit
     assert browser.errors() == []
