@@ -10,7 +10,7 @@ from mypy_extensions import i64, mypyc_attr
 
 from common import market, reasons, wire
 from common.prices import DOLLAR
-from shards.engine.ladder import SHOWN, SLID
+from shards.engine.ladder import SHOWN, SLID, Level
 from shards.engine.orders import UNLIMITED, Order, behind, magnitude
 from shards.engine.outbox import fill_head
 from shards.engine.placing import ARRIVING, SWEEPING
@@ -93,8 +93,7 @@ def _look(taker: Order, cap: i64, preventing: bool) -> list[Match]:
         price = -level.price
         resting = level.first
         if level.rank != SHOWN and price == side.best and side.shows_best():
-            # Rule 3.3. No offer is shown below the half tick, as shown prices never lock.
-            if magnitude(price) >= DOLLAR and price + _HALF_TICK <= cap:
+            if _has_half_tick(levels, price, cap):
                 price += _HALF_TICK
             elif resting is not None:
                 resting = None
@@ -114,6 +113,20 @@ def _look(taker: Order, cap: i64, preventing: bool) -> list[Match]:
         if reserves and (index < 0 or levels[index].price != level.price):
             wanted = _add_reserves(matches, reserves, wanted)
     return matches
+
+
+def _has_half_tick(levels: list[Level], locked: i64, cap: i64) -> bool:
+    """Rule 3.3. Only under a bid of exactly $1.00 can anything be shown inside the half tick."""
+    price = locked + _HALF_TICK
+    if magnitude(locked) < DOLLAR or price > cap:
+        return False
+    index: i64 = len(levels) - 1
+    while index >= 0 and -levels[index].price < price:
+        first = levels[index].first
+        if first is not None and first.shown and -first.shown < price:
+            return False
+        index -= 1
+    return True
 
 
 def _stamp(match: Match) -> i64:
