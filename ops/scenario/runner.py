@@ -23,8 +23,8 @@ class Run:
         self.scenario = scenario
         self.stage = stage
         self.reports: list[Record] = []  # those of the last step
-        self._orders: dict[str, Order] = {}  # by the scenario's name for each
-        self._names: dict[int, str] = {}
+        self.orders: dict[str, Order] = {}  # by the scenario's name for each
+        self.names: dict[int, str] = {}  # by the id on the wire
         self._firms: dict[str, str] = {}
         self._venues = {code: name for name, code in scenario.venues.items()}
         self._refusal = "-"
@@ -58,14 +58,14 @@ class Run:
             if report.kind == wire.REFUSED or report.reason == reasons.DUPLICATE_ID:
                 self._refusal = reasons.NAMES[report.reason]
             else:
-                self._orders[self._names[report.order]].apply(report)
+                self.orders[self.names[report.order]].apply(report)
 
     def _enter(self, entry: Enter) -> None:
         """The name of an order that is still open is sent again as it is, to be turned down."""
-        order = self._orders.get(entry.name)
+        order = self.orders.get(entry.name)
         if order is None or not order.open:
-            order = self._orders[entry.name] = Order(next(_ids), "", entry.side)
-            self._names[order.id] = entry.name
+            order = self.orders[entry.name] = Order(next(_ids), "", entry.side)
+            self.names[order.id] = entry.name
             self._firms[entry.name] = entry.firm
         request = requests.new_order(
             order.id, self.stage.symbol, entry.side, entry.quantity, entry.price, entry.instructions
@@ -74,8 +74,8 @@ class Run:
 
     def _amend(self, amend: Amend) -> None:
         self._refusal = "-"
-        id = self._orders[amend.name].id if amend.name in self._orders else next(_ids)
-        self._names[id] = amend.name
+        id = self.orders[amend.name].id if amend.name in self.orders else next(_ids)
+        self.names[id] = amend.name
         if amend.total is None:
             request = requests.cancel(id, self.stage.symbol)
         else:
@@ -85,7 +85,7 @@ class Run:
     def _observe(self, expect: Expect) -> str:
         match expect.subject:
             case "order":
-                order = self._orders[expect.name]
+                order = self.orders[expect.name]
                 facts = (pair.partition("=")[0] for pair in expect.expected.split())
                 return " ".join(f"{fact}={cell(getattr(order, fact))}" for fact in facts)
             case "trades":
@@ -94,15 +94,15 @@ class Run:
                 return f"{cell(self._book()['our_bid'])} {cell(self._book()['our_ask'])}"
             case "refused":
                 return self._refusal
-        return " ".join(self._names[row["id"]] for row in self._book()[expect.subject]) or "none"
+        return " ".join(self.names[row["id"]] for row in self._book()[expect.subject]) or "none"
 
     def _trades(self) -> Iterator[str]:
         fills = sorted((r for r in self.reports if r.kind == wire.FILL), key=lambda r: r.trade)
-        makers = {r.trade: self._names[r.order] for r in fills if r.liquidity == wire.ADDED}
+        makers = {r.trade: self.names[r.order] for r in fills if r.liquidity == wire.ADDED}
         for fill in fills:
             if fill.liquidity != wire.ADDED:
                 maker = makers.get(fill.trade) or f"away:{self._venue(fill)}"
-                yield f"{self._names[fill.order]} {maker} {fill.shares}@{format_price(fill.price)}"
+                yield f"{self.names[fill.order]} {maker} {fill.shares}@{format_price(fill.price)}"
 
     def _venue(self, fill: Record) -> str | None:
         return self._venues.get(int.from_bytes(fill.venue, "little"))
@@ -110,7 +110,7 @@ class Run:
     def _describe(self) -> Iterator[str]:
         for record in self.reports:
             report = replace(to_report(record, ()), venue=self._venue(record))
-            yield f"  {self._names[record.order]}: {report.describe()}"
+            yield f"  {self.names[record.order]}: {report.describe()}"
         book = self._book()
         rows = [*reversed(book["offers"]), *book["bids"], *book["off_book"]]
         if rows:
@@ -118,4 +118,4 @@ class Run:
 
     def _row(self, row: dict[str, Any]) -> dict[str, Any]:
         columns = ("side", "open", "visible", "ranked", "shown", "state", "instructions")
-        return {"order": self._names[row["id"]], **{name: row[name] for name in columns}}
+        return {"order": self.names[row["id"]], **{name: row[name] for name in columns}}

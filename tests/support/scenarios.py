@@ -7,7 +7,7 @@ finds more than using all of them a little. It has steps but no expectations.
 from pathlib import Path
 from random import Random
 
-from hypothesis import strategies
+from hypothesis import HealthCheck, Phase, settings, strategies
 
 from common import wire
 from common.prices import format_price
@@ -20,6 +20,7 @@ PRICE_SETS = [
         range(101_000, 101_600, 100),
         range(100_800, 101_800, 100),
         (9_997, 9_998, 9_999, 10_000, 10_100, 10_200),
+        (9_900, 9_950, 9_999, 10_000, 10_100),
         (9_400, 9_950, 9_999, 10_000, 10_100, 10_500, 10_600, 15_100),
         (4_950, 5_000, 5_001, 5_002, 5_003, 5_050, 5_051),
         (1, 2, 3, 4, 5),
@@ -33,6 +34,22 @@ FEATURES = (
     *("market", "short", "ioc", "fok", "ext", "min", "slide", "multiple", "post", "partial"),
     *("hidden", "show", "iso", "route", "peg", "stop", "prevent", "venues", "crossed", "missing"),
     *("bands", "ssr", "halt", "session", "trade", "cancel", "replace"),
+)
+# Features whose rules meet only when all of them are common.
+THEMES = (
+    "",
+    "post hidden",
+    "post hidden partial",
+    "post partial hidden peg show",
+    "post hidden peg prevent",
+    "market bands short ssr",
+    "market bands hidden replace short",
+    "stop route market venues trade",
+    "stop route replace trade",
+    "show short ssr iso",
+    "show prevent fok min",
+    "multiple crossed iso ext session",
+    "multiple short hidden post bands",
 )
 
 
@@ -51,6 +68,18 @@ def scenarios(steps=60):
     return strategies.builds(random_scenario, strategies.integers(0, 2**32), strategies.just(steps))
 
 
+def seeded(examples):
+    """Hypothesis settings. A smaller seed is no simpler a scenario, so nothing is shrunk."""
+    return settings(
+        max_examples=examples,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
+
+
 def parse(lines):
     (scenario,) = parse_scenarios(Path("scenario"), lines)
     return scenario
@@ -62,8 +91,10 @@ class _Writer:
         self.pick = random.choice
         self.prices = self.pick(PRICE_SETS)
         self.lot = self.pick((100, 100, 100, 100, 10, 1))
-        self.tastes = {feature: self.pick((0, 0.05, 0.15, 0.15, 0.4)) for feature in FEATURES}
+        self.tastes = {feature: self.pick((0, 0, 0.05, 0.1, 0.25)) for feature in FEATURES}
+        self.tastes |= dict.fromkeys(self.pick(THEMES).split(), 0.5)
         self.names = []
+        self.last_price = self.prices[0]
         self.undo = []  # what ends a halt or a session, so that most steps find the market open
 
     def likes(self, feature):
@@ -142,7 +173,11 @@ class _Writer:
         return f"replace {self.recent_name()} {total} {self.price() * self.chance(0.6)}".strip()
 
     def price(self):
-        return self.pick(("0", "10.105", "10000000") if self.chance(0.005) else self.prices)
+        if self.chance(0.005):
+            return self.pick(("0", "10.105", "10000000"))
+        if self.chance(0.75):
+            self.last_price = self.pick(self.prices)
+        return self.last_price
 
     def order(self):
         side = self.pick(("buy", "buy", "buy", "buy", "sell", "sell", "short", "exempt"))

@@ -176,15 +176,19 @@ class Book:
 
     def prevent(self, taker, maker):
         smaller, larger = sorted((taker, maker), key=lambda order: order.open)
-        losers = {"newest": [taker], "oldest": [maker], "both": [maker, taker]}.get(taker.prevent)
-        decrement = taker.prevent == "decrement"
-        if smaller.open == larger.open or (decrement and larger.prevent != "decrement"):
-            losers = losers or [maker, taker]
-        if decrement and not losers:
-            larger.shrink(larger.total - smaller.open)
-            self.events.append(("reduced", larger.name, larger.open))
-        for order in losers or [smaller]:
-            self.cancel(order, "self_trade")
+        lost, decrement = smaller.open, taker.prevent == "decrement"
+        if taker.prevent in ("newest", "oldest", "both"):
+            losers = {"newest": [taker], "oldest": [maker], "both": [maker, taker]}[taker.prevent]
+        elif lost == larger.open or (decrement and larger.prevent != "decrement"):
+            losers = [maker, taker]
+        else:
+            losers = [smaller]
+        for order in (maker, taker):
+            if order in losers:
+                self.cancel(order, "self_trade")
+            elif decrement:
+                order.shrink(order.total - lost)
+                self.events.append(("reduced", order.name, order.open))
 
     def would_fill(self, order, cap):
         """Rule 3.6: try it on a copy of everything."""

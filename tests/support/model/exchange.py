@@ -89,7 +89,7 @@ class Model(Book):
 
     # Rule 6.
 
-    def arrive(self, order, keep_collar=False):
+    def arrive(self, order, keep_collar=False, may_route=True):
         order.leave("entering")
         order.arrival = self.next_number()
         order.reach = order.unlimited if order.market else order.limit
@@ -101,9 +101,9 @@ class Model(Book):
                 self.cancel(order, "min_quantity" if must_fill(order) else "unfilled")
                 return
             order.collar = offer + order.sign * max(5000, offer * 5 // 100)
-        self.enter(order, arriving=True)
+        self.enter(order, arriving=True, may_route=may_route)
 
-    def enter(self, order, arriving):
+    def enter(self, order, arriving, may_route=False):
         order.leave("entering")
         nbbo = self.nbbo()
         can_take = not order.peg or peg_price(order, nbbo) is not None
@@ -115,7 +115,7 @@ class Model(Book):
             self.take(order, cap)
         if not order.open:
             return
-        if arriving and self.should_route(order):
+        if may_route and self.should_route(order):
             order.where = "away"
             self.routes.append((order, self.away(-order.sign)))
             self.events.append(("routed", order.name, order.open))
@@ -267,9 +267,8 @@ class Model(Book):
         for venue, shares, fill_price in fills:
             self.events.append(("trade", order.name, venue, shares, fill_price))
             self.fill(order, shares)
-        order.route = bool(fills)
         if order.open:
-            self.arrive(order, keep_collar=True)
+            self.arrive(order, keep_collar=True, may_route=bool(fills))
         self.settle()
 
     # Rule 9.

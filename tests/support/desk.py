@@ -1,0 +1,79 @@
+"""One symbol's engine, driven by scenario lines and by what a scenario cannot say."""
+
+from common import inputs, reasons, wire
+from common.prices import format_price
+from common.records import records
+from ops.scenario.runner import Run
+from ops.scenario.stages import LocalStage
+from support.scenarios import parse
+
+
+class Desk(LocalStage):
+    """Each call returns the reports that it caused, as short sentences."""
+
+    def __init__(self, *lines):
+        self.journal = []  # each batch's time, its inputs and its reports
+        self.venues_are_slow = False  # routed orders stay away until `answer_routes`
+        self._unheard = b""
+        self._lines = ["scenario desk"]
+        self.run = Run(parse(self._lines), self)
+        super().__init__()
+        self.play(*lines)
+
+    def apply(self, block, time=0):
+        time = time or self.engine.outbox.time + 1
+        reports = self.engine.apply(time, block)
+        self.journal.append((time, block, reports))
+        self._reports += records(reports)
+        self._unheard += self.engine.take_market_records()
+        if not self.venues_are_slow:
+            self._let_venues_hear()
+
+    def play(self, *lines):
+        told = []
+        for line in lines:
+            self._lines.append(line)
+            self.run.act(parse(self._lines).steps[-1].action)
+            told += self._tell(self.run.reports)
+        return told
+
+    def command(self, name, **arguments):
+        self.apply(inputs.command(name, **arguments))
+        return self._tell(self.settle())
+
+    def request(self, record, firm=""):
+        self.send(firm, record)
+        return self._tell(self.settle())
+
+    def set_clock(self, time):
+        self.apply(b"", time)
+        return self._tell(self.settle())
+
+    def answer_routes(self):
+        self._let_venues_hear()
+        return self._tell(self.settle())
+
+    def id(self, name):
+        return self.run.orders[name].id
+
+    def _let_venues_hear(self):
+        unheard, self._unheard = self._unheard, b""
+        self.market.hear(unheard)
+
+    def _tell(self, reports):
+        return [_sentence(self.run.names.get(report.order, "?"), report) for report in reports]
+
+
+def _sentence(name, report):
+    """Such as `x moved (away_quote) 100 at 10.12/10.11`, with the open shares, ranked and shown."""
+    if report.kind == wire.MASS_CANCELLED:
+        return f"mass_cancelled {report.shares}"
+    words = [name, wire.REPORT_KINDS[report.kind]]
+    if report.trade:
+        words.append(f"{report.shares}@{format_price(report.price)}")
+    if report.reason:
+        words.append(f"({reasons.NAMES[report.reason]})")
+    if report.ranked and not report.trade:
+        shown = format_price(report.shown) if report.shown else "-"
+        words.append(f"{report.open} at {format_price(report.ranked)}/{shown}")
+    return " ".join(words)
