@@ -17,7 +17,7 @@ _LONGEST_SUBSCRIPTION: Final = 1024
 _SUBSCRIPTIONS_A_TURN: Final = 64
 _MARKET_BYTES: Final = 128 * topics.MARKET_RECORD.size  # in one message
 _UDP_BUFFER: Final = 4 << 20
-_FAREWELL_MILLISECONDS: Final = 200
+_FAREWELL_MILLISECONDS: Final = 1000
 
 
 def udp_address(chosen: Pitch) -> tuple[str, int] | None:

@@ -95,9 +95,9 @@ def _record(endpoint: str, path: Path, seconds: float) -> int:
             with path.open("xb") as file:
                 print(f"recording {channel.endpoint}", flush=True)
                 count, gaps = _copy(channel, first, file, monotonic() + seconds)
+        except ConnectionError:
+            raise  # the feed's fault or the terminal's, and not the file's
         except OSError as error:
-            if error.strerror is None:
-                raise
             raise BadInput(f"cannot write {path}: {error.strerror}") from None
     print(f"recorded {count:,} messages, with {gaps:,} gaps")
     return int(gaps > 0)
