@@ -8,7 +8,7 @@ import asyncio
 import struct
 from collections.abc import Callable
 from pathlib import Path
-from typing import Final, cast
+from typing import Final, NoReturn, cast
 
 import msgpack
 
@@ -101,10 +101,8 @@ class Link(asyncio.Protocol):
         try:
             self._split(data)
             self.drained()
-        except OSError as error:  # such as a full disk, which the loop would take for a lost link
-            fault = {"message": "a frame could not be acted on", "exception": error}
-            asyncio.get_running_loop().call_exception_handler(fault)
-            raise
+        except OSError as error:
+            escalate(error)
 
     def _split(self, data: bytes) -> None:
         at, end = 0, len(data)
@@ -130,6 +128,13 @@ class Link(asyncio.Protocol):
         self.closed.set()
         self.writable.set()
         self.lost()
+
+
+def escalate(error: OSError) -> NoReturn:
+    """For `data_received`, where the loop would take a full disk for a lost connection."""
+    fault = {"message": "what was received could not be acted on", "exception": error}
+    asyncio.get_running_loop().call_exception_handler(fault)
+    raise error
 
 
 # A child runs in the state directory, so these paths stay under the limit of 107 bytes.
