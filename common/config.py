@@ -52,7 +52,7 @@ def read_settings(path: Path) -> Settings:
     except (ValueError, ArithmeticError, RecursionError) as error:
         raise _bad_syntax(path, text, error) from None
     try:
-        return settings_from(document, path.parent if path.is_file() else Path())
+        return settings_from(document, (path.parent if path.is_file() else Path()).absolute())
     except _BadSetting as error:
         raise bad_line(path, _line_of(error.key, text), error) from None
 

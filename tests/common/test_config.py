@@ -56,6 +56,13 @@ def test_a_file_reads_the_same_however_it_is_saved(read, tmp_path, form):
     )
 
 
+def test_paths_are_absolute_even_when_the_files_own_is_not(tmp_path, monkeypatch):
+    (tmp_path / "lab.toml").write_text('curve_key = "key"')
+    monkeypatch.chdir(tmp_path)
+
+    assert read_settings(Path("lab.toml")) == Settings(curve_key=tmp_path / "key")
+
+
 def test_an_empty_file_gives_the_defaults(read):
     assert read("") == Settings()
 
