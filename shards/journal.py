@@ -251,7 +251,7 @@ def _write_snapshot(directory: Path, number: int, engine: Engine) -> None:
 
 def _remove(paths: list[Path]) -> None:
     for path in paths:
-        path.unlink()
+        path.unlink(missing_ok=True)  # an operator may have made room by hand
 
 
 def _leave_the_core() -> None:

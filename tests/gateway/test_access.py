@@ -2,7 +2,6 @@
 
 import os
 import signal
-import subprocess
 
 import pytest
 import zmq
@@ -14,7 +13,8 @@ from common.settings import Settings, User
 from gateway.client import Client, ConnectionLost, Refused, requests
 from ops.daemon.network import check_access
 from ops.lab import Exchange
-from support.daemon import HALFTICK, files, kill, pids, restart, until
+from support.commands import run
+from support.daemon import files, kill, pids, restart, until
 from support.raw import Raw, numbered, order
 
 SECRET = "a-secret-that-no-file-may-hold"
@@ -94,7 +94,7 @@ def test_a_host_beyond_loopback_needs_both_users_and_curve(tmp_path):
 
 
 def test_the_secret_command_prints_a_secret_and_its_hash():
-    printed = subprocess.check_output([*HALFTICK, "secret", "alice"], text=True).splitlines()
+    printed = run("secret", "alice").out.splitlines()
     assert printed[-1] == f'secret_hash = "{users.hash_secret(printed[0].split()[-1])}"'
 
 
@@ -148,6 +148,18 @@ def test_cancel_on_disconnect_acts_on_a_logout_a_closed_socket_silence_and_a_ref
         assert line in exchange.log
     for raw in raws.values():
         raw.socket.close()
+
+
+def test_a_session_whose_missed_reports_are_gone_is_told_and_counts_as_disconnected(exchange):
+    with with_an_order(exchange, "late") as late:
+        earlier = list(exchange.state.glob("books-1/shard-0/*"))
+        exchange.admin("snapshot")
+        for path in earlier:
+            path.unlink(missing_ok=True)
+        late.ask_to_log_in("late", session=1, last_reports=[0], cancel_on_disconnect=True)
+        assert late.refusal() == "history_lost"
+        assert "late" not in holders(exchange)
+    exchange.admin("snapshot")
 
 
 def test_cancel_on_disconnect_acts_when_the_gateway_dies_but_not_when_the_shard_does(exchange):

@@ -57,7 +57,8 @@ def test_a_cut_at_any_byte_of_the_last_record_recovers_all_before_it(tmp_path, c
     assert (saved(recover(tmp_path)), len(whole) - start) == (saved(written), 204)
     for cut in range(start + 1, len(whole)):
         path.write_bytes(whole[:cut])
-        assert saved(recovered := recover(tmp_path)) == before
+        recovered = recover(tmp_path)
+        assert saved(recovered) == before
     recovered.open()
     assert caplog.messages == [f"dropped a torn record of 203 bytes from {path}"]
     enter(recovered, 2)

@@ -70,7 +70,7 @@ def test_a_full_disk_answers_nothing_is_reported_and_loses_nothing():
 def test_a_symbol_that_cannot_be_saved_is_not_listed():
     with Exchange(["A"], shards=1) as exchange:
         (exchange.state / "exchange.draft").mkdir()
-        with pytest.raises(HalftickError, match="the command failed: .*Is a directory"):
+        with pytest.raises(HalftickError, match=r"the command failed: .*Is a directory"):
             exchange.admin("add-symbol", "B")
         assert exchange.admin("status")["symbols"] == 1
 

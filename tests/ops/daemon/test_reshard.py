@@ -12,7 +12,8 @@ from ops.daemon import reshard
 from ops.daemon.state import State
 from ops.lab import BadInput, Exchange
 from shards.history import DAY
-from support.daemon import files, halftick, until
+from support.commands import run
+from support.daemon import files, until
 from support.raw import Raw, order
 
 KEPT = Path(__file__).with_name("kept") / "format-1"  # with every kind of order, on two shards
@@ -51,7 +52,7 @@ def state(stopped, tmp_path):
 def test_orders_keep_their_places_and_trade_ids_stay_unique(state, stopped):
     _, expected, trades = stopped
     for shards in (3, 1):
-        assert halftick("reshard", "--state", state, "--shards", shards) == (0, [])
+        assert run("reshard", "--state", state, "--shards", shards).code == 0
         with Exchange(state=state, shards=shards, journal=FOR_EVER) as exchange:
             assert view(exchange) == expected
             new = trade_in(exchange, ["SAVED", "TAIL", "AWAY"])
@@ -107,7 +108,7 @@ def test_one_id_that_would_be_twice_on_a_shard_stops_it(tmp_path):
 
 def test_a_bad_count_or_directory_is_one_line(tmp_path):
     words = "reshard", "--state", tmp_path / "absent", "--shards"
-    assert halftick(*words, 0) == (2, ["halftick: shards must be from 1 to 256, not 0"])
-    code, (line,) = halftick(*words, 2)
+    assert run(*words, 0) == (2, "", "halftick: shards must be from 1 to 256, not 0\n")
+    code, _, line = run(*words, 2)
     assert (code, "is not a Halftick state directory" in line) == (2, True)
     assert list(tmp_path.iterdir()) == []
