@@ -93,6 +93,7 @@ class Table(Mapping[Key, Row]):
 class Numbers:
     next_in: int = 1  # MsgSeqNum
     next_out: int = 1
+    first_day: int = 0  # of those two sequences, in UTC days since the epoch
     last_order: int = 0
     last_execution: int = 0
     # The native session: its id, and for each shard the last report seen and request taken.

@@ -7,6 +7,7 @@ has the reports that were missed. The line then claims the user by a fresh login
 the reports that there still are, and has the open orders listed to settle what is in doubt.
 """
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
 from typing import Any, Final
@@ -20,6 +21,9 @@ from gateway.fix.executions import Report
 from gateway.fix.ledger import Ledger
 
 MAX_UNANSWERED: Final = 4096  # well within the native window, so that none waits to be sent
+MAX_QUEUED: Final = 16 << 20  # bytes of reports; any more are dropped, and asked for again
+
+_READ_AT_ONCE: Final = 256 << 10
 
 
 class _Stage(Enum):
@@ -42,6 +46,9 @@ class Line:
         self._numbers = ledger.numbers
         self._login = {**login, "session": ledger.numbers.session}
         self._listed: set[int] = set()
+        self._frames: deque[bytes] = deque()
+        self._has_overflowed = False
+        self.queued = 0  # bytes
         if self._numbers.in_step:
             self._resume()
         else:
@@ -54,8 +61,24 @@ class Line:
         """What to give the router, once the ledger is saved."""
         return self._session.take_frames()
 
-    def receive(self, frame: bytes) -> None:
+    def queue(self, frame: bytes) -> None:
+        """Take a frame from the router."""
+        self._has_overflowed |= frame[0] == wire.REPORTS and self.queued > MAX_QUEUED
+        if not self._has_overflowed:
+            self._frames.append(frame)
+            self.queued += len(frame)
+
+    def read_some(self) -> None:
         """Raises `Refused` when the FIX session cannot go on."""
+        enough = self.queued - _READ_AT_ONCE
+        while self._frames and self.queued > enough:
+            self.queued -= len(self._frames[0])
+            self._receive(self._frames.popleft())
+        if self._has_overflowed and not self._frames:
+            self._has_overflowed = False
+            self._session.log_in()
+
+    def _receive(self, frame: bytes) -> None:
         try:
             reports = self._session.receive(frame)
         except Refused as refusal:

@@ -52,6 +52,8 @@ class Outbox:
 
     def resend_some(self) -> None:
         """Messages that are not kept are skipped, by one gap fill for each run of them."""
+        if not self.to_resend:
+            return
         sent, end = self.ledger.sent, self.to_resend.stop
         now = codec.format_time(self._clock())
         number = self.to_resend.start

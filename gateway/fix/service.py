@@ -5,43 +5,21 @@ to clients and to shards alike. So a kill at any moment loses nothing that anybo
 """
 
 import asyncio
-import logging
 import socket
 import ssl
-import time
 from itertools import count
-from typing import Any, Final, cast
-
-import msgpack
+from typing import Any, Final
 
 from common.errors import BadInput
 from common.service import Launch, Service
 from common.settings import Fix
-from gateway.client.errors import Refused
-from gateway.fix.dictionary import Message, label
+from gateway.fix.connection import Connection
 from gateway.fix.journal import Journal
-from gateway.fix.ledger import Ledger
-from gateway.fix.line import Line
-from gateway.fix.session import (
-    LOGON_SECONDS,
-    LOGOUT_SECONDS,
-    AlreadyLoggedOn,
-    LogonRefused,
-    Session,
-)
-from gateway.logins import Refusal, read_login
+from gateway.fix.session import LOGON_SECONDS
 from gateway.router import MAX_CONNECTIONS, Router
 
-MAX_USERS: Final = 1000
-# Bytes for a client that is not reading, before it is dropped. They are fewer messages than a
-# ledger keeps, so the client can still have them all resent.
-MAX_BACKLOG: Final = 8 << 20
-
-_RESEND_BACKLOG: Final = 256 << 10  # a resend goes on while less than this waits to be sent
 _TICK_SECONDS: Final = 0.1
 _SYNC_SECONDS: Final = 1.0
-
-log = logging.getLogger(__name__)
 
 
 class FixGateway(Service):
@@ -56,6 +34,7 @@ class FixGateway(Service):
         self._tls = _read_tls(launch.settings.fix)
         self._peers = count(1)
         self._busy: dict[Connection, None] = {}  # a set that keeps its order
+        self._later: set[Connection] = set()
 
     async def start(self) -> None:
         self.journal.compact()
@@ -93,7 +72,7 @@ class FixGateway(Service):
         super().add_symbol(listing)
         self.symbols[self.launch.listings[-1].symbol] = len(self.launch.listings)
 
-    def work(self, *connections: "Connection") -> None:
+    def work(self, *connections: Connection) -> None:
         """Serve these, and any for which the router has frames, until none has more to do."""
         self._busy |= dict.fromkeys(connections)
         while self._busy:
@@ -105,10 +84,21 @@ class FixGateway(Service):
                 connection.flush()
             self.router.flush()
 
+    def work_soon(self, connection: Connection) -> None:
+        """Serve it again once the others have had a turn."""
+        if not self._later:
+            asyncio.get_running_loop().call_soon(self._work_later)
+        self._later.add(connection)
+
     def _from_router(self, peer: bytes, frame: bytes) -> None:
-        if connection := self.connections.get(peer):
-            connection.frames.append(frame)
+        connection = self.connections.get(peer)
+        if connection and connection.line:
+            connection.line.queue(frame)
             self._busy[connection] = None
+
+    def _work_later(self) -> None:
+        later, self._later = self._later, set()
+        self.work(*later)
 
     async def _keep_time(self) -> None:
         while True:
@@ -121,127 +111,6 @@ class FixGateway(Service):
         while True:
             await asyncio.sleep(_SYNC_SECONDS)
             self.journal.sync()
-
-
-class Connection(asyncio.Protocol):
-    """One client's socket, and the application behind its session."""
-
-    def __init__(self, gateway: FixGateway, peer: bytes) -> None:
-        self.session = Session(gateway.launch.settings.fix.comp_id, self, time.time)
-        self.ledger: Ledger | None = None
-        self.frames: list[bytes] = []  # from the router
-        self._gateway = gateway
-        self._peer = peer
-        self._line: Line | None = None
-        self._loop = asyncio.get_running_loop()
-        self._is_resend_due = True
-
-    @property
-    def backlog(self) -> int:
-        return self._transport.get_write_buffer_size()
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-        self._gateway.connections[self._peer] = self
-        if len(self._gateway.connections) > MAX_CONNECTIONS:
-            self.session.end(f"the FIX gateway takes up to {MAX_CONNECTIONS} connections")
-            self._gateway.work(self)
-
-    def data_received(self, data: bytes) -> None:
-        if not self.session.ended:
-            self.session.receive(data)
-            self._gateway.work(self)
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        if not self.session.ended:
-            self.session.end("disconnected")
-            self._gateway.work(self)
-
-    def admit(self, logon: Message) -> Ledger:
-        gateway, user = self._gateway, logon["SenderCompID"]
-        self._login = {
-            "user": user,
-            "secret": logon.get("Password") or logon.get("RawData"),
-            "cancel_on_disconnect": logon.get("CancelOnDisconnect") == "Y",
-        }
-        try:
-            read_login(msgpack.packb(self._login), gateway.launch.settings)
-        except Refusal as refusal:
-            raise LogonRefused(": ".join(refusal.args)) from None
-        if user in gateway.users:
-            raise AlreadyLoggedOn(f"{user} is already logged on")
-        if logon.get("Username", user) != user:
-            raise LogonRefused(f"{label('Username')} must be the SenderCompID")
-        if user not in gateway.journal.ledgers and len(gateway.journal.ledgers) >= MAX_USERS:
-            raise LogonRefused(f"too_many_users: a state directory holds {MAX_USERS} FIX users")
-        gateway.users[user] = self
-        self.ledger = gateway.journal.ledger(user)
-        return self.ledger
-
-    def begin(self) -> None:
-        assert self.ledger is not None
-        self._line = Line(self.ledger, self._login, self._gateway.symbols, self.session.outbox.send)
-
-    def is_ready(self) -> bool:
-        return self._line is not None and self._line.is_ready()
-
-    def handle(self, request: Message) -> None:
-        assert self._line is not None
-        self._line.desk.handle(request)
-
-    def act(self) -> None:
-        """Frames that come after the end are left unread, so the next Logon asks for them again."""
-        frames, self.frames = self.frames, []
-        for frame in frames:
-            if self._line and not self.session.ended:
-                try:
-                    self._line.receive(frame)
-                except Refused as refusal:
-                    self.session.expel(str(refusal))
-        self.session.work()
-
-    def flush(self) -> None:
-        for frame in self._line.take_frames() if self._line else []:
-            self._gateway.router.receive(self._peer, frame)
-        output = self.session.outbox.take()
-        if not self._transport.is_closing():
-            self._transport.write(output)
-            if self.backlog > MAX_BACKLOG:
-                self.session.end("stopped reading, and was dropped")
-        if self.session.ended:
-            self._close(self.session.ended)
-        elif not self._transport.is_closing():
-            self._pace()
-
-    def _pace(self) -> None:
-        """Read no faster than the shards answer, and resend no faster than the client reads."""
-        if self.session.waiting:
-            self._transport.pause_reading()
-        else:
-            self._transport.resume_reading()
-        if self.session.outbox.to_resend and self._is_resend_due and self.backlog < _RESEND_BACKLOG:
-            self._is_resend_due = False
-            self._loop.call_soon(self._resend)
-
-    def _resend(self) -> None:
-        self._is_resend_due = True
-        if not self.session.ended:
-            self.session.outbox.resend_some()
-            self._gateway.work(self)
-
-    def _close(self, why: str) -> None:
-        gateway = self._gateway
-        if gateway.connections.pop(self._peer, None) is None:
-            return
-        if self._line:
-            gateway.router.drop(self._peer, f"left FIX: {why}")
-        else:
-            gateway.refused_logons += 1
-            log.info("a FIX connection ended without a session: %s", why)
-        if self.ledger:
-            del gateway.users[self.ledger.user]
-        self._transport.close()
-        self._loop.call_later(LOGOUT_SECONDS, self._transport.abort)  # if it never reads the rest
 
 
 def _read_tls(fix: Fix) -> ssl.SSLContext | None:

@@ -46,6 +46,7 @@ MAX_HEARTBEAT: Final = 3600
 MAX_EARLY: Final = 1000  # messages kept from beyond a gap; the rest are asked for again
 
 _PATIENCE: Final = 1.2  # heartbeat intervals of silence before a TestRequest, and again after it
+_DAY_SECONDS: Final = 86_400
 _UNSUPPORTED_TYPE: Final = 3  # BusinessRejectReason
 
 log = logging.getLogger(__name__)
@@ -185,7 +186,9 @@ class Session:
         if objection := _wrong_time(received) or _wrong_terms(logon):
             self.expel(str(objection))
             return
-        if is_reset:
+        # Many clients number from 1 each day without saying so, as they would at a real exchange.
+        today = int(received.time) // _DAY_SECONDS
+        if is_reset or (number == 1 < self._numbers.next_in and self._numbers.first_day < today):
             self.outbox.ledger.reset_sequence()
             self.outbox.to_resend = range(0)
             self._early.clear()
@@ -193,6 +196,8 @@ class Session:
         if number < self._numbers.next_in:
             self._expel_as_too_low(number)
             return
+        if self._numbers.next_in == 1:
+            self._numbers.first_day = today
         self._interval = int(logon["HeartBtInt"])
         answer = {"EncryptMethod": 0, "HeartBtInt": self._interval}
         self.outbox.send(LOGON, {**answer, "ResetSeqNumFlag": "Y" if is_reset else None})

@@ -84,7 +84,7 @@ class QuickFix:
         configuration = (shipped / "initiator.cfg").read_text().replace("=7500", f"={port}")
         # Its session day must not end in the middle of the test.
         far = time.strftime("%H:%M:%S", time.gmtime(time.time() + 43_200))
-        (directory / "initiator.cfg").write_text(configuration.replace("05:00:00", far))
+        (directory / "initiator.cfg").write_text(configuration.replace("00:00:00", far))
         self.events = defaultdict(list)
         self._directory = directory
 

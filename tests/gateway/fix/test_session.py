@@ -163,6 +163,13 @@ def test_the_reset_flag_starts_both_numbers_again_and_forgets_what_was_sent(wire
     assert wire.send(3, "2|7=1|16=0") == [f"35=4|34=1|{AGAIN}|123=Y|36=3"]
 
 
+@pytest.mark.parametrize(("number", "answer"), [(1, "35=A|34=1"), (2, "35=A|34=2")])
+def test_on_a_later_day_a_client_may_start_from_one_or_carry_on(wire, number, answer):
+    tomorrow = Wire(wire.ledger)
+    tomorrow.now += 10 * 3600
+    assert tomorrow.send(number, LOGON) == [f"{answer}|98=0|108=30"]
+
+
 def test_the_reset_flag_needs_the_number_one(wire):
     assert Wire(wire.ledger).send(2, f"{LOGON}|141=Y") == [
         "35=5|34=2|58=MsgSeqNum (34) must be 1 with ResetSeqNumFlag (141)",
