@@ -82,8 +82,7 @@ class Auditor(Observer):
         self._check_open(taker, report, "traded", report.price)
         self._check_bands(taker, report, "traded", report.price)
         self._check_trade_through(taker, report)
-        if _is_sub_penny(report.price):
-            self._check_sub_penny_trade(maker, report)
+        self._check_tick(maker, report)
         if maker.book.ssr and report.price <= self._national_bid:
             self._check_short_sale(maker if taker.side == wire.BUY else taker, maker, report)
 
@@ -105,11 +104,13 @@ class Auditor(Observer):
             through = f"through the away {name} of {format_price(quote)}"
             self._violate(TRADE_THROUGH, taker, report, "traded", report.price, through)
 
-    def _check_sub_penny_trade(self, maker: Order, report: Report) -> None:
+    def _check_tick(self, maker: Order, report: Report) -> None:
         """Rule 612 lets a trade fall between ticks. The exchange has two ways to get there."""
         if _is_at_half_tick(maker, report.price):
             self._findings.excuse("half_tick")
             self._surveillance.conduct(maker.user).half_tick_fills += 1
+        elif not _is_sub_penny(report.price):
+            return
         elif maker.is_midpoint_peg() and report.price == maker.ranked:
             self._findings.excuse("midpoint")
         else:

@@ -64,6 +64,7 @@ def test_random_scenarios_use_every_exception_and_break_no_rule(recording):
             {"crossed_market": 1},
         ),
         ("sell a 100 10.11 hidden; buy b 100 10.11 post; buy c 100 10.12", {"half_tick": 1}),
+        ("buy a 100 1.00 hidden; sell b 100 1.00 post; sell c 100 0.99", {"half_tick": 1}),
         ("away 10.10 10.11; sell a 100 10.00 peg=mid; buy b 100 10.11", {"midpoint": 1}),
         (
             "ssr on; short a 100 10.11; away 10.11 10.13; buy b 100 10.11",
