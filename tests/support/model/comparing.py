@@ -56,9 +56,13 @@ def _engine_state(run, names):
 def _model_state(model, names):
     return (
         [priority(model, sign) for sign in (BUY, SELL)],
-        [format_optional(model.ours(sign)) for sign in (BUY, SELL)],
-        {name: _facts(model.named[name], to_decimal) for name in names},
+        [format_optional(model.ours(sign) or 0) for sign in (BUY, SELL)],
+        {name: _facts(model.named[name], _dollars) for name in names},
     )
+
+
+def _dollars(price):
+    return to_decimal(price or 0)
 
 
 def _facts(order, dollars):
