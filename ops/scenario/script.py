@@ -89,7 +89,7 @@ def parse_scenarios(path: Path, lines: Iterable[str]) -> list[Scenario]:
             if words[:1] == ["scenario"]:
                 scenarios.append(Scenario(path, " ".join(words[1:])))
             elif words and not scenarios:
-                raise BadInput("the first step must be `scenario NAME`")
+                raise BadInput(f"the first step must be `scenario NAME`, not {words[0][:40]!r}")
             elif words:
                 action = _parse_step(scenarios[-1], words[0], words[1:])
                 scenarios[-1].steps.append(Step(number, " ".join(words), action))

@@ -138,7 +138,7 @@ def test_a_line_that_cannot_be_read_stops_everything_with_its_cause(file, line, 
     ("content", "cause"),
     [
         (b"# nothing\n", "has no scenario"),
-        (b"buy x 100 10\n", "the first step must be `scenario NAME`"),
+        (b"buy x 100 10\n", "the first step must be `scenario NAME`, not 'buy'"),
         (None, "No such file"),
     ],
 )
