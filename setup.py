@@ -73,7 +73,10 @@ def extensions() -> list[Extension]:
 
     # The type check proper is the linter's job; here only the compiled modules' errors count.
     flags = ["--follow-imports=silent", "--ignore-missing-imports"]
-    return mypycify([*flags, *COMPILED], group_name="common._compiled", debug_level="0")
+    modules = mypycify([*flags, *COMPILED], group_name="common._compiled", debug_level="0")
+    for module in modules:
+        module.extra_compile_args.append("-fvisibility=hidden")  # so that calls can be inlined
+    return modules
 
 
 setup(ext_modules=extensions())

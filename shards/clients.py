@@ -10,7 +10,7 @@ from librt.strings import BytesWriter
 
 from common import inputs, links, wire
 from shards import reports
-from shards.engine.orders import Account
+from shards.engine.accounts import Account
 from shards.history import Batch
 from shards.pipeline import Pipeline
 

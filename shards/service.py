@@ -48,12 +48,12 @@ class Shard(Service):
         with suppress(TimeoutError):
             async with asyncio.timeout(patience):
                 await self._market.fresh.wait()
-        gc.freeze()  # the books last for ever, and orders are hidden from the collector
         await links.listen(
             links.shard_socket(self.launch.index), lambda: GatewayLink(self._clients)
         )
         self.spawn(self._journal.maintain())
         self.spawn(self._expire_orders())
+        self.spawn(_collect_garbage())
         self.spawn(self._clients.disconnect_the_absent())
 
     async def stop(self) -> None:
@@ -63,7 +63,7 @@ class Shard(Service):
         accounts = self._engine.accounts
         durations = sorted(self._pipeline.durations) or [0.0]
         return {
-            "open_orders": sum(len(account.orders) for account in accounts),
+            "open_orders": sum(account.orders.count for account in accounts),
             "requests": sum(account.last_request for account in accounts),
             "reports": sum(account.last_report for account in accounts),
             "market_records": self._market.records,
@@ -92,7 +92,7 @@ class Shard(Service):
                 "firm": account.firm,
                 "connected": account.number in self._clients.by_user,
                 "blocked": account.blocked,
-                "open_orders": len(account.orders),
+                "open_orders": account.orders.count,
                 "requests": account.last_request,
                 "reports": account.last_report,
             }
@@ -135,3 +135,15 @@ class Shard(Service):
             if expiries and expiries.peekitem(0)[0][0] <= time_ns():
                 self._pipeline.submit(b"")
                 self._pipeline.flush()
+
+
+async def _collect_garbage() -> None:
+    """A full collection would walk every book, so only young objects are ever looked at.
+
+    The engine leaves no cycles behind. Those that asyncio leaves are young.
+    """
+    gc.disable()
+    gc.freeze()
+    while True:
+        await asyncio.sleep(1)
+        gc.collect(1)

@@ -1,15 +1,15 @@
 """The whole exchange, as `halftick serve` runs it, with its journal on."""
 
 import random
-from collections.abc import Callable
-from statistics import median
+from statistics import median, median_low
 from time import perf_counter
 from typing import Any, Final
 
 from common.errors import HalftickError
 from gateway.client import Publisher
-from ops.bench.core import MANY_SYMBOLS, ROUNDS, Figures
+from ops.bench.core import MANY_SYMBOLS, Figures
 from ops.bench.relay import Relay
+from ops.bench.workloads import timed
 from ops.lab import Exchange
 from ops.load.driver import Driver, Shape
 from ops.load.flow import Stock
@@ -17,26 +17,27 @@ from ops.load.targets import Target, own_exchange
 
 WHOLE_MARKET: Final = 12_600
 
+_ROUNDS: Final = 3
 _ORDERS_A_SYMBOL: Final = 40  # for the memory figure
 
 
 def throughput(relay: Relay, seconds: float, settings: dict[str, Any]) -> Figures:
-    """Each is the best of its rounds. Every symbol is as popular as any other."""
+    """Each is the median of its rounds. Every symbol is as popular as any other."""
     with own_exchange(MANY_SYMBOLS, "plain", **settings) as target:
         with Driver(target, Shape(skew=0)) as driver:
             before = _shards(target)
-            runs = [_flat_out(driver, seconds) for _ in range(ROUNDS)]
+            runs = [_flat_out(driver, seconds) for _ in range(_ROUNDS)]
             after = _shards(target)
         with Driver(target, Shape(skew=0, batch=1)) as driver:
-            pairs = [(_flat_out(driver, seconds), relay.rate(seconds)) for _ in range(ROUNDS)]
-            quotes = max(_quote_rate(target, seconds) for _ in range(ROUNDS))
-    batched = max(runs, key=_rate)
-    single = max((ours for ours, _ in pairs), key=_rate)
+            pairs = [(_flat_out(driver, seconds), relay.rate(seconds)) for _ in range(_ROUNDS)]
+            quotes = median_low(_quote_rate(target, seconds) for _ in range(_ROUNDS))
+    batched = sorted(runs, key=_rate)[_ROUNDS // 2]
+    single = sorted((ours for ours, _ in pairs), key=_rate)[_ROUNDS // 2]
     written, requests = (after[name] - before[name] for name in ("journal_bytes", "requests"))
     return {
         "batched_per_second": _rate(batched),
         "single_per_second": _rate(single),
-        "relay_per_second": round(max(theirs for _, theirs in pairs)),
+        "relay_per_second": round(median(theirs for _, theirs in pairs)),
         "quotes_per_second": quotes,
         "batched_cpu_ns": _cpu_for_each(batched),
         "single_cpu_ns": _cpu_for_each(single),
@@ -56,7 +57,7 @@ def round_trips(relay: Relay, count: int, settings: dict[str, Any]) -> Figures:
                 between = perf_counter()
                 client.cancel(order)
                 ours += between - began, perf_counter() - between
-            theirs += (_timed(relay.round_trip) for _ in range(count // 10))
+            theirs += (timed(relay.round_trip) for _ in range(count // 10))
     return {"round_trip_us": round(median(ours) * 1e6), "relay_us": round(median(theirs) * 1e6)}
 
 
@@ -122,9 +123,3 @@ def _shards(target: Target) -> dict[str, int]:
     names = ("journal_bytes", "requests", "market_records", "memory_bytes", "open_orders")
     shards = _each_shard(target)
     return {name: sum(shard[name] for shard in shards) for name in names}
-
-
-def _timed(work: Callable[[], None]) -> float:
-    began = perf_counter()
-    work()
-    return perf_counter() - began

@@ -1,14 +1,14 @@
 """PyPI's liquibook, a C++ price-time book, given the same plain orders as our engine."""
 
 from collections.abc import Iterable
-from time import perf_counter
+from functools import partial
 from typing import Any, NamedTuple
 
 import liquibook
 
 from common import inputs, wire
 from common.records import records
-from ops.bench.workloads import Workload
+from ops.bench.workloads import Workload, timed
 
 Fill = tuple[int, int, int, int]  # the incoming order, the resting one, shares and price
 
@@ -67,9 +67,7 @@ class Rival:
             book.set_order_listener(listener)
         orders: dict[int, Any] = {}
         _play(self._setup, books, orders, ids)
-        began = perf_counter()
-        _play(self._timed, books, orders, ids)
-        return perf_counter() - began, listener.fills
+        return timed(partial(_play, self._timed, books, orders, ids)), listener.fills
 
     def _decode(self, batches: list[bytes]) -> list[Action]:
         actions = []

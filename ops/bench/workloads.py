@@ -1,9 +1,9 @@
 """The engine on a test bench: seeded batches of inputs, and how long it takes over them."""
 
 import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from time import perf_counter
 from typing import Final, Self
 
@@ -18,8 +18,6 @@ from shards.engine.engine import Engine
 PRICE: Final = 200 * DOLLAR
 BATCH: Final = 256
 
-_BETWEEN_QUOTES: Final = 7
-
 
 @dataclass(frozen=True)
 class Workload:
@@ -29,13 +27,21 @@ class Workload:
 
     def seconds(self) -> float:
         """Run it on a new engine, as a shard does: bytes in, and bytes out."""
-        with _engine() as engine:
-            for batch in self.setup:
-                apply(engine, batch)
-            began = perf_counter()
-            for batch in self.batches:
-                apply(engine, batch)
-            return perf_counter() - began
+        engine = Engine()
+        _apply_all(engine, self.setup)
+        seconds = timed(partial(_apply_all, engine, self.batches))
+        _empty(engine)
+        return seconds
+
+
+def timed(work: Callable[[], None]) -> float:
+    """Seconds, with the garbage collector held off as it is in a shard."""
+    gc.disable()
+    began = perf_counter()
+    work()
+    seconds = perf_counter() - began
+    gc.enable()
+    return seconds
 
 
 def apply(engine: Engine, batch: bytes) -> bytes:
@@ -44,11 +50,9 @@ def apply(engine: Engine, batch: bytes) -> bytes:
     return reports
 
 
-@contextmanager
-def _engine() -> Iterator[Engine]:
-    engine = Engine()
-    yield engine
-    _empty(engine)
+def _apply_all(engine: Engine, batches: list[bytes]) -> None:
+    for batch in batches:
+        apply(engine, batch)
 
 
 def _empty(engine: Engine) -> None:
@@ -105,7 +109,7 @@ class Recorder:
 
     def finish(self) -> Workload:
         _empty(self._engine)
-        blocks = max(1, BATCH * len(self._blocks) // self._inputs)
+        blocks = max(1, round(BATCH * len(self._blocks) / self._inputs))
         starts = range(0, len(self._blocks), blocks)
         batches = [b"".join(self._blocks[start : start + blocks]) for start in starts]
         return Workload(self._setup, batches, self._inputs)
@@ -124,8 +128,9 @@ def record_flow(mix: str, symbols: int, count: int, resting: int = 0) -> Recorde
     flow = Flow(recorder.stocks, 1, mix, resting)
     flow.hear(recorder.request(flow.fill_book(resting)))
     recorder.start_timing()
-    for _ in range(count // (10 if mix == "rules" else _BETWEEN_QUOTES)):
-        flow.hear(recorder.request(flow.requests(_BETWEEN_QUOTES)))
+    size = BATCH * 7 // 10 if mix == "rules" else BATCH  # quotes make up the rest
+    for _ in range(count // BATCH):
+        flow.hear(recorder.request(flow.requests(size)))
         if flow.quoted:
             flow.hear(recorder.quote(flow.quoted))
             flow.quoted.clear()

@@ -72,12 +72,12 @@ def _measure(effort: float, scaling: bool, pitch: bool) -> dict[str, Any]:
 
 
 def _ratios(figures: dict[str, Any]) -> dict[str, float | None]:
-    """Those of the engine are the worse of one symbol and many."""
+    """`core_vs_liquibook` is the worse of one symbol and many. Other rates are for many."""
     engines = figures["engine_one_symbol"], figures["engine_many_symbols"]
     batched, rival = figures["batched_per_second"], engines[1].get("liquibook")
     ratios = {
         "core_vs_liquibook": rival and min(e["plain"] / e["liquibook"] for e in engines),
-        "rules_vs_plain": min(e["rules"] / e["plain"] for e in engines),
+        "rules_vs_plain": engines[1]["rules"] / engines[1]["plain"],
         "exchange_vs_liquibook": rival and batched / rival,
         "single_vs_relay": figures["single_per_second"] / figures["relay_per_second"],
         "round_trip_vs_relay": figures["round_trip_us"] / figures["relay_us"],

@@ -90,9 +90,10 @@ class Flow:
         self._random = Random(seed)
         self._rules = mix == "rules"
         self._target = resting
-        self._last_id = first_id + first_id % 2  # even ids rest, and odd ones are IOC
+        self._last_id = first_id - 1
         self._resting: list[Resting] = []
         self._ended: set[int] = set()  # by the exchange, and still in `_resting`
+        self._immediate: set[int] = set()  # IOC orders that have not ended yet
         self._owed_quotes: i64 = 0  # in sevenths
         self._out = BytesWriter()
 
@@ -138,7 +139,9 @@ class Flow:
     def _note_end(self, id: i64, kind: int) -> None:
         if kind == wire.REFUSED:  # our cancel crossed with the order's end
             self._ended.discard(id)
-        elif id % 2 == 0:
+        elif id in self._immediate:
+            self._immediate.discard(id)
+        else:
             self._ended.add(id)
 
     def _take(self) -> bytes:
@@ -172,7 +175,7 @@ class Flow:
         elif special == 4:
             word, side, sign = _MULTIPLE, wire.SHORT, -1
             price = stock.bid
-        self._last_id += 2
+        self._last_id += 1
         self._resting.append(Resting(self._last_id, stock, sign, price))
         self._write(word | side << 8, self._last_id, stock, self._random.randint(1, 5) * 100, price)
 
@@ -180,8 +183,9 @@ class Flow:
         stock = self._any_stock()
         side = self._random.randrange(2)
         price = stock.middle + (1 - 2 * side) * DEPTH * stock.tick
-        self._last_id += 2
-        self._write(_IOC | side << 8, self._last_id - 1, stock, 100, price)
+        self._last_id += 1
+        self._immediate.add(self._last_id)
+        self._write(_IOC | side << 8, self._last_id, stock, 100, price)
 
     def _cancel(self) -> None:
         index = self._any_resting()
@@ -222,10 +226,16 @@ class Flow:
         return order
 
     def _quote(self) -> None:
-        """A spread of one to three ticks that wanders about the middle."""
+        """As on a real tape, one side changes its price. The two stay near the middle."""
         stock = self._any_stock()
-        stock.bid = stock.middle - self._random.randint(0, 2) * stock.tick
-        stock.ask = stock.bid + self._random.randint(1, 3) * stock.tick
+        bid, ask = stock.bid, stock.ask
+        while bid >= ask or (bid == stock.bid and ask == stock.ask):
+            ticks = self._random.randint(0, 2)
+            if self._random.randrange(2):
+                bid, ask = stock.middle - ticks * stock.tick, stock.ask
+            else:
+                bid, ask = stock.bid, stock.middle + ticks * stock.tick
+        stock.bid, stock.ask = bid, ask
         self.quoted.append((stock, stock.bid, stock.ask))
 
     def _write(self, word: i64, id: i64, stock: Stock, quantity: i64, price: i64) -> None:

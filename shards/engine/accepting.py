@@ -5,10 +5,11 @@ from mypy_extensions import i64
 
 from common import market, reasons, wire
 from common.prices import MAX_PRICE, MAX_SHARES, is_valid_price
+from shards.engine.accounts import Account
 from shards.engine.book import Book
 from shards.engine.entering import arrive, await_election
 from shards.engine.ladder import Side
-from shards.engine.orders import UNLIMITED, Account, Order, magnitude
+from shards.engine.orders import UNLIMITED, Order, magnitude
 from shards.engine.placing import ROUTABLE, SWEEPING
 from shards.engine.terms import Terms, read_terms
 
@@ -20,7 +21,7 @@ def accept(book: Book, account: Account, data: bytes, at: i64, verdict: i64) -> 
     quantity = i64(read_i32_le(data, at + wire.REQUEST_QUANTITY))
     price = read_i64_le(data, at + wire.REQUEST_PRICE)
     reason = verdict or over_limit(account, side, terms, quantity, price)
-    if not reason and len(account.orders) >= account.open_order_limit:
+    if not reason and account.orders.count >= account.open_order_limit:
         reason = reasons.OPEN_ORDER_LIMIT
     reason = reason or _objection(book, terms, quantity, price)
     if reason:
@@ -56,7 +57,7 @@ def over_limit(account: Account, side: Side, terms: Terms, quantity: i64, price:
 
 
 def _market_price(side: Side) -> i64:
-    return magnitude(min(side.away_offer, -side.opposite.best))
+    return magnitude(min(side.away_offer, -side.opposite.best()))
 
 
 def _objection(book: Book, terms: Terms, quantity: i64, price: i64) -> i64:

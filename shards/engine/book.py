@@ -11,7 +11,7 @@ from common import market, wire
 from shards.engine.ladder import Side
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order, Route, in_arrival_order
 from shards.engine.outbox import Outbox
-from shards.engine.watch import Watch, can_fall
+from shards.engine.watch import Agenda, Watch, can_fall
 
 
 @final
@@ -20,6 +20,7 @@ class Floor:
 
     def __init__(self, shard: i64, shards: i64) -> None:
         self.outbox = Outbox()
+        self.agenda = Agenda()
         self.stale = False  # the market data is known to be out of date, so nothing may trade
         self.publishes_quotes = False
         self.routes: dict[int, Route] = {}
@@ -33,12 +34,12 @@ class Floor:
         return self.last_trade
 
     def admit(self, order: Order) -> None:
-        order.account.orders[order.id] = order
+        order.account.orders.add(order)
         if order.terms.tif == wire.GTD:
             self.expiries[_expiry(order)] = order
 
     def forget(self, order: Order) -> None:
-        del order.account.orders[order.id]
+        order.account.orders.remove(order)
         if order.terms.tif == wire.GTD:
             del self.expiries[_expiry(order)]
 
@@ -58,6 +59,7 @@ class Book:
         self.session: i64 = market.REGULAR
         self.halted = False
         self.ssr = False
+        self.disturbed = True  # something has happened that it has not yet settled after
         self.watch: Watch | None = None
         self.fee: i64 = 0
         self.rebate: i64 = 0
@@ -81,8 +83,11 @@ class Book:
 
     def read_nbbo(self) -> None:
         """Take the one reading of the NBBO that the rules then use, until the next."""
-        self.bids.national_offer = min(self.bids.away_offer, -self.offers.quote())
-        self.offers.national_offer = min(self.offers.away_offer, -self.bids.quote())
+        self.bids.national_offer = -self.offers.national_bid()
+        self.offers.national_offer = -self.bids.national_bid()
+
+    def can_move(self) -> bool:
+        return not (self.halted or self.floor.stale)
 
     def is_crossed(self) -> bool:
         return -self.offers.national_offer > self.bids.national_offer
@@ -116,8 +121,9 @@ class Book:
         elif level is not None and order.visible:
             visible = order.visible - shares if visible_first else min(order.visible, order.open)
             order.side.set_visible(order, level, visible)
-            if visible < self.lot and order.open > visible:
-                self.watching().refills.append(order)
+            if visible_first and visible < self.lot and order.open > visible:
+                self.floor.agenda.refills.append(order)
+                self.disturbed = True
 
     def cancel(self, order: Order, reason: i64, request: i64 = 0) -> None:
         self.outbox.acknowledge()
@@ -132,6 +138,6 @@ class Book:
 
     def hear_trade(self, price: i64, shares: i64) -> None:
         """A trade, here or away, may elect stops (rule 7.5)."""
-        counts = shares >= self.lot and self.session == market.REGULAR and not self.halted
-        if counts and self.watch is not None:
-            self.watch.elect_stops(price)
+        counts = shares >= self.lot and self.session == market.REGULAR and self.can_move()
+        if counts and self.watch is not None and self.watch.elect_stops(price, self.floor.agenda):
+            self.disturbed = True

@@ -42,7 +42,7 @@ def disconnect(engine: Engine, user: str) -> None:
     account = engine.account(user)
     if account.cancel_on_disconnect:
         account.cancel_on_disconnect = False
-        end_all(list(account.orders.values()), reasons.DISCONNECT)
+        end_all(account.orders.values(), reasons.DISCONNECT)
 
 
 def block(engine: Engine, user: str, blocked: bool) -> None:
@@ -53,13 +53,13 @@ def block(engine: Engine, user: str, blocked: bool) -> None:
 
 def cancel(engine: Engine, user: str, symbol: int) -> None:
     """The operator's mass cancel. An empty `user`, or a `symbol` of 0, matches all."""
-    orders = [
-        order
-        for book in engine.listed_books()
-        if symbol in (0, book.number)
-        for order in book.open_orders()
-        if user in ("", order.account.name)
-    ]
+    if not user:
+        books = [book for book in engine.listed_books() if symbol in (0, book.number)]
+        orders = [order for book in books for order in book.open_orders()]
+    elif account := engine.users.get(user):
+        orders = account.orders.in_symbol(symbol) if symbol else account.orders.values()
+    else:
+        return
     end_all(orders, reasons.OPERATOR)
 
 
@@ -97,6 +97,7 @@ def fresh(engine: Engine, publish_quotes: bool) -> None:
         write_route(route)
     for book in engine.listed_books():
         book.published_bid = UNLIMITED
+        book.disturbed = True
         settle(book)
 
 

@@ -9,9 +9,10 @@ from mypy_extensions import i64
 from common import inputs, market, reasons, wire
 from shards.engine import commands, hours, routing
 from shards.engine.accepting import accept
+from shards.engine.accounts import Account
 from shards.engine.amending import amend, end_all
 from shards.engine.book import Book, Floor
-from shards.engine.orders import Account
+from shards.engine.lookahead import INPUTS, Lookahead
 from shards.engine.outbox import take
 from shards.engine.settling import settle
 
@@ -30,6 +31,7 @@ class Engine:
         self.accounts: list[Account] = []  # user number n is accounts[n - 1]
         self.users: dict[str, Account] = {}
         self.busted: set[int] = set()
+        self._lookahead = Lookahead()
 
     def apply(self, time: i64, batch: bytes) -> bytes:
         """Returns the reports. `time`, in nanoseconds, must be later than `outbox.time`."""
@@ -56,7 +58,7 @@ class Engine:
         return take(self.outbox.market)
 
     def book(self, symbol: i64) -> Book | None:
-        return self.books[symbol] if 0 <= symbol < len(self.books) else None
+        return self.books[symbol] if 0 <= symbol < i64(len(self.books)) else None
 
     def listed_books(self) -> list[Book]:
         return [book for book in self.books if book is not None]
@@ -67,6 +69,7 @@ class Engine:
         book = self.books[symbol]
         if book is None:
             book = self.books[symbol] = Book(symbol, self.floor)
+            self._lookahead.add(book)
         return book
 
     def account(self, user: str) -> Account:
@@ -79,27 +82,34 @@ class Engine:
     def _apply_requests(
         self, account: Account, data: bytes, at: i64, end: i64, verdict: i64
     ) -> None:
+        seen = at
         while at < end:
+            if at == seen:
+                seen = min(end, at + INPUTS * wire.REQUEST_SIZE)
+                self._lookahead.requests(account.orders, data, at, seen)
             self.outbox.time += 1
             account.last_request += 1
             number = read_i64_le(data, at + wire.REQUEST_NUMBER)
             assert number == account.last_request, "a request is out of sequence"
             kind: i64 = data[at]
+            # Even for a cancel: the book then comes from memory while the order is being found.
+            book = self.book(i64(read_i32_le(data, at + wire.REQUEST_SYMBOL)))
             if 0 < kind <= _NEW_ORDER:
-                self._enter(account, data, at, verdict)
+                self._enter(account, book, data, at, verdict)
             elif 0 < kind <= _AMENDMENT:
                 self._amend(account, data, at, verdict)
             elif kind == wire.CANCEL_SYMBOL or kind == wire.CANCEL_ALL:
-                self._cancel_many(account, data, at)
+                self._cancel_many(account, book, data, at)
             else:
                 self._answer(account, data, at, wire.REFUSED, reasons.BAD_REQUEST, 0)
             at += wire.REQUEST_SIZE
 
-    def _enter(self, account: Account, data: bytes, at: i64, verdict: i64) -> None:
-        book = self.book(i64(read_i32_le(data, at + wire.REQUEST_SYMBOL)))
+    def _enter(
+        self, account: Account, book: Book | None, data: bytes, at: i64, verdict: i64
+    ) -> None:
         id = read_i64_le(data, at + wire.REQUEST_ORDER)
         # Ids nearly always rise, which spares the look-up.
-        if id <= account.highest_order and id in account.orders:
+        if id <= account.highest_order and account.orders.get(id) is not None:
             self._answer(account, data, at, wire.REJECTED, reasons.DUPLICATE_ID, 0)
         elif book is None:
             self._answer(account, data, at, wire.REJECTED, reasons.UNKNOWN_SYMBOL, 0)
@@ -116,11 +126,11 @@ class Engine:
             amend(order, data, at, verdict)
             settle(order.side.book)
 
-    def _cancel_many(self, account: Account, data: bytes, at: i64) -> None:
+    def _cancel_many(self, account: Account, book: Book | None, data: bytes, at: i64) -> None:
         if data[at] == wire.CANCEL_ALL:
-            orders = list(account.orders.values())
-        elif book := self.book(i64(read_i32_le(data, at + wire.REQUEST_SYMBOL))):
-            orders = [order for order in book.open_orders() if order.account is account]
+            orders = account.orders.values()
+        elif book is not None:
+            orders = account.orders.in_symbol(book.number)
         else:
             self._answer(account, data, at, wire.REFUSED, reasons.UNKNOWN_SYMBOL, 0)
             return
@@ -136,12 +146,17 @@ class Engine:
         self.outbox.answer(account, head, symbol, account.last_request, id, count)
 
     def _apply_market(self, data: bytes, at: i64, end: i64) -> None:
+        seen = at
         while at < end:
+            if at == seen:
+                seen = min(end, at + INPUTS * market.RECORD_SIZE)
+                self._lookahead.market(data, at, seen)
             self.outbox.time += 1
             self._hear(self.list_symbol(i64(read_i32_le(data, at + market.SYMBOL))), data, at)
             at += market.RECORD_SIZE
 
     def _hear(self, book: Book, data: bytes, at: i64) -> None:
+        book.disturbed = True
         kind = data[at]
         first = read_i64_le(data, at + market.FIRST)
         second = read_i64_le(data, at + market.SECOND)

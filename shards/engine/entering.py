@@ -48,7 +48,7 @@ def _collar(order: Order) -> i64:
     """Rule 3.2. UNLIMITED when there is no offer to set it by."""
     side = order.side
     side.book.read_nbbo()
-    offer = side.national_offer if side.national_offer != UNLIMITED else -side.opposite.best
+    offer = side.national_offer if side.national_offer != UNLIMITED else -side.opposite.best()
     if offer == UNLIMITED:
         return UNLIMITED
     return offer + max(_NARROWEST_COLLAR, magnitude(offer) // 20)
@@ -61,7 +61,7 @@ def enter(order: Order, how: i64, collar: i64) -> None:
         book.read_nbbo()
     start = starting_price(order)
     highest = min(start, collar)
-    if highest >= -side.opposite.best or terms.all_or_enough:
+    if side.opposite.reaches(-highest) or terms.all_or_enough:
         take(order, highest, how)
         if not order.open:
             return
@@ -115,7 +115,7 @@ def _may_rest_at_market(order: Order, collar: i64) -> bool:
     side = order.side
     if order.is_restricted() and side.national_offer != UNLIMITED:
         return True
-    offer_now = min(side.away_offer, -side.opposite.quote())
+    offer_now = -side.opposite.national_bid()
     return side.band < offer_now < UNLIMITED and side.band <= collar
 
 
@@ -125,11 +125,13 @@ def _place_and_rest(order: Order, start: i64, how: i64) -> None:
     if cause == CANCELLED:
         return
     book, offers = order.side.book, order.side.opposite
-    if order.ranked > -offers.best or (
-        order.ranked == -offers.best and order.terms.displayed and offers.shows_best()
+    if offers.reaches(1 - order.ranked) or (
+        order.terms.displayed and offers.shows_at_best(-order.ranked)
     ):
         order.ranked = order.shown = 0
         book.cancel(order, reasons.WOULD_REMOVE if order.terms.passive else reasons.WOULD_LOCK)
         return
     rest(order)
-    book.outbox.placed(order, cause or (reasons.NONE if how & ARRIVING else reasons.ADVANCED))
+    if not (cause or how & ARRIVING):
+        cause = reasons.ADVANCED
+    book.outbox.placed(order, cause)

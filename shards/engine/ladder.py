@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final, final
 
+from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr
 
 from common import wire
@@ -19,16 +20,23 @@ HIDDEN: Final = 2
 PRIMARY_PEG: Final = 1
 MIDPOINT_PEG: Final = 0
 
-_SPARE_LEVELS: Final = 16
+_SPARE_LEVELS: Final = 32
+_SHORTCUTS: Final = 23  # a prime, so that neighbouring ticks never share one
 
 
 def _key(price: i64, rank: i64) -> i64:
     return price * 8 + rank
 
 
+def shortcut(price: i64, rank: i64) -> i64:
+    return _key(price, rank) % _SHORTCUTS
+
+
 def _rank(order: Order) -> i64:
+    if order.shown == order.ranked:
+        return SHOWN
     if order.shown:
-        return SHOWN if order.shown == order.ranked else SLID
+        return SLID
     if order.terms.pegged:
         return PRIMARY_PEG if order.terms.peg == wire.PRIMARY else MIDPOINT_PEG
     return HIDDEN
@@ -79,6 +87,13 @@ class Level:
             order = order.next
 
 
+_NO_LEVEL: Final = Level(0, 0)
+
+
+def _no_shortcuts() -> vec[Level]:
+    return vec[Level]([_NO_LEVEL] * _SHORTCUTS)
+
+
 @final
 class Side:
     """The bids or the offers, and the prices that bound them, named as for the bids."""
@@ -88,15 +103,17 @@ class Side:
     def __init__(self, book: Book, sign: i64) -> None:
         self.book = book
         self.sign = sign
-        # Best last. An empty level stays for the next order at its price, unless it is the best.
+        # Best last. A level that empties stays for the next order at its price, until it is in
+        # the way or there are too many.
         self.levels: list[Level] = []
-        self.empty_levels: i64 = 0
-        self.best: i64 = NO_PRICE  # ranked
-        self.away_offer: i64 = UNLIMITED
-        self.band: i64 = UNLIMITED
-        self.national_offer: i64 = UNLIMITED  # as of `Book.read_nbbo`
+        self.shortcuts = _no_shortcuts()  # to the levels lately joined, which spare the search
+        self._empty_levels: i64 = 0
+        self._top: i64 = NO_PRICE  # the last level's price
         self._quote: i64 = NO_PRICE
         self._quote_is_exact = True  # otherwise it is an upper bound
+        self.away_offer: i64 = UNLIMITED
+        self.national_offer: i64 = UNLIMITED  # as of `Book.read_nbbo`
+        self.band: i64 = UNLIMITED
 
     def add(self, order: Order) -> None:
         """Queue an order that has its prices, its visible shares and the newest stamp."""
@@ -119,17 +136,40 @@ class Side:
         order.level = None
         order.ranked = order.shown = 0
         if level.first is None:
-            self.empty_levels += 1
-            self._drop_empty_levels(level)
+            self._empty_levels += 1
+            if self._empty_levels > _SPARE_LEVELS and 2 * self._empty_levels > len(self.levels):
+                self._drop_empty_levels()
 
     def set_visible(self, order: Order, level: Level, visible: i64) -> None:
         level.visible += visible - order.visible
         order.visible = visible
         self._touch_quote(order.shown)
 
-    def shows_best(self) -> bool:
-        """Whether any order is shown at the best ranked price."""
-        return self.best != NO_PRICE and self.levels[-1].rank == SHOWN
+    def best(self) -> i64:
+        """The best ranked price, or NO_PRICE."""
+        levels = self.levels
+        while levels and levels[-1].first is None:
+            levels.pop().key = _NO_LEVEL.key  # a shortcut may still lead to it
+            self._empty_levels -= 1
+            self._top = levels[-1].price if levels else NO_PRICE
+        return self._top
+
+    def reaches(self, price: i64) -> bool:
+        """Whether any order is ranked at or above `price`. It seldom needs to look at one."""
+        return self._top >= price and self.best() >= price
+
+    def may_lock(self) -> bool:
+        """A quick test that is true whenever the two sides' best ranked prices are equal."""
+        return self._top >= -self.opposite._top
+
+    def shows_at_best(self, price: i64) -> bool:
+        """Whether `price` is the best ranked price, and an order is shown at it."""
+        return self.reaches(price) and self.levels[-1].key == _key(price, SHOWN)
+
+    def national_bid(self) -> i64:
+        """The better of our bid and the away bid, or NO_PRICE."""
+        away_bid = -self.opposite.away_offer
+        return away_bid if self._quote <= away_bid else max(away_bid, self.quote())
 
     def quote(self) -> i64:
         """Our bid (rule 1): the highest price at which a round lot is shown, or NO_PRICE."""
@@ -140,71 +180,79 @@ class Side:
 
     def forget_quote(self) -> None:
         """The round lot has changed."""
-        if self.best != NO_PRICE:
-            self._touch_quote(self.best)
+        if self.best() != NO_PRICE:
+            self._touch_quote(self.best())
 
     def best_levels(self) -> list[Level]:
-        return self.levels[self._search(_key(self.best, 0)) :]
+        return self.levels[self._search(_key(self.best(), 0)) :]
 
     def collect_above(self, price: i64, into: list[Order]) -> None:
         """The orders ranked above `price`, in priority order."""
-        index: i64 = len(self.levels) - 1
-        while index >= 0 and self.levels[index].price > price:
-            self.levels[index].collect(into)
-            index -= 1
+        if self.reaches(price + 1):
+            index = i64(len(self.levels)) - 1
+            while index >= 0 and self.levels[index].price > price:
+                self.levels[index].collect(into)
+                index -= 1
 
     def _join(self, order: Order) -> Level:
         rank = _rank(order)
-        key = _key(order.ranked, rank)
-        index = self._search(key)
-        if index < len(self.levels) and self.levels[index].key == key:
-            level = self.levels[index]
-            if level.first is None:
-                self.empty_levels -= 1
-        else:
-            level = Level(order.ranked, rank)
-            self.levels.insert(index, level)
-            self.best = max(self.best, order.ranked)
+        slot = shortcut(order.ranked, rank)
+        level = self.shortcuts[slot]
+        if level.key != _key(order.ranked, rank):
+            level = self.shortcuts[slot] = self._find_or_make(order.ranked, rank)
+        if level.first is None:
+            self._empty_levels -= 1
         order.level = level
         level.visible += order.visible
         self._touch_quote(order.shown)
         return level
+
+    def _find_or_make(self, price: i64, rank: i64) -> Level:
+        key = _key(price, rank)
+        index: i64 = len(self.levels)
+        if price <= self._top:
+            index = self._search(key)
+        if index == len(self.levels) or self.levels[index].key != key:
+            self.levels.insert(index, Level(price, rank))
+            self._empty_levels += 1
+            self._top = max(self._top, price)
+        return self.levels[index]
 
     def _search(self, key: i64) -> i64:
         """The index of the first level whose key is not below `key`."""
         levels = self.levels
         low: i64 = 0
         high: i64 = len(levels)
+        step: i64 = 1  # most keys are near the top, so stride down from there, then halve
         while low < high:
-            middle = (low + high) >> 1
+            middle = max(high - step, (low + high) >> 1)
+            step += step
             if levels[middle].key < key:
                 low = middle + 1
             else:
                 high = middle
         return low
 
-    def _drop_empty_levels(self, emptied: Level) -> None:
-        levels = self.levels
-        if emptied.price == self.best:
-            while levels and levels[-1].first is None:
-                levels.pop()
-                self.empty_levels -= 1
-            self.best = levels[-1].price if levels else NO_PRICE
-        if self.empty_levels > _SPARE_LEVELS and 2 * self.empty_levels > len(levels):
-            self.levels = [level for level in levels if level.first is not None]
-            self.empty_levels = 0
+    def _drop_empty_levels(self) -> None:
+        self.best()
+        self.levels = [level for level in self.levels if level.first is not None]
+        self.shortcuts = _no_shortcuts()
+        self._empty_levels = 0
 
     def _touch_quote(self, shown: i64) -> None:
+        """The visible shares at this shown price have changed."""
         if shown >= self._quote and shown != 0:
             self._quote = shown
             self._quote_is_exact = False
+            if shown > -self.opposite.away_offer:  # so the NBB may have changed
+                self.book.disturbed = True
 
     def _highest_round_lot(self, bound: i64) -> i64:
-        levels = self.levels
+        levels, lot = self.levels, self.book.lot
         index: i64 = len(levels)
-        if self.best > ahead(bound):
+        if self._top > ahead(bound):
             index = self._search(_key(ahead(bound), SHOWN))
-        slid_price: i64 = NO_PRICE
+        slid_price = NO_PRICE
         slid_shares: i64 = 0
         while index > 0:
             index -= 1
@@ -212,8 +260,8 @@ class Side:
             if level.rank == SLID:
                 slid_price = behind(level.price)
                 slid_shares = level.visible
-                if slid_shares >= self.book.lot:
+                if slid_shares >= lot:
                     return slid_price
-            elif level.visible + (slid_shares if level.price == slid_price else 0) >= self.book.lot:
+            elif level.visible + (slid_shares if level.price == slid_price else i64(0)) >= lot:
                 return level.price
         return NO_PRICE

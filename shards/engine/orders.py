@@ -1,4 +1,4 @@
-"""Orders, and the accounts that own them."""
+"""Orders, and prices as the engine holds them."""
 
 from __future__ import annotations
 
@@ -6,15 +6,19 @@ from typing import TYPE_CHECKING, Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
-from common.prices import MAX_PRICE, MAX_SHARES, tick_above, tick_below
+from common.prices import tick_above, tick_below
 from shards.engine.terms import Terms
 
 if TYPE_CHECKING:
+    from shards.engine.accounts import Account
     from shards.engine.heap import Entry
     from shards.engine.ladder import Level, Side
 
-UNLIMITED: Final = 1 << 58  # above every price: a market order's limit, or an offer that is missing
-NO_PRICE: Final = -UNLIMITED  # below every price
+# Above every price: a market order's limit, or an offer that is missing. And below every price.
+UNLIMITED: Final[i64] = 1 << 58
+NO_PRICE: Final[i64] = -(1 << 58)
+
+_SHORT_LIST: Final = 16  # which is sorted quicker by hand than through a key function
 
 
 def behind(price: i64) -> i64:
@@ -31,28 +35,7 @@ def magnitude(price: i64) -> i64:
 
 
 @final
-class Account:
-    """One user, as one shard knows it."""
-
-    def __init__(self, number: i64, name: str) -> None:
-        self.number = number
-        self.name = name
-        self.firm = ""
-        self.orders: dict[int, Order] = {}
-        self.last_request: i64 = 0
-        self.last_report: i64 = 0
-        self.highest_order: i64 = 0
-        self.orders_away: i64 = 0
-        self.session: i64 = 0  # the client that logged in last
-        self.cancel_on_disconnect = False
-        self.blocked = False
-        self.size_limit: i64 = MAX_SHARES
-        self.notional_limit: i64 = MAX_SHARES * MAX_PRICE
-        self.open_order_limit: i64 = UNLIMITED
-
-
-@final
-@mypyc_attr(acyclic=True)  # hidden from the collector: an order is unlinked when it ends
+@mypyc_attr(acyclic=True, free_list_len=1)  # the collector never sees one: `Book` unlinks it
 class Order:
     """An order is open while `open` is positive. Off the book, it has no prices."""
 
@@ -113,4 +96,13 @@ def _arrival(order: Order) -> i64:
 
 def in_arrival_order(orders: list[Order]) -> list[Order]:
     """Each of `orders`, which are one book's, once."""
-    return orders if len(orders) < 2 else sorted(set(orders), key=_arrival)
+    if len(orders) > _SHORT_LIST:
+        return sorted(set(orders), key=_arrival)
+    ordered: list[Order] = []
+    for order in orders:
+        index: i64 = len(ordered)
+        while index > 0 and ordered[index - 1].arrival > order.arrival:
+            index -= 1
+        if index == 0 or ordered[index - 1] is not order:
+            ordered.insert(index, order)
+    return ordered

@@ -6,7 +6,8 @@ from librt.strings import BytesWriter, write_i64_le
 from mypy_extensions import i64
 
 from common import reasons, wire
-from shards.engine.orders import UNLIMITED, Account, Order
+from shards.engine.accounts import Account
+from shards.engine.orders import UNLIMITED, Order
 
 
 @final
@@ -35,7 +36,7 @@ class Outbox:
     def placed(self, order: Order, cause: i64) -> None:
         """The order has come to rest, on or off the book."""
         if self._arriving is None:
-            self.report(order, wire.MOVED, cause or reasons.RESTED, 0)
+            self.report(order, wire.MOVED, cause or i64(reasons.RESTED), 0)
         else:
             self.acknowledge(cause)
 
@@ -45,7 +46,7 @@ class Outbox:
 
     def describe(self, out: BytesWriter, order: Order, head: i64, request: i64) -> None:
         self._write_order(out, order, head, request)
-        limit = 0 if order.limit == UNLIMITED else order.limit * order.side.sign
+        limit = i64(0) if order.limit == UNLIMITED else order.limit * order.side.sign
         _write_tail(out, order.account, limit, order.total, order.visible, 0, 0, 0)
 
     def fill(

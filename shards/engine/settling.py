@@ -23,38 +23,54 @@ from shards.engine.placing import (
     would_advance,
 )
 from shards.engine.taking import take
-from shards.engine.watch import UNSLIDING, Group, Watch, queue_by_arrival
+from shards.engine.watch import UNSLIDING, Agenda, Group, Watch, queue_by_arrival
 
 
 def settle(book: Book) -> None:
-    if book.watch is not None or _overhangs(book.bids) or _overhangs(book.offers):
-        while not (book.halted or book.floor.stale) and _step(book, book.watching()):
+    if _might_move(book) and book.can_move():
+        watch = book.watching()
+        while _step(book, watch, book.floor.agenda):
             pass
+        watch.drop_empty_groups()
+    book.disturbed = False  # the end of a halt, or of stale data, disturbs it again
     if book.floor.publishes_quotes:
         _publish_quote(book)
 
 
-def _overhangs(side: Side) -> bool:
-    """The only way in which a plain order can have to move."""
-    return side.best > side.away_offer or side.best > side.band
-
-
-def _step(book: Book, watch: Watch) -> bool:
-    book.read_nbbo()
-    return (
-        _refill(book, watch)
-        or _step_back(book, watch)
-        or _advance(book, watch)
-        or _unlock(book, watch)
-        or _elect(book, watch)
+def _might_move(book: Book) -> bool:
+    if book.watch is not None:
+        return book.disturbed or _is_locked(book)
+    return book.disturbed and (
+        _overhangs(book.bids) or _overhangs(book.offers) or len(book.floor.agenda.refills) > 0
     )
 
 
-def _refill(book: Book, watch: Watch) -> bool:
+def _overhangs(side: Side) -> bool:
+    """The only way in which a plain order can have to move."""
+    return side.reaches(min(side.away_offer, side.band) + 1)
+
+
+def _is_locked(book: Book) -> bool:
+    """Whether a bid and an offer are ranked at the same price."""
+    return book.bids.may_lock() and book.bids.best() == -book.offers.best()
+
+
+def _step(book: Book, watch: Watch, agenda: Agenda) -> bool:
+    book.read_nbbo()
+    return (
+        _refill(book, agenda)
+        or _step_back(book, watch)
+        or _advance(book, watch, agenda)
+        or _unlock(book, watch)
+        or _elect(book, agenda)
+    )
+
+
+def _refill(book: Book, agenda: Agenda) -> bool:
     """Rule 7.1."""
-    if not watch.refills:
+    if not agenda.refills:
         return False
-    orders, watch.refills = watch.refills, []
+    orders, agenda.refills = agenda.refills, []
     for order in in_arrival_order(orders):
         if order.level is not None and order.open > order.visible:
             order.arrival = book.count()
@@ -103,7 +119,7 @@ def _step_back(book: Book, watch: Watch) -> bool:
 def _suspects(book: Book, watch: Watch, may_stand: bool) -> list[Order] | None:
     """The orders that may have to step back. This also brings each group's ceiling up to date."""
     bid_edge, offer_edge = _edge(book.bids, may_stand), _edge(book.offers, may_stand)
-    found = book.bids.best > bid_edge or book.offers.best > offer_edge
+    found = book.bids.reaches(bid_edge + 1) or book.offers.reaches(offer_edge + 1)
     for group in watch.groups:
         group.ceiling = _ceiling(group)
         found = found or group.falling.lowest < -group.ceiling or _is_adrift(group)
@@ -115,7 +131,7 @@ def _suspects(book: Book, watch: Watch, may_stand: bool) -> list[Order] | None:
     for group in watch.groups:
         group.falling.collect_below(-group.ceiling, suspects)
         if _is_adrift(group):
-            suspects.extend(group.unlimited)
+            suspects.extend(group.unlimited or ())
     return suspects
 
 
@@ -132,7 +148,7 @@ def _ceiling(group: Group) -> i64:
 
 
 def _is_adrift(group: Group) -> bool:
-    return _has_no_bound(group.side, group.short) and len(group.unlimited) > 0
+    return group.has_unlimited() and _has_no_bound(group.side, group.short)
 
 
 def _has_no_bound(side: Side, short: bool) -> bool:
@@ -188,12 +204,12 @@ def _step_peg_back(order: Order) -> bool:
     return False
 
 
-def _advance(book: Book, watch: Watch) -> bool:
+def _advance(book: Book, watch: Watch, agenda: Agenda) -> bool:
     """Rule 7.3."""
     for group in watch.groups:
-        queue_by_arrival(group.rising, group.ceiling, watch.advancing)
-    while watch.advancing.lowest != UNLIMITED:
-        order = watch.advancing.first()
+        queue_by_arrival(group.rising, group.ceiling, agenda.advancing)
+    while (earliest := agenda.advancing.first) is not None:
+        order = earliest.order
         if would_advance(order):
             book.lift(order)
             enter(order, RESTING, UNLIMITED)
@@ -205,7 +221,11 @@ def _advance(book: Book, watch: Watch) -> bool:
 def _unlock(book: Book, watch: Watch) -> bool:
     """Rule 7.4."""
     bids, offers = book.bids, book.offers
-    if bids.best != -offers.best or bids.shows_best() or offers.shows_best():
+    if (
+        not _is_locked(book)
+        or bids.shows_at_best(bids.best())
+        or offers.shows_at_best(offers.best())
+    ):
         return False
     if watch.locked_since == book.counter:  # only a new stamp can make a new taker
         return False
@@ -239,11 +259,11 @@ def _first_taker(side: Side, after: i64) -> Order | None:
     return taker
 
 
-def _elect(book: Book, watch: Watch) -> bool:
+def _elect(book: Book, agenda: Agenda) -> bool:
     """Rule 7.5."""
-    if watch.elected.lowest == UNLIMITED:
+    if agenda.elected.first is None:
         return False
-    order = watch.elected.first()
+    order = agenda.elected.first.order
     book.lift(order)
     order.waiting = False
     book.outbox.placed(order, reasons.ELECTED)

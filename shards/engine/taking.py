@@ -86,13 +86,13 @@ def _look(taker: Order, cap: i64, preventing: bool) -> list[Match]:
     matches: list[Match] = []
     reserves: list[Match] = []  # behind the visible shares already met at this price
     wanted = taker.open
-    index: i64 = len(levels) - 1
+    index = i64(len(levels)) - 1
     while wanted and index >= 0 and -levels[index].price <= cap:
         level = levels[index]
         index -= 1
         price = -level.price
         resting = level.first
-        if level.rank != SHOWN and price == side.best and side.shows_best():
+        if level.rank != SHOWN and side.shows_at_best(price):
             if _has_half_tick(levels, price, cap):
                 price += _HALF_TICK
             elif resting is not None:

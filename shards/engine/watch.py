@@ -11,7 +11,8 @@ from __future__ import annotations
 
 from typing import Final, final
 
-from mypy_extensions import i64
+from librt.vecs import append, pop, vec
+from mypy_extensions import i64, mypyc_attr
 
 from common import wire
 from shards.engine.heap import Heap
@@ -23,6 +24,7 @@ UNSLIDING: Final = 3
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Group:
     def __init__(self, side: Side, peg: i64, short: bool) -> None:
         self.side = side
@@ -31,7 +33,23 @@ class Group:
         self.ceiling: i64 = 0  # as of the last reading of the NBBO
         self.falling = Heap()  # highest ranked first
         self.rising = Heap()  # lowest ranked first, and before them the parked
-        self.unlimited: set[Order] = set()  # for rule 7.2(a)
+        self.unlimited: set[Order] | None = None  # for rule 7.2(a)
+
+    def has_unlimited(self) -> bool:
+        return self.unlimited is not None and len(self.unlimited) > 0
+
+    def is_empty(self) -> bool:
+        return self.falling.first is None and self.rising.first is None and not self.has_unlimited()
+
+
+@final
+class Agenda:
+    """What the settling in hand has still to do. It is empty between inputs, so books share it."""
+
+    def __init__(self) -> None:
+        self.refills: list[Order] = []  # rule 7.1
+        self.advancing = Heap()  # rule 7.3, by arrival
+        self.elected = Heap()  # rule 7.5, by arrival
 
 
 @final
@@ -39,13 +57,11 @@ class Watch:
     """A book makes one when it first holds an order that is not plain."""
 
     def __init__(self) -> None:
-        self.groups: list[Group] = []
-        self.refills: list[Order] = []  # rule 7.1
-        self.advancing = Heap()  # rule 7.3, by arrival
+        self.groups = vec[Group]()
         self.locked_since: i64 = -1  # the book's counter when rule 7.4 last found no taker
+        self.has_had_stops = False
         self.buy_stops = Heap()  # nearest stop price first
         self.sell_stops = Heap()
-        self.elected = Heap()  # rule 7.5, by arrival
         self.off_book: set[Order] = set()  # parked, waiting or away
 
     def add_resting(self, order: Order) -> None:
@@ -55,7 +71,7 @@ class Watch:
         if order.is_slid() or order.reach > order.ranked:
             self.await_rise(order)
         if order.reach == UNLIMITED:
-            self._own_group(order).unlimited.add(order)
+            self._unlimited(order).add(order)
 
     def add_off_book(self, order: Order) -> None:
         order.watched = True
@@ -70,13 +86,16 @@ class Watch:
 
     def add_stop(self, order: Order) -> None:
         self.add_off_book(order)
+        self.has_had_stops = True
         stops = self.buy_stops if order.terms.side == wire.BUY else self.sell_stops
         _move(order, stops, order.side.sign * order.terms.stop)
 
-    def elect_stops(self, price: i64) -> None:
-        """A trade at `price` counts for rule 7.5."""
-        queue_by_arrival(self.buy_stops, price + 1, self.elected)
-        queue_by_arrival(self.sell_stops, -price + 1, self.elected)
+    def elect_stops(self, price: i64, agenda: Agenda) -> bool:
+        """A trade at `price` counts for rule 7.5. Returns whether any stop is now elected."""
+        if self.has_had_stops:
+            queue_by_arrival(self.buy_stops, price + 1, agenda.elected)
+            queue_by_arrival(self.sell_stops, -price + 1, agenda.elected)
+        return agenda.elected.first is not None
 
     def remove(self, order: Order) -> None:
         order.watched = False
@@ -87,7 +106,21 @@ class Watch:
         if order.level is None:
             self.off_book.discard(order)
         elif order.reach == UNLIMITED:
-            self._own_group(order).unlimited.discard(order)
+            self._unlimited(order).discard(order)
+
+    def drop_empty_groups(self) -> None:
+        index = len(self.groups)
+        while index > 0:
+            index -= 1
+            if self.groups[index].is_empty():
+                self.groups[index] = self.groups[-1]
+                self.groups, _ = pop(self.groups)
+
+    def _unlimited(self, order: Order) -> set[Order]:
+        group = self._own_group(order)
+        if group.unlimited is None:
+            group.unlimited = set()
+        return group.unlimited
 
     def _own_group(self, order: Order) -> Group:
         return self._group(order.side, order.terms.peg, order.terms.short)
@@ -96,7 +129,7 @@ class Watch:
         for group in self.groups:
             if group.side is side and group.peg == peg and group.short == short:
                 return group
-        self.groups.append(Group(side, peg, short))
+        self.groups = append(self.groups, Group(side, peg, short))
         return self.groups[-1]
 
 
@@ -108,8 +141,8 @@ def can_fall(order: Order) -> bool:
 
 
 def queue_by_arrival(source: Heap, below: i64, queue: Heap) -> None:
-    while source.lowest < below:
-        order = source.first()
+    while source.lowest < below and source.first is not None:
+        order = source.first.order
         _move(order, queue, order.arrival)
 
 

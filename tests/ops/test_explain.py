@@ -111,7 +111,7 @@ def test_every_random_order_has_a_story_that_ends_as_the_engine_left_it(recordin
         if name != "nobody":
             user = firm or "no.firm"
             is_open = " open, " in explain(recording.directory, user, id)["summary"]
-            assert is_open == (id in recording.engine.users[user].orders)
+            assert is_open == (recording.engine.users[user].orders.get(id) is not None)
 
 
 def test_a_story_uses_the_market_data_from_before_a_snapshot(recording):

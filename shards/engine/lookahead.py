@@ -1,0 +1,130 @@
+"""Fetching into the processor's cache what the next inputs will need. It changes no outcome.
+
+With thousands of books, an input spends most of its time waiting for memory, for one object
+after another. Here each loop goes one object further for many inputs at once, so that the waits
+overlap. That works only while a loop is a few lines long, and branches on nothing that it
+fetches itself. The fields that it reads are any that lie in the right lines of the cache.
+"""
+
+from typing import Final, final
+
+from librt.strings import read_i32_le, read_i64_le
+from librt.vecs import append, vec
+from mypy_extensions import i64
+
+from common import market, wire
+from common.prices import MAX_PRICE
+from shards.engine.accounts import OrderTable
+from shards.engine.book import Book
+from shards.engine.ladder import SHOWN, Side, shortcut
+
+INPUTS: Final = 64  # to look ahead at a time: what they need fits the nearer caches
+
+_FEW_BOOKS: Final = 200  # which stay in the cache anyway
+
+
+@final
+class Lookahead:
+    def __init__(self) -> None:
+        # By symbol number, with a neighbour standing in for a symbol that is not here.
+        self._books = vec[Book]()
+        self._sides = vec[Side]()  # the bids at twice the number, and the offers next
+        self._symbols = vec[i64]([0] * INPUTS)
+        self._slots = vec[i64]([0] * INPUTS)  # of the orders to cancel or replace
+        self._joined = vec[i64]([0] * INPUTS)  # the sides that new orders join
+        self._shortcuts = vec[i64]([0] * INPUTS)  # and where in them
+        self._read: i64 = 0  # kept only so that the compiler keeps the reads
+
+    def add(self, book: Book) -> None:
+        while len(self._books) <= book.number:
+            self._books = append(self._books, book)
+            self._sides = append(append(self._sides, book.bids), book.offers)
+
+    def requests(self, table: OrderTable, data: bytes, at: i64, end: i64) -> None:
+        if len(self._books) < _FEW_BOOKS or end - at == wire.REQUEST_SIZE:
+            return
+        adds: i64 = 0
+        others: i64 = 0
+        while at < end:
+            symbol = i64(read_i32_le(data, at + wire.REQUEST_SYMBOL))
+            price = read_i64_le(data, at + wire.REQUEST_PRICE)
+            if 0 <= symbol < len(self._books) and 0 <= price <= MAX_PRICE:
+                selling = i64(data[at + 1] != wire.BUY)
+                is_add = i64(data[at] == wire.LIMIT)
+                self._symbols[adds + others] = symbol
+                self._joined[adds] = 2 * symbol + selling
+                self._shortcuts[adds] = shortcut(price * (1 - 2 * selling), SHOWN)
+                self._slots[others] = table.slot(read_i64_le(data, at + wire.REQUEST_ORDER))
+                adds += is_add
+                others += 1 - is_add
+            at += wire.REQUEST_SIZE
+        self._fetch_books(adds + others)
+        self._fetch_orders(table, others)
+        self._fetch_levels(adds)
+
+    def market(self, data: bytes, at: i64, end: i64) -> None:
+        if len(self._books) < _FEW_BOOKS:
+            return
+        count: i64 = 0
+        while at < end:
+            self._symbols[count] = i64(read_i32_le(data, at + market.SYMBOL))
+            count += i64(self._symbols[count] < len(self._books))
+            at += market.RECORD_SIZE
+        self._fetch_books(count)
+        self._fetch_groups(count)
+
+    def _fetch_books(self, count: i64) -> None:
+        read: i64 = 0
+        books, sides, symbols = self._books, self._sides, self._symbols
+        for index in range(count):
+            book = books[symbols[index]]
+            read ^= book.lot ^ book.bids.sign ^ book.offers.sign
+        for index in range(count):
+            bids = 2 * symbols[index]
+            read ^= sides[bids].band ^ sides[bids + 1].band
+        self._read = read
+
+    def _fetch_orders(self, table: OrderTable, count: i64) -> None:
+        read: i64 = 0
+        orders, slots = table.slots, self._slots
+        for index in range(count):
+            read += i64(orders[slots[index]] is None)
+        for index in range(count):
+            if (order := orders[slots[index]]) is not None:
+                read ^= order.id ^ order.stamp
+        for index in range(count):
+            if (order := orders[slots[index]]) is not None:
+                if (level := order.level) is not None:
+                    read += i64(level.last is None)
+                if (previous := order.previous) is not None:
+                    read += i64(previous.next is None)
+                if (following := order.next) is not None:
+                    read += i64(following.previous is None)
+        self._read = read
+
+    def _fetch_levels(self, count: i64) -> None:
+        read: i64 = 0
+        sides, joined, shortcuts = self._sides, self._joined, self._shortcuts
+        for index in range(count):
+            level = sides[joined[index]].shortcuts[shortcuts[index]]
+            read += i64(level.last is None)
+        for index in range(count):
+            if (last := sides[joined[index]].shortcuts[shortcuts[index]].last) is not None:
+                read += i64(last.next is None)
+        self._read = read
+
+    def _fetch_groups(self, count: i64) -> None:
+        read: i64 = 0
+        books, symbols = self._books, self._symbols
+        for index in range(count):
+            if (watch := books[symbols[index]].watch) is not None:
+                read ^= watch.locked_since
+        for index in range(count):
+            if (watch := books[symbols[index]].watch) is not None:
+                for group in watch.groups:
+                    read ^= group.ceiling
+        for index in range(count):
+            if (watch := books[symbols[index]].watch) is not None:
+                for group in watch.groups:
+                    read ^= group.falling.lowest ^ group.rising.lowest
+        self._read = read
