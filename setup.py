@@ -28,6 +28,7 @@ COMPILED = [
     "gateway/marketdata/ssr.py",
     "gateway/marketdata/stock.py",
     "gateway/client/session.py",
+    "gateway/inbox.py",
     "gateway/lanes.py",
     "gateway/pitch/translator.py",
     "gateway/pitch/writer.py",

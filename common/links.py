@@ -47,8 +47,8 @@ class Link(asyncio.Protocol):
     transport: asyncio.Transport
 
     def __init__(self) -> None:
-        self._partial = bytearray()
-        self._needed = 0
+        self._pieces: list[bytes] = []  # of a frame that has begun to come
+        self._missing = 0  # bytes, before it is worth looking at them again
         self.closed = asyncio.Event()
         self.writable = asyncio.Event()  # clear while over a megabyte waits to be sent
         self.writable.set()
@@ -92,12 +92,13 @@ class Link(asyncio.Protocol):
         self.opened()
 
     def data_received(self, data: bytes) -> None:
-        if self._partial:
-            self._partial += data
-            if len(self._partial) < self._needed:
+        if self._pieces:
+            self._pieces.append(data)
+            self._missing -= len(data)
+            if self._missing > 0:
                 return
-            data = bytes(self._partial)
-            self._partial.clear()
+            data = b"".join(self._pieces)
+            self._pieces.clear()
         try:
             self._split(data)
             self.drained()
@@ -106,17 +107,17 @@ class Link(asyncio.Protocol):
 
     def _split(self, data: bytes) -> None:
         at, end = 0, len(data)
-        self._needed = 0
+        self._missing = 0
         while at + _HEADER.size <= end:
             length, kind, tag, number = _HEADER.unpack_from(data, at)
             start = at + _HEADER.size
             if start + length > end:
-                self._needed = _HEADER.size + length
+                self._missing = start + length - end
                 break
             at = start + length
             self.received(kind, tag, number, data[start:at])
         if at < end:
-            self._partial += memoryview(data)[at:]
+            self._pieces.append(data[at:])
 
     def pause_writing(self) -> None:
         self.writable.clear()
@@ -149,9 +150,18 @@ def tap_socket(shard: int) -> Path:
     return Path(f"run/tap-{shard}")
 
 
+_servers: Final[list[asyncio.Server]] = []
+
+
+def hold(server: asyncio.Server) -> asyncio.Server:
+    """uvloop lets the garbage collector close a server to which nothing else refers."""
+    _servers.append(server)
+    return server
+
+
 async def listen(path: Path, make_link: Callable[[], Link]) -> asyncio.Server:
     path.unlink(missing_ok=True)
-    return await asyncio.get_running_loop().create_unix_server(make_link, str(path))
+    return hold(await asyncio.get_running_loop().create_unix_server(make_link, str(path)))
 
 
 async def keep_connected(path: Path, make_link: Callable[[], Link]) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from functools import lru_cache
 from typing import Final
 
 from mypy_extensions import i64
@@ -69,5 +70,6 @@ def format_optional(price: int) -> str | None:
     return format_price(price) if price else None
 
 
+@lru_cache(maxsize=4096)
 def to_decimal(price: int) -> Decimal | None:
     return Decimal(format_price(price)) if price else None

@@ -2,18 +2,28 @@
 
 import ctypes
 import os
+import platform
 import resource
 import signal
 import sys
 from typing import Final
 
 _PR_SET_PDEATHSIG: Final = 1
+_M_TRIM_THRESHOLD: Final = -1
+_M_MMAP_THRESHOLD: Final = -3
 
 
 def die_with_parent() -> None:
     """Even a process that is stopped or hung then ends when its parent does."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def keep_freed_memory() -> None:
+    """By default glibc gives each large buffer back, and the next batch faults its pages in."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 32 << 20)
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 4 << 20)
 
 
 def usable_cores(process: int = 0) -> list[int]:

@@ -50,7 +50,7 @@ class User:
 @dataclass(frozen=True)
 class Journal:
     sync: Literal["second", "batch"] = "second"
-    snapshot_megabytes: Annotated[int, Range(1, 100_000)] = 256  # of journal between snapshots
+    snapshot_megabytes: Annotated[int, Range(1, 100_000)] = 1024  # of journal between snapshots
     retention_days: Annotated[int, Range(0, 36_500)] = 30  # 0 keeps everything
 
 

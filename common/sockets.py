@@ -13,8 +13,10 @@ Socket = zmq.Socket[bytes]
 DONTWAIT: Final = int(zmq.DONTWAIT)
 SNDMORE: Final = int(zmq.SNDMORE)
 _EVENTS: Final = int(zmq.EVENTS)
-_RCVMORE: Final = int(zmq.RCVMORE)
 _POLLIN: Final = int(zmq.POLLIN)
+
+# `Socket.send` without its Python wrapper, which takes as long as the send itself.
+send: Final[Callable[[Socket, bytes, int], object]] = zmq.backend.Socket.send
 
 
 def open_socket(kind: int, **options: Any) -> Socket:
@@ -35,11 +37,6 @@ def serve_on(served: Socket, listener: int) -> None:
 
 def is_readable(watched: Socket) -> bool:
     return bool(int(watched.getsockopt(_EVENTS)) & _POLLIN)
-
-
-def has_more(read: Socket) -> bool:
-    """Whether the message being received has another part."""
-    return bool(read.getsockopt(_RCVMORE))
 
 
 class Watcher:

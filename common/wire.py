@@ -34,6 +34,7 @@ REFUSAL: Final = 20
 # number, order, symbol, quantity, price, stop, show, minimum, expires
 REQUEST: Final = struct.Struct("<8Bqqiiqqiiq")
 REQUEST_SIZE: Final = 64
+MAX_FRAME: Final = HEADER_SIZE + MAX_REQUESTS_A_FRAME * REQUEST_SIZE
 REQUEST_NUMBER: Final = 8
 REQUEST_ORDER: Final = 16
 REQUEST_SYMBOL: Final = 24

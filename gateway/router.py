@@ -20,7 +20,6 @@ from gateway.lanes import SEQUENCE_GAP, WINDOW_FULL, Lane, route
 from gateway.logins import Allowance, Login, Refusal, read_login
 
 MAX_CONNECTIONS: Final = 1000
-MAX_FRAME: Final = wire.HEADER_SIZE + wire.MAX_REQUESTS_A_FRAME * wire.REQUEST_SIZE
 
 _REPORTS_A_FRAME: Final = wire.MAX_REPORTS_A_FRAME * wire.REPORT_SIZE
 _FAULTS: Final = {
@@ -159,7 +158,7 @@ class Router:
                 self._control(connection, frame)
 
     def _route(self, connection: Connection, frame: bytes) -> None:
-        if len(frame) % wire.REQUEST_SIZE != wire.HEADER_SIZE or len(frame) > MAX_FRAME:
+        if len(frame) % wire.REQUEST_SIZE != wire.HEADER_SIZE or len(frame) > wire.MAX_FRAME:
             most, size = wire.MAX_REQUESTS_A_FRAME, wire.REQUEST_SIZE
             raise Refusal("bad_frame", f"REQUESTS holds up to {most} records of {size} bytes")
         self._busy.add(connection)

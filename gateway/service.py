@@ -11,15 +11,16 @@ from common import processes, sockets, wire
 from common.curve import read_key
 from common.service import Launch, Service
 from common.sockets import DONTWAIT, SNDMORE
-from gateway.router import MAX_FRAME, Router
+from gateway import inbox
+from gateway.router import Router
 
 MAX_BACKLOG: Final = 32 << 20  # bytes for a client that is not reading, before it is dropped
 # ZeroMQ holds a message until its last part comes, however many there are. Only this stops it.
 MAX_MEMORY: Final = 1 << 30
 
-_FRAMES_A_BATCH: Final = 256
-_BYTES_A_BATCH: Final = 256 << 10  # received and answered
-_QUEUED_FRAMES: Final = 64  # that ZeroMQ holds for each client, in each direction
+_FRAMES_IN: Final = 256  # that ZeroMQ holds from each client
+_FRAMES_OUT: Final = 64  # and for each
+_LONGEST_FRAME: Final = 260 << 10  # that gets a refusal; a longer one cuts the connection
 _FRAME_OVERHEAD: Final = 64  # so that small frames count for the memory that they take
 _RETRY_SECONDS: Final = 0.002
 _UNGUESSABLE: Final = 16  # bytes of routing id
@@ -37,7 +38,6 @@ class Gateway(Service):
         self._router = Router(launch, self._send)
         self._backlogs: dict[bytes, Backlog] = {}
         self._blocked = asyncio.Event()
-        self._moved = 0  # bytes, in this batch
         self._key = launch.settings.curve_key and read_key(launch.settings.curve_key)
 
     async def start(self) -> None:
@@ -46,9 +46,9 @@ class Gateway(Service):
             zmq.ROUTER,
             router_mandatory=1,
             router_handover=1,
-            sndhwm=_QUEUED_FRAMES,
-            rcvhwm=_QUEUED_FRAMES,
-            maxmsgsize=2 * MAX_FRAME,  # a little too long gets a refusal; this cuts the connection
+            sndhwm=_FRAMES_OUT,
+            rcvhwm=_FRAMES_IN,
+            maxmsgsize=_LONGEST_FRAME,
         )
         if self._key:
             self._socket.curve_secretkey = self._key
@@ -70,16 +70,8 @@ class Gateway(Service):
         }
 
     def _read(self) -> None:
-        socket, self._moved = self._socket, 0
-        for _ in range(_FRAMES_A_BATCH):
-            try:
-                peer = socket.recv(DONTWAIT)
-            except zmq.Again:
-                break
-            frame = socket.recv()
-            if sockets.has_more(socket):
-                while sockets.has_more(socket):
-                    socket.recv()
+        for peer, frame in inbox.receive(self._socket):
+            if frame is None:
                 self._router.refuse(peer, "bad_frame", "a message has one part")
             elif len(peer) < _UNGUESSABLE and self.launch.settings.users:
                 self._router.refuse(
@@ -87,13 +79,9 @@ class Gateway(Service):
                 )
             else:
                 self._router.receive(peer, frame)
-            self._moved += len(frame)
-            if self._moved >= _BYTES_A_BATCH:
-                break
         self._router.flush()
 
     def _send(self, peer: bytes, frame: bytes) -> None:
-        self._moved += len(frame)
         if peer not in self._backlogs and self._try_to_send(peer, frame):
             return
         if peer not in self._router.by_peer:
@@ -109,7 +97,7 @@ class Gateway(Service):
     def _try_to_send(self, peer: bytes, frame: bytes) -> bool:
         """False if the frame should be tried again."""
         try:
-            self._socket.send(peer, DONTWAIT | SNDMORE)
+            sockets.send(self._socket, peer, DONTWAIT | SNDMORE)
         except zmq.Again:
             return False
         except zmq.ZMQError as error:
@@ -117,7 +105,7 @@ class Gateway(Service):
                 raise
             self._router.drop(peer, "disconnected")
         else:
-            self._socket.send(frame, DONTWAIT)
+            sockets.send(self._socket, frame, DONTWAIT)
         return True
 
     async def _clear_backlogs(self) -> None:

@@ -125,6 +125,9 @@ class Client(Trader):
                     if self._connection.failure:
                         raise self._connection.failure
                     condition = next(steps)
+                    self._connection.ask()
+                    if condition():
+                        continue
             except StopIteration as done:
                 if flush:
                     self._flush()

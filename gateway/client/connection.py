@@ -1,18 +1,18 @@
-"""A session on a ZeroMQ socket, with heartbeats and a time-out. It never blocks."""
+"""A session on a ZeroMQ socket, with heartbeats and a time-out."""
 
 import secrets
 import select
 from collections.abc import Callable
 from functools import partial
 from time import monotonic
-from typing import Any, Final
+from typing import Any, Final, NoReturn
 
 import zmq
 
 from common import wire
 from common.errors import BadInput
 from common.settings import DEFAULT_PORT
-from common.sockets import DONTWAIT, is_readable, open_socket
+from common.sockets import DONTWAIT, is_readable, open_socket, send
 from gateway.client.errors import ClientError, ConnectionLost
 from gateway.client.session import Session
 
@@ -20,6 +20,7 @@ DEFAULT_ENDPOINT: Final = f"tcp://127.0.0.1:{DEFAULT_PORT}"
 PUMP_SECONDS: Final = 0.1  # the longest that a connection should go without a `pump`
 
 _FRAMES_A_PUMP: Final = 256
+_ASK_MILLISECONDS: Final = 2
 _LOGOUT_MILLISECONDS: Final = 500
 
 
@@ -47,6 +48,7 @@ class Connection:
             probe_router=1,
             sndhwm=0,  # the window bounds it
             rcvhwm=_FRAMES_A_PUMP,
+            rcvtimeo=_ASK_MILLISECONDS,
             reconnect_ivl=50,
         )
         self.descriptor = self.socket.fileno()
@@ -65,25 +67,24 @@ class Connection:
 
         If not, the socket's descriptor becomes readable when more comes. Raises `failure`.
         """
-        if self.failure:
-            raise self.failure
-        now = monotonic()
-        self._heard += max(0.0, now - self._pumped - wire.HEARTBEAT_SECONDS)  # nobody listened
-        self._pumped = now
-        try:
-            self.flush()
-            for _ in range(_FRAMES_A_PUMP):
-                if not is_readable(self.socket):
-                    self._keep_alive(now)
-                    return self.flush() and is_readable(self.socket)
-                self._heard = now
-                if reports := self.session.receive(self.socket.recv()):
-                    self.on_reports(reports)
-        except ClientError as error:
-            self.close(error)
-            raise
+        now = self._wake()
+        self.flush()
+        for _ in range(_FRAMES_A_PUMP):
+            if not is_readable(self.socket):
+                self._keep_alive(now)
+                return self.flush() and is_readable(self.socket)
+            self._receive(now)
         self._keep_alive(now)
         return True
+
+    def ask(self) -> None:
+        """Send what is due, and block a moment for one frame, which is quicker than `sleep`."""
+        now = self._wake()
+        if self.flush():
+            try:
+                self._receive(now)
+            except zmq.Again:
+                return
 
     def sleep(self, seconds: float) -> None:
         """After a `pump` that left nothing waiting: until more may have come, or `seconds` pass."""
@@ -107,13 +108,15 @@ class Connection:
     def flush(self) -> bool:
         """Send what is due, and return whether there was anything."""
         frames = self.session.take_frames()
-        for frame in frames:
-            self._spoke = self._pumped
-            try:
-                self.socket.send(frame, DONTWAIT)
-            except zmq.Again:
-                break  # there is no connection, and the next one starts with a login
-        return bool(frames)
+        if not frames:
+            return False
+        self._spoke = self._pumped
+        try:
+            for frame in frames:
+                send(self.socket, frame, DONTWAIT)
+        except zmq.Again:
+            pass  # there is no connection, and the next one starts with a login
+        return True
 
     def close(self, failure: ClientError | None = None) -> None:
         if not self.failure:
@@ -127,9 +130,32 @@ class Connection:
         hint = "" if self.session.lanes else "; is `halftick serve` running there?"
         return ConnectionLost(f"no answer from {self.endpoint} in {self.timeout:g} s{hint}")
 
+    def _wake(self) -> float:
+        if self.failure:
+            raise self.failure
+        now = monotonic()
+        if now - self._pumped > wire.HEARTBEAT_SECONDS:  # nobody listened, so it was no silence
+            self._heard += now - self._pumped - wire.HEARTBEAT_SECONDS
+        self._pumped = now
+        return now
+
+    def _receive(self, now: float) -> None:
+        frame = self.socket.recv()
+        self._heard = now
+        try:
+            reports = self.session.receive(frame)
+        except ClientError as error:
+            self._fail(error)
+        if reports:
+            self.on_reports(reports)
+
+    def _fail(self, error: ClientError) -> NoReturn:
+        self.close(error)
+        raise error
+
     def _keep_alive(self, now: float) -> None:
         if now - self._heard > self.timeout + wire.HEARTBEAT_SECONDS:
-            raise self.timed_out()
+            self._fail(self.timed_out())
         if now - self._spoke >= wire.HEARTBEAT_SECONDS:
             if self.session.welcomed:
                 self.session.say(wire.HEARTBEAT)

@@ -9,7 +9,7 @@ from common.prices import to_decimal
 from common.records import Record
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Report:
     """One thing that happened to an order, and the order's state afterwards."""
 

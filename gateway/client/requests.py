@@ -6,6 +6,7 @@ too fine as -1, so that the exchange turns the request down for the right reason
 
 from datetime import datetime
 from decimal import Decimal, InvalidOperation
+from functools import lru_cache
 from operator import index
 from typing import Final, Literal, TypedDict
 
@@ -39,6 +40,7 @@ _VALUED: Final = {
     "min": wire.MINIMUM,
     "stop": wire.STOP,
 }
+_NO_INSTRUCTIONS: Final = (0,) * 6, (0,) * 4
 _LARGEST_32: Final = 2**31 - 1
 _LARGEST_64: Final = 2**63 - 1
 
@@ -46,33 +48,10 @@ _LARGEST_64: Final = 2**63 - 1
 def new_order(
     id: int, symbol: int, side: str, quantity: int, price: Price | None, given: Instructions
 ) -> bytes:
-    flags = 0
-    for name, value in given.items():
-        if name not in Instructions.__optional_keys__:
-            raise unknown("instruction", name, sorted(Instructions.__optional_keys__))
-        if value is not None:
-            flags |= SWITCHES.get(name, 0) if value else 0
-            flags |= _VALUED.get(name, 0)
-    percent = _whole(given.get("partial") or 0, "partial")
-    return wire.REQUEST.pack(
-        wire.MARKET if price is None else wire.LIMIT,
-        _code("side", side, wire.SIDES),
-        _code("tif", given.get("tif"), wire.TIFS),
-        _code("slide", given.get("slide"), wire.SLIDES),
-        _code("peg", given.get("peg"), wire.PEGS),
-        _code("prevent", given.get("prevent"), wire.PREVENTS),
-        percent if 0 <= percent <= 100 else 255,
-        flags,
-        0,
-        id,
-        symbol,
-        _whole(quantity, "the quantity"),
-        _price(price),
-        _price(given.get("stop")),
-        _whole(given.get("show") or 0, "show"),
-        _whole(given.get("min") or 0, "min"),
-        _nanoseconds(given.get("expires")),
-    )
+    kind = wire.MARKET if price is None else wire.LIMIT
+    head, tail = _encode(given) if given else _NO_INSTRUCTIONS
+    order = 0, id, symbol, _whole(quantity, "the quantity"), _price(price)
+    return wire.REQUEST.pack(kind, _code("side", side, wire.SIDES), *head, *order, *tail)
 
 
 def cancel(id: int, symbol: int) -> bytes:
@@ -90,6 +69,33 @@ def cancel_symbol(symbol: int) -> bytes:
 
 def cancel_all(shard: int) -> bytes:
     return _plain(wire.CANCEL_ALL, 0, shard)
+
+
+def _encode(given: Instructions) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The fields that come before a request's number, and those that come after its price."""
+    flags = 0
+    for name, value in given.items():
+        if name not in Instructions.__optional_keys__:
+            raise unknown("instruction", name, sorted(Instructions.__optional_keys__))
+        if value is not None:
+            flags |= SWITCHES.get(name, 0) if value else 0
+            flags |= _VALUED.get(name, 0)
+    percent = _whole(given.get("partial") or 0, "partial")
+    head = (
+        _code("tif", given.get("tif"), wire.TIFS),
+        _code("slide", given.get("slide"), wire.SLIDES),
+        _code("peg", given.get("peg"), wire.PEGS),
+        _code("prevent", given.get("prevent"), wire.PREVENTS),
+        percent if 0 <= percent <= 100 else 255,
+        flags,
+    )
+    tail = (
+        _price(given.get("stop")),
+        _whole(given.get("show") or 0, "show"),
+        _whole(given.get("min") or 0, "min"),
+        _nanoseconds(given.get("expires")),
+    )
+    return head, tail
 
 
 def _plain(kind: int, id: int, symbol: int, quantity: int = 0, price: int = 0) -> bytes:
@@ -112,10 +118,13 @@ def _whole(number: int, what: str) -> int:
 
 
 def _price(dollars: Price | None) -> int:
-    if dollars is None:
-        return 0
+    return 0 if dollars is None else _read_price(str(dollars))
+
+
+@lru_cache(maxsize=4096)
+def _read_price(dollars: str) -> int:
     try:
-        exact = Decimal(str(dollars).removeprefix("$"))
+        exact = Decimal(dollars.removeprefix("$"))
         if not 0 < exact <= MAX_PRICE:
             return -1
     except InvalidOperation:

@@ -17,6 +17,7 @@ from gateway.client.errors import Refused
 
 # After these refusals, logging in again helps.
 _RECOVERABLE: Final = ("not_logged_in", "sequence_gap", "window_full")
+_REQUESTS: Final = wire.frame(wire.REQUESTS)
 
 
 @final
@@ -51,6 +52,7 @@ class Session:
         self._login = login
         self._frames: list[bytes] = []
         self._sync = 0
+        self.requests_a_frame: i64 = wire.MAX_REQUESTS_A_FRAME  # at most
         self.welcomed = False
         self.lanes: list[Lane] = []
         self.symbols: list[str] = []  # number n is symbols[n - 1]
@@ -157,9 +159,9 @@ class Session:
     def _send_within_window(self, lane: Lane) -> None:
         last = min(lane.last_request, lane.taken + wire.WINDOW)
         while lane.sent < last:
-            count = min(last - lane.sent, wire.MAX_REQUESTS_A_FRAME)
+            count = min(last - lane.sent, self.requests_a_frame)
             start = (lane.sent - lane.taken) * wire.REQUEST_SIZE
-            self.say(wire.REQUESTS, bytes(lane.kept[start : start + count * wire.REQUEST_SIZE]))
+            self._frames.append(_REQUESTS + lane.kept[start : start + count * wire.REQUEST_SIZE])
             lane.sent += count
         if lane.sync_sent < self._sync and lane.sent == lane.last_request:
             lane.sync_sent = self._sync

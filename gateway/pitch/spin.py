@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import Final, NamedTuple
 
 from common.errors import BadInput
+from common.links import hold
 from gateway.pitch import messages
 from gateway.pitch.messages import HEADER, HEADER_SIZE, Message, spin_frame
 from gateway.pitch.unit import Unit
@@ -90,7 +91,7 @@ class SpinServer:
         self.connections = 0
 
     async def listen(self, listener: int) -> None:
-        await asyncio.start_server(self._welcome, sock=socket.socket(fileno=listener))
+        hold(await asyncio.start_server(self._welcome, sock=socket.socket(fileno=listener)))
 
     async def _welcome(self, reader: asyncio.StreamReader, client: asyncio.StreamWriter) -> None:
         self.connections += 1

@@ -17,11 +17,10 @@ import zmq
 
 from common import processes, sockets, wire
 from common.sockets import DONTWAIT, SNDMORE, Socket, open_socket
+from gateway.inbox import FRAMES_A_BATCH
 from ops.daemon import python
 
 _MESSAGE: Final = bytes(wire.REQUEST_SIZE)
-_IN_FLIGHT: Final = 1024
-_FRAMES_A_BATCH: Final = 256
 
 
 class Relay:
@@ -38,7 +37,7 @@ class Relay:
         sent = answered = 0
         began = perf_counter()
         while (is_sending := perf_counter() < began + seconds) or answered < sent:
-            while is_sending and sent - answered < _IN_FLIGHT:
+            while is_sending and sent - answered < wire.WINDOW:
                 send(_MESSAGE)
                 sent += 1
             answered += len(receive()) // len(_MESSAGE)
@@ -68,7 +67,7 @@ def _shard(inner: str) -> None:
 
 
 async def _gateway(inner: str) -> None:
-    outside, inside = open_socket(zmq.ROUTER), open_socket(zmq.DEALER)
+    outside, inside = open_socket(zmq.ROUTER, sndhwm=0), open_socket(zmq.DEALER)
     outside.bind("tcp://127.0.0.1:*")
     inside.connect(inner)
     peer = b""
@@ -77,7 +76,7 @@ async def _gateway(inner: str) -> None:
         nonlocal peer
         frames = []
         with suppress(zmq.Again):
-            for _ in range(_FRAMES_A_BATCH):
+            for _ in range(FRAMES_A_BATCH):
                 peer = outside.recv(DONTWAIT)
                 frames.append(outside.recv())
         if frames:

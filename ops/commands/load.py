@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--skew", type=between(0.0, 4.0), help="symbol k's share is 1/k^SKEW (default: 1)")
     add("--resting", type=between(1, 10**6), metavar="N", help="orders a symbol (default: 20)")
     batch = between(1, wire.MAX_REQUESTS_A_FRAME)
-    add("--batch", type=batch, metavar="N", help="the most requests a frame (default: 1024)")
+    add("--batch", type=batch, metavar="N", help="the most requests a frame (default: 4096)")
     add("--users", type=between(1, 200), metavar="N", help="default: one for each process")
     add("--processes", type=between(1, 200), metavar="N", help="that generate it (default: 1)")
     add("--seed", type=between(0, 10**12), metavar="N", help="default: 1")

@@ -92,5 +92,6 @@ async def _serve(control: socket.socket) -> None:
 def main() -> None:
     name, control = sys.argv[1:]
     processes.die_with_parent()
+    processes.keep_freed_memory()
     log_as(name)
     uvloop.run(_serve(socket.socket(fileno=int(control))))

@@ -17,6 +17,7 @@ from ops.admin.client import Admin
 from ops.daemon import python
 
 _WAIT_SECONDS: Final = 120
+_LOG_LINES: Final = 20
 
 
 class Exchange:
@@ -98,9 +99,10 @@ class Exchange:
         waiting.register(process.stdout, select.POLLIN)
         if not (waiting.poll(_WAIT_SECONDS * 1000) and process.stdout.readline()):
             self.stop()
-            cause = (self.log.splitlines() or ["it timed out"])[-1]
-            error = BadInput if process.returncode == BadInput.exit_code else HalftickError
-            raise error(f"the exchange did not start: {cause}")
+            lines = self.log.splitlines() or ["it timed out"]
+            if process.returncode == BadInput.exit_code:
+                raise BadInput(f"the exchange did not start: {lines[-1]}")
+            raise HalftickError("\n".join(["the exchange did not start:", *lines[-_LOG_LINES:]]))
         self._admin = Admin(self.state)
         self.endpoints = self.admin("status")["endpoints"]
 

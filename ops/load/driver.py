@@ -8,6 +8,7 @@ from itertools import count, cycle, zip_longest
 from time import monotonic_ns
 from typing import Any, Final, Self
 
+from common import wire
 from ops.load.plan import Job, Phase, User
 from ops.load.results import Results
 from ops.load.targets import Target
@@ -15,8 +16,6 @@ from ops.load.worker import Worker
 
 _FIRST_RAMP_RATE: Final = 2000
 _RAMP_REFINEMENTS: Final = 3
-_FRAMES_IN_FLIGHT: Final = 8
-_LEAST_IN_FLIGHT: Final = 1024
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Shape:
     mix: str = "plain"
     skew: float = 1.0
     resting: int = 20  # orders for each symbol, and at least 100 times this in all
-    batch: int = 1024
+    batch: int = wire.MAX_REQUESTS_A_FRAME
     users: int = 1
     processes: int = 1
     seed: int = 1
@@ -110,7 +109,6 @@ class Driver:
                 skew=shape.skew,
                 resting=max(1, shape.resting * max(len(stocks), 100) // len(users)),
                 batch=shape.batch,
-                in_flight=max(_LEAST_IN_FLIGHT, _FRAMES_IN_FLIGHT * shape.batch),
                 feed=target.feed,
                 server_key=shape.server_key,
             )

@@ -10,7 +10,8 @@ from typing import Final, final
 
 from librt.random import Random
 from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
-from mypy_extensions import i64, mypyc_attr
+from librt.vecs import append, vec
+from mypy_extensions import i32, i64, mypyc_attr
 
 from common import reasons, wire
 from common.prices import CENT, DOLLAR
@@ -19,6 +20,8 @@ MIXES: Final = ("plain", "rules")
 DEPTH: Final = 10  # passive orders rest up to this many ticks from the middle
 
 _POPULARITY_SLOTS: Final = 1 << 16
+_SYMBOL_BITS: Final = 20
+_SYMBOL_MASK: Final = (1 << _SYMBOL_BITS) - 1
 
 # A request's first eight bytes.
 _IOC: Final = wire.LIMIT | wire.IOC << 16
@@ -54,13 +57,47 @@ class Stock:
 
 
 @final
-@mypyc_attr(acyclic=True)
 class Resting:
-    def __init__(self, id: i64, stock: Stock, sign: i64, price: i64) -> None:
-        self.id = id
-        self.stock = stock
-        self.sign = sign
-        self.price = price
+    """The orders that a flow believes to be open, packed into integers to spare the cache."""
+
+    def __init__(self, expected: i64) -> None:
+        self.count: i64 = 0
+        self._orders = vec[i64]()  # for each, its id, and then its price and symbol
+        # Where in them each recent id is. One that is overwritten only costs a refused cancel.
+        self._places = vec[i32]([0] * (8 * expected + 1024))
+
+    def id(self, place: i64) -> i64:
+        return self._orders[2 * place]
+
+    def symbol(self, place: i64) -> i64:
+        return self._orders[2 * place + 1] & _SYMBOL_MASK
+
+    def price(self, place: i64) -> i64:
+        """Negative for a sell."""
+        return self._orders[2 * place + 1] >> _SYMBOL_BITS
+
+    def reprice(self, place: i64, price: i64) -> None:
+        self._orders[2 * place + 1] = price << _SYMBOL_BITS | self.symbol(place)
+
+    def add(self, id: i64, symbol: i64, price: i64) -> None:
+        if 2 * self.count == len(self._orders):
+            self._orders = append(append(self._orders, 0), 0)
+        self._put(self.count, id, price << _SYMBOL_BITS | symbol)
+        self.count += 1
+
+    def remove(self, place: i64) -> None:
+        self.count -= 1
+        self._put(place, self.id(self.count), self._orders[2 * self.count + 1])
+
+    def discard(self, id: i64) -> None:
+        place = i64(self._places[id % len(self._places)])
+        if place < self.count and self.id(place) == id:
+            self.remove(place)
+
+    def _put(self, place: i64, id: i64, details: i64) -> None:
+        self._orders[2 * place] = id
+        self._orders[2 * place + 1] = details
+        self._places[id % len(self._places)] = i32(place)
 
 
 def popularity(stocks: list[Stock], skew: float) -> list[Stock]:
@@ -91,9 +128,7 @@ class Flow:
         self._rules = mix == "rules"
         self._target = resting
         self._last_id = first_id - 1
-        self._resting: list[Resting] = []
-        self._ended: set[int] = set()  # by the exchange, and still in `_resting`
-        self._immediate: set[int] = set()  # IOC orders that have not ended yet
+        self._resting = Resting(resting)
         self._owed_quotes: i64 = 0  # in sevenths
         self._out = BytesWriter()
 
@@ -106,7 +141,7 @@ class Flow:
     def requests(self, count: i64) -> bytes:
         for _ in range(count):
             roll = self._random.randrange(100)
-            resting: i64 = len(self._resting) - len(self._ended)
+            resting = self._resting.count
             if roll < 5:
                 self._take_liquidity()
             elif resting * 10 <= self._target * 9:
@@ -130,19 +165,11 @@ class Flow:
             kind, reason = reports[at], reports[at + 1]
             if read_i32_le(reports, at + wire.REPORT_OPEN) == 0:
                 if reason != reasons.USER:
-                    self._note_end(read_i64_le(reports, at + wire.REPORT_ORDER), kind)
+                    self._resting.discard(read_i64_le(reports, at + wire.REPORT_ORDER))
             elif self.follows_market and kind == wire.ACCEPTED and reason == reasons.AWAY_QUOTE:
                 stock = self._by_number[i64(read_i32_le(reports, at + wire.REPORT_SYMBOL))]
                 stock.centre(read_i64_le(reports, at + wire.REPORT_RANKED))
             at += wire.REPORT_SIZE
-
-    def _note_end(self, id: i64, kind: int) -> None:
-        if kind == wire.REFUSED:  # our cancel crossed with the order's end
-            self._ended.discard(id)
-        elif id in self._immediate:
-            self._immediate.discard(id)
-        else:
-            self._ended.add(id)
 
     def _take(self) -> bytes:
         data = self._out.getvalue()
@@ -161,7 +188,7 @@ class Flow:
         sign = 1 - 2 * side
         price = self._passive_price(stock, sign)
         word: i64 = wire.LIMIT
-        special = self._random.randrange(100) // 6 if self._rules else 5
+        special = self._random.randrange(100) // 6 if self._rules else i64(-1)
         if special == 0:
             word = _MULTIPLE
             price = stock.ask if sign > 0 else stock.bid
@@ -176,54 +203,35 @@ class Flow:
             word, side, sign = _MULTIPLE, wire.SHORT, -1
             price = stock.bid
         self._last_id += 1
-        self._resting.append(Resting(self._last_id, stock, sign, price))
-        self._write(word | side << 8, self._last_id, stock, self._random.randint(1, 5) * 100, price)
+        self._resting.add(self._last_id, stock.number, sign * price)
+        self._write(
+            word | side << 8, self._last_id, stock.number, self._random.randint(1, 5) * 100, price
+        )
 
     def _take_liquidity(self) -> None:
         stock = self._any_stock()
         side = self._random.randrange(2)
         price = stock.middle + (1 - 2 * side) * DEPTH * stock.tick
         self._last_id += 1
-        self._immediate.add(self._last_id)
-        self._write(_IOC | side << 8, self._last_id, stock, 100, price)
+        self._write(_IOC | side << 8, self._last_id, stock.number, 100, price)
 
     def _cancel(self) -> None:
-        index = self._any_resting()
-        if index < 0:
-            self._add()
-        else:
-            order = self._remove(index)
-            self._write(wire.CANCEL, order.id, order.stock, 0, 0)
+        resting = self._resting
+        place = self._random.randrange(resting.count)
+        self._write(wire.CANCEL, resting.id(place), resting.symbol(place), 0, 0)
+        resting.remove(place)
 
     def _replace(self) -> None:
         """Always to another price, and to a total above any that an order starts with."""
-        index = self._any_resting()
-        if index < 0:
-            self._add()
-            return
-        order = self._resting[index]
-        price = order.price
-        while price == order.price:
-            price = self._passive_price(order.stock, order.sign)
-        order.price = price
-        self._write(wire.REPLACE, order.id, order.stock, 600, price)
-
-    def _any_resting(self) -> i64:
-        """The index of an order that is thought to be open, or -1."""
-        while self._resting:
-            index = self._random.randrange(len(self._resting))
-            id = self._resting[index].id
-            if id not in self._ended:
-                return index
-            self._ended.discard(id)
-            self._remove(index)
-        return -1
-
-    def _remove(self, index: i64) -> Resting:
-        order = self._resting[index]
-        self._resting[index] = self._resting[-1]
-        self._resting.pop()
-        return order
+        resting = self._resting
+        place = self._random.randrange(resting.count)
+        stock = self._by_number[resting.symbol(place)]
+        sign: i64 = 1 if resting.price(place) > 0 else -1
+        price = self._passive_price(stock, sign)
+        while sign * price == resting.price(place):
+            price = self._passive_price(stock, sign)
+        resting.reprice(place, sign * price)
+        self._write(wire.REPLACE, resting.id(place), stock.number, 600, price)
 
     def _quote(self) -> None:
         """As on a real tape, one side changes its price. The two stay near the middle."""
@@ -238,12 +246,12 @@ class Flow:
         stock.bid, stock.ask = bid, ask
         self.quoted.append((stock, stock.bid, stock.ask))
 
-    def _write(self, word: i64, id: i64, stock: Stock, quantity: i64, price: i64) -> None:
+    def _write(self, word: i64, id: i64, symbol: i64, quantity: i64, price: i64) -> None:
         out = self._out
         write_i64_le(out, word)
         write_i64_le(out, 0)
         write_i64_le(out, id)
-        write_i64_le(out, stock.number | quantity << 32)
+        write_i64_le(out, symbol | quantity << 32)
         write_i64_le(out, price)
         for _ in range(3):
             write_i64_le(out, 0)

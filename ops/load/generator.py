@@ -19,7 +19,7 @@ _SECOND: Final = 1_000_000_000
 _LATE: Final = 5_000_000  # nanoseconds after which a request counts as sent late
 _OVERTIME: Final = 2 * _SECOND  # for sending what was due before the end
 _PATIENCE: Final = 20 * _SECOND  # for the last answers
-_BURST: Final = 64  # frames between looks at the answers
+_BURST: Final = 256  # requests, or a batch if that is more, between looks at the answers
 
 
 @final
@@ -30,6 +30,7 @@ class Sender:
         self.connection = Connection(user.endpoint, user.login, _ignore, 30, job.server_key)
         self.connection.sync()
         session = self.connection.session
+        session.requests_a_frame = job.batch
         self.flow = Flow(stocks, user.seed, job.mix, job.resting, session.highest_order + 1)
         self.flow.follows_market = job.feed is None
         self.ledger = Ledger([lane.last_request for lane in session.lanes])
@@ -120,24 +121,19 @@ class Generator:
 
     def _send(self, owed: int, due: int, step: float) -> int:
         """Returns how many were sent: none, if the exchange has too many unanswered."""
-        most = MOST_UNANSWERED if step else self._job.in_flight
-        sent = 0
-        for _ in range(_BURST):
+        most = MOST_UNANSWERED if step else wire.WINDOW
+        count = min(owed, max(self._job.batch, _BURST))
+        for _ in self._senders:
             self._turn = (self._turn + 1) % len(self._senders)
             sender = self._senders[self._turn]
-            count = min(owed - sent, self._job.batch)
-            if count and sender.ledger.unanswered + count <= most:
-                first_due = due + int(sent * step) if step else monotonic_ns()
-                sender.send(sender.flow.requests(count), first_due, step)
-                sent += count
-                if sender.flow.quoted:
-                    self._publish(sender.flow)
-            elif sent or len(self._senders) == 1:
-                break
-        return sent
+            if sender.ledger.unanswered + count <= most:
+                sender.send(sender.flow.requests(count), due, step)
+                self._publish(sender.flow)
+                return count
+        return 0
 
     def _publish(self, flow: Flow) -> None:
-        if self._publisher:
+        if self._publisher and flow.quoted:
             quotes = [(stock.symbol, "LOAD", bid, 100, ask, 100) for stock, bid, ask in flow.quoted]
             self._publisher.send(Publisher.pack(quotes))
             self._tally.quotes += len(quotes)

@@ -23,7 +23,6 @@ class Job:
     skew: float
     resting: int  # orders that each user keeps on the book
     batch: int  # the most requests in a frame
-    in_flight: int  # flat out, the most that a user has unanswered
     feed: str | None  # where to publish the mix's away quotes
     server_key: str | None
 

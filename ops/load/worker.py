@@ -69,6 +69,7 @@ class Worker:
 
 def main() -> None:
     processes.die_with_parent()
+    processes.keep_freed_memory()
     try:
         with closing(Generator(pickle.load(sys.stdin.buffer))) as generator:
             generator.fill_books()

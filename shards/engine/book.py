@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import final
 
+from librt.vecs import append, vec
 from mypy_extensions import i64
 from sortedcontainers import SortedDict
 
@@ -141,3 +142,28 @@ class Book:
         counts = shares >= self.lot and self.session == market.REGULAR and self.can_move()
         if counts and self.watch is not None and self.watch.elect_stops(price, self.floor.agenda):
             self.disturbed = True
+
+
+@final
+class Shelf:
+    """A shard's books by symbol number. Where one is not here, a neighbour fills its place."""
+
+    def __init__(self) -> None:
+        self.books = vec[Book]()
+        self.sides = vec[Side]()  # the bids at twice the number, and the offers next
+
+    def get(self, symbol: i64) -> Book | None:
+        if 0 <= symbol < len(self.books) and self.books[symbol].number == symbol:
+            return self.books[symbol]
+        return None
+
+    def add(self, book: Book) -> None:
+        while len(self.books) <= book.number:
+            self.books = append(self.books, book)
+            self.sides = append(append(self.sides, book.bids), book.offers)
+        self.books[book.number] = book
+        self.sides[2 * book.number] = book.bids
+        self.sides[2 * book.number + 1] = book.offers
+
+    def listed(self) -> list[Book]:
+        return [book for symbol, book in enumerate(self.books) if book.number == symbol]

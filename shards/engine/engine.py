@@ -11,7 +11,7 @@ from shards.engine import commands, hours, routing
 from shards.engine.accepting import accept
 from shards.engine.accounts import Account
 from shards.engine.amending import amend, end_all
-from shards.engine.book import Book, Floor
+from shards.engine.book import Book, Floor, Shelf
 from shards.engine.lookahead import INPUTS, Lookahead
 from shards.engine.outbox import take
 from shards.engine.settling import settle
@@ -27,11 +27,11 @@ class Engine:
     def __init__(self, shard: i64 = 0, shards: i64 = 1) -> None:
         self.floor = Floor(shard, shards)
         self.outbox = self.floor.outbox
-        self.books: list[Book | None] = []  # by symbol number
+        self._shelf = Shelf()
         self.accounts: list[Account] = []  # user number n is accounts[n - 1]
         self.users: dict[str, Account] = {}
         self.busted: set[int] = set()
-        self._lookahead = Lookahead()
+        self._lookahead = Lookahead(self._shelf)
 
     def apply(self, time: i64, batch: bytes) -> bytes:
         """Returns the reports. `time`, in nanoseconds, must be later than `outbox.time`."""
@@ -58,18 +58,16 @@ class Engine:
         return take(self.outbox.market)
 
     def book(self, symbol: i64) -> Book | None:
-        return self.books[symbol] if 0 <= symbol < i64(len(self.books)) else None
+        return self._shelf.get(symbol)
 
     def listed_books(self) -> list[Book]:
-        return [book for book in self.books if book is not None]
+        return self._shelf.listed()
 
     def list_symbol(self, symbol: i64) -> Book:
-        while len(self.books) <= symbol:
-            self.books.append(None)
-        book = self.books[symbol]
+        book = self._shelf.get(symbol)
         if book is None:
-            book = self.books[symbol] = Book(symbol, self.floor)
-            self._lookahead.add(book)
+            book = Book(symbol, self.floor)
+            self._shelf.add(book)
         return book
 
     def account(self, user: str) -> Account:

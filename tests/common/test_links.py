@@ -1,6 +1,7 @@
 """Frames between the exchange's processes."""
 
 import asyncio
+import gc
 import socket
 from itertools import pairwise
 from pathlib import Path
@@ -82,3 +83,15 @@ def test_a_kept_link_waits_for_its_other_end_and_comes_back(tmp_path, monkeypatc
 
     monkeypatch.chdir(tmp_path)
     uvloop.run(story())
+
+
+def test_a_listener_outlasts_the_garbage_collector(tmp_path, monkeypatch):
+    async def listen_and_collect():
+        await links.listen(Path("socket"), Listener)
+        await asyncio.sleep(0)
+        gc.collect()
+        with socket.socket(socket.AF_UNIX) as caller:
+            return caller.connect_ex("socket")
+
+    monkeypatch.chdir(tmp_path)
+    assert uvloop.run(listen_and_collect()) == 0

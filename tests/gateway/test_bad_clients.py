@@ -15,7 +15,7 @@ from common.listings import Listing
 from common.records import records
 from common.service import Launch
 from common.settings import Settings
-from gateway.router import MAX_CONNECTIONS, MAX_FRAME, Router
+from gateway.router import MAX_CONNECTIONS, Router
 from gateway.service import MAX_MEMORY
 from ops.lab import Exchange
 from shards.engine.engine import Engine
@@ -142,7 +142,11 @@ def test_junk_is_refused_by_name_before_and_after_login(exchange, bystander):
         assert refusals(
             [wire.frame(wire.REQUESTS, order(3))],
             [wire.frame(wire.REQUESTS, order(2)[:-1])],
-            [wire.frame(wire.REQUESTS, bytes(MAX_FRAME - wire.HEADER_SIZE + wire.REQUEST_SIZE))],
+            [
+                wire.frame(
+                    wire.REQUESTS, bytes(wire.MAX_FRAME - wire.HEADER_SIZE + wire.REQUEST_SIZE)
+                )
+            ],
             [wire.frame(wire.REPORTS)],
             [wire.frame(wire.SYNC, bytes(8), shard=1)],
             [wire.frame(wire.REQUESTS, order(2)), b"more"],
@@ -190,7 +194,7 @@ def test_an_endless_message_ends_at_the_gateways_memory_ceiling(exchange):
         assert soft == MAX_MEMORY
         resource.prlimit(pid, resource.RLIMIT_DATA, (MAX_MEMORY // 4, hard))  # to be quick
         with endless.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED) as disconnections:
-            endless.socket.send_multipart([bytes(MAX_FRAME)] * 2000, copy=False)
+            endless.socket.send_multipart([bytes(wire.MAX_FRAME)] * 2000, copy=False)
             assert disconnections.poll(60_000)
             endless.socket.disable_monitor()
         assert patient.buy("A", 100, "0.50").status == "open"

@@ -120,7 +120,7 @@ def test_a_wrong_number_is_rejected_and_not_raised(alice, quantity, price, given
     ("arguments", "given", "message"),
     [
         ((100, "ten"), {}, "'ten' is not a price"),
-        ((100, float("nan")), {}, "nan is not a price"),
+        ((100, float("nan")), {}, "'nan' is not a price"),
         ((1.5, "10"), {}, "the quantity must be a whole number"),
         ((100, "10"), {"hiden": True}, "did you mean 'hidden'"),
         ((100, "10"), {"slide": "multi"}, "did you mean 'multiple'"),
