@@ -10,16 +10,15 @@ from gateway.client import requests
 from gateway.client.requests import Instructions
 from ops.bench.workloads import PRICE, Recorder, Workload, record_flow
 
-ROUNDS: Final = 7
 MANY_SYMBOLS: Final = 8000
 
 Figures = dict[str, Any]
 
 
-def in_turn(*runs: Callable[[], float]) -> list[float]:
+def in_turn(rounds: int, *runs: Callable[[], float]) -> list[float]:
     """Each one's median time, over rounds in which they take turns."""
-    rounds = [[run() for run in runs] for _ in range(ROUNDS)]
-    return [median(times) for times in zip(*rounds, strict=True)]
+    times = [[run() for run in runs] for _ in range(rounds)]
+    return [median(column) for column in zip(*times, strict=True)]
 
 
 def rates(symbols: int, count: int, with_rival: bool) -> Figures:
@@ -35,7 +34,7 @@ def rates(symbols: int, count: int, with_rival: bool) -> Figures:
         if not rival.our_fills or rival.fills() != rival.our_fills:
             raise HalftickError("the engine and liquibook made different fills")
         runs["liquibook"] = (rival.seconds, plain.inputs)
-    times = in_turn(*(run for run, _ in runs.values()))
+    times = in_turn(7, *(run for run, _ in runs.values()))
     return {name: round(runs[name][1] / time) for name, time in zip(runs, times, strict=True)}
 
 
@@ -71,7 +70,7 @@ def scaling(count: int) -> list[Figures]:
 
 
 def _nanoseconds(*workloads: Workload) -> list[int]:
-    times = in_turn(*(workload.seconds for workload in workloads))
+    times = in_turn(3, *(workload.seconds for workload in workloads))
     return [round(1e9 * time / w.inputs) for w, time in zip(workloads, times, strict=True)]
 
 

@@ -64,8 +64,8 @@ def _empty(engine: Engine) -> None:
 class Recorder:
     """Builds a workload by playing it, so that a flow can hear its reports as it goes."""
 
-    def __init__(self, symbols: int, ssr: bool = False) -> None:
-        self.stocks = [Stock(number, "", PRICE) for number in range(1, symbols + 1)]
+    def __init__(self, symbols: int, mix: str = "plain") -> None:
+        self.stocks = [Stock(number, "", PRICE, mix) for number in range(1, symbols + 1)]
         self.reports: list[bytes] = []
         self._engine = Engine()
         self._setup: list[bytes] = []
@@ -75,7 +75,7 @@ class Recorder:
         out = BytesWriter()
         for stock in self.stocks:
             market.write_listing(out, stock.number, 30, 20, 100)
-            lower, upper = PRICE // 4, PRICE * 2
+            ssr, lower, upper = mix == "rules", PRICE // 4, PRICE * 2
             market.write_status(out, stock.number, market.REGULAR, False, ssr, lower, upper, 0, 0)
             market.write_quote(out, stock.number, stock.bid, stock.ask)
         self._play(
@@ -124,7 +124,7 @@ class Recorder:
 def record_flow(mix: str, symbols: int, count: int, resting: int = 0) -> Recorder:
     """About `count` inputs, on 20 resting orders a symbol and at least 2,000, unless told."""
     resting = resting or max(2000, 20 * symbols)
-    recorder = Recorder(symbols, ssr=mix == "rules")
+    recorder = Recorder(symbols, mix)
     flow = Flow(recorder.stocks, 1, mix, resting)
     flow.hear(recorder.request(flow.fill_book(resting)))
     recorder.start_timing()

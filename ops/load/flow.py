@@ -33,9 +33,10 @@ _POST: Final = wire.LIMIT | wire.POST << 56
 @final
 @mypyc_attr(acyclic=True)
 class Stock:
-    """A symbol, and where its market is thought to be."""
+    """A symbol, and where its market is thought to be. Plain flow stays inside the away quote."""
 
-    def __init__(self, number: i64, symbol: str, price: i64) -> None:
+    def __init__(self, number: i64, symbol: str, price: i64, mix: str = "plain") -> None:
+        self._half_spread: i64 = 1 if mix == "rules" else DEPTH + 2  # in ticks
         self.number = number
         self.symbol = symbol
         self.tick: i64 = 1
@@ -52,8 +53,8 @@ class Stock:
             self.middle = max(price - price % CENT, DOLLAR + room * CENT)
         else:
             self.middle = max(room, min(price, DOLLAR - room))
-        self.bid = self.middle - (DEPTH + 2) * self.tick
-        self.ask = self.middle + (DEPTH + 2) * self.tick
+        self.bid = self.middle - self._half_spread * self.tick
+        self.ask = self.middle + self._half_spread * self.tick
 
 
 @final

@@ -63,7 +63,7 @@ def _ignore(reports: bytes) -> None:
 @final
 class Generator:
     def __init__(self, job: Job) -> None:
-        stocks = popularity([Stock(*stock) for stock in job.stocks], job.skew)
+        stocks = popularity([Stock(*stock, job.mix) for stock in job.stocks], job.skew)
         self._job = job
         self._publisher = Publisher(job.feed) if job.feed and job.mix == "rules" else None
         self._senders = [Sender(user, job, stocks) for user in job.users]

@@ -37,7 +37,7 @@ class Target:
 
 @contextmanager
 def own_exchange(symbols: Symbols, mix: str, **settings: Any) -> Iterator[Target]:
-    """Each symbol gets a wide away quote. For the `rules` mix, the SSR is on in them all."""
+    """Each symbol gets an away quote. For the `rules` mix, the SSR is on in them all."""
     if isinstance(symbols, int):
         listings = [Listing(f"S{number}") for number in range(1, symbols + 1)]
     else:
@@ -47,7 +47,7 @@ def own_exchange(symbols: Symbols, mix: str, **settings: Any) -> Iterator[Target
     with Exchange(source, market={"feed_port": 0}, **settings) as exchange:
         stocks = [(n, listing.symbol, _price(listing)) for n, listing in enumerate(listings, 1)]
         with Publisher(exchange.endpoints["feed"]) as publisher:
-            markets = (Stock(*stock) for stock in stocks)
+            markets = (Stock(*stock, mix) for stock in stocks)
             publisher.send(
                 Publisher.pack((s.symbol, "LOAD", s.bid, 100, s.ask, 100) for s in markets)
             )

@@ -141,9 +141,11 @@ class Side:
                 self._drop_empty_levels()
 
     def set_visible(self, order: Order, level: Level, visible: i64) -> None:
+        """Lower an order's visible shares."""
         level.visible += visible - order.visible
         order.visible = visible
-        self._touch_quote(order.shown)
+        if level.visible < self.book.lot:
+            self._touch_quote(order.shown)
 
     def best(self) -> i64:
         """The best ranked price, or NO_PRICE."""
@@ -203,8 +205,9 @@ class Side:
         if level.first is None:
             self._empty_levels -= 1
         order.level = level
+        if level.visible < self.book.lot:
+            self._touch_quote(order.shown)
         level.visible += order.visible
-        self._touch_quote(order.shown)
         return level
 
     def _find_or_make(self, price: i64, rank: i64) -> Level:
@@ -240,7 +243,7 @@ class Side:
         self._empty_levels = 0
 
     def _touch_quote(self, shown: i64) -> None:
-        """The visible shares at this shown price have changed."""
+        """This shown price may have gained or lost its round lot."""
         if shown >= self._quote and shown != 0:
             self._quote = shown
             self._quote_is_exact = False

@@ -92,6 +92,6 @@ def test_each_request_has_one_answer_and_the_sums_are_those_of_the_fills(steps):
         assert report["CumQty"] == filled[report["OrderID"]]
         if report["OrdStatus"] in "0125":
             assert report["OrderQty"] == report["CumQty"] + report["LeavesQty"]
-    resting = {id: order.open for id, order in floor.engine.users["alice"].orders.items()}
+    resting = {order.id: order.open for order in floor.engine.users["alice"].orders.values()}
     assert {id: order.leaves for id, order in floor.ledger.open.items()} == resting
     assert not floor.ledger.requests
