@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import count, cycle, zip_longest
+from math import ceil
 from time import monotonic_ns
 from typing import Any, Final, Self
 
@@ -60,7 +61,8 @@ class Driver:
 
     def run(self, rate: float, seconds: float) -> tuple[Results, dict[str, Any]]:
         """One phase, flat out if `rate` is 0. Returns its results and their summary."""
-        share = -(-round(rate * seconds) // len(self._workers))
+        total = max(1, round(rate * seconds)) if rate else 0
+        share = ceil(total / len(self._workers))
         results = Results(share * len(self._workers) / seconds, seconds)
         cpu_before = self._target.cpu_seconds()
         phase = Phase(share / seconds, seconds, monotonic_ns() + 20_000_000)

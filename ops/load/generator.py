@@ -1,7 +1,7 @@
 """Sending the flow on schedule, whether or not answers come."""
 
 import select
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from time import monotonic_ns, process_time
 from typing import Final, final
@@ -71,10 +71,12 @@ class Generator:
         self._cpu = process_time()
         self._tally = self._new_tally()
 
-    def fill_books(self) -> None:
+    def fill_books(self, is_ended: Callable[[], bool]) -> None:
         for done in range(0, self._job.resting, wire.MAX_REQUESTS_A_FRAME):
             count = min(wire.MAX_REQUESTS_A_FRAME, self._job.resting - done)
             for sender in self._senders:
+                if is_ended():
+                    return
                 sender.send(sender.flow.fill_book(count), monotonic_ns(), 0)
                 sender.connection.sync()
 

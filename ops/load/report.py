@@ -14,6 +14,7 @@ from ops.tables import cell
 _WIDTH, _HEIGHT = 920, 250
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 30, 12, 28
 _CURVE_POINTS: Final = 40  # for each nine
+_FEW_REFUSALS: Final = 0.01  # as a share of the answers
 
 Points = Sequence[tuple[float, float]]
 
@@ -68,7 +69,15 @@ def warnings(summary: dict[str, Any]) -> list[str]:
         "unsent": f"The rate was not reached: {summary['unsent']:,} requests were never sent.",
         "lost": f"{summary['lost']:,} requests were never answered.",
     }
-    return [note for name, note in notes.items() if summary[name]]
+    found = [note for name, note in notes.items() if summary[name]]
+    # A cancel that crosses with a fill is normal. Any other refusal is work not done.
+    refused = sum(n for reason, n in summary["refusals"].items() if reason != "unknown_order")
+    if refused > _FEW_REFUSALS * summary["answered"]:
+        found.append(
+            f"The exchange turned down {refused:,} requests, "
+            "and the rate and the latency include them."
+        )
+    return found
 
 
 def duration(microseconds: float) -> str:

@@ -72,7 +72,7 @@ def main() -> None:
     processes.keep_freed_memory()
     try:
         with closing(Generator(pickle.load(sys.stdin.buffer))) as generator:
-            generator.fill_books()
+            generator.fill_books(_is_ended)
             gc.disable()  # its pauses would count as the exchange's
             _say(None)
             _serve(generator)
@@ -88,8 +88,13 @@ def _serve(generator: Generator) -> None:
             generator.keep_alive()
         for tick in generator.run(pickle.load(sys.stdin.buffer)):
             _say(tick)
-            if not tick.is_last and _has_input(0):  # which can only be its end
+            if not tick.is_last and _is_ended():
                 return
+
+
+def _is_ended() -> bool:
+    """While the driver waits for us, the only input that can come is the end of it."""
+    return _has_input(0)
 
 
 def _has_input(seconds: float) -> bool:

@@ -12,8 +12,12 @@ from ops.bench.workloads import record_flow
 from ops.lab import Exchange
 from ops.load.driver import Driver, Shape
 from ops.load.flow import Flow, Stock, popularity
+from ops.load.plan import Job, User
+from ops.load.report import warnings
+from ops.load.results import Results
 from ops.load.tally import Ledger, Tally
 from ops.load.targets import own_exchange
+from ops.load.worker import Worker
 from support.commands import run
 
 
@@ -24,19 +28,20 @@ def load(*words):
 
 
 def test_the_plain_mix_has_its_stated_shares_and_is_the_same_for_a_seed():
-    def flow(seed):
-        flow = Flow([Stock(1, "A", 10_0000)], seed, "plain", 100_000)
-        flow.fill_book(100_000)
-        return flow.requests(50_000)
+    def flow(seed, count):
+        flow = Flow([Stock(1, "A", 10_0000)], seed, "plain", 2 * count)
+        flow.fill_book(2 * count)
+        return flow.requests(count)
 
-    kinds = Counter((request[0], request[2]) for request in wire.REQUEST.iter_unpack(flow(1)))
+    requests = wire.REQUEST.iter_unpack(flow(1, 50_000))
+    kinds = Counter((request[0], request[2]) for request in requests)
     assert {kind: round(count / 500) for kind, count in kinds.items()} == {
         (wire.LIMIT, wire.DAY): 45,
         (wire.CANCEL, wire.DAY): 43,
         (wire.REPLACE, wire.DAY): 7,
         (wire.LIMIT, wire.IOC): 5,
     }
-    assert flow(1) == flow(1) != flow(2)
+    assert flow(1, 500) == flow(1, 500) != flow(2, 500)
 
 
 @pytest.mark.parametrize("mix", ["plain", "rules"])
@@ -82,6 +87,27 @@ def test_a_running_exchange_is_left_with_no_orders_and_a_missed_threshold_fails(
         code, result = load(*aim, "--seconds", 0.3, "--batch", 1, "--max-p99", 0)
         assert (code, result["symbols"], len(result["missed"]), result["lost"]) == (1, 2, 1, 0)
         assert exchange.admin("status")["open_orders"] == 0
+
+
+def test_a_rate_too_low_for_one_request_is_not_taken_for_flat_out():
+    code, result = load("--symbols", 1, "--rate", 1, "--seconds", 0.2)
+    assert (code, result["sent"], result["answered"]) == (0, 1, 1)
+
+
+def test_a_worker_that_is_ended_while_it_fills_the_books_stops_and_cancels():
+    with own_exchange(1, "plain", shards=1) as target:
+        users = [User(target.endpoints[0], {"user": "load"}, 1)]
+        Worker(Job(users, target.stocks, "plain", 0, 100_000, 4096, None, None)).close()
+        [user] = target.admin("users")
+    assert (user["open_orders"], user["requests"] < 100_000) == (0, True)
+
+
+def test_a_rate_made_of_refusals_comes_with_a_warning():
+    summary = Results(0, 1).summary() | {"answered": 1000}
+    assert warnings(summary | {"refusals": {"unknown_order": 500, "rate_limit": 10}}) == []
+    assert warnings(summary | {"refusals": {"rate_limit": 900, "halted": 50}}) == [
+        "The exchange turned down 950 requests, and the rate and the latency include them."
+    ]
 
 
 def test_a_stall_of_the_shards_shows_in_the_p99():
