@@ -50,7 +50,9 @@ def running_relay() -> Iterator[Relay]:
         inner = f"ipc://{stack.enter_context(tempfile.TemporaryDirectory(dir='/tmp'))}/relay"
         for role in ("shard", "gateway"):
             command = [*python.command("ops.bench.relay"), role, inner]
-            process = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
+            # In a session of its own, so that Ctrl-C ends it through us, with no traceback.
+            process = subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True)
+            stack.enter_context(process)
             stack.callback(process.kill)
         assert process.stdout is not None
         client = stack.enter_context(open_socket(zmq.DEALER, sndhwm=0, rcvtimeo=10_000))
