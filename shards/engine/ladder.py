@@ -108,7 +108,7 @@ class Side:
         self.levels: list[Level] = []
         self.shortcuts = _no_shortcuts()  # to the levels lately joined, which spare the search
         self._empty_levels: i64 = 0
-        self._top: i64 = NO_PRICE  # the last level's price
+        self._top: i64 = NO_PRICE  # the last level's price, even if that level is empty
         self._quote: i64 = NO_PRICE
         self._quote_is_exact = True  # otherwise it is an upper bound
         self.away_offer: i64 = UNLIMITED
@@ -243,7 +243,11 @@ class Side:
         self._empty_levels = 0
 
     def _touch_quote(self, shown: i64) -> None:
-        """This shown price may have gained or lost its round lot."""
+        """This shown price may have gained or lost its round lot.
+
+        One under an upper bound goes unnoticed. That is safe, as whatever depends on the NBB has
+        read it, and reading makes the quote exact wherever it is better than the away bid.
+        """
         if shown >= self._quote and shown != 0:
             self._quote = shown
             self._quote_is_exact = False

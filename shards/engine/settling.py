@@ -38,6 +38,11 @@ def settle(book: Book) -> None:
 
 
 def _might_move(book: Book) -> bool:
+    """A settled book stays so until it is disturbed, or until an order comes to lock another.
+
+    Market data disturbs it, as do a refill, an election and a possible change in the NBBO.
+    With no watch, all its orders are plain, and plain orders never lock.
+    """
     if book.watch is not None:
         return book.disturbed or _is_locked(book)
     return book.disturbed and (
