@@ -98,13 +98,6 @@ class Session:
                 write_i64_le(lane.fresh, read_i64_le(records, field))
                 field += 8
 
-    def untaken(self) -> i64:
-        """How many requests the shards are not yet known to have."""
-        count: i64 = 0
-        for lane in self.lanes:
-            count += lane.last_request - lane.taken
-        return count
-
     def sync(self) -> int:
         """Ask each shard for a mark behind its reports. Returns a token for `is_synced`."""
         self._sync += 1

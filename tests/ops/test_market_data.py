@@ -4,24 +4,16 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from decimal import Decimal
 
 import pytest
 
 from gateway.client import Publisher
 from ops.lab import BadInput, Exchange
+from support.daemon import until
 from support.shared import shared
 
 CENT = Decimal("0.01")
-
-
-def until(condition):
-    deadline = time.monotonic() + 60
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.01)
-    return result
 
 
 def market_process(exchange):
