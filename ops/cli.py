@@ -30,8 +30,8 @@ COMMANDS = {
 
 def main(words: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
-    arguments = _parser(words[0] if words else "").parse_args(words)
     try:
+        arguments = _parser(words[0] if words else "").parse_args(words)
         code: int = arguments.run(arguments)
         sys.stdout.flush()
     except HalftickError as error:

@@ -48,7 +48,7 @@ class Exchange:
         try:
             self.start()
         except BaseException:
-            self._scratch.cleanup()
+            self.__exit__()
             raise
         return self
 
