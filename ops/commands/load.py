@@ -12,8 +12,7 @@ from common import wire
 from common.build import is_compiled
 from common.errors import BadInput
 from common.listings import MAX_SYMBOLS
-from gateway.client import Client
-from ops.commands.options import between, create, secret
+from ops.commands.options import between, create, log_in, secret
 from ops.load import report
 from ops.load.driver import Driver, Shape
 from ops.load.flow import MIXES
@@ -89,10 +88,7 @@ def _target(arguments: argparse.Namespace, shape: Shape) -> AbstractContextManag
         return own_exchange(arguments.symbols, shape.mix, **counts)
     if arguments.shards or arguments.gateways:
         raise BadInput("--shards and --gateways are for an exchange of its own, not --connect")
-    endpoint, user = arguments.connect[0], shape.names()[0]
-    with Client(
-        endpoint, user, secret=shape.secret, server_key=shape.server_key, timeout=10
-    ) as client:
+    with log_in(arguments.connect[0], shape.names()[0], shape.server_key) as client:
         listed = client.symbols
     return running_exchange(
         arguments.connect, listed, arguments.symbols, arguments.state, arguments.feed

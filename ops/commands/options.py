@@ -9,10 +9,12 @@ from typing import TextIO, TypeVar
 
 from common.errors import BadInput
 from common.settings import DEFAULT_STATE
-from gateway.client import Client
+from gateway.client import Client, ConnectionLost, Refused
 from gateway.client.connection import DEFAULT_ENDPOINT
 
 Number = TypeVar("Number", int, float)
+
+_WAIT_SECONDS = 10
 
 
 def between(least: Number, most: Number) -> Callable[[str], Number]:
@@ -66,6 +68,12 @@ def secret() -> str | None:
     return os.environ.get("HALFTICK_SECRET")
 
 
-def log_in(arguments: argparse.Namespace) -> Client:
-    key = arguments.server_key
-    return Client(arguments.connect, arguments.user, secret=secret(), server_key=key, timeout=10)
+def log_in(endpoint: str, user: str, server_key: str | None) -> Client:
+    """A login that fails is bad input, so that a script can tell it from a rejected order."""
+    try:
+        return Client(endpoint, user, secret=secret(), server_key=server_key, timeout=_WAIT_SECONDS)
+    except Refused as error:
+        unset = error.reason == "bad_credentials" and not secret()
+        raise BadInput(f"{error}{'; $HALFTICK_SECRET is not set' if unset else ''}") from None
+    except ConnectionLost as error:
+        raise BadInput(f"{error} If it is, check --server-key.") from None

@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         entry.add_argument("symbol")
         entry.add_argument("quantity")
         entry.add_argument("price", help="a limit, or market")
-        entry.add_argument("instructions", nargs="*", help="such as post, or slide=multiple")
+        entry.add_argument("instructions", nargs="*", default=[], help="such as post or tif=ioc")
     replace = actions.add_parser("replace", help="change an order's total quantity or limit")
     replace.add_argument("id", type=int)
     replace.add_argument("quantity")
@@ -41,7 +41,7 @@ def _add_options(parser: argparse.ArgumentParser) -> list[argparse.Action]:
 
 def run(arguments: argparse.Namespace) -> int:
     watching = arguments.watch or arguments.action == "watch"
-    with log_in(arguments) as client:
+    with log_in(arguments.connect, arguments.user, arguments.server_key) as client:
         _act(client, arguments)
         client.sync()
         turned_down = False

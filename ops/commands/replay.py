@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     # A pipe can be read only once, so it is taken for LOBSTER's.
     reader = pitch if arguments.file.is_file() and is_capture(arguments.file) else lobster
     events = reader.read_flow(arguments.file, arguments.symbol)
-    with log_in(arguments) as client:
+    with log_in(arguments.connect, arguments.user, arguments.server_key) as client:
         tally = Player(client, partial(_prepare, client, arguments)).play(events, arguments.speed)
     if not tally.sent:
         raise BadInput(f"{arguments.file} adds no orders")

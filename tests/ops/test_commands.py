@@ -1,12 +1,14 @@
 import json
 import re
+import socket
 import subprocess
 import sys
 
 import pytest
 
+from common.users import hash_secret
 from ops.cli import COMMANDS
-from ops.lab import Exchange
+from ops.lab import Exchange, HalftickError
 from support.commands import run
 from support.shared import PROJECT
 
@@ -55,6 +57,47 @@ def test_orders_are_entered_listed_replaced_and_cancelled_by_hand():
             2,
             ["halftick: unknown instruction 'hiden'; did you mean 'hidden'?"],
         )
+
+
+def test_a_refused_login_is_bad_input_and_points_to_the_missing_secret(monkeypatch):
+    monkeypatch.delenv("HALFTICK_SECRET", raising=False)
+    with Exchange(users={"alice": {"secret_hash": hash_secret("open sesame")}}) as exchange:
+        outcome = run("order", "list", "--user", "alice", "--connect", exchange.endpoint)
+    said = "bad_credentials: the user or the secret is wrong; $HALFTICK_SECRET is not set"
+    assert outcome == (2, "", f"halftick: {said}\n")
+
+
+def test_a_login_that_nobody_answers_is_bad_input(monkeypatch):
+    monkeypatch.setattr("ops.commands.options._WAIT_SECONDS", 0.1)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        endpoint = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        outcome = run("order", "list", "--connect", endpoint)
+    advice = "is `halftick serve` running there? If it is, check --server-key."
+    assert outcome == (2, "", f"halftick: no answer from {endpoint} in 0.1 s; {advice}\n")
+
+
+def test_an_order_without_a_price_is_told_that_only_the_price_is_missing():
+    code, _, err = run("order", "buy", "AAPL", 100)
+    assert (code, err.split("required: ")[1]) == (2, "price\n")
+
+
+def interrupt(*_):
+    raise KeyboardInterrupt
+
+
+def test_ctrl_c_while_a_command_is_imported_ends_it_quietly(monkeypatch):
+    monkeypatch.setattr("ops.cli.import_module", interrupt)
+    assert run("serve") == (130, "", "")
+
+
+def test_ctrl_c_while_an_exchange_starts_stops_it(monkeypatch):
+    monkeypatch.setattr("ops.lab.exchange.Admin", interrupt)
+    exchange = Exchange()
+    with pytest.raises(KeyboardInterrupt), exchange:
+        pass
+    with pytest.raises(HalftickError, match="not running"):
+        print(exchange.pid)
+    assert not exchange.state.parent.exists()
 
 
 def test_the_benchmark_gives_every_ratio():
