@@ -14,6 +14,7 @@ from common.records import records
 from shards.engine import state
 from shards.engine.engine import Engine
 from shards.engine.settling import settle
+from support.desk import Desk
 from support.junk import nearly_valid
 
 SHARDS = 3
@@ -103,3 +104,9 @@ def test_looking_ahead_and_skipping_settles_change_nothing(shard):
 
     assert twins.kinds >= {wire.FILL, wire.MOVED, wire.REPLACED, wire.CANCELLED, wire.REJECTED}
     assert list(state.save(twins.hasty))[1:] == list(state.save(twins.careful))[1:]
+
+
+def test_a_cancel_that_leaves_the_nbbo_alone_still_unlocks_the_book():
+    desk = Desk("away 10.11 10.13", "sell h 100 10.11 hidden", "buy p 100 10.11 post")
+    desk.play("buy b 100 10.11 hidden")
+    assert desk.play("cancel p") == ["p cancelled (user)", "b fill 100@10.11", "h fill 100@10.11"]
