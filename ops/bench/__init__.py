@@ -1,1 +1,1 @@
-"""The benchmark. Each ratio divides two things that were measured in turn, in the same run."""
+"""The benchmark. Each ratio divides two things that were measured in the same run."""

@@ -97,7 +97,9 @@ class Driver:
     def _jobs(self) -> list[Job]:
         shape, target = self._shape, self._target
         users = [
-            User(endpoint, {"user": name, "secret": shape.secret}, seed)
+            User(
+                endpoint, {"user": name, "secret": shape.secret, "cancel_on_disconnect": True}, seed
+            )
             for name, endpoint, seed in zip(
                 shape.names(), cycle(target.endpoints), count(shape.seed * 1000)
             )
