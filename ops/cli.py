@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from common.build import VERSION, is_compiled
-from common.errors import HalftickError
+from common.errors import BadInput, HalftickError
 
 # Each is a module of `ops.commands`, imported only when it is run.
 COMMANDS = {
@@ -40,9 +40,22 @@ def main(words: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:  # as in `halftick export trades | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _finish_output()
         return 0
+    except OSError as error:  # such as another user's directory, or a full disk
+        _finish_output()
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"halftick: {where}{error.strerror or error}", file=sys.stderr)
+        return BadInput.exit_code
     return code
+
+
+def _finish_output() -> None:
+    """Drop what cannot be written, or Python tries again as it exits, and complains."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:

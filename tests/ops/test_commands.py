@@ -81,6 +81,20 @@ def test_an_order_without_a_price_is_told_that_only_the_price_is_missing():
     assert (code, err.split("required: ")[1]) == (2, "price\n")
 
 
+def test_a_path_that_the_system_refuses_is_bad_input():
+    path = "x" * 300
+    code, _, err = run("secret", "--curve", path)
+    assert (code, err.endswith(f"{path}: File name too long\n")) == (2, True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_output_to_a_full_disk_ends_with_one_line():
+    with open("/dev/full", "w") as full:
+        command = [sys.executable, "-m", "ops", "secret", "alice"]
+        ended = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (ended.returncode, ended.stderr) == (2, "halftick: No space left on device\n")
+
+
 def interrupt(*_):
     raise KeyboardInterrupt
 
