@@ -14,7 +14,7 @@ import uvloop
 
 from common.build import is_compiled
 from common.config import check_settings
-from common.errors import HalftickError
+from common.errors import BadInput, HalftickError
 from common.listings import Listing
 from common.settings import Settings
 from common.symbols import read_listings
@@ -38,8 +38,8 @@ def serve(
     settings = replace(settings, state=settings.state.absolute())
     log_as("supervisor")
     os.umask(0o077)
+    supervisor = Supervisor(settings, listings, Ports(lab_endpoints or {}))
     try:
-        supervisor = Supervisor(settings, listings, Ports(lab_endpoints or {}))
         uvloop.run(_serve(supervisor, until_input_ends=lab_endpoints is not None))
     except OSError as error:
         raise HalftickError(f"stopped: {error}") from None
@@ -93,6 +93,6 @@ def main() -> None:
     """For `ops.lab`, which sends the settings on standard input, and holds that open."""
     try:
         serve(*pickle.load(sys.stdin.buffer))
-    except HalftickError as error:
+    except (HalftickError, OSError) as error:
         print(error, file=sys.stderr)
-        sys.exit(error.exit_code)
+        sys.exit(getattr(error, "exit_code", BadInput.exit_code))
