@@ -20,24 +20,30 @@ def receive(socket: Socket) -> list[tuple[bytes, bytes | None]]:
     recv = socket.recv
     bodies: dict[bytes, list[bytes]] = {}
     last: list[tuple[bytes, bytes | None]] = []
-    size = 0
+    previous, size = b"", 0
+    parts: list[bytes] = []
     for _ in range(FRAMES_A_BATCH):
         try:
             peer = recv(DONTWAIT)
         except zmq.Again:
             break
         part = recv(0, False)
-        frame: bytes | None = None if part.more else part.bytes
-        while part.more:
-            part = recv(0, False)
-        if frame is None or not _can_merge(frame):
+        if part.more:
+            while part.more:
+                part = recv(0, False)
+            last.append((peer, None))
+            break
+        frame = part.bytes
+        if not _can_merge(frame):
             last.append((peer, frame))
             break
-        bodies.setdefault(peer, [_REQUESTS]).append(frame[wire.HEADER_SIZE :])
+        if peer != previous:  # comparing is quicker than hashing
+            previous, parts = peer, bodies.setdefault(peer, [_REQUESTS])
+        parts.append(frame[wire.HEADER_SIZE :])
         size += len(frame)
         if size >= _BYTES_A_BATCH:
             break
-    return [*[(peer, b"".join(parts)) for peer, parts in bodies.items()], *last]
+    return [*[(peer, b"".join(merged)) for peer, merged in bodies.items()], *last]
 
 
 def _can_merge(frame: bytes) -> bool:

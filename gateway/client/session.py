@@ -151,11 +151,12 @@ class Session:
 
     def _send_within_window(self, lane: Lane) -> None:
         last = min(lane.last_request, lane.taken + wire.WINDOW)
-        while lane.sent < last:
-            count = min(last - lane.sent, self.requests_a_frame)
-            start = (lane.sent - lane.taken) * wire.REQUEST_SIZE
-            self._frames.append(_REQUESTS + lane.kept[start : start + count * wire.REQUEST_SIZE])
-            lane.sent += count
+        if lane.sent < last:
+            size = wire.REQUEST_SIZE
+            due = bytes(lane.kept[(lane.sent - lane.taken) * size : (last - lane.taken) * size])
+            step = int(self.requests_a_frame * size)
+            self._frames += [_REQUESTS + due[at : at + step] for at in range(0, len(due), step)]
+            lane.sent = last
         if lane.sync_sent < self._sync and lane.sent == lane.last_request:
             lane.sync_sent = self._sync
             self.say(wire.SYNC, wire.TOKEN.pack(self._sync), lane.shard)
