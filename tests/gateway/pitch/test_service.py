@@ -204,7 +204,9 @@ def test_numbers_begin_again_before_they_overflow_and_run_on_after_a_clean_stop(
         with exchange.client("alice") as alice:
             for shares in range(1, 61):
                 alice.buy("A", shares, "10.10")
-        last = read_until(feed, lambda message: message.kind == "end_of_session")[-1]
+            last = read_until(feed, lambda message: message.kind == "end_of_session")[-1]
+            # To see this the subscriber must take its new spin, while there is still a server.
+            alice.buy("A", 100, "10.09")
         catch_up(feed, exchange, "A")
         exchange.stop()
         ended = read_until(feed, lambda message: message.kind == "end_of_session")[-1]
