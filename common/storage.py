@@ -68,6 +68,12 @@ def make_directory(directory: Path) -> None:
 
 def write_file(path: Path, kind: str, records: Iterable[bytes] = ()) -> None:
     """Make or replace a file. After a crash it is either whole or as it was."""
+    write_draft(path, kind, records).replace(path)
+    sync_directory(path.parent)
+
+
+def write_draft(path: Path, kind: str, records: Iterable[bytes]) -> Path:
+    """Write and sync a file that is to take the place of `path`."""
     draft = path.with_name(path.name + ".draft")
     with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
         file.write(_sealed(_FILE.pack(_MAGIC, kind.encode(), FORMAT)))
@@ -76,8 +82,7 @@ def write_file(path: Path, kind: str, records: Iterable[bytes] = ()) -> None:
             file.write(record)
         file.flush()
         _sync(file.fileno())
-    draft.replace(path)
-    sync_directory(path.parent)
+    return draft
 
 
 class Reader:

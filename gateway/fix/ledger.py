@@ -75,10 +75,13 @@ class Table(Mapping[Key, Row]):
             self._changes.append((key, None))
         return row
 
-    def save(self, whole: bool) -> list[tuple[Key, Row | None]]:
-        """The changes since the last call, or with `whole` those that would build the table."""
+    def take_changes(self) -> list[tuple[Key, Row | None]]:
         changes, self._changes = self._changes, []
-        return list(self._rows.items()) if whole else changes
+        return changes
+
+    def whole(self) -> list[tuple[Key, Row]]:
+        """The changes that would build the table."""
+        return list(self._rows.items())
 
     def restore(self, changes: Iterable[tuple[Key, Any]]) -> None:
         for key, saved in changes:
@@ -121,14 +124,18 @@ class Ledger:
         for number in list(self.sent):
             self.sent.remove(number)
 
-    def save(self, *, whole: bool = False) -> list[Any] | None:
-        """What `restore` needs, or None if nothing has changed."""
+    def take_changes(self) -> list[Any] | None:
+        """For `restore`: what has changed since the last call, or None if nothing has."""
         numbers = tuple(vars(self.numbers).values())
-        tables = [table.save(whole) for table in self._tables]
-        if not whole and numbers == self._saved_numbers and not any(tables):
+        tables = [table.take_changes() for table in self._tables]
+        if numbers == self._saved_numbers and not any(tables):
             return None
         self._saved_numbers = numbers
         return [numbers, *tables]
+
+    def whole(self) -> list[Any]:
+        """For `restore` to build a new ledger from. Changes not yet taken are in it, and remain."""
+        return [tuple(vars(self.numbers).values()), *(table.whole() for table in self._tables)]
 
     def restore(self, saved: Sequence[Any]) -> None:
         self._saved_numbers, *tables = saved

@@ -19,7 +19,6 @@ from gateway.fix.session import LOGON_SECONDS
 from gateway.router import MAX_CONNECTIONS, Router
 
 _TICK_SECONDS: Final = 0.1
-_SYNC_SECONDS: Final = 1.0
 
 
 class FixGateway(Service):
@@ -37,9 +36,9 @@ class FixGateway(Service):
         self._later: set[Connection] = set()
 
     async def start(self) -> None:
-        self.journal.compact()
+        self.journal.file.open()
         self.router.after_batch = self.work
-        for work in (*self.router.link_keepers(), self._keep_time(), self._keep_synced()):
+        for work in (*self.router.link_keepers(), self._keep_time(), self.journal.file.maintain()):
             self.spawn(work)
         self._server = await asyncio.get_running_loop().create_server(
             lambda: Connection(self, b"%d" % next(self._peers)),
@@ -56,7 +55,7 @@ class FixGateway(Service):
         self.work(*self.connections.values())
         while self.users:
             await asyncio.sleep(_TICK_SECONDS / 10)
-        self.journal.sync()
+        await self.journal.file.sync()
 
     def status(self) -> dict[str, Any]:
         return {
@@ -106,11 +105,6 @@ class FixGateway(Service):
             for connection in self.connections.values():
                 connection.session.tick()
             self.work(*self.connections.values())
-
-    async def _keep_synced(self) -> None:
-        while True:
-            await asyncio.sleep(_SYNC_SECONDS)
-            self.journal.sync()
 
 
 def _read_tls(fix: Fix) -> ssl.SSLContext | None:

@@ -1,11 +1,11 @@
 """The feed socket, on which users publish their own quotes and trades."""
 
 import asyncio
-import socket
 from typing import Final
 
 import zmq
 
+from common import sockets
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.feed_format import Decoder
 
@@ -19,15 +19,10 @@ class Feed:
     def __init__(self, listener: int, decoder: Decoder, fanout: Fanout) -> None:
         self._decoder = decoder
         self._fanout = fanout
-        bound = socket.socket(fileno=listener)
-        bound.setblocking(False)
-        host, port = bound.getsockname()
-        self._context = zmq.Context()
-        self._socket = self._context.socket(zmq.PULL)
-        self._socket.setsockopt(zmq.MAXMSGSIZE, _LARGEST_FRAME)
-        self._socket.setsockopt(zmq.RCVHWM, _QUEUED_FRAMES)
-        self._socket.setsockopt(zmq.USE_FD, bound.detach())
-        self._socket.bind(f"tcp://{host}:{port}")
+        self._socket = sockets.open_socket(
+            zmq.PULL, maxmsgsize=_LARGEST_FRAME, rcvhwm=_QUEUED_FRAMES
+        )
+        sockets.serve_on(self._socket, listener)
 
     async def run(self) -> None:
         try:
@@ -37,14 +32,14 @@ class Feed:
                 self._fanout.flush()
                 await (asyncio.sleep(0) if more else self._arrival())
         finally:
-            self._context.destroy(linger=0)
+            self._socket.close()
 
     def _take_turn(self) -> bool:
         """Apply what is waiting, up to a limit. True if there may be more."""
         taken = 0
         while taken < _BYTES_A_TURN:
             try:
-                frame = self._socket.recv(zmq.NOBLOCK)
+                frame = self._socket.recv(sockets.DONTWAIT)
             except zmq.Again:
                 return False
             self._decoder.apply(frame)

@@ -49,11 +49,12 @@ class MarketData(Service):
         self._simulator = self._source.simulator if isinstance(self._source, Simulation) else None
 
     async def start(self) -> None:
-        self._journal.compact()
+        self._journal.file.open()
+        self.spawn(self._journal.file.maintain())
         await self._source.begin()
         self.spawn(self._source.run())
         self.spawn(self._fanout.keep_alive())
-        self.spawn(self._keep_journal())
+        self.spawn(self._checkpoint_regularly())
         if "feed" in self.launch.listeners:
             self.spawn(Feed(self.launch.listeners["feed"], self._decoder, self._fanout).run())
         if not self.launch.restarted:
@@ -64,7 +65,7 @@ class MarketData(Service):
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
-        self._journal.compact()
+        await self._journal.file.compact()
 
     def status(self) -> dict[str, Any]:
         market = self._market
@@ -179,13 +180,12 @@ class MarketData(Service):
         shards = range(self._shards) if symbol is None else [symbol % self._shards]
         await self._fanout.barrier(shards)
 
-    async def _keep_journal(self) -> None:
+    async def _checkpoint_regularly(self) -> None:
         for second in count(1):
             await asyncio.sleep(1)
             trades = second % _TRADES_SAVED_EVERY == 0
             if trades or self._source.has_own_clock:
                 self._journal.checkpoint(trades=trades)
-            self._journal.sync()
 
     def _make_source(self, chosen: settings.Market) -> Source:
         if chosen.source == "tape":

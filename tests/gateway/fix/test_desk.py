@@ -64,7 +64,7 @@ class Floor:
             self.apply(inputs.command("bust", fills=[self.fills.pop(), self.fills.pop()]))
 
     def reload(self):
-        self.saved += map(msgpack.packb, filter(None, [self.ledger.save()]))
+        self.saved += map(msgpack.packb, filter(None, [self.ledger.take_changes()]))
         self.ledger = Ledger("alice")
         for changes in self.saved:
             self.ledger.restore(msgpack.unpackb(changes, use_list=False))

@@ -1,21 +1,22 @@
 """Ledgers through their file."""
 
+import asyncio
+
 import pytest
 
 from common.errors import StateError
-from gateway.fix import journal as journals
 from gateway.fix import ledger as ledgers
 from gateway.fix.journal import Journal
 from gateway.fix.ledger import Order, Request, Sent
 
 
 def contents(journal):
-    return {user: ledger.save(whole=True) for user, ledger in journal.ledgers.items()}
+    return {user: ledger.whole() for user, ledger in journal.ledgers.items()}
 
 
 def opened(directory):
     journal = Journal(directory, sync_each=False)
-    journal.compact()
+    journal.file.open()
     return journal
 
 
@@ -46,14 +47,24 @@ def test_a_file_cut_anywhere_in_a_record_gives_the_ledger_as_it_was_before(tmp_p
 
 def test_the_file_and_the_ledger_stay_small(tmp_path, monkeypatch):
     monkeypatch.setattr(ledgers, "KEPT", 3)
-    monkeypatch.setattr(journals, "_LEAST_GROWTH", 5000)
     journal = opened(tmp_path)
     for number in range(1, 201):
         trade(journal, number)
-        assert (tmp_path / "journal").stat().st_size < 7000
+    asyncio.run(journal.file.compact())
+    assert (tmp_path / "journal").stat().st_size < 1000
     again = Journal(tmp_path, False)
     assert contents(again) == contents(journal)
     assert list(again.ledger("alice").sent) == [198, 199, 200]
+
+
+def test_a_change_that_is_committed_after_a_compaction_has_saved_it_counts_once(tmp_path):
+    journal = opened(tmp_path)
+    trade(journal, 1)
+    ledger = journal.ledger("alice")
+    ledger.finished.put(1, ledger.open.remove(1))
+    asyncio.run(journal.file.compact())
+    journal.commit([ledger])
+    assert contents(Journal(tmp_path, False)) == contents(journal)
 
 
 def test_reading_changes_nothing_and_damage_is_named(tmp_path):

@@ -10,13 +10,13 @@ from pathlib import Path
 import pytest
 import uvloop
 
-from common import links, settings
+from common import compacting, links, settings
 from common import market as records
 from common.errors import BadInput, HalftickError, StateError
 from common.listings import Listing
 from common.service import Launch
 from gateway.client.publisher import Publisher
-from gateway.marketdata import fanout, journal
+from gateway.marketdata import fanout
 from gateway.marketdata.service import MarketData
 from support.marketdata import in_words, written
 
@@ -97,6 +97,7 @@ async def running(**options):
 
 def feed_socket():
     listener = socket.create_server(("127.0.0.1", 0))
+    listener.setblocking(False)
     endpoint = f"tcp://127.0.0.1:{listener.getsockname()[1]}"
     return endpoint, {"feed": listener.detach()}
 
@@ -225,10 +226,10 @@ def test_the_journal_is_compacted_as_it_grows(monkeypatch):
             await connect()
             for number in range(50):
                 await service.ssr(1, number % 2 == 1)
+            await until(lambda: JOURNAL.stat().st_size < 1000)
 
-    monkeypatch.setattr(journal, "_LEAST_GROWTH", 0)
+    monkeypatch.setattr(compacting, "_LEAST_GROWTH", 0)
     uvloop.run(switch())
-    assert JOURNAL.stat().st_size < 1000
     assert make().symbol(1)["ssr"]
 
 

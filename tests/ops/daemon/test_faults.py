@@ -1,13 +1,15 @@
-"""A running exchange meets hangs, a full disk and a failed sync."""
+"""A running exchange meets hangs, and a disk that is full, stuck or failing."""
 
 import os
 import resource
 import signal
+import time
 
 import pytest
 
 from ops.lab import Exchange, HalftickError
 from support.daemon import has_ended, pids, processes, until, until_healthy
+from support.fix import Initiator, stamp
 
 FAILING_DISK = """
 import os
@@ -19,6 +21,25 @@ def sync(descriptor, sync=os.fdatasync):
 
 os.fdatasync = sync
 """
+
+STUCK_DISK = """
+import os, time
+
+def sync(descriptor, sync=os.fdatasync):
+    while os.path.exists("stuck"):
+        open(f"waiting-{os.getpid()}", "w").close()
+        time.sleep(0.05)
+    sync(descriptor)
+
+os.fdatasync = sync
+"""
+
+
+@pytest.fixture
+def in_every_process(tmp_path, monkeypatch):
+    """Call it with code for the exchange's processes to run as they start."""
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    return (tmp_path / "sitecustomize.py").write_text
 
 
 def limit_files(exchange, size):
@@ -75,9 +96,34 @@ def test_a_symbol_that_cannot_be_saved_is_not_listed():
         assert exchange.admin("status")["symbols"] == 1
 
 
-def test_a_failed_sync_stops_the_exchange_and_answers_nothing(tmp_path, monkeypatch):
-    (tmp_path / "sitecustomize.py").write_text(FAILING_DISK)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+def test_a_sync_that_is_stuck_holds_up_no_order_and_no_market_data(in_every_process):
+    in_every_process(STUCK_DISK)
+    with (
+        Exchange(["A"], shards=1, fix={"port": 0}) as exchange,
+        exchange.client("alice") as alice,
+        Initiator(exchange, "bob") as bob,
+    ):
+        before = pids(exchange)
+        (exchange.state / "stuck").touch()
+        try:
+            assert bob.log_on()[35] == "A"
+            exchange.admin("quote", "A", "1.00", "1.10")
+            writers = [before[name] for name in ("shard-0", "marketdata", "fix")]
+            until(lambda: all((exchange.state / f"waiting-{pid}").exists() for pid in writers))
+
+            exchange.admin("quote", "A", "1.00", "1.05")
+            alice.buy("A", 100, "1.05", route=True)
+            bob.send(f"D|11=a|55=A|54=1|38=100|40=2|44=1.01|60={stamp(time.time())}")
+            assert bob.read(1, 150, 11) == ["150=0|11=a"]
+            alice.sync()
+            assert [report.kind for report in alice.reports()] == ["accepted", "routed", "fill"]
+            assert pids(exchange) == before
+        finally:
+            (exchange.state / "stuck").unlink()
+
+
+def test_a_failed_sync_stops_the_exchange_and_answers_nothing(in_every_process):
+    in_every_process(FAILING_DISK)
     with (
         Exchange(["A"], shards=1, journal={"sync": "batch"}) as exchange,
         exchange.client("alice") as alice,
