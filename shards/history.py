@@ -47,7 +47,13 @@ def path_of(directory: Path, kind: str, number: int) -> Path:
 
 
 def numbers(directory: Path, kind: str) -> list[int]:
-    endings = (path.name.removeprefix(f"{kind}-") for path in directory.glob(f"{kind}-*"))
+    try:
+        names = [path.name for path in directory.iterdir()]
+    except FileNotFoundError:
+        return []
+    except OSError as error:
+        raise StateError(f"cannot read {directory}: {error.strerror}") from error
+    endings = (name.removeprefix(f"{kind}-") for name in names if name.startswith(f"{kind}-"))
     return sorted(int(ending) for ending in endings if ending.isdecimal())
 
 

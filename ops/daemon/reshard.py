@@ -18,7 +18,8 @@ from typing import Any, Final
 
 from common import settings
 from common.errors import StateError
-from ops.daemon.state import State, lock
+from ops.daemon.opening import lock
+from ops.daemon.state import State
 from shards import history, journal
 from shards.engine.engine import Engine
 from shards.engine.state import restore, save

@@ -9,21 +9,21 @@ from typing import Any
 
 from common import processes
 from common.build import VERSION, is_compiled
-from common.errors import StateError, unknown
+from common.errors import unknown
 from common.listings import BUILT_IN, Listing, parse_symbol
 from common.service import Launch
 from common.settings import MAX_GATEWAYS, MAX_SHARDS, Settings
 from common.storage import make_directory
-from ops.daemon import network, reshard, state
+from ops.daemon import network, reshard
 from ops.daemon.children import Child
-from ops.daemon.state import State
+from ops.daemon.opening import lock, open_state
 
 
 class Supervisor:
     def __init__(self, settings: Settings, listings: list[Listing], ports: network.Ports) -> None:
         """`listings` join those that the state directory has."""
         network.check_access(settings)
-        self._lock = state.lock(settings.state)
+        self._lock = lock(settings.state)
         self._started = monotonic()
         self.ports = ports
         self.stopping = asyncio.Event()
@@ -31,7 +31,7 @@ class Supervisor:
         cores = processes.usable_cores()
         gateways = settings.gateways or min(max(1, len(cores) // 4), MAX_GATEWAYS)
         order_ports = ports.listen_for_orders(settings.host, settings.port, gateways)
-        self.state = _open_state(settings, min(max(1, len(cores) // 2), MAX_SHARDS))
+        self.state = open_state(settings, min(max(1, len(cores) // 2), MAX_SHARDS))
         self.state.add(listings or ([] if self.state.listings else BUILT_IN))
         self.settings = replace(settings, shards=self.state.shards, gateways=gateways)
 
@@ -155,18 +155,6 @@ class Supervisor:
 
     def _launch(self, role: str, index: int, directory: Path, listeners: dict[str, int]) -> Launch:
         return Launch(role, index, self.settings, self.state.listings, directory, listeners)
-
-
-def _open_state(settings: Settings, default_shards: int) -> State:
-    if not state.exists(settings.state):
-        return State.create(settings.state, settings.shards or default_shards)
-    found = State.read(settings.state)
-    if settings.shards not in (None, found.shards):
-        raise StateError(
-            f"{settings.state} has {found.shards} shard(s), not {settings.shards}; "
-            "leave the count out, or change it with `halftick reshard`"
-        )
-    return found
 
 
 async def _all(calls: Iterable[Awaitable[Any]]) -> list[Any]:

@@ -1,5 +1,7 @@
 """What the audit, the export and `explain` share: reading a state directory's past."""
 
+import shutil
+
 import pytest
 
 from ops.audit.auditing import audit
@@ -56,6 +58,13 @@ def test_damage_is_one_line_that_names_the_file(recording, capsys, command, name
     assert main([*command, "--state", str(recording.directory)]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith(f"halftick: {recording.files / name} {fault}")
+
+
+def test_a_directory_that_cannot_be_listed_is_not_taken_for_an_empty_one(recording, capsys):
+    shutil.rmtree(recording.files)
+    recording.files.touch()
+    assert main(["audit", "--state", str(recording.directory)]) == 2
+    assert capsys.readouterr().err == f"halftick: cannot read {recording.files}: Not a directory\n"
 
 
 def test_a_record_that_is_still_being_written_is_left_out_and_left_alone(recording):

@@ -7,7 +7,7 @@ from common.listings import Listing
 from common.prices import parse_price
 from common.storage import Appender
 from gateway.client import requests
-from ops.daemon.state import State
+from ops.daemon.opening import create_state
 from ops.scenario.script import Amend, Enter, Operate
 from ops.scenario.stages import LocalStage
 from shards import history
@@ -23,7 +23,7 @@ class Recording(LocalStage):
 
     def __init__(self, directory, symbol="ZVZZT"):
         self.directory = directory
-        self.state = State.create(directory, 1)
+        self.state = create_state(directory, 1)
         self.files = self.state.shard_directory(0)
         self.orders = {}  # the id and the firm, by symbol and name
         self._journal = 1

@@ -1,0 +1,58 @@
+"""Taking a state directory for an exchange: locking it, and making it if it is new."""
+
+import fcntl
+import os
+import time
+from pathlib import Path
+from typing import Final
+
+from common.errors import StateError
+from common.settings import Settings
+from common.storage import make_directory
+from ops.daemon.state import MANIFEST, State
+from shards import journal
+from shards.engine.engine import Engine
+
+_LOCK_SECONDS: Final = 1.0  # for which the processes of a killed exchange may linger
+
+
+def lock(directory: Path) -> int:
+    """Make the directory if need be, and lock it until the descriptor's last copy closes."""
+    try:
+        make_directory(directory)
+        descriptor = os.open(directory, os.O_RDONLY)
+    except OSError as error:
+        raise StateError(f"cannot use {directory} for state: {error.strerror}") from None
+    deadline = time.monotonic() + _LOCK_SECONDS
+    while True:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            if time.monotonic() > deadline:
+                os.close(descriptor)
+                raise StateError(f"another exchange is running in {directory}") from None
+            time.sleep(0.02)
+        else:
+            return descriptor
+
+
+def open_state(settings: Settings, default_shards: int) -> State:
+    if not (settings.state / MANIFEST).exists():
+        return create_state(settings.state, settings.shards or default_shards)
+    found = State.read(settings.state)
+    if settings.shards not in (None, found.shards):
+        raise StateError(
+            f"{settings.state} has {found.shards} shard(s), not {settings.shards}; "
+            "leave the count out, or change it with `halftick reshard`"
+        )
+    return found
+
+
+def create_state(directory: Path, shards: int) -> State:
+    if (directory / "marketdata").exists():  # so an exchange has run here
+        raise StateError(f"{directory / MANIFEST} is missing; restore it from a backup")
+    state = State(directory, shards, [])
+    for shard in range(shards):
+        journal.create(state.shard_directory(shard), Engine(shard, shards))
+    state.save()
+    return state
