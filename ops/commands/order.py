@@ -46,7 +46,9 @@ def run(arguments: argparse.Namespace) -> int:
         client.sync()
         turned_down = False
         for report in client.reports(None if watching else 0):
-            print(report, flush=True)
+            is_unlisted = report.reason == "unknown_symbol"  # and so the report cannot name it
+            line = f"{arguments.symbol!r}: {report.describe()}" if is_unlisted else report
+            print(line, flush=True)
             turned_down |= report.kind in ("rejected", "refused")
     return int(turned_down)
 

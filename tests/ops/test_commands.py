@@ -48,6 +48,8 @@ def test_orders_are_entered_listed_replaced_and_cancelled_by_hand():
             0,
             ["AAPL buy 1: replaced open=200 ranked=10.05 shown=10.05"],
         )
+        assert order("buy APPL 100 10.12") == (1, ["'APPL': rejected (unknown_symbol)"])
+        assert order("cancel-all APPL") == (1, ["'APPL': refused (unknown_symbol)"])
         assert order("list")[1][1].split() == ["1", "AAPL", "buy", "200", "0", "10.05", "10.05"]
         assert order("--user bob list") == (0, ["none"])
         assert order("cancel 1") == (0, ["AAPL buy 1: cancelled (user)"])
