@@ -1,8 +1,11 @@
 """ZeroMQ sockets, set up and served the one way that avoids the library's traps."""
 
 import asyncio
+import ctypes
 import socket
+import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Final
 
 import zmq
@@ -13,6 +16,7 @@ Socket = zmq.Socket[bytes]
 DONTWAIT: Final = int(zmq.DONTWAIT)
 SNDMORE: Final = int(zmq.SNDMORE)
 _EVENTS: Final = int(zmq.EVENTS)
+_RCVMORE: Final = int(zmq.RCVMORE)
 _POLLIN: Final = int(zmq.POLLIN)
 
 # `Socket.send` without its Python wrapper, which takes as long as the send itself.
@@ -37,6 +41,23 @@ def serve_on(served: Socket, listener: int) -> None:
 
 def is_readable(watched: Socket) -> bool:
     return bool(int(watched.getsockopt(_EVENTS)) & _POLLIN)
+
+
+def more_parts_of(watched: Socket) -> Callable[[], object]:
+    """A function to call just after a receive: it says whether the message has another part.
+
+    pyzmq takes longer to say so than to receive, so this asks libzmq itself where it can.
+    """
+    try:
+        backend = sys.modules[zmq.backend.Socket.__module__]
+        getsockopt = ctypes.PyDLL(backend.__file__).zmq_getsockopt
+    except (OSError, AttributeError):
+        return partial(watched.getsockopt, _RCVMORE)
+    answer = ctypes.c_int()
+    size = ctypes.c_size_t(ctypes.sizeof(answer))
+    handle = ctypes.c_void_p.from_param(watched.underlying)
+    ask = partial(getsockopt, handle, _RCVMORE, ctypes.byref(answer), ctypes.byref(size))
+    return lambda: ask() or answer.value  # a failure says yes, and the next receive then raises
 
 
 class Watcher:

@@ -1,5 +1,6 @@
 """Taking what waits on the gateway's socket, with each client's requests merged into one frame."""
 
+from collections.abc import Callable
 from typing import Final
 
 import zmq
@@ -12,10 +13,11 @@ _BYTES_A_BATCH: Final = wire.MAX_FRAME // 2 - wire.HEADER_SIZE
 _REQUESTS: Final = wire.frame(wire.REQUESTS)
 
 
-def receive(socket: Socket) -> list[tuple[bytes, bytes | None]]:
+def receive(socket: Socket, has_more: Callable[[], object]) -> list[tuple[bytes, bytes | None]]:
     """A capped batch of peers and frames. A message of several parts has None for its frame.
 
-    Any frame but requests ends the batch, as it may be costly to answer.
+    Any frame but requests ends the batch, as it may be costly to answer. `has_more` is
+    from `more_parts_of`.
     """
     recv = socket.recv
     bodies: dict[bytes, list[bytes]] = {}
@@ -27,13 +29,12 @@ def receive(socket: Socket) -> list[tuple[bytes, bytes | None]]:
             peer = recv(DONTWAIT)
         except zmq.Again:
             break
-        part = recv(0, False)
-        if part.more:
-            while part.more:
-                part = recv(0, False)
+        frame = recv()
+        if has_more():
+            while has_more():
+                recv()
             last.append((peer, None))
             break
-        frame = part.bytes
         if not _can_merge(frame):
             last.append((peer, frame))
             break

@@ -54,6 +54,7 @@ class Gateway(Service):
             self._socket.curve_secretkey = self._key
             self._socket.curve_server = True
         sockets.serve_on(self._socket, self.launch.listeners["orders"])
+        self._has_more = sockets.more_parts_of(self._socket)
         self._watcher = sockets.Watcher(self._socket, self._read)
         self._router.after_batch = self._watcher.check
         for work in (*self._router.link_keepers(), self._beat(), self._clear_backlogs()):
@@ -70,7 +71,7 @@ class Gateway(Service):
         }
 
     def _read(self) -> None:
-        for peer, frame in inbox.receive(self._socket):
+        for peer, frame in inbox.receive(self._socket, self._has_more):
             if frame is None:
                 self._router.refuse(peer, "bad_frame", "a message has one part")
             elif len(peer) < _UNGUESSABLE and self.launch.settings.users:

@@ -1,10 +1,11 @@
+import ctypes
 from contextlib import ExitStack
 
 import pytest
 import zmq
 
 from common import wire
-from common.sockets import open_socket
+from common.sockets import more_parts_of, open_socket
 from gateway import inbox
 
 HEARTBEAT = wire.frame(wire.HEARTBEAT)
@@ -27,7 +28,21 @@ def requests(*numbers):
 
 
 def batches(gateway):
-    return list(iter(lambda: inbox.receive(gateway), []))
+    return list(iter(lambda: inbox.receive(gateway, more_parts_of(gateway)), []))
+
+
+@pytest.mark.parametrize("libzmq_is_found", [True, False])
+def test_every_part_but_the_last_has_more(sockets, monkeypatch, libzmq_is_found):
+    gateway, a, _ = sockets
+    if libzmq_is_found:
+        monkeypatch.setattr(zmq.Socket, "getsockopt", None)
+    else:
+        monkeypatch.setattr(ctypes, "PyDLL", lambda path: object())
+    has_more = more_parts_of(gateway)
+    a.send_multipart([b"x", b"y"])
+    a.send(b"z")
+    parts = [(gateway.recv(), bool(has_more())) for _ in range(5)]
+    assert parts == [(b"a", True), (b"x", True), (b"y", False), (b"a", True), (b"z", False)]
 
 
 def test_each_clients_requests_merge_in_order_and_pass_no_other_frame(sockets):
