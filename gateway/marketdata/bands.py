@@ -116,8 +116,12 @@ class Bands:
         """The first moment at which time alone could change anything."""
         if self.state >= LIMIT or self._mean.count == 0:
             return self.deadline
+        now = self._clock.now
         of_age = whole_second_from(self._reference_time + _REFERENCE_LIFE)
-        return of_age if of_age > self._clock.now else whole_second_from(self._mean.next_expiry())
+        if of_age > now:
+            return of_age
+        # A mean that has been restored can hold trades that are already too old.
+        return whole_second_from(max(self._mean.next_expiry(), now + 1))
 
     def wake(self) -> None:
         now = self._clock.now
