@@ -3,13 +3,14 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count
 from typing import Final
 
 from common import links
 from common.errors import HalftickError
 from common.market import RECORD_SIZE, ROUTE_DONE, ROUTE_FILL
+from gateway.marketdata.journal import Journal
 from gateway.marketdata.market import Market
 
 log = logging.getLogger(__name__)
@@ -63,13 +64,13 @@ class _ShardLink(links.Link):
 
 
 class Fanout:
-    """Sends each shard its records. `commit` is called first, to write their causes down."""
+    """Sends each shard its records. Their causes go into the journal first."""
 
-    def __init__(self, market: Market, shards: int, commit: Callable[[], None]) -> None:
+    def __init__(self, market: Market, shards: int, journal: Journal) -> None:
         self.market = market
         self.snapshots = 0
         self._shards = shards
-        self._commit = commit
+        self._journal = journal
         self._links: dict[int, _ShardLink] = {}
         self._barriers: dict[int, tuple[int, asyncio.Event]] = {}  # by token
         self._tokens = count(1)
@@ -85,6 +86,7 @@ class Fanout:
 
     async def open(self) -> None:
         """Let the shards connect. Until then they know that their data is stale."""
+        self._journal.open()
         if self._server is None:
             self._server = await links.listen(links.MARKET_SOCKET, lambda: _ShardLink(self))
 
@@ -96,7 +98,7 @@ class Fanout:
 
     def flush(self) -> None:
         """A shard that is not connected loses nothing by it: it will start from a snapshot."""
-        self._commit()
+        self._journal.commit()
         for shard in range(self._shards):
             records = self.market.take(shard)
             if records and (link := self._links.get(shard)):

@@ -20,10 +20,14 @@ log = logging.getLogger(__name__)
 
 
 class Journal:
-    """`source` describes where the market's prices come from. Another source starts afresh."""
+    """`source` says where the market's prices come from, and last of all where its clock starts.
+
+    That may be left out on a restart. Any other change begins a new market.
+    """
 
     def __init__(self, directory: Path, market: Market, source: list[Any], sync_each: bool) -> None:
-        self.position = 0  # rows of a tape that have been played
+        self.position = 0  # how many of a tape's rows at the market's very time have been played
+        self.is_open = False  # until it is, nothing is written and no shard may be told anything
         self.file = CompactingFile(
             directory / "journal", "market", self._whole, sync_each=sync_each
         )
@@ -33,30 +37,36 @@ class Journal:
     def recover(self, listings: list[Listing]) -> None:
         """List the symbols, as they were when the journal was last written. Changes no file."""
         source, position, state, stocks = self._read()
-        if state and source == self._source:
-            self.position = position
-            self._market.restore(state)
+        market = self._market
+        if max(stocks, default=0) > len(listings):
+            raise StateError(f"{self.file.path} has symbols that the state directory does not list")
+        if is_same := source[: len(self._source)] == self._source:
+            self._source, self.position = source, position
+            market.restore(state)
         elif state:
-            log.warning("the market's source has changed: every order expires, as at a day's end")
+            log.warning("the market's source has changed: its quotes, bands and SSR begin afresh")
         for listing in listings:
-            self._market.add_symbol(listing)
+            market.add_symbol(listing)
         for number, saved in stocks.items():
-            if number > len(listings):
-                path = self.file.path
-                raise StateError(f"{path} has symbols that the state directory does not list")
-            if source == self._source:
-                self._market.stock(number).restore(saved)
+            if is_same:
+                market.stock(number).restore(saved)
             else:
-                self._market.stock(number).carry_over(saved)
+                market.stock(number).carry_over(saved, market.session)
+
+    def open(self) -> None:
+        if not self.is_open:
+            self.file.open()
+            self.is_open = True
 
     def commit(self) -> None:
         """Write what must not reach a shard unrecorded."""
-        if stocks := self._market.take_changed(traded_too=False):
+        if self.is_open and (stocks := self._market.take_changed(traded_too=False)):
             self.file.append([self._record(stocks)])
 
     def checkpoint(self, *, trades: bool) -> None:
         """Write the clock too, and with `trades` the last prices and the five-minute means."""
-        self.file.append([self._record(self._market.take_changed(traded_too=trades))])
+        if self.is_open:
+            self.file.append([self._record(self._market.take_changed(traded_too=trades))])
 
     def _whole(self) -> list[bytes]:
         return [self._record(self._market.stocks)]

@@ -54,8 +54,6 @@ class _Stopped(Exception):
 class Playback(Source):
     """The shards are kept out while it seeks, so that nobody trades on the prices it passes."""
 
-    has_own_clock = True
-
     def __init__(
         self, market: Market, fanout: Fanout, journal: Journal, chosen: settings.Market
     ) -> None:
@@ -79,6 +77,7 @@ class Playback(Source):
         )
         self._state = "seeking"
         self._progress = 0.0
+        self._rows_played = 0
         self._error: HalftickError | None = None
         self._under_way = asyncio.Event()
         self._starting = False  # while an error would stop the start, and need no log line
@@ -89,8 +88,7 @@ class Playback(Source):
         self._day_ends = 0
 
     async def begin(self) -> None:
-        if not (self._chosen.start or self._chosen.start_date or self._journal.position):
-            await self.fanout.open()  # closed until the first row, however long sorting takes
+        """That is left to `run`, as the files must first be read and sorted."""
 
     async def ready(self) -> None:
         self._starting = True
@@ -100,11 +98,14 @@ class Playback(Source):
         if self._error:
             raise self._error
 
+    def symbol_added(self) -> None:
+        log.warning("the tape plays a new symbol's rows only from the exchange's next start")
+
     def status(self) -> dict[str, Any]:
         return {
             "tape": self._state,
             "progress": round(self._progress, 3),  # of the reading, which comes before any playing
-            "rows_played": self._journal.position,
+            "rows_played": self._rows_played,
             "error": str(self._error) if self._error else None,
         }
 
@@ -120,44 +121,49 @@ class Playback(Source):
             log.info("the tape has ended, at %s", format_time(self.market.now))
         finally:
             self._stopped = True
-        await self.fanout.open()
+        if not (self._error and self._starting):
+            await self.fanout.open()
         self._under_way.set()
 
     async def _play_all(self) -> None:
-        played = self._journal.position  # before a restart
-        today = midnight(date_of(self.market.now)) if played else 0
+        """A restart goes on by the time and not by a count, as more symbols may now be listed."""
+        market, journal = self.market, self._journal
+        resumed, played_then = market.now, journal.position
+        today = midnight(date_of(resumed)) if resumed else 0
         start = None
         async for row in self._read():
             if start is None:
                 start = start_time(self._chosen, row.time)
             symbol = self._numbers[row.symbol]
-            if played:
-                played -= 1
+            if row.time < resumed or (row.time == resumed and played_then):
+                played_then -= row.time == resumed
                 if isinstance(row, Quote) and row.time >= today:
-                    self.market.stock(symbol).recall_quote(*venue_quote(row))
-                continue
-            if self._state == "seeking" and row.time >= start:
-                await self._go_live(start)
-            if self._state == "playing" and self._chosen.speed and row.time > self._due:
-                await self._wait_for(row.time)
-            self._journal.position += 1
-            play(self.market, symbol, row)
+                    market.stock(symbol).recall_quote(*venue_quote(row))
+            else:
+                if self._state == "seeking" and row.time >= start:
+                    await self._go_live(start)
+                if self._state == "playing" and self._chosen.speed and row.time > self._due:
+                    await self._wait_for(row.time)
+                self._advance(row.time)
+                journal.position += 1
+                play(market, symbol, row)
+            self._rows_played += 1
         if start is None:
             raise BadInput("the tape has no row for any listed symbol: list its own with --symbols")
         if start > self.market.now:
             raise BadInput(f"the tape ends at {format_time(self.market.now)}, before the start")
-        self.fanout.flush()
+        self._flush()
 
     async def _read(self) -> AsyncIterator[Quote | Trade]:
         """The rows, read in a thread, with a turn for everything else between batches."""
         while batch := await asyncio.to_thread(list, islice(self._rows, _ROWS_A_TURN)):
             for row in batch:
                 yield row
-            self.fanout.flush()
+            self._flush()
             await self.fanout.room()
 
     async def _go_live(self, now: int) -> None:
-        self.market.advance(now)
+        self._advance(now)
         self._state = "playing"
         self._pace.elapsed()
         self._due = self.market.now
@@ -172,10 +178,20 @@ class Playback(Source):
             self._due, self._day_ends = moment, _next_midnight(moment)
         self._due += self._pace.elapsed()
         while self._due < moment:
-            self.market.advance(self._due)
-            self.fanout.flush()
+            self._advance(self._due)
+            self._flush()
             await asyncio.sleep(TICK_SECONDS)
             self._due += self._pace.elapsed()
+
+    def _advance(self, now: int) -> None:
+        if now > self.market.now:
+            self.market.advance(now)
+            self._journal.position = 0
+
+    def _flush(self) -> None:
+        """With our place on the tape, so that after a kill no order meets old prices again."""
+        self._journal.checkpoint(trades=False)
+        self.fanout.flush()
 
     def _note_progress(self, fraction: float) -> None:
         """Called in the reading thread."""

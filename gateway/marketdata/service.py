@@ -43,14 +43,12 @@ class MarketData(Service):
         sync_each = everything.journal.sync == "batch"
         self._journal = Journal(launch.directory, market, _identity(chosen), sync_each)
         self._journal.recover(launch.listings)
-        self._fanout = Fanout(market, self._shards, self._journal.commit)
+        self._fanout = Fanout(market, self._shards, self._journal)
         self._decoder = Decoder(market)
         self._source = self._make_source(chosen)
         self._simulator = self._source.simulator if isinstance(self._source, Simulation) else None
 
     async def start(self) -> None:
-        self._journal.file.open()
-        self.spawn(self._journal.file.maintain())
         await self._source.begin()
         self.spawn(self._source.run())
         self.spawn(self._fanout.keep_alive())
@@ -59,13 +57,16 @@ class MarketData(Service):
             self.spawn(Feed(self.launch.listeners["feed"], self._decoder, self._fanout).run())
         if not self.launch.restarted:
             await self._source.ready()
+        self._journal.open()  # at the latest; so a source that stops the start changes nothing
+        self.spawn(self._journal.file.maintain())
 
     async def stop(self) -> None:
         self._fanout.close()
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
-        await self._journal.file.compact()
+        if self._journal.is_open:
+            await self._journal.file.compact()
 
     def status(self) -> dict[str, Any]:
         market = self._market
@@ -95,8 +96,7 @@ class MarketData(Service):
     async def add_symbol(self, listing: list[Any]) -> None:
         super().add_symbol(listing)
         symbol = self._market.add_symbol(self.launch.listings[-1])
-        if self._simulator:
-            self._simulator.list_new_symbols()
+        self._source.symbol_added()
         await self._enforce(symbol)
 
     async def quote(
@@ -212,10 +212,9 @@ def _hours(chosen: settings.Market) -> Hours | None:
 
 def _identity(chosen: settings.Market) -> list[Any]:
     """The settings under which yesterday's prices and clock would mean nothing."""
-    start = f"{chosen.start_date} {chosen.start}"
+    start = [f"{chosen.start_date} {chosen.start}"] if chosen.start_date or chosen.start else []
     if chosen.source == "tape":
-        files = [path.name for path in (chosen.quotes, chosen.trades) if path]
-        return ["tape", *files, str(chosen.tape_date), start]
+        return ["tape", chosen.quotes and chosen.quotes.name, str(chosen.tape_date), *start]
     if chosen.source == "sim":
-        return ["sim", chosen.real_hours, start]
+        return ["sim", chosen.real_hours, *start]
     return ["manual", chosen.real_hours, chosen.computed]

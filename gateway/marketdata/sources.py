@@ -68,6 +68,9 @@ class Source:
     async def ready(self) -> None:
         """Wait, once `run` has been started, for whatever `begin` has left to it."""
 
+    def symbol_added(self) -> None:
+        """The market has one more stock."""
+
     def status(self) -> dict[str, Any]:
         return {}
 
@@ -87,6 +90,9 @@ class Simulation(Source):
     async def begin(self) -> None:
         self.simulator.list_new_symbols()
         await self.fanout.open()
+
+    def symbol_added(self) -> None:
+        self.simulator.list_new_symbols()
 
     async def run(self) -> None:
         pace = Pace(self._speed)

@@ -178,6 +178,7 @@ class Stock:
             self._alarm = NEVER
             self.bands.wake()
             self._review()
+            assert self._alarm > self._shared.clock.now  # or time could never pass
 
     def next_day(self, after_trading_day: bool) -> None:
         """Every order expires, and nothing of yesterday's quotes and bands is left."""
@@ -222,12 +223,13 @@ class Stock:
         self.away.update(venue, bid, bid_size, ask, ask_size)
         self._tell_quote()
 
-    def carry_over(self, saved: list[Any]) -> None:
-        """Restore what still holds under another source: the halt and the terms. Orders expire."""
-        _, (_, self.halted, _, self._day_ends, self._closes), terms = saved[:3]
+    def carry_over(self, saved: list[Any], session: i64) -> None:
+        """Restore what still holds under another source, which begins in `session`."""
+        _, (self.session, self.halted, _, self._day_ends, self._closes), terms = saved[:3]
         if terms:
             self.set_terms(terms[0], terms[1], terms[2])
-        self.next_day(False)
+        self.set_session(session)
+        self._announce()
 
     # Telling the shard
 

@@ -7,6 +7,7 @@ import socket
 from contextlib import asynccontextmanager
 from pathlib import Path
 
+import msgpack
 import pytest
 import uvloop
 
@@ -15,6 +16,7 @@ from common import market as records
 from common.errors import BadInput, HalftickError, StateError
 from common.listings import Listing
 from common.service import Launch
+from common.storage import Reader, write_file
 from gateway.client.publisher import Publisher
 from gateway.marketdata import fanout
 from gateway.marketdata.service import MarketData
@@ -76,9 +78,9 @@ async def connect():
     return shard
 
 
-def make(listeners=None, **market):
+def make(listeners=None, more=(), **market):
     chosen = settings.Settings(shards=1, market=settings.Market(**market))
-    listings = [Listing("X", 10_0000, 1)]
+    listings = [Listing("X", 10_0000, 1), *more]
     return MarketData(Launch("marketdata", 0, chosen, listings, JOURNAL.parent, listeners or {}))
 
 
@@ -212,12 +214,20 @@ async def test_a_restart_brings_back_all_that_was_in_force():
 
 
 @story
-async def test_another_source_keeps_only_halts_and_terms_and_expires_every_order():
+async def test_another_source_keeps_halts_and_terms_and_expires_no_order():
     async with running(computed=True) as service:
         await set_everything(service)
     async with running():
-        snapshot = ["terms 30 20 40", "regular halted expiries 2 2", "quote - -"]
+        snapshot = ["terms 30 20 40", "regular halted expiries 1 1", "quote - -"]
         assert (await connect()).snapshot == snapshot
+
+
+@story
+async def test_a_new_tape_begins_from_a_closed_market_so_every_order_expires():
+    async with running():
+        pass
+    async with running(**tape()):
+        assert (await connect()).snapshot[1] == "pre expiries 1 1"
 
 
 def test_the_journal_is_compacted_as_it_grows(monkeypatch):
@@ -291,6 +301,39 @@ async def test_a_tape_is_first_seen_at_its_start_time_and_goes_on_from_there_aft
 
 
 @story
+async def test_a_tape_goes_on_from_its_place_if_the_start_time_is_left_out_or_put_back():
+    for start in (datetime.time(10, 30), None, datetime.time(10, 30)):
+        async with running(**tape(start=start)):
+            assert (await connect()).snapshot[1:] == ["regular", "quote 10.10 10.30"]
+
+
+@story
+async def test_a_restart_with_one_more_symbol_plays_no_row_of_a_tape_again():
+    header, rows = TAPE.split("\n", 1)
+    earlier = "20240305,08:00:00,N,5.00,1,5.10,1,R,Y\n" * 2
+    options = tape(f"{header}\n{earlier}{rows}", start=datetime.time(10, 30))
+    async with running(**options):
+        pass
+    async with running(**options, more=[Listing("Y")]) as service:
+        assert (service.status()["quotes"], service.status()["rows_played"]) == (0, 4)
+        assert [service.symbol(number)["away_bid"] for number in (1, 2)] == ["10.10", "5.00"]
+
+
+@story
+async def test_a_kill_among_rows_of_one_time_leaves_just_the_rest_to_play():
+    rows = (f"20240305,10:00:00,N,9.90,{size},10.30,1,R,X\n" for size in range(1, 2501))
+    options = tape(TAPE.split("\n")[0] + "\n" + "".join(rows), speed=0)
+    async with running(**options) as service:
+        await until(lambda: service.status()["tape"] == "ended")
+    records = list(Reader(JOURNAL, "market"))
+    first_turn = [msgpack.unpackb(record)[1] for record in records].index(2000)
+    write_file(JOURNAL, "market", records[: first_turn + 1])
+    async with running(**options) as service:
+        await until(lambda: service.status()["tape"] == "ended")
+        assert service.status()["quotes"] == 500
+
+
+@story
 async def test_the_night_between_two_days_of_a_tape_takes_no_time():
     text = TAPE + "20240308,09:45:00,N,11.00,1,11.10,1,R,X\n"
     async with running(**tape(text, start=datetime.time(15))) as service:
@@ -311,7 +354,9 @@ async def test_the_night_between_two_days_of_a_tape_takes_no_time():
     ],
     ids=["no file", "absent", "source", "speed", "late", "bad row", "other symbols"],
 )
-def test_a_source_that_cannot_work_stops_the_start(text, options, message):
+def test_a_source_that_cannot_work_stops_the_start_with_nothing_written_or_told(
+    text, options, message
+):
     async def start():
         service = make(**tape(text, **options))
         try:
@@ -321,3 +366,4 @@ def test_a_source_that_cannot_work_stops_the_start(text, options, message):
 
     with pytest.raises(BadInput, match=message):
         uvloop.run(start())
+    assert (JOURNAL.exists(), links.MARKET_SOCKET.exists()) == (False, False)
