@@ -2,8 +2,10 @@
 
 import argparse
 import os
+import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 from common.build import VERSION, is_compiled
@@ -18,7 +20,7 @@ COMMANDS = {
     "scenario": "run scenario files",
     "tape": "run the market-data rules over TAQ files",
     "replay": "send recorded order flow to a running exchange",
-    "feed": "print or record the public PITCH feed",
+    "pitch": "print or record the public PITCH feed",
     "load": "load-test an exchange",
     "bench": "measure the speed ratios, side by side",
     "audit": "check every recorded trade and quote against the rules",
@@ -32,7 +34,8 @@ def main(words: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
     try:
         arguments = _parser(words[0] if words else "").parse_args(words)
-        code: int = arguments.run(arguments)
+        with _unwinding_on_signals():
+            code: int = arguments.run(arguments)
         sys.stdout.flush()
     except HalftickError as error:
         print(f"halftick: {error}", file=sys.stderr)
@@ -48,6 +51,19 @@ def main(words: Sequence[str] | None = None) -> int:
         print(f"halftick: {where}{error.strerror or error}", file=sys.stderr)
         return BadInput.exit_code
     return code
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """A `kill` or a closed terminal lets a command clean up, as Ctrl-C does, but for `nohup`."""
+    fatal = [n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) is signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _finish_output() -> None:

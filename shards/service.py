@@ -102,8 +102,15 @@ class Shard(Service):
     def cancel(self, user: str, symbol: int) -> int:
         return self._count_cancels("cancel", user=user, symbol=symbol)
 
-    def block(self, user: str, blocked: bool) -> int:
-        return self._count_cancels("block", user=user, blocked=blocked)
+    def block(self, user: str) -> tuple[bool, int]:
+        """Returns whether the user was known, and how many orders it lost."""
+        return user in self._engine.users, self._count_cancels("block", user=user, blocked=True)
+
+    def allow(self, user: str) -> bool:
+        """Returns whether the user is known."""
+        if is_known := user in self._engine.users:
+            self._pipeline.command("block", user=user, blocked=False)
+        return is_known
 
     async def bust(self, trade: int) -> views.Row:
         if trade <= self._journal.beginning.last_trade:

@@ -131,6 +131,8 @@ class AsyncClient(Trader):
         if self._keeper is None:
             self._keeper = asyncio.create_task(self._keep_alive())
             self._keeper.get_loop().add_reader(self._connection.descriptor, self._pump)
+        elif self._keeper.get_loop() is not asyncio.get_running_loop():
+            raise ClientError("an AsyncClient keeps to one event loop; make another for this one")
 
     def _pump(self) -> None:
         try:

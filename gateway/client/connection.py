@@ -33,6 +33,11 @@ class Connection:
         timeout: float = 30.0,
         server_key: str | None = None,
     ) -> None:
+        if not (isinstance(timeout, int | float) and timeout > 0):
+            raise BadInput(f"the time-out must be a positive number of seconds, not {timeout!r}")
+        for name, text in login.items():
+            if isinstance(text, str) and text.encode(errors="replace").decode() != text:
+                raise BadInput(f"the {name} is not valid Unicode")
         self.endpoint = endpoint if "://" in endpoint else f"tcp://{endpoint}"
         self.timeout = timeout
         self.session = Session({"session": secrets.randbits(62) + 1, **login})

@@ -7,10 +7,11 @@ from typing import Final, Self
 
 import zmq
 
-from common.errors import BadInput, HalftickError
+from common.errors import BadInput
 from common.listings import parse_symbol
 from common.market import parse_venue
 from common.prices import parse_price, parse_tick_price
+from gateway.client.errors import ConnectionLost
 from gateway.client.requests import Price
 from gateway.marketdata import feed_format
 from gateway.marketdata.feed_format import HEADER, MAX_RECORDS, RECORD, RECORD_SIZE
@@ -48,7 +49,7 @@ class Publisher:
             self._socket.connect(endpoint)
         except zmq.ZMQError:
             self.close()
-            raise BadInput(f"{endpoint!r} is not an endpoint like tcp://127.0.0.1:7500") from None
+            raise BadInput(f"{endpoint!r} is not an endpoint like tcp://127.0.0.1:7450") from None
 
     def __enter__(self) -> Self:
         return self
@@ -113,13 +114,15 @@ class Publisher:
 
     def send(self, records: bytes) -> None:
         """Send any number of packed records, in as few frames as will hold them."""
+        if self._socket.closed:
+            raise ConnectionLost("the publisher is closed")
         if len(records) % RECORD_SIZE:
             raise BadInput(f"{len(records)} bytes are not whole records of {RECORD_SIZE}")
         for start in range(0, len(records), _FRAME_BYTES):
             try:
                 self._socket.send(HEADER + records[start : start + _FRAME_BYTES])
             except zmq.Again:
-                raise HalftickError(f"no exchange is taking quotes at {self.endpoint}") from None
+                raise ConnectionLost(f"no exchange is taking quotes at {self.endpoint}") from None
 
     def _send_one(self, kind: int, symbol: str, first: int, second: int, shares: int) -> None:
         self.send(RECORD.pack(kind, b"", _symbol(symbol), first, second, shares, 0))

@@ -74,7 +74,8 @@ def to_report(record: Record, symbols: Sequence[str]) -> Report:
 class Order:
     """An order, kept up to date by the client that sent it."""
 
-    def __init__(self, id: int, symbol: str, side: str) -> None:
+    def __init__(self, user: str, id: int, symbol: str, side: str) -> None:
+        self.user = user
         self.id = id
         self.symbol = symbol
         self.side = side

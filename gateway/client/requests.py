@@ -51,7 +51,7 @@ def new_order(
     kind = wire.MARKET if price is None else wire.LIMIT
     head, tail = _encode(given) if given else _NO_INSTRUCTIONS
     order = 0, id, symbol, _whole(quantity, "the quantity"), _price(price)
-    return wire.REQUEST.pack(kind, _code("side", side, wire.SIDES), *head, *order, *tail)
+    return wire.REQUEST.pack(kind, _code("side", str(side), wire.SIDES), *head, *order, *tail)
 
 
 def cancel(id: int, symbol: int) -> bytes:
@@ -71,12 +71,22 @@ def cancel_all(shard: int) -> bytes:
     return _plain(wire.CANCEL_ALL, 0, shard)
 
 
+def check_instruction(name: str) -> None:
+    if name == "firm":
+        raise BadInput("the firm is given at the login, and not on an order")
+    if name not in Instructions.__optional_keys__:
+        raise unknown("instruction", name, sorted(Instructions.__optional_keys__))
+
+
 def _encode(given: Instructions) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The fields that come before a request's number, and those that come after its price."""
     flags = 0
     for name, value in given.items():
-        if name not in Instructions.__optional_keys__:
-            raise unknown("instruction", name, sorted(Instructions.__optional_keys__))
+        check_instruction(name)
+        if name in SWITCHES and value not in (None, False, True):
+            raise BadInput(f"{name} must be True or False, not {value!r}")
+        if name in _VALUED and isinstance(value, bool):
+            raise BadInput(f"{name} must be a number or None, not {value!r}")
         if value is not None:
             flags |= SWITCHES.get(name, 0) if value else 0
             flags |= _VALUED.get(name, 0)

@@ -12,6 +12,7 @@ from time import monotonic
 from typing import Final, TypeVar
 
 from common import wire
+from common.errors import BadInput
 from common.records import Record, records
 from gateway.client import requests
 from gateway.client.connection import DEFAULT_ENDPOINT, Connection
@@ -128,7 +129,7 @@ class Trader:
         self, side: str, symbol: str, quantity: int, price: Price | None, given: Instructions
     ) -> Steps[Order]:
         number = yield from self._number(symbol)
-        order = Order(self._session.highest_order + 1, str(symbol).upper(), side)
+        order = Order(self.user, self._session.highest_order + 1, str(symbol).upper(), side)
         request = requests.new_order(order.id, number, side, quantity, price, given)
         self._session.highest_order = order.id
         self._submit(number, request, order)
@@ -141,12 +142,20 @@ class Trader:
         yield lambda: order.status != "pending"
         return order
 
+    def _own(self, order: Order) -> Order:
+        """Ids are each user's own, so another's would name some order of ours."""
+        if not isinstance(order, Order):
+            raise BadInput(f"{order!r} is not an Order; `open_orders()` gives them")
+        if order.user != self.user:
+            raise BadInput(f"order {order.id} is {order.user}'s, not {self.user}'s")
+        return order
+
     def _send_cancel(self, order: Order) -> Steps[_Ticket]:
-        number = yield from self._number(order.symbol)
+        number = yield from self._number(self._own(order).symbol)
         return self._submit(number, requests.cancel(order.id, number))
 
     def _send_replace(self, order: Order, quantity: int, price: Price | None) -> Steps[_Ticket]:
-        number = yield from self._number(order.symbol)
+        number = yield from self._number(self._own(order).symbol)
         return self._submit(number, requests.replace(order.id, number, quantity, price))
 
     def _answered(self, sending: Steps[_Ticket]) -> Steps[Report]:
@@ -190,7 +199,7 @@ class Trader:
             ticket = self._tickets.pop((record.symbol % shards, record.request), None)
             if record.kind == wire.STATUS and key not in self._orders:
                 symbol = self._session.symbols[record.symbol - 1]
-                self._orders[key] = Order(record.order, symbol, wire.SIDES[record.side])
+                self._orders[key] = Order(self.user, record.order, symbol, wire.SIDES[record.side])
             order = ticket.order if ticket and ticket.order else self._orders.get(key)
             if order and record.kind not in (wire.REFUSED, wire.BUSTED, wire.MASS_CANCELLED):
                 order.apply(record)

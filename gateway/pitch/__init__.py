@@ -1,1 +1,1 @@
-"""The public feed: Multicast PITCH 2.x, with a unit for each shard. See docs/feed.md."""
+"""The public feed: Multicast PITCH 2.x, with a unit for each shard. See docs/pitch.md."""

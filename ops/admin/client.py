@@ -55,6 +55,8 @@ class Admin:
     def __call__(self, *words: object) -> Any:
         with self._lock:
             answer = self._ask([str(word).encode(errors="replace").decode() for word in words])
+            if answer["ok"] and words[0] == "stop":
+                self._socket.recv(1)  # until the exchange has gone
         if answer["ok"]:
             return answer["result"]
         raise (BadInput if answer["code"] == BadInput.exit_code else HalftickError)(answer["error"])
@@ -64,9 +66,6 @@ class Admin:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
-
-    def wait_for_exit(self) -> None:
-        self._socket.recv(1)
 
     def close(self) -> None:
         self._socket.close()

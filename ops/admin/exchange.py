@@ -3,7 +3,7 @@
 from typing import Any, Final
 
 from common import users
-from common.errors import BadInput
+from common.errors import BadInput, unknown
 from common.listings import Listing, parse_symbol
 from common.prices import MAX_SHARES, parse_price
 from ops.admin.grammar import argument, command, whole
@@ -53,7 +53,7 @@ async def orders(exchange: Supervisor, user: str, symbol: str | None, limit: str
     return sorted(rows, key=lambda row: (row["user"], row["id"]))[: most or None]
 
 
-@command("users", "list the users that have logged in")
+@command("users", "list the users that have logged in, or been blocked")
 async def list_users(exchange: Supervisor) -> list[Row]:
     merged: dict[str, Row] = {}
     for part in await exchange.call_shards("users"):
@@ -93,12 +93,17 @@ async def cancel(exchange: Supervisor, user: str, symbol: str | None) -> Row:
 
 @command("kill", "cancel all of a user's orders, and reject its new ones", _USER)
 async def kill(exchange: Supervisor, user: str) -> Row:
-    return {"cancelled": sum(await exchange.call_shards("block", user=_name(user), blocked=True))}
+    """A user can be blocked before its first login, but a slip must not look like a success."""
+    answers = await exchange.call_shards("block", user=_name(user))
+    if not any(was_known for was_known, _ in answers):
+        return {"cancelled": 0, "warning": f"nobody has logged in as {user}"}
+    return {"cancelled": sum(cancelled for _, cancelled in answers)}
 
 
 @command("allow", "take a killed user's orders again", _USER)
 async def allow(exchange: Supervisor, user: str) -> None:
-    await exchange.call_shards("block", user=_name(user), blocked=False)
+    if not any(await exchange.call_shards("allow", user=_name(user))):
+        raise unknown("user", user, [row["user"] for row in await list_users(exchange)])
 
 
 @command("bust", "void a trade, and tell both sides", argument("trade", "the trade's id"))

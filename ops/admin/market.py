@@ -147,6 +147,8 @@ async def session(exchange: Supervisor, name: str, symbol: str | None) -> None:
 async def set_terms(
     exchange: Supervisor, symbol: str, fee: str | None, rebate: str | None, lot: str | None
 ) -> None:
+    if fee is None and rebate is None and lot is None:
+        raise BadInput("say what to change, with --fee, --rebate or --lot")
     await exchange.market.call(
         "terms",
         symbol=exchange.number(symbol),

@@ -34,8 +34,6 @@ def run(arguments: argparse.Namespace) -> int:
     grammar.parse(words)
     with Admin(arguments.state) as admin:
         result = admin(*words)
-        if words[0] == "stop":
-            admin.wait_for_exit()
     if arguments.json:
         print(json.dumps({"ok": True} if result is None else result, indent=2))
     else:

@@ -68,10 +68,12 @@ def secret() -> str | None:
     return os.environ.get("HALFTICK_SECRET")
 
 
-def log_in(endpoint: str, user: str, server_key: str | None) -> Client:
+def log_in(endpoint: str, user: str, server_key: str | None, firm: str | None = None) -> Client:
     """A login that fails is bad input, so that a script can tell it from a rejected order."""
     try:
-        return Client(endpoint, user, secret=secret(), server_key=server_key, timeout=_WAIT_SECONDS)
+        return Client(
+            endpoint, user, secret=secret(), firm=firm, server_key=server_key, timeout=_WAIT_SECONDS
+        )
     except Refused as error:
         unset = error.reason == "bad_credentials" and not secret()
         raise BadInput(f"{error}{'; $HALFTICK_SECRET is not set' if unset else ''}") from None

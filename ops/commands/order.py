@@ -14,7 +14,7 @@ from ops.tables import table
 def configure(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
     for side in wire.SIDES:
-        entry = actions.add_parser(side, help=f"enter a {side} order")
+        entry = actions.add_parser(side, help=f"enter an order marked {side}")
         entry.add_argument("symbol")
         entry.add_argument("quantity")
         entry.add_argument("price", help="a limit, or market")
@@ -36,12 +36,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _add_options(parser: argparse.ArgumentParser) -> list[argparse.Action]:
     watch = parser.add_argument("--watch", action="store_true", help="then go on, as for watch")
-    return [watch, *add_login(parser, "guest")]
+    firm = parser.add_argument("--firm", help="for self-trade prevention (default: the user)")
+    return [watch, firm, *add_login(parser, "guest")]
 
 
 def run(arguments: argparse.Namespace) -> int:
     watching = arguments.watch or arguments.action == "watch"
-    with log_in(arguments.connect, arguments.user, arguments.server_key) as client:
+    with log_in(arguments.connect, arguments.user, arguments.server_key, arguments.firm) as client:
         _act(client, arguments)
         client.sync()
         turned_down = False

@@ -70,9 +70,11 @@ def run(arguments: argparse.Namespace) -> int:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerows(chain([COLUMNS[arguments.what].split()], first, rows))
     if arguments.what == "status" and arguments.trades is None:
-        print("halftick: the SSR and bands come from trades: give --trades", file=sys.stderr)
+        print("halftick: warning: without --trades there is no SSR and no band", file=sys.stderr)
     elif arguments.symbols and not first:
-        print("halftick: the tape has nothing to report for these symbols", file=sys.stderr)
+        print(
+            "halftick: warning: the tape has nothing to report for these symbols", file=sys.stderr
+        )
     return 0
 
 

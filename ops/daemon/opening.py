@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import shutil
 import time
 from pathlib import Path
 from typing import Final
@@ -14,6 +15,7 @@ from shards import journal
 from shards.engine.engine import Engine
 
 _LOCK_SECONDS: Final = 1.0  # for which the processes of a killed exchange may linger
+_MADE_BY_A_START: Final = (MANIFEST, "books-1", "marketdata", "fix", "pitch", "run")
 
 
 def lock(directory: Path) -> int:
@@ -56,3 +58,14 @@ def create_state(directory: Path, shards: int) -> State:
         journal.create(state.shard_directory(shard), Engine(shard, shards))
     state.save()
     return state
+
+
+def is_unused(directory: Path) -> bool:
+    return not any(os.path.lexists(directory / name) for name in _MADE_BY_A_START)
+
+
+def undo_first_start(directory: Path) -> None:
+    """So that a start that failed fixes neither the shard count nor the symbols."""
+    (directory / MANIFEST).unlink(missing_ok=True)
+    for name in _MADE_BY_A_START:
+        shutil.rmtree(directory / name, ignore_errors=True)

@@ -6,7 +6,7 @@ import os
 import pickle
 import signal
 import sys
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,8 @@ from common.settings import Settings
 from common.symbols import read_listings
 from ops.admin.server import AdminServer
 from ops.console.server import Console
-from ops.daemon.network import Ports
+from ops.daemon import opening
+from ops.daemon.network import Ports, check_access
 from ops.daemon.python import log_as
 from ops.daemon.supervisor import Supervisor
 from ops.tables import cell
@@ -38,14 +39,19 @@ def serve(
     settings = replace(settings, state=settings.state.absolute())
     log_as("supervisor")
     os.umask(0o077)
-    supervisor = Supervisor(settings, listings, Ports(lab_endpoints or {}))
-    try:
-        uvloop.run(_serve(supervisor, until_input_ends=lab_endpoints is not None))
-    except OSError as error:
-        raise HalftickError(f"stopped: {error}") from None
+    check_access(settings)
+    lock = opening.lock(settings.state)
+    with ExitStack() as unless_ready:
+        if opening.is_unused(settings.state):
+            unless_ready.callback(opening.undo_first_start, settings.state)
+        supervisor = Supervisor(settings, listings, Ports(lab_endpoints or {}), lock)
+        try:
+            uvloop.run(_serve(supervisor, unless_ready, until_input_ends=lab_endpoints is not None))
+        except OSError as error:
+            raise HalftickError(f"stopped: {error}") from None
 
 
-async def _serve(supervisor: Supervisor, until_input_ends: bool) -> None:
+async def _serve(supervisor: Supervisor, unless_ready: ExitStack, until_input_ends: bool) -> None:
     loop = asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN or number != signal.SIGHUP:  # nohup
@@ -60,6 +66,7 @@ async def _serve(supervisor: Supervisor, until_input_ends: bool) -> None:
             if supervisor.stopping.is_set():
                 log.info("stopping before it was ready")
                 return
+            unless_ready.pop_all()
             admin = await services.enter_async_context(AdminServer(supervisor))
             if console:
                 services.callback((await console.serve(admin)).close)

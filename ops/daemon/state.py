@@ -49,13 +49,15 @@ class State:
         write_file(self.directory / MANIFEST, MANIFEST, [msgpack.packb(saved)])
 
     def add(self, listings: Iterable[Listing]) -> None:
-        """List the symbols that are new. The caller saves."""
+        """List the symbols that are new, and take the others' figures, if any. The caller saves."""
         for listing in listings:
             if listing.symbol not in self.numbers:
                 if len(self.listings) == MAX_SYMBOLS:
                     raise BadInput(f"a state directory lists up to {MAX_SYMBOLS} symbols")
                 self.listings.append(listing)
                 self.numbers[listing.symbol] = len(self.listings)
+            elif listing != Listing(listing.symbol):
+                self.listings[self.numbers[listing.symbol] - 1] = listing
 
     def add_durably(self, listing: Listing) -> None:
         """List a symbol only once it is on disk, as other files will go by its number."""

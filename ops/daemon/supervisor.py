@@ -16,14 +16,15 @@ from common.settings import MAX_GATEWAYS, MAX_SHARDS, Settings
 from common.storage import make_directory
 from ops.daemon import network, reshard
 from ops.daemon.children import Child
-from ops.daemon.opening import lock, open_state
+from ops.daemon.opening import open_state
 
 
 class Supervisor:
-    def __init__(self, settings: Settings, listings: list[Listing], ports: network.Ports) -> None:
-        """`listings` join those that the state directory has."""
-        network.check_access(settings)
-        self._lock = lock(settings.state)
+    def __init__(
+        self, settings: Settings, listings: list[Listing], ports: network.Ports, lock: int
+    ) -> None:
+        """`listings` join those that the state directory has. `lock` is on that directory."""
+        self._lock = lock
         self._started = monotonic()
         self.ports = ports
         self.stopping = asyncio.Event()

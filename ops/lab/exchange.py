@@ -59,6 +59,8 @@ class Exchange:
     @property
     def endpoint(self) -> str:
         """The first gateway's."""
+        if not self.endpoints:
+            raise HalftickError("the exchange has not been started")
         return str(self.endpoints["orders"][0])
 
     @property
@@ -73,7 +75,7 @@ class Exchange:
         return self._log.read_text(errors="replace")
 
     def admin(self, *words: object) -> Any:
-        """Run an admin command, and return what `halftick admin --json` would print."""
+        """Run an admin command, and return its result as plain values, or None if it has none."""
         if self._admin is None:
             raise HalftickError("the exchange is not running")
         return self._admin(*words)

@@ -64,7 +64,7 @@ class Run:
         """The name of an order that is still open is sent again as it is, to be turned down."""
         order = self.orders.get(entry.name)
         if order is None or not order.open:
-            order = self.orders[entry.name] = Order(next(_ids), "", entry.side)
+            order = self.orders[entry.name] = Order(entry.firm, next(_ids), "", entry.side)
             self.names[order.id] = entry.name
             self._firms[entry.name] = entry.firm
         request = requests.new_order(

@@ -6,8 +6,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, Final, cast
 
-from common.errors import BadInput, unknown
-from gateway.client.requests import SWITCHES, Instructions, new_order
+from common.errors import BadInput
+from gateway.client.requests import SWITCHES, Instructions, check_instruction, new_order
 
 _NUMBERS: Final = ("partial", "show", "min")
 
@@ -34,8 +34,7 @@ def parse_instructions(words: Iterable[str]) -> Instructions:
     given: dict[str, Any] = {}
     for word in words:
         name, equals, value = word.partition("=")
-        if name not in Instructions.__optional_keys__:
-            raise unknown("instruction", name, sorted(Instructions.__optional_keys__))
+        check_instruction(name)
         if name in given:
             raise BadInput(f"{name} is given twice")
         if (name in SWITCHES) == bool(equals) or (equals and not value):

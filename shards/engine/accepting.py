@@ -30,7 +30,6 @@ def accept(book: Book, account: Account, data: bytes, at: i64, verdict: i64) -> 
     id = read_i64_le(data, at + wire.REQUEST_ORDER)
     limit = UNLIMITED if terms.market else price * side.sign
     order = Order(account, id, side, terms, limit, quantity)
-    account.highest_order = max(account.highest_order, id)
     book.floor.admit(order)
     book.outbox.owe_answer(order, wire.ACCEPTED, account.last_request)
     if terms.has_stop:

@@ -106,8 +106,10 @@ class Engine:
         self, account: Account, book: Book | None, data: bytes, at: i64, verdict: i64
     ) -> None:
         id = read_i64_le(data, at + wire.REQUEST_ORDER)
-        # Ids nearly always rise, which spares the look-up.
-        if id <= account.highest_order and account.orders.get(id) is not None:
+        is_highest = id > account.highest_order  # as it nearly always is, which spares the look-up
+        if is_highest:
+            account.highest_order = id
+        if not is_highest and account.orders.get(id) is not None:
             self._answer(account, data, at, wire.REJECTED, reasons.DUPLICATE_ID, 0)
         elif book is None:
             self._answer(account, data, at, wire.REJECTED, reasons.UNKNOWN_SYMBOL, 0)

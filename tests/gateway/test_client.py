@@ -12,12 +12,14 @@ import pytest
 from gateway.client import (
     AsyncClient,
     Client,
+    ClientError,
     ConnectionLost,
     Refused,
     Report,
     ReportsDropped,
     trader,
 )
+from gateway.client.requests import new_order
 from ops.lab import BadInput, Exchange
 
 numbers = count(1)
@@ -262,3 +264,57 @@ def test_both_clients_ride_out_a_restart():
 
     with Exchange(["AAPL"]) as exchange, exchange.client("alice") as alice:
         assert asyncio.run(trade(exchange, alice)) == ("filled", "filled")
+
+
+def test_another_users_order_is_not_taken_for_ours_with_the_same_id():
+    with Exchange(["A"]) as exchange, exchange.client("al") as al, exchange.client("bo") as bo:
+        ours, theirs = al.buy("A", 100, "10.00"), bo.buy("A", 200, "9.00")
+        for slip in (al.cancel, al.send_cancel, lambda order: al.replace(order, 50)):
+            with pytest.raises(ValueError, match="order 1 is bo's, not al's"):
+                slip(theirs)
+            with pytest.raises(ValueError, match="1 is not an Order"):
+                slip(ours.id)
+        al.sync()
+        assert (ours.open, theirs.open) == (100, 200)
+
+
+def test_a_later_login_does_not_reuse_a_rejected_orders_id():
+    with Exchange(["A"]) as exchange:
+        ids = []
+        for symbol, price in [("A", "9.001"), ("NOPE", "9"), ("A", "9")]:
+            with exchange.client("al") as al:
+                ids.append(al.buy(symbol, 100, price).id)
+        assert ids == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("side", "given", "message"),
+    [
+        (None, {}, "unknown side 'None'"),
+        ("buy", {"partial": False}, "partial must be a number or None, not False"),
+        ("buy", {"show": True}, "show must be a number or None, not True"),
+        ("buy", {"hidden": "no"}, "hidden must be True or False, not 'no'"),
+        ("buy", {"firm": "X"}, "the firm is given at the login"),
+    ],
+)
+def test_an_argument_that_could_pass_for_another_order_is_an_error(side, given, message):
+    with pytest.raises(ValueError, match=message):
+        new_order(1, 1, side, 100, "10", given)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [({"timeout": None}, "positive number of seconds"), ({"user": "\udcff"}, "not valid Unicode")],
+)
+def test_a_login_that_cannot_be_sent_is_an_error(given, message):
+    with pytest.raises(ValueError, match=message):
+        Client(**given)
+
+
+def test_an_async_client_says_that_it_keeps_to_one_event_loop():
+    with Exchange(["A"]) as exchange, asyncio.Runner() as first:
+        client = AsyncClient(exchange.endpoint)
+        first.run(client.sync())
+        with pytest.raises(ClientError, match="one event loop"):
+            asyncio.run(client.sync())
+        first.run(client.close())

@@ -3,6 +3,7 @@ import socket
 import pytest
 
 from common.errors import BadInput, HalftickError
+from gateway.client import ConnectionLost
 from gateway.client.publisher import Publisher
 
 
@@ -37,3 +38,10 @@ def test_sending_to_no_exchange_raises_after_the_timeout(unheard):
 def test_a_mistake_is_named_before_anything_is_sent(unheard, mistake, message):
     with pytest.raises(BadInput, match=message):
         mistake(unheard)
+
+
+def test_a_closed_publisher_says_so():
+    publisher = Publisher("inproc://nowhere")
+    publisher.close()
+    with pytest.raises(ConnectionLost, match="the publisher is closed"):
+        publisher.trade("A", "10")

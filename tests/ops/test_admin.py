@@ -6,7 +6,7 @@ import pytest
 
 from common.build import is_compiled
 from ops.admin import grammar
-from ops.lab import Exchange
+from ops.lab import BadInput, Exchange
 from support.commands import run
 from support.shared import PROJECT, shared
 
@@ -144,3 +144,19 @@ def test_a_directory_with_no_exchange_is_named(tmp_path):
 def test_every_command_has_help_and_is_in_the_manual(name):
     assert run("admin", name, "--help").out.startswith(f"usage: {name}")
     assert f"| `{name}" in (PROJECT / "docs/admin.md").read_text()
+
+
+def test_a_mistyped_user_or_a_change_of_nothing_does_not_look_like_a_success():
+    with Exchange(["A"], shards=2) as exchange, exchange.client("alice"):
+        with pytest.raises(BadInput, match="unknown user 'alcie'; did you mean 'alice'"):
+            exchange.admin("allow", "alcie")
+        assert exchange.admin("kill", "alcie")["warning"] == "nobody has logged in as alcie"
+        assert exchange.admin("kill", "alice") == {"cancelled": 0}
+        with pytest.raises(BadInput, match="say what to change"):
+            exchange.admin("set", "A")
+
+
+def test_stop_returns_once_the_files_are_in_order():
+    with Exchange(["A"]) as exchange:
+        exchange.admin("stop")
+        assert (exchange.state / "books-1/shard-0/snapshot-000002").exists()

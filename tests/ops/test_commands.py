@@ -1,8 +1,11 @@
 import json
+import os
 import re
+import signal
 import socket
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
@@ -10,6 +13,7 @@ from common.users import hash_secret
 from ops.cli import COMMANDS
 from ops.lab import Exchange, HalftickError
 from support.commands import run
+from support.daemon import HALFTICK
 from support.shared import PROJECT
 
 
@@ -50,11 +54,13 @@ def test_orders_are_entered_listed_replaced_and_cancelled_by_hand():
         )
         assert order("buy APPL 100 10.12") == (1, ["'APPL': rejected (unknown_symbol)"])
         assert order("cancel-all APPL") == (1, ["'APPL': refused (unknown_symbol)"])
+        order("--user bob --firm guest sell AAPL 100 10.11 prevent=newest")
+        assert order("buy AAPL 100 10.11 prevent=both")[1][-1].endswith("(self_trade)")
         assert order("list")[1][1].split() == ["1", "AAPL", "buy", "200", "0", "10.05", "10.05"]
         assert order("--user bob list") == (0, ["none"])
         assert order("cancel 1") == (0, ["AAPL buy 1: cancelled (user)"])
         assert order("cancel 1") == (1, ["halftick: guest has no open order 1"])
-        assert order("sell AAPL 0 market") == (1, ["AAPL sell 2: rejected (bad_quantity)"])
+        assert order("sell AAPL 0 market") == (1, ["AAPL sell 4: rejected (bad_quantity)"])
         assert order("sell AAPL 100 10 hiden") == (
             2,
             ["halftick: unknown instruction 'hiden'; did you mean 'hidden'?"],
@@ -157,3 +163,17 @@ def test_a_python_example_prints_what_its_comments_say(page, tmp_path):
     for example in examples:
         said = re.findall(r"print\(.*\)  # (.*)", example)
         assert python("-c", example, cwd=tmp_path).splitlines() == said
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_command_that_is_told_to_end_removes_its_temporary_exchange(tmp_path, number):
+    words = [*HALFTICK, "demo", "--seconds", "100"]
+    environment = {**os.environ, "TMPDIR": str(tmp_path)}
+    hear_hangups = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)  # even under nohup
+    with subprocess.Popen(
+        words, stdout=subprocess.PIPE, env=environment, preexec_fn=hear_hangups
+    ) as demo:
+        assert any(line.startswith(b"Stopping in") for line in demo.stdout)
+        assert list(tmp_path.iterdir())
+        demo.send_signal(number)
+        assert (demo.wait(), list(tmp_path.iterdir())) == (128 + number, [])

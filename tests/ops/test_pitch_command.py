@@ -19,7 +19,7 @@ def exchange():
 
 @contextmanager
 def feed(exchange, *options):
-    words = [*HALFTICK, "feed", "--state", exchange.state, "--seconds", "60", *options]
+    words = [*HALFTICK, "pitch", "--state", exchange.state, "--seconds", "60", *options]
     with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as command:
         try:
             yield command
@@ -47,7 +47,7 @@ def test_a_recording_can_be_printed(exchange, tmp_path, capsys):
         command.send_signal(signal.SIGINT)
         assert command.stdout.read().endswith(" messages, with 0 gaps\n")
         assert command.wait() == 0
-    assert main(["feed", "--read", str(path), "--symbol", "a"]) == 0
+    assert main(["pitch", "--read", str(path), "--symbol", "a"]) == 0
     assert list(map(gist, capsys.readouterr().out.splitlines())) == [
         "add A side=buy shares=100 price=10.10",
         "delete A side=buy shares=100 price=10.10",
@@ -69,6 +69,6 @@ def test_the_live_feed_is_printed_with_its_quotes(exchange):
 def test_a_recording_never_overwrites_a_file(exchange, tmp_path, capsys):
     path = tmp_path / "precious"
     path.write_text("kept")
-    assert main(["feed", "--connect", exchange.endpoints["pitch"], "--record", str(path)]) == 2
+    assert main(["pitch", "--connect", exchange.endpoints["pitch"], "--record", str(path)]) == 2
     assert capsys.readouterr().err == f"halftick: cannot write {path}: File exists\n"
     assert path.read_text() == "kept"
