@@ -1,4 +1,4 @@
-"""Measure the speed ratios side by side, in about a minute. Run it on a quiet machine."""
+"""Measure the speed ratios side by side, in under two minutes. Run it on a quiet machine."""
 
 import argparse
 import json
@@ -64,7 +64,9 @@ def _measure(effort: float, scaling: bool, pitch: bool) -> dict[str, Any]:
     _note("measuring the engine")
     count = round(400_000 * effort)
     figures["engine_one_symbol"] = core.rates(1, count, with_rival)
-    figures["engine_many_symbols"] = core.rates(core.MANY_SYMBOLS, count, with_rival)
+    figures["engine_many_symbols"] = core.rates(
+        round(core.MANY_SYMBOLS * effort), count, with_rival
+    )
     figures["quote_ns"] = core.quote_costs(count)
     if scaling:
         figures["scaling"] = core.scaling(count)
