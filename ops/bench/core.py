@@ -34,7 +34,7 @@ def rates(symbols: int, count: int, with_rival: bool) -> Figures:
         if not rival.our_fills or rival.fills() != rival.our_fills:
             raise HalftickError("the engine and liquibook made different fills")
         runs["liquibook"] = (rival.seconds, plain.inputs)
-    times = in_turn(7, *(run for run, _ in runs.values()))
+    times = in_turn(5, *(run for run, _ in runs.values()))
     return {name: round(runs[name][1] / time) for name, time in zip(runs, times, strict=True)}
 
 

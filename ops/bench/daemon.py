@@ -17,20 +17,23 @@ from ops.load.targets import Target, own_exchange
 
 WHOLE_MARKET: Final = 12_600
 
-_ROUNDS: Final = 3
+_ROUNDS: Final = 5
 _ORDERS_A_SYMBOL: Final = 40  # for the memory figure
 
 
 def throughput(relay: Relay, seconds: float, settings: dict[str, Any]) -> Figures:
-    """Each is the median of its rounds. Every symbol is as popular as any other."""
+    """Each is the median of its rounds. Every symbol is as popular as any other.
+
+    Batches come last, as the disk is still busy with their journal for some time after.
+    """
     with own_exchange(MANY_SYMBOLS, "plain", **settings) as target:
+        with Driver(target, Shape(skew=0, batch=1)) as driver:
+            pairs = [(_flat_out(driver, seconds), relay.rate(seconds)) for _ in range(_ROUNDS)]
+            quotes = median_low(_quote_rate(target, seconds) for _ in range(_ROUNDS))
         with Driver(target, Shape(skew=0)) as driver:
             before = _shards(target)
             runs = [_flat_out(driver, seconds) for _ in range(_ROUNDS)]
             after = _shards(target)
-        with Driver(target, Shape(skew=0, batch=1)) as driver:
-            pairs = [(_flat_out(driver, seconds), relay.rate(seconds)) for _ in range(_ROUNDS)]
-            quotes = median_low(_quote_rate(target, seconds) for _ in range(_ROUNDS))
     batched = sorted(runs, key=_rate)[_ROUNDS // 2]
     single = sorted((ours for ours, _ in pairs), key=_rate)[_ROUNDS // 2]
     written, requests = (after[name] - before[name] for name in ("journal_bytes", "requests"))

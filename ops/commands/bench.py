@@ -59,7 +59,7 @@ def _measure(effort: float, scaling: bool, pitch: bool) -> dict[str, Any]:
     settings = {"pitch": {"port": 0}} if pitch else {}
     with running_relay() as relay:
         figures |= daemon.round_trips(relay, round(10_000 * effort), settings)
-        figures |= daemon.throughput(relay, 2 * effort, settings)
+        figures |= daemon.throughput(relay, 1.5 * effort, settings)
     figures |= daemon.footprint(effort)
     _note("measuring the engine")
     count = round(400_000 * effort)
