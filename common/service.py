@@ -1,13 +1,18 @@
 """What a child process is given, and what the supervisor expects of it."""
 
 import asyncio
-from collections.abc import Coroutine
+import logging
+import time
+from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from common.listings import Listing
+from common.newyork import SECOND
 from common.settings import Settings
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -60,3 +65,14 @@ class Service:
         self._tasks.discard(task)
         if not task.cancelled():
             task.result()
+
+
+async def watch_real_clock(recorded: Callable[[], int]) -> None:
+    """Recorded time never goes back, so it stands still while the machine's clock is behind it."""
+    was_behind = False
+    while True:
+        behind = (recorded() - time.time_ns()) // SECOND
+        if behind > 1 and not was_behind:
+            log.warning("the machine's clock is %d s behind our time, which waits for it", behind)
+        was_behind = behind > 1
+        await asyncio.sleep(1)

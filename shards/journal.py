@@ -17,7 +17,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import chain
+from itertools import chain, takewhile
 from operator import gt
 from pathlib import Path
 from time import perf_counter, time_ns
@@ -219,8 +219,11 @@ class Journal:
         daily = {begun[n] // DAY: n for n in reversed(snapshots) if n in begun}
         kept = {snapshots[-1], *daily.values()}
         days = self._settings.retention_days
-        expired = [n for n in kept if days and begun[n] < time_ns() - days * DAY]
-        oldest = max(expired, default=min(kept))
+        # Only from the front: a later journal that seems old was begun under a wrong clock.
+        expired = takewhile(lambda n: days and begun[n] < time_ns() - days * DAY, begun)
+        oldest = max(kept.intersection(expired), default=min(kept))
+        if oldest > min(begun):
+            log.info("removing the journals before number %d, which are past the retention", oldest)
         self._starts = [mark for mark in self._starts if mark.journal >= oldest]
         self._recent = deque((m for m in self._recent if m.journal >= oldest), self._recent.maxlen)
         return [

@@ -10,7 +10,7 @@ from common import links
 from common.errors import BadInput
 from common.prices import format_price
 from common.records import records
-from common.service import Launch, Service
+from common.service import Launch, Service, watch_real_clock
 from shards import history, reports, tap, views
 from shards.clients import Clients, GatewayLink
 from shards.journal import Journal
@@ -53,6 +53,7 @@ class Shard(Service):
         )
         self.spawn(self._journal.maintain())
         self.spawn(self._expire_orders())
+        self.spawn(watch_real_clock(lambda: self._engine.outbox.time))
         self.spawn(_collect_garbage())
         self.spawn(self._clients.disconnect_the_absent())
 

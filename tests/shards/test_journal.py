@@ -171,6 +171,22 @@ def test_retention_keeps_whole_days_each_with_its_first_snapshot(tmp_path, monke
     assert (kept(tmp_path), saved(recover(tmp_path))) == (([12], [12]), saved(written))
 
 
+def test_a_clock_that_is_briefly_months_slow_prunes_nothing(tmp_path, monkeypatch):
+    now = 20_000 * DAY
+
+    async def story():
+        nonlocal now
+        written = begin(tmp_path, retention_days=30)
+        for days in (1, -100, 100):
+            now += days * DAY
+            enter(written)
+            await written.snapshot()
+
+    monkeypatch.setattr(journal, "time_ns", lambda: now)
+    asyncio.run(story())
+    assert kept(tmp_path)[0] == [1, 2, 3, 4]
+
+
 def test_a_batch_that_crashes_is_neither_written_nor_told_and_names_its_senders(tmp_path):
     pipeline, told = Pipeline(begin(tmp_path)), []
     pipeline.listeners.append(told.append)
