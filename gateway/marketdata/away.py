@@ -20,6 +20,7 @@ class Venue:
         self.ask: i64 = 0
         self.ask_size: i64 = 0
         self.arrival: i64 = 0
+        self.by_operator = False  # nobody would send it again, so it outlasts a restart
 
     def set_bid(self, price: i64, size: i64) -> None:
         present = 0 < price <= MAX_PRICE and size > 0
@@ -63,10 +64,18 @@ class AwayQuote:
             return False
         self._arrivals += 1
         venue.arrival = self._arrivals
+        venue.by_operator = False
         venue.set_bid(bid, bid_size)
         venue.set_ask(ask, ask_size)
         self._refresh(venue)
         return True
+
+    def mark_as_operators(self, code: i64) -> None:
+        for venue in self.venues:
+            venue.by_operator = venue.by_operator or venue.code == code
+
+    def is_operators(self, code: i64) -> bool:
+        return any(venue.by_operator and venue.code == code for venue in self.venues)
 
     def clear(self) -> None:
         self.venues.clear()
@@ -111,8 +120,9 @@ class AwayQuote:
         return fills
 
     def save(self) -> list[list[int]]:
-        """The arguments of `update` that rebuild the quotes, in their order of arrival."""
-        venues = sorted(self.venues, key=lambda venue: venue.arrival)
+        """The arguments of `update` that rebuild the operator's quotes, in order of arrival."""
+        venues = [venue for venue in self.venues if venue.by_operator]
+        venues.sort(key=lambda venue: venue.arrival)
         return [[each.code, each.bid, each.bid_size, each.ask, each.ask_size] for each in venues]
 
     def _venue(self, code: i64) -> Venue | None:

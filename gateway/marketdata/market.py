@@ -117,7 +117,7 @@ class Market:
         """Expire every order, carry the close and the SSR forward, and drop quotes and bands."""
         for stock in self.stocks:
             stock.next_day(self._opened)
-        self._opened = self.session != CLOSED
+        self._opened = self._hours is None and self.session != CLOSED
 
     # To and from the shards
 

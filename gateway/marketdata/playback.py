@@ -119,10 +119,9 @@ class Playback(Source):
         else:
             self._state, self._progress = "ended", 1.0
             log.info("the tape has ended, at %s", format_time(self.market.now))
+            await self.fanout.open()  # never after a failure, which may have left quotes unread
         finally:
             self._stopped = True
-        if not (self._error and self._starting):
-            await self.fanout.open()
         self._under_way.set()
 
     async def _play_all(self) -> None:
@@ -131,6 +130,7 @@ class Playback(Source):
         resumed, played_then = market.now, journal.position
         today = midnight(date_of(resumed)) if resumed else 0
         start = None
+        last = 0
         async for row in self._read():
             if start is None:
                 start = start_time(self._chosen, row.time)
@@ -148,8 +148,14 @@ class Playback(Source):
                 journal.position += 1
                 play(market, symbol, row)
             self._rows_played += 1
+            last = row.time
         if start is None:
             raise BadInput("the tape has no row for any listed symbol: list its own with --symbols")
+        if last < resumed:
+            raise BadInput(
+                f"the tape ends before {format_time(resumed)}, which one of that name had reached; "
+                "rename it, or use another state directory"
+            )
         if start > self.market.now:
             raise BadInput(f"the tape ends at {format_time(self.market.now)}, before the start")
         self._flush()

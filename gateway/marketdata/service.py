@@ -7,7 +7,7 @@ from typing import Any, Final
 from common import settings
 from common.errors import BadInput, unknown
 from common.market import SESSIONS, venue_code
-from common.service import Launch, Service
+from common.service import Launch, Service, watch_real_clock
 from gateway.marketdata import views
 from gateway.marketdata.away import MAX_VENUES
 from gateway.marketdata.fanout import Fanout
@@ -53,6 +53,8 @@ class MarketData(Service):
         self.spawn(self._source.run())
         self.spawn(self._fanout.keep_alive())
         self.spawn(self._checkpoint_regularly())
+        if self.launch.settings.market.source == "manual":
+            self.spawn(watch_real_clock(lambda: self._market.now))
         if "feed" in self.launch.listeners:
             self.spawn(Feed(self.launch.listeners["feed"], self._decoder, self._fanout).run())
         if not self.launch.restarted:
@@ -108,7 +110,7 @@ class MarketData(Service):
             self._simulator.hold(stock)
         if not self._market.quote(symbol, venue_code(venue), bid, bid_size, ask, ask_size):
             raise BadInput(f"{stock.symbol} already has quotes from {MAX_VENUES} venues")
-        stock.hold(True)
+        stock.hold(venue_code(venue))
         await self._enforce(symbol)
 
     async def trade(self, symbol: int, price: int, shares: int | None = None) -> None:

@@ -66,7 +66,7 @@ class Simulator:
 
     def release(self, stock: Stock) -> None:
         self.hold(stock)
-        stock.hold(False)
+        stock.release()
         self._walks[stock.number - 1] = self._begin(stock)
 
     def shock(self, stock: Stock, direction: i64) -> None:

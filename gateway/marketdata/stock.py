@@ -44,7 +44,7 @@ class Stock:
         self.lot: i64 = listing.round_lot
         self.session: i64 = session
         self.halted = False  # by the operator; a pause is the other cause of a halt
-        self.held = False  # the operator quotes it: its quotes are saved, and not simulated
+        self.held = False  # the operator quotes it, so it is not simulated
         self.away = AwayQuote()
         self.bands = Bands(shared.clock, listing.tier)
         self.ssr = Restriction(listing.previous_close)
@@ -63,6 +63,7 @@ class Stock:
         self._told_bands: tuple[i64, i64, i64] = (0, 0, 0)
         self._told_status: tuple[i64, i64, i64, i64, i64] = (session << 2, 0, 0, 0, 0)
         self._told_state: i64 = TRADING
+        self._saved_deadline: i64 = NEVER
 
     @property
     def state(self) -> str:
@@ -77,6 +78,8 @@ class Stock:
 
     def quote(self, venue: i64, bid: i64, bid_size: i64, ask: i64, ask_size: i64) -> bool:
         """False if the symbol has no room for another venue."""
+        if self.held and self.away.is_operators(venue):
+            self._shared.changed.add(self)
         if not self.away.update(venue, bid, bid_size, ask, ask_size):
             return False
         self._tell_quote()
@@ -111,7 +114,7 @@ class Stock:
 
     def route(self, route: i64, buying: bool, limit: i64, shares: i64) -> None:
         """Answer a routed order (rule 8)."""
-        fills = self.away.fill(buying, limit, shares)
+        fills = [] if self.session == CLOSED else self.away.fill(buying, limit, shares)
         self._tell_quote()
         for price, filled, venue in fills:
             records.write_route_fill(self._out, self.number, route, price, filled, venue)
@@ -127,8 +130,14 @@ class Stock:
 
     # The operator's changes
 
-    def hold(self, held: bool) -> None:
-        self.held = held
+    def hold(self, venue: i64) -> None:
+        """The quote that this venue has just been given is the operator's."""
+        self.held = True
+        self.away.mark_as_operators(venue)
+        self._shared.changed.add(self)
+
+    def release(self) -> None:
+        self.held = False
         self._shared.changed.add(self)
 
     def set_terms(self, fee: i64, rebate: i64, lot: i64) -> None:
@@ -204,7 +213,7 @@ class Stock:
             [self.fee, self.rebate, self.lot] if self._own_terms else None,
             self.ssr.save(),
             self.bands.save(),
-            self.away.save() if self.held else [],
+            self.away.save(),
         ]
 
     def restore(self, saved: list[Any]) -> None:
@@ -216,12 +225,14 @@ class Stock:
         self.bands.restore(bands)
         for venue, bid, bid_size, ask, ask_size in venues:
             self.recall_quote(venue, bid, bid_size, ask, ask_size)
+            self.away.mark_as_operators(venue)
         self._announce()
 
     def recall_quote(self, venue: i64, bid: i64, bid_size: i64, ask: i64, ask_size: i64) -> None:
         """A quote from before a restart, whose effect on the bands is already in their state."""
-        self.away.update(venue, bid, bid_size, ask, ask_size)
-        self._tell_quote()
+        if not self.away.is_operators(venue):  # or the operator's came later
+            self.away.update(venue, bid, bid_size, ask, ask_size)
+            self._tell_quote()
 
     def carry_over(self, saved: list[Any], session: i64) -> None:
         """Restore what still holds under another source, which begins in `session`."""
@@ -282,10 +293,11 @@ class Stock:
             self._told_status = status
             self._write_status(self._out)
             news = True
-        if news:
+        if news or bands.deadline != self._saved_deadline:
+            self._saved_deadline = bands.deadline
             shared.changed.add(self)
-            if shared.observer is not None:
-                shared.observer(self)
+        if news and shared.observer is not None:
+            shared.observer(self)
 
     def _write_status(self, out: BytesWriter) -> None:
         records.write_status(

@@ -41,17 +41,19 @@ def serve(
     os.umask(0o077)
     check_access(settings)
     lock = opening.lock(settings.state)
-    with ExitStack() as unless_ready:
+    with ExitStack() as if_start_fails:
         if opening.is_unused(settings.state):
-            unless_ready.callback(opening.undo_first_start, settings.state)
+            if_start_fails.callback(opening.undo_first_start, settings.state)
         supervisor = Supervisor(settings, listings, Ports(lab_endpoints or {}), lock)
         try:
-            uvloop.run(_serve(supervisor, unless_ready, until_input_ends=lab_endpoints is not None))
+            uvloop.run(
+                _serve(supervisor, if_start_fails, until_input_ends=lab_endpoints is not None)
+            )
         except OSError as error:
             raise HalftickError(f"stopped: {error}") from None
 
 
-async def _serve(supervisor: Supervisor, unless_ready: ExitStack, until_input_ends: bool) -> None:
+async def _serve(supervisor: Supervisor, if_start_fails: ExitStack, until_input_ends: bool) -> None:
     loop = asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN or number != signal.SIGHUP:  # nohup
@@ -65,11 +67,12 @@ async def _serve(supervisor: Supervisor, unless_ready: ExitStack, until_input_en
             await supervisor.until_stopping(supervisor.start())
             if supervisor.stopping.is_set():
                 log.info("stopping before it was ready")
+                if_start_fails.pop_all()
                 return
-            unless_ready.pop_all()
             admin = await services.enter_async_context(AdminServer(supervisor))
             if console:
                 services.callback((await console.serve(admin)).close)
+            if_start_fails.pop_all()
             _announce(supervisor)
             await supervisor.run()
             log.info("stopping")

@@ -94,3 +94,11 @@ def test_a_route_that_the_quote_has_left_behind_comes_back_unfilled(x):
     x.route("buy", 100, "10.12")
     x.route("sell", 100, "10.11")
     assert x.told() == ["done 7", "done 7"]
+
+
+def test_a_route_that_is_sent_again_after_the_close_fills_nothing():
+    x = OneStock()
+    x.quote("10.00", "10.10")
+    x.at("22:00").told()
+    x.route("buy", 100, "10.10")
+    assert x.told() == ["done 7"]

@@ -55,3 +55,30 @@ def test_after_a_kill_the_shard_is_told_the_same_status_and_time_still_passes(st
                 before = market.snapshot(0)
                 market, journal = recovered(Path(scratch))
                 assert market.snapshot(0) == before
+
+
+def test_only_the_operators_quotes_come_back_and_only_until_another_replaces_them(tmp_path):
+    market, journal = recovered(tmp_path)
+    for venue, bid in ((1, 99_0000), (2, 98_0000), (3, 97_0000)):
+        market.quote(1, venue, bid, 100, 0, 0)
+    market.stock(1).hold(2)
+    market.stock(1).hold(3)
+    journal.commit()
+    market.quote(1, 2, 50_0000, 100, 0, 0)
+    journal.commit()
+
+    stock = recovered(tmp_path)[0].stock(1)
+    stock.recall_quote(3, 96_0000, 100, 0, 0)  # an earlier row of a tape
+    assert [(venue.code, venue.bid) for venue in stock.away.venues] == [(3, 97_0000)]
+
+
+def test_a_limit_state_that_begins_anew_at_the_other_band_keeps_its_new_deadline(tmp_path):
+    market, journal = recovered(tmp_path)
+    market.advance(instant("14:30"))
+    market.set_bands(1, 95_0000, 105_0000)
+    market.quote(1, 1, 105_0000, 100, 0, 0)
+    journal.commit()
+    market.advance(instant("14:30:10"))
+    market.quote(1, 1, 0, 0, 95_0000, 100)
+    journal.commit()
+    assert recovered(tmp_path)[0].stock(1).bands.deadline == instant("14:30:25")

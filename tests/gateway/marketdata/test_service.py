@@ -78,10 +78,11 @@ async def connect():
     return shard
 
 
-def make(listeners=None, more=(), **market):
+def make(listeners=None, more=(), restarted=False, **market):
     chosen = settings.Settings(shards=1, market=settings.Market(**market))
     listings = [Listing("X", 10_0000, 1), *more]
-    return MarketData(Launch("marketdata", 0, chosen, listings, JOURNAL.parent, listeners or {}))
+    launch = Launch("marketdata", 0, chosen, listings, JOURNAL.parent, listeners or {}, restarted)
+    return MarketData(launch)
 
 
 @asynccontextmanager
@@ -331,6 +332,33 @@ async def test_a_kill_among_rows_of_one_time_leaves_just_the_rest_to_play():
     async with running(**options) as service:
         await until(lambda: service.status()["tape"] == "ended")
         assert service.status()["quotes"] == 500
+
+
+@pytest.mark.parametrize(
+    ("text", "error"),
+    [(TAPE.replace("10.20", "ten"), "'ten'"), (TAPE.replace("0305", "0304"), "ends before 2024")],
+)
+def test_a_tape_that_cannot_regain_its_place_lets_no_shard_in(text, error):
+    async def story():
+        async with running(**tape(start=datetime.time(10, 30))):
+            pass
+        links.MARKET_SOCKET.unlink(missing_ok=True)
+        async with running(**tape(text), restarted=True) as service:
+            await until(lambda: service.status()["tape"] == "failed")
+            assert error in service.status()["error"]
+            assert not links.MARKET_SOCKET.exists()
+
+    uvloop.run(story())
+
+
+def test_a_real_clock_that_has_gone_back_is_reported(monkeypatch, caplog):
+    async def story():
+        async with running():
+            monkeypatch.setattr("time.time_ns", lambda: 10**18)
+            await until(lambda: "behind our time, which waits for it" in caplog.text)
+
+    uvloop.run(story())
+    assert len(caplog.records) == 1
 
 
 @story

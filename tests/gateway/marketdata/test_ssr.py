@@ -2,6 +2,7 @@
 
 import pytest
 
+from common.market import POST
 from gateway.marketdata.playback import play
 from gateway.marketdata.taq import Trade
 from support.marketdata import OneStock, amount, instant, text
@@ -99,3 +100,11 @@ def test_the_closing_print_is_the_close_even_after_four():
 def test_a_day_with_no_trades_keeps_the_close():
     x = OneStock().trade("102").at("10:00", "2024-03-06").at("10:00", "2024-03-07")
     assert text(x.stock.ssr.previous_close) == "102.00"
+
+
+def test_a_session_that_the_operator_holds_over_midnight_makes_no_trading_day_of_a_saturday():
+    x = OneStock().at("10:00", "2024-03-08").trade("90").at("21:00", "2024-03-08")
+    x.market.set_market_session(POST)
+    for day in ("09", "10", "11"):
+        assert x.at("12:00", f"2024-03-{day}").stock.ssr.on
+    assert not x.at("12:00", "2024-03-12").stock.ssr.on
