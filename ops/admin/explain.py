@@ -24,7 +24,7 @@ _READERS: Final = asyncio.Semaphore(2)  # other callers wait their turn
 )
 async def explain(exchange: Supervisor, user: str, order: str, symbol: str | None) -> Any:
     """A process of its own reads the journals, so that the supervisor never stalls."""
-    id = whole(order, "an order's id", 0, _LARGEST_ID)
+    id = whole(order, "an order's id", -_LARGEST_ID - 1, _LARGEST_ID)
     number = exchange.number(symbol) if symbol else 0
     question = msgpack.packb([bytes(exchange.state.directory), user, id, number])
     async with _READERS:

@@ -1,6 +1,7 @@
 """Admin commands: how each is declared, and how a list of words becomes a call."""
 
 import argparse
+import re
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -67,9 +68,7 @@ def parse(words: Sequence[str]) -> tuple[Command, dict[str, Any]]:
 
 
 def whole(text: str, what: str, lowest: int, highest: int) -> int:
-    if not (
-        text.isascii() and text.isdigit() and len(text) < 20 and lowest <= int(text) <= highest
-    ):
+    if not (re.fullmatch("-?[0-9]{1,19}", text) and lowest <= int(text) <= highest):
         raise BadInput(
             f"{what} must be a whole number from {lowest} to {highest}, not {text[:40]!r}"
         )

@@ -16,6 +16,7 @@ from shards.engine.lookahead import INPUTS, Lookahead
 from shards.engine.outbox import take
 from shards.engine.settling import settle
 
+_IDS_COUNTED: Final = 1 << 62  # so that there is always room for more
 _NEW_ORDER: Final = wire.MARKET  # the last kind that makes one
 _AMENDMENT: Final = wire.RESIZE  # the last kind that changes one
 
@@ -106,7 +107,8 @@ class Engine:
         self, account: Account, book: Book | None, data: bytes, at: i64, verdict: i64
     ) -> None:
         id = read_i64_le(data, at + wire.REQUEST_ORDER)
-        is_highest = id > account.highest_order  # as it nearly always is, which spares the look-up
+        # Ids nearly always rise, which spares the look-up. Clients count on from the highest.
+        is_highest = account.highest_order < id < _IDS_COUNTED
         if is_highest:
             account.highest_order = id
         if not is_highest and account.orders.get(id) is not None:
