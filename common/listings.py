@@ -8,6 +8,7 @@ from common.errors import BadInput
 MAX_SYMBOLS: Final = 200_000
 
 _SYMBOL: Final = re.compile(r"[A-Z0-9][A-Z0-9.$/^+=#*_-]{0,15}")
+_SUFFIXES: Final = {"WS": "W", "RT": "R", "WI": "V"}  # as Nasdaq's symbol directory writes them
 
 
 class Listing(NamedTuple):
@@ -15,6 +16,19 @@ class Listing(NamedTuple):
     previous_close: int = 0  # 0 when it is not known
     tier: int = 2
     round_lot: int = 100
+
+
+def spellings_of(root: str, suffix: str) -> list[str]:
+    """The ways in which lists write a symbol of TAQ or FIX, with Nasdaq's directory's first."""
+    root, _, rest = root.strip().upper().partition(" ")
+    suffix = (rest + suffix.upper()).replace(" ", "")
+    if not suffix:
+        return [root]
+    if not re.fullmatch(r"[A-Z]{1,8}", suffix):
+        raise BadInput(f"{suffix[:40]!r} is not a symbol's suffix, such as B or PRA")
+    if suffix.startswith("PR"):
+        return [*(root + mark + suffix[2:] for mark in "$^-"), f"{root}.{suffix}"]
+    return [f"{root}.{_SUFFIXES.get(suffix, suffix)}", *(root + mark + suffix for mark in "./-")]
 
 
 def parse_symbol(text: str) -> str:

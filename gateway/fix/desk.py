@@ -57,10 +57,13 @@ class Desk:
         is_duplicate = name in self._live or self._ledger.names.get(name) in self._ledger.open
         if message["MsgType"] == NEW_ORDER:
             self._enter(message, is_duplicate)
-        else:
-            self._amend(message, is_duplicate)
+            id = self._live.get(name, 0)
+        else:  # even if it is refused, as the next request may already name it
+            original = message["OrigClOrdID"]
+            id = self._live.get(original) or self._ledger.names.get(original, 0)
+            self._amend(message, self._find(id), is_duplicate)
         if not is_duplicate:
-            self._ledger.names.put(name, self._live.get(name, 0))
+            self._ledger.names.put(name, id)
 
     def report(self, record: Record) -> None:
         """Orders that the user entered by the native protocol are passed over."""
@@ -100,7 +103,7 @@ class Desk:
             self._reject(message, reasons.NONE, str(error))
             return
         self._ledger.numbers.last_order += 1
-        id, symbol = self._ledger.numbers.last_order, self._symbols.get(given["Symbol"].upper(), 0)
+        id, symbol = self._ledger.numbers.last_order, terms.symbol(given, self._symbols)
         if limit is not None:
             given["Price"] = message["Price"]
         side = terms.SIDES[given["Side"]]
@@ -109,9 +112,8 @@ class Desk:
         self._keep(order)
         self._ask(order, message, record)
 
-    def _amend(self, message: Message, is_duplicate: bool) -> None:
+    def _amend(self, message: Message, order: Order | None, is_duplicate: bool) -> None:
         original = message["OrigClOrdID"]
-        order = self._find(self._live.get(original) or self._ledger.names.get(original, 0))
         request = Request(message["MsgType"], message["ClOrdID"], original, 0, b"")
         if order is None or message.get("OrderID", str(order.id)) != str(order.id):
             self._refuse(None, request, _UNKNOWN_ORDER, "unknown_order")

@@ -8,6 +8,7 @@ from common.prices import DOLLAR, format_optional, format_price
 from common.records import Record
 from gateway.fix import codec
 from gateway.fix.ledger import Order
+from gateway.fix.terms import IDENTITY
 
 Report = dict[str, object]
 
@@ -23,7 +24,7 @@ RESTATED: Final = "D"
 
 NO_ORDER: Final = "NONE"  # the OrderID, where there is none
 
-_ECHOED: Final = ("Account", "Symbol", "Side", "OrdType", "Price", "StopPx", "TimeInForce")
+_ECHOED: Final = (*IDENTITY, "OrdType", "Price", "StopPx", "TimeInForce")
 _REJECT_REASONS: Final = {
     reasons.UNKNOWN_SYMBOL: 1,
     reasons.CLOSED: 2,

@@ -77,6 +77,11 @@
       <field name="LocateReqd" required="N"/>
       <field name="Account" required="N"/>
       <field name="HandlInst" required="N"/>
+      <field name="SymbolSfx" required="N"/>
+      <field name="SecurityType" required="N"/>
+      <field name="SecurityExchange" required="N"/>
+      <field name="Currency" required="N"/>
+      <field name="ClientID" required="N"/>
       <field name="Rule80A" required="N"/>
       <field name="TransactTime" required="N"/>
       <field name="Text" required="N"/>
@@ -90,6 +95,11 @@
       <field name="OrderQty" required="N"/>
       <field name="Account" required="N"/>
       <field name="HandlInst" required="N"/>
+      <field name="SymbolSfx" required="N"/>
+      <field name="SecurityType" required="N"/>
+      <field name="SecurityExchange" required="N"/>
+      <field name="Currency" required="N"/>
+      <field name="ClientID" required="N"/>
       <field name="Rule80A" required="N"/>
       <field name="TransactTime" required="N"/>
       <field name="Text" required="N"/>
@@ -116,6 +126,11 @@
       <field name="LocateReqd" required="N"/>
       <field name="Account" required="N"/>
       <field name="HandlInst" required="N"/>
+      <field name="SymbolSfx" required="N"/>
+      <field name="SecurityType" required="N"/>
+      <field name="SecurityExchange" required="N"/>
+      <field name="Currency" required="N"/>
+      <field name="ClientID" required="N"/>
       <field name="Rule80A" required="N"/>
       <field name="TransactTime" required="N"/>
       <field name="Text" required="N"/>
@@ -133,6 +148,7 @@
       <field name="ExecRestatementReason" required="N"/>
       <field name="Account" required="N"/>
       <field name="Symbol" required="Y"/>
+      <field name="SymbolSfx" required="N"/>
       <field name="Side" required="Y"/>
       <field name="OrderQty" required="Y"/>
       <field name="OrdType" required="N"/>
@@ -178,6 +194,7 @@
     <field number="10" name="CheckSum" type="STRING"/>
     <field number="11" name="ClOrdID" type="STRING"/>
     <field number="14" name="CumQty" type="QTY"/>
+    <field number="15" name="Currency" type="CURRENCY"/>
     <field number="16" name="EndSeqNo" type="INT"/>
     <field number="17" name="ExecID" type="STRING"/>
     <field number="18" name="ExecInst" type="MULTIPLEVALUESTRING">
@@ -242,6 +259,7 @@
       <value enum="6" description="UNTIL_EXPIRE_TIME"/>
     </field>
     <field number="60" name="TransactTime" type="UTCTIMESTAMP"/>
+    <field number="65" name="SymbolSfx" type="STRING"/>
     <field number="95" name="RawDataLength" type="LENGTH"/>
     <field number="96" name="RawData" type="DATA"/>
     <field number="97" name="PossResend" type="BOOLEAN"/>
@@ -262,6 +280,7 @@
       <value enum="6" description="DUPLICATE_ORDER"/>
     </field>
     <field number="108" name="HeartBtInt" type="INT"/>
+    <field number="109" name="ClientID" type="STRING"/>
     <field number="110" name="MinQty" type="QTY"/>
     <field number="111" name="MaxFloor" type="QTY"/>
     <field number="112" name="TestReqID" type="STRING"/>
@@ -283,6 +302,8 @@
       <value enum="D" description="RESTATED"/>
     </field>
     <field number="151" name="LeavesQty" type="QTY"/>
+    <field number="167" name="SecurityType" type="STRING"/>
+    <field number="207" name="SecurityExchange" type="EXCHANGE"/>
     <field number="369" name="LastMsgSeqNumProcessed" type="INT"/>
     <field number="371" name="RefTagID" type="INT"/>
     <field number="372" name="RefMsgType" type="STRING"/>

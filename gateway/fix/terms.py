@@ -5,12 +5,13 @@ from decimal import Decimal
 from typing import Any, Final, cast
 
 from common.errors import BadInput
+from common.listings import spellings_of
 from gateway.client.requests import Instructions
 from gateway.fix import codec
 from gateway.fix.dictionary import Message, label
 
 SIDES: Final = {"1": "buy", "2": "sell", "5": "short", "6": "exempt"}
-IDENTITY: Final = ("Symbol", "Side", "Account")
+IDENTITY: Final = ("Account", "Symbol", "SymbolSfx", "Side")
 
 _MARKET: Final = ("1", "3")
 _STOP: Final = ("3", "4")
@@ -46,6 +47,8 @@ _MEANINGS: Final[dict[str, dict[str, Instructions]]] = {
         "DF": {"prevent": "decrement"},
     },
     "LocateReqd": {"N": {}},
+    "Currency": {"USD": {}},
+    "SecurityType": {"CS": {}, "PS": {}, "WAR": {}, "MF": {}},
 }
 _COUNTS: Final = {"MaxRemovePct": "partial", "MaxFloor": "show", "MinQty": "min"}
 _FIXED: Final = (*IDENTITY, *_MEANINGS, *_COUNTS, "StopPx", "ExpireTime")
@@ -61,6 +64,15 @@ class Unsupported(BadInput):
 def of(message: Message) -> Message:
     """The fields that no replace changes."""
     return {name: message[name] for name in _FIXED if name in message}
+
+
+def symbol(terms: Message, numbers: Mapping[str, int]) -> int:
+    """The symbol's number, or 0 if it is not listed."""
+    try:
+        names = spellings_of(terms["Symbol"], terms.get("SymbolSfx", ""))
+    except BadInput:
+        return 0
+    return next((numbers[name] for name in names if name in numbers), 0)
 
 
 def shares(message: Message, name: str) -> int:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from common.errors import BadInput
-from common.listings import parse_symbol
+from common.listings import parse_symbol, spellings_of
 from common.newyork import midnight
 from common.spellings import is_missing, parse_date, parse_time
 from common.tables import Layout, Table
@@ -27,7 +27,6 @@ _MAX_SIZE = 2**31 - 1
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d(-?)\d\d\1\d\d(?!\d)")
 _END_LINE = re.compile(r'"?END\W+(\d{8})\b')
 _AFTER_ROOT = re.compile(r"[^A-Z0-9].*")
-_SUFFIXES = {"WS": "W", "RT": "R", "WI": "V"}  # as Nasdaq's symbol directory writes them
 
 _COLUMNS = {
     "date": "date tradedate quotedate",
@@ -247,7 +246,7 @@ class _Tape:
 
     def _symbol(self, root: str, suffix: str) -> str | None:
         """The symbol as the chosen ones spell it, or None if it is not among them."""
-        spellings = _spellings(root, suffix)
+        spellings = spellings_of(root, "" if is_missing(suffix) else suffix)
         if not root.strip():
             raise BadInput("the symbol is missing")
         if self._symbols is None:
@@ -259,19 +258,6 @@ def _chooser(symbols: Set[str]) -> Callable[[str], bool]:
     """Whether a symbol's cell may belong to one of `symbols`, whatever its suffix."""
     roots = {_AFTER_ROOT.sub("", symbol) for symbol in symbols} | {""}
     return _remembered(lambda cell: _AFTER_ROOT.sub("", cell.strip().upper()) in roots)
-
-
-def _spellings(root: str, suffix: str) -> list[str]:
-    """The ways in which symbol lists write a TAQ symbol, with Nasdaq's directory's first."""
-    root, _, rest = root.strip().upper().partition(" ")
-    suffix = (rest + ("" if is_missing(suffix) else suffix.upper())).replace(" ", "")
-    if not suffix:
-        return [root]
-    if not re.fullmatch(r"[A-Z]{1,8}", suffix):
-        raise BadInput(f"{suffix[:40]!r} is not a symbol's suffix, such as B or PRA")
-    if suffix.startswith("PR"):
-        return [*(root + mark + suffix[2:] for mark in "$^-"), f"{root}.{suffix}"]
-    return [f"{root}.{_SUFFIXES.get(suffix, suffix)}", *(root + mark + suffix for mark in "./-")]
 
 
 def _venue(text: str) -> str:

@@ -5,8 +5,12 @@ from itertools import count
 
 import pytest
 
+from common import wire
+from gateway.client.requests import new_order
 from ops.lab import Exchange
+from support.daemon import until
 from support.fix import Initiator, show, stamp
+from support.raw import Raw, numbered
 
 STATE = (150, 39, 11, 41, 38, 151, 14, 6)
 WHOLE = "must be a whole number of up to 18 digits"
@@ -88,11 +92,11 @@ def test_a_cancel_or_replace_that_cannot_be_done_says_why(fix):
     only = "is not the order's; only OrderQty and Price can change"
     for request, refusal in {
         "F|11=x|41=nobody": "37=NONE|39=8|434=1|102=1|58=unknown_order",
-        "F|11=x|41=b|37=7": "37=NONE|39=8|434=1|102=1|58=unknown_order",
-        "F|11=x|41=a": f"37=1|39=5|434=1|102=1|58={stale}",
+        "F|11=y|41=b|37=7": "37=NONE|39=8|434=1|102=1|58=unknown_order",
+        "F|11=z|41=a": f"37=1|39=5|434=1|102=1|58={stale}",
         "F|11=a|41=b": f"37=1|39=5|434=1|102=2|58={taken}",
-        "G|11=x|41=b|38=1|54=2": f"37=1|39=5|434=2|102=2|58=Side (54) {only}",
-        "G|11=x|41=b|38=1|111=100": f"37=1|39=5|434=2|102=2|58=MaxFloor (111) {only}",
+        "G|11=v|41=b|38=1|54=2": f"37=1|39=5|434=2|102=2|58=Side (54) {only}",
+        "G|11=w|41=b|38=1|111=100": f"37=1|39=5|434=2|102=2|58=MaxFloor (111) {only}",
         "G|11=x|41=b|38=1|44=10.001": "37=1|39=5|434=2|102=2|58=bad_price",
     }.items():
         fix.send(request)
@@ -194,3 +198,36 @@ def test_a_burst_beyond_the_window_is_answered_in_order(fix):
     assert fix.read(5000, 11) == [f"11={n}" for n in range(5000)]
     fix.send("2|7=2|16=0")
     assert fix.read(5000, 43, 11) == [f"43=Y|11={n}" for n in range(5000)]
+
+
+def test_the_largest_native_id_leaves_room_for_the_users_next_orders():
+    with Exchange(["A"], shards=1, fix={"port": 0}) as exchange, Trader(exchange, "A") as fix:
+        with Raw(exchange.endpoint) as raw:
+            raw.log_in("A")
+            for number, id in enumerate([2**63 - 1, 2**63 - 1, 2**62 - 1, -5], 1):
+                raw.say(wire.REQUESTS, numbered(new_order(id, 1, "buy", 100, "1", {}), number))
+            until(lambda: exchange.admin("users")[0]["requests"] == 4)
+        fix.log_on()
+        fix.order("a")
+        assert fix.read(1, 150) == ["150=0"]
+        assert [row["id"] for row in exchange.admin("orders")] == [-5, 2**62 - 1, 2**62, 2**63 - 1]
+        assert exchange.admin("explain", "A", -5)["id"] == -5
+
+
+def test_a_request_behind_two_refused_ones_still_finds_the_order_open(fix):
+    fix.order("a")
+    fix.send("G|11=b|41=a|38=100|44=10.001")
+    assert fix.read(2, 35) == ["35=8", "35=9"]
+    fix.send("G|11=c|41=b|38=200", "F|11=d|41=c")
+    stale = "39=0|58=OrigClOrdID (41) is out of date; the order is now a"
+    assert fix.read(2, 39, 58) == [stale, stale]
+
+
+def test_an_order_systems_usual_tags_are_taken_and_a_suffix_joins_its_symbol(exchange, symbol, fix):
+    exchange.admin("add-symbol", f"{symbol}.B")
+    fix.order("a", "65=B|15=USD|167=CS|109=desk|207=Z")
+    assert fix.read(1, 150, 55, 65) == [f"150=0|55={symbol}|65=B"]
+    assert [row["symbol"] for row in exchange.admin("orders", "--user", symbol)] == [f"{symbol}.B"]
+    for given, text in [("15=EUR", "Currency (15) EUR is not"), ("65=?", "unknown_symbol")]:
+        fix.order("b", given)
+        assert fix.read(1, 150, 58)[0].startswith(f"150=8|58={text}")
