@@ -12,11 +12,11 @@ from common import wire
 from common.build import is_compiled
 from common.errors import BadInput
 from common.listings import MAX_SYMBOLS
-from ops.commands.options import between, create, log_in, secret
+from ops.commands.options import between, log_in, secret
 from ops.load import report
 from ops.load.driver import Driver, Shape
 from ops.load.flow import MIXES
-from ops.load.results import Results
+from ops.load.results import Results, turned_down
 from ops.load.targets import Symbols, Target, own_exchange, running_exchange
 
 
@@ -59,8 +59,9 @@ def run(arguments: argparse.Namespace) -> int:
     shape = Shape(**{name: value for name, value in given.items() if value is not None})
     if arguments.ramp and arguments.rate:
         raise BadInput("--ramp chooses the rates, so leave --rate out")
+    if arguments.report:
+        _check_writable(arguments.report)
     with ExitStack() as stack:
-        page = arguments.report and stack.enter_context(create(arguments.report))
         target = stack.enter_context(_target(arguments, shape))
         driver = stack.enter_context(Driver(target, shape, _show_progress))
         if arguments.ramp:
@@ -70,10 +71,21 @@ def run(arguments: argparse.Namespace) -> int:
         _clear_progress()
         summary |= {"symbols": len(target.stocks), "mix": shape.mix, "batch": shape.batch}
         summary |= {"compiled": is_compiled(), "missed": _missed(arguments, summary)}
-        if page:
-            page.write(report.render(results, summary))
     print(json.dumps(summary, indent=2) if arguments.json else _describe(summary))
+    if arguments.report:
+        arguments.report.write_text(report.render(results, summary), encoding="utf-8")
     return 1 if summary["missed"] or summary["lost"] else 0
+
+
+def _check_writable(path: Path) -> None:
+    """Before the work, so that a bad path costs nothing. An earlier report is left as it is."""
+    is_new = not path.exists()
+    try:
+        path.open("a").close()
+    except OSError as error:
+        raise BadInput(f"cannot write {path}: {error.strerror}") from None
+    if is_new:
+        path.unlink()
 
 
 def _symbols(text: str) -> Symbols:
@@ -88,18 +100,23 @@ def _target(arguments: argparse.Namespace, shape: Shape) -> AbstractContextManag
         return own_exchange(arguments.symbols, shape.mix, **counts)
     if arguments.shards or arguments.gateways:
         raise BadInput("--shards and --gateways are for an exchange of its own, not --connect")
-    with log_in(arguments.connect[0], shape.names()[0], shape.server_key) as client:
-        listed = client.symbols
+    for name in shape.names():
+        try:
+            with log_in(arguments.connect[0], name, shape.server_key) as client:
+                listed = client.symbols
+        except BadInput as error:
+            raise BadInput(f"{name} could not log in: {error}") from None
     return running_exchange(
         arguments.connect, listed, arguments.symbols, arguments.state, arguments.feed
     )
 
 
 def _missed(arguments: argparse.Namespace, summary: dict[str, Any]) -> list[str]:
-    rate, p99 = summary["per_second"], summary["latency_us"]["p99"]
+    share_taken = 1 - turned_down(summary) / (summary["answered"] or 1)
+    rate, p99 = round(summary["per_second"] * share_taken), summary["latency_us"]["p99"]
     missed = []
     if arguments.min_rate is not None and rate < arguments.min_rate:
-        missed.append(f"the rate of {rate:,} is below --min-rate")
+        missed.append(f"the exchange took {rate:,} requests a second, which is below --min-rate")
     if arguments.max_p99 is not None and p99 > arguments.max_p99:
         missed.append(f"the p99 of {p99:,} µs is above --max-p99")
     if summary.get("highest_rate") == 0:

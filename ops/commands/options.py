@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TextIO, TypeVar
+from typing import TypeVar
 
 from common.errors import BadInput
 from common.settings import DEFAULT_STATE
@@ -28,14 +28,6 @@ def between(least: Number, most: Number) -> Callable[[str], Number]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a {kind} from {least:g} to {most:,.0f}")
 
     return parse
-
-
-def create(path: Path) -> TextIO:
-    """Open an output file before the work, so that a bad path costs nothing."""
-    try:
-        return path.open("w", encoding="utf-8")
-    except OSError as error:
-        raise BadInput(f"cannot write {path}: {error.strerror}") from None
 
 
 def default_state() -> Path:

@@ -68,6 +68,7 @@ class Generator:
         self._publisher = Publisher(job.feed) if job.feed and job.mix == "rules" else None
         self._senders = [Sender(user, job, stocks) for user in job.users]
         self._turn = 0
+        self._feed_was_full = False
         self._cpu = process_time()
         self._tally = self._new_tally()
 
@@ -109,7 +110,7 @@ class Generator:
                 owed = min(total - sent, int((now - due) / step) + 1) if step else MOST_UNANSWERED
                 count = self._send(owed, due, step)
                 sent += count
-                held_up = count == 0 or (held_up and now - due > _LATE)
+                held_up = count == 0 or self._feed_was_full or (held_up and now - due > _LATE)
                 if now - due > _LATE and not held_up:
                     self._tally.late += count
                 wake = now if count else next_tick
@@ -135,9 +136,12 @@ class Generator:
         return 0
 
     def _publish(self, flow: Flow) -> None:
+        self._feed_was_full = False
         if self._publisher and flow.quoted:
             quotes = [(stock.symbol, "LOAD", bid, 100, ask, 100) for stock, bid, ask in flow.quoted]
-            self._publisher.send(Publisher.pack(quotes))
+            records, began = Publisher.pack(quotes), monotonic_ns()
+            self._publisher.send(records)
+            self._feed_was_full = monotonic_ns() - began > _LATE
             self._tally.quotes += len(quotes)
         flow.quoted.clear()
 

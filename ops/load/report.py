@@ -8,7 +8,7 @@ from math import ceil, floor, log10
 from string import Template
 from typing import Any, Final
 
-from ops.load.results import Results
+from ops.load.results import Results, turned_down
 from ops.tables import cell
 
 _WIDTH, _HEIGHT = 920, 250
@@ -70,8 +70,7 @@ def warnings(summary: dict[str, Any]) -> list[str]:
         "lost": f"{summary['lost']:,} requests were never answered.",
     }
     found = [note for name, note in notes.items() if summary[name]]
-    # A cancel that crosses with a fill is normal. Any other refusal is work not done.
-    refused = sum(n for reason, n in summary["refusals"].items() if reason != "unknown_order")
+    refused = turned_down(summary)
     if refused > _FEW_REFUSALS * summary["answered"]:
         found.append(
             f"The exchange turned down {refused:,} requests, "

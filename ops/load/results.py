@@ -78,3 +78,8 @@ class Results:
             "generator_behind": counts["late"] > _BEHIND * counts["sent"],
             "cpu_seconds": {"generator": round(self._cpu_seconds, 3)},
         }
+
+
+def turned_down(summary: dict[str, Any]) -> int:
+    """A cancel that crosses with a fill is normal. Any other refusal is work not done."""
+    return sum(n for reason, n in summary["refusals"].items() if reason != "unknown_order")

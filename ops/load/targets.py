@@ -3,12 +3,12 @@
 import random
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from common.errors import BadInput
+from common.errors import BadInput, HalftickError
 from common.listings import Listing
 from common.prices import CENT, parse_price
 from common.symbols import read_listings
@@ -28,10 +28,11 @@ class Target:
     admin: Callable[..., Any] | None = None
 
     def cpu_seconds(self) -> Counter[str]:
-        """By role, so far."""
+        """By role, so far. Nothing, if the exchange has stopped."""
         used: Counter[str] = Counter()
-        for process in self.admin("status")["processes"] if self.admin else ():
-            used[process["role"]] += process.get("cpu_seconds", 0)
+        with suppress(HalftickError):
+            for process in self.admin("status")["processes"] if self.admin else ():
+                used[process["role"]] += process.get("cpu_seconds", 0)
         return used
 
 

@@ -114,9 +114,9 @@ class Player:
 def bursts(events: Iterable[Event], speed: float | None) -> Iterator[list[Event]]:
     """Events in groups, none of them before it is due."""
     burst: list[Event] = []
-    started, first = time.monotonic(), None
+    started, first = time.monotonic(), 0
     for event in events:
-        first = event.time if first is None else first
+        first = first or event.time  # it is 0 until a capture's first Time message
         due = started + (event.time - first) / SECOND / speed if speed else started
         if len(burst) == _BURST or due > time.monotonic():
             yield burst

@@ -96,7 +96,7 @@ def test_paced_events_leave_when_they_are_due(monkeypatch):
     naps = []
     clock = SimpleNamespace(monotonic=lambda: sum(naps), sleep=naps.append)
     monkeypatch.setattr(player, "time", clock)
-    events = [Cancel(seconds * SECOND, 1) for seconds in (10, 10, 12, 18)]
+    events = [Cancel(seconds * SECOND, 1) for seconds in (0, 10, 12, 18)]  # 0 is not known
 
     sent = [(clock.monotonic(), burst) for burst in player.bursts(events, speed=2)]
 

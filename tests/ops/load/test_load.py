@@ -16,7 +16,7 @@ from ops.load.plan import Job, User
 from ops.load.report import warnings
 from ops.load.results import Results
 from ops.load.tally import Ledger, Tally
-from ops.load.targets import own_exchange
+from ops.load.targets import own_exchange, running_exchange
 from ops.load.worker import Worker
 from support.commands import run
 
@@ -151,3 +151,30 @@ def test_a_ramp_doubles_and_then_closes_in(monkeypatch):
 def test_a_mistake_is_named_before_anything_starts(words, message):
     code, _, err = run("load", *words)
     assert (code, message in err) == (2, True)
+
+
+def test_a_halted_exchange_meets_no_minimum_rate():
+    with Exchange() as exchange:
+        exchange.admin("halt", "--all")
+        words = ["--connect", exchange.endpoint, "--rate", 1000, "--seconds", 0.2, "--min-rate", 1]
+        code, summary = load(*words)
+    assert (code, summary["answered"]) == (1, 200)
+    assert summary["missed"] == ["the exchange took 0 requests a second, which is below --min-rate"]
+
+
+def test_a_run_across_a_restart_keeps_its_results_without_the_exchanges_cpu_time():
+    with (
+        Exchange(["A"]) as exchange,
+        running_exchange([exchange.endpoint], ["A"], 1, exchange.state, None) as target,
+        Driver(target, Shape(resting=1)) as driver,
+    ):
+        exchange.start()
+        _, summary = driver.run(1000, 0.2)
+    assert (summary["answered"], list(summary["cpu_seconds"])) == (200, ["generator"])
+
+
+def test_a_run_that_fails_leaves_an_earlier_report_and_makes_no_empty_one(tmp_path):
+    (tmp_path / "old.html").write_text("old")
+    for name in ("old.html", "new.html"):
+        assert run("load", "--state", "nowhere", "--report", tmp_path / name)[0] == 2
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
