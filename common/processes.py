@@ -6,6 +6,7 @@ import platform
 import resource
 import signal
 import sys
+from contextlib import suppress
 from typing import Final
 
 _PR_SET_PDEATHSIG: Final = 1
@@ -36,6 +37,13 @@ def pin(cores: list[int]) -> None:
     """Keep the calling thread, and those that it starts later, to these cores."""
     if sys.platform == "linux" and cores:
         os.sched_setaffinity(0, cores)
+
+
+def never_preempt() -> None:
+    """The calling thread, and those that it starts later, wait their turn when they wake."""
+    if sys.platform == "linux":
+        with suppress(OSError):  # some sandboxes forbid it
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def limit_memory(most: int) -> None:

@@ -70,6 +70,7 @@ class Worker:
 def main() -> None:
     processes.die_with_parent()
     processes.keep_freed_memory()
+    processes.never_preempt()  # or, with few cores, its constant waking starves a shard
     try:
         with closing(Generator(pickle.load(sys.stdin.buffer))) as generator:
             generator.fill_books(_is_ended)
