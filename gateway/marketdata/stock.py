@@ -78,7 +78,7 @@ class Stock:
 
     def quote(self, venue: i64, bid: i64, bid_size: i64, ask: i64, ask_size: i64) -> bool:
         """False if the symbol has no room for another venue."""
-        if self.held and self.away.is_operators(venue):
+        if self._is_operators(venue):
             self._shared.changed.add(self)
         if not self.away.update(venue, bid, bid_size, ask, ask_size):
             return False
@@ -139,6 +139,9 @@ class Stock:
     def release(self) -> None:
         self.held = False
         self._shared.changed.add(self)
+
+    def _is_operators(self, venue: i64) -> bool:
+        return self.held and self.away.is_operators(venue)  # few are held, which spares the search
 
     def set_terms(self, fee: i64, rebate: i64, lot: i64) -> None:
         self.fee, self.rebate, self.lot = fee, rebate, lot
@@ -230,7 +233,7 @@ class Stock:
 
     def recall_quote(self, venue: i64, bid: i64, bid_size: i64, ask: i64, ask_size: i64) -> None:
         """A quote from before a restart, whose effect on the bands is already in their state."""
-        if not self.away.is_operators(venue):  # or the operator's came later
+        if not self._is_operators(venue):  # or the operator's came later
             self.away.update(venue, bid, bid_size, ask, ask_size)
             self._tell_quote()
 

@@ -1,4 +1,4 @@
-"""Measure the speed ratios side by side, in under two minutes. Run it on a quiet machine."""
+"""Measure the speed ratios side by side, in about two minutes. Run it on a quiet machine."""
 
 import argparse
 import json

@@ -3,7 +3,7 @@
 import argparse
 import json
 import sys
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -61,9 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise BadInput("--ramp chooses the rates, so leave --rate out")
     if arguments.report:
         _check_writable(arguments.report)
-    with ExitStack() as stack:
-        target = stack.enter_context(_target(arguments, shape))
-        driver = stack.enter_context(Driver(target, shape, _show_progress))
+    with _target(arguments, shape) as target, Driver(target, shape, _show_progress) as driver:
         if arguments.ramp:
             results, summary = driver.ramp(arguments.ramp, arguments.seconds or 2)
         else:
