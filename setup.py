@@ -12,11 +12,11 @@ from setuptools import Extension, setup
 
 COMPILED = [
     "common/build.py",
-    "common/inputs.py",
-    "common/market.py",
+    "common/formats/inputs.py",
+    "common/formats/market.py",
     "common/prices.py",
-    "common/reasons.py",
-    "common/wire.py",
+    "common/formats/reasons.py",
+    "common/formats/wire.py",
     "gateway/marketdata/away.py",
     "gateway/marketdata/bands.py",
     "gateway/marketdata/clock.py",

@@ -5,8 +5,8 @@ from typing import Final
 
 import zmq
 
-from common import wire
-from common.sockets import DONTWAIT, Socket
+from common.formats import wire
+from common.process.sockets import DONTWAIT, Socket
 
 FRAMES_A_BATCH: Final = 1024
 _BYTES_A_BATCH: Final = wire.MAX_FRAME // 2 - wire.HEADER_SIZE

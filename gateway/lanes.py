@@ -5,7 +5,7 @@ from typing import Final, final
 from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
-from common import wire
+from common.formats import wire
 
 # What `route` found wrong, as the protocol names it.
 SEQUENCE_GAP: Final = "sequence_gap"

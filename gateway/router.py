@@ -13,9 +13,10 @@ from typing import Any, Final
 
 import msgpack
 
-from common import links, reasons, wire
 from common.build import VERSION
-from common.service import Launch
+from common.formats import reasons, wire
+from common.process import links
+from common.process.service import Launch
 from gateway.lanes import SEQUENCE_GAP, WINDOW_FULL, Lane, route
 from gateway.logins import Allowance, Login, Refusal, read_login
 

@@ -7,10 +7,11 @@ from typing import Any, Final
 
 import zmq
 
-from common import processes, sockets, wire
-from common.curve import read_key
-from common.service import Launch, Service
-from common.sockets import DONTWAIT, SNDMORE
+from common.formats import wire
+from common.process import sockets, system
+from common.process.curve import read_key
+from common.process.service import Launch, Service
+from common.process.sockets import DONTWAIT, SNDMORE
 from gateway import inbox
 from gateway.router import Router
 
@@ -41,7 +42,7 @@ class Gateway(Service):
         self._key = launch.settings.curve_key and read_key(launch.settings.curve_key)
 
     async def start(self) -> None:
-        processes.limit_memory(MAX_MEMORY)
+        system.limit_memory(MAX_MEMORY)
         self._socket = sockets.open_socket(
             zmq.ROUTER,
             router_mandatory=1,

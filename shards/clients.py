@@ -8,7 +8,8 @@ from typing import Any, Final
 import msgpack
 from librt.strings import BytesWriter
 
-from common import inputs, links, wire
+from common.formats import inputs, wire
+from common.process import links
 from shards import reports
 from shards.engine.accounts import Account
 from shards.history import Batch

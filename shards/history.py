@@ -14,8 +14,8 @@ from typing import Any, Final, NamedTuple
 
 import msgpack
 
+from common.disk.storage import Reader
 from common.errors import StateError
-from common.storage import Reader
 
 JOURNAL: Final = "journal"
 SNAPSHOT: Final = "snapshot"
@@ -25,7 +25,7 @@ BATCH: Final = struct.Struct("<qI")  # the time, and the length of the inputs
 
 class Batch(NamedTuple):
     time: int
-    inputs: bytes  # `common.inputs`
+    inputs: bytes  # `common.formats.inputs`
     reports: bytes
 
 

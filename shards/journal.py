@@ -25,9 +25,10 @@ from typing import Final, NoReturn
 
 import msgpack
 
-from common import processes, settings
+from common import settings
+from common.disk.storage import Appender, make_directory, write_file
 from common.errors import StateError
-from common.storage import Appender, make_directory, write_file
+from common.process import system
 from shards import history
 from shards.engine import state
 from shards.engine.engine import Engine
@@ -36,7 +37,7 @@ from shards.history import DAY, JOURNAL, SNAPSHOT, Batch, Cursor, Mark, path_of
 _MEGABYTE: Final = 1 << 20
 _MARK_EVERY: Final = 4 * _MEGABYTE
 _READ_BETWEEN_PAUSES: Final = _MEGABYTE
-_ALL_CORES: Final = processes.usable_cores()  # this is imported before the shard is pinned
+_ALL_CORES: Final = system.usable_cores()  # this is imported before the shard is pinned
 
 log = logging.getLogger(__name__)
 
@@ -201,7 +202,7 @@ class Journal:
 
     def _write_snapshot_and_exit(self, number: int) -> NoReturn:
         try:
-            processes.die_with_parent()
+            system.die_with_parent()
             gc.disable()  # a finalizer could close a descriptor that is now another file's
             os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # or a dead shard's links would stay up
             _leave_the_core()
@@ -258,4 +259,4 @@ def _remove(paths: list[Path]) -> None:
 
 
 def _leave_the_core() -> None:
-    processes.pin(_ALL_CORES)
+    system.pin(_ALL_CORES)

@@ -4,7 +4,8 @@ import asyncio
 import logging
 from typing import Final
 
-from common import inputs, links, market
+from common.formats import inputs, market
+from common.process import links
 from shards.history import Batch
 from shards.pipeline import Pipeline
 

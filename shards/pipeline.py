@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from time import perf_counter
 
-from common import inputs
+from common.formats import inputs
 from shards.history import Batch
 from shards.journal import Journal
 
@@ -19,7 +19,7 @@ class Pipeline:
         self._waiting: list[bytes] = []
 
     def submit(self, block: bytes) -> None:
-        """Add a block of `common.inputs` to the batch that the next `flush` applies."""
+        """Add a block of `common.formats.inputs` to the batch that the next `flush` applies."""
         self._waiting.append(block)
 
     def command(self, name: str, /, **arguments: object) -> None:

@@ -3,7 +3,7 @@
 from librt.strings import BytesWriter, read_i32_le, read_i64_le
 from mypy_extensions import i64
 
-from common import wire
+from common.formats import wire
 
 
 def by_user(reports: bytes) -> dict[int, bytes]:

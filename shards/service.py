@@ -6,11 +6,11 @@ from contextlib import suppress
 from time import time_ns
 from typing import Any, Final
 
-from common import links
 from common.errors import BadInput
+from common.formats.reports import records
 from common.prices import format_price
-from common.records import records
-from common.service import Launch, Service, watch_real_clock
+from common.process import links
+from common.process.service import Launch, Service, watch_real_clock
 from shards import history, reports, tap, views
 from shards.clients import Clients, GatewayLink
 from shards.journal import Journal

@@ -11,7 +11,8 @@ from typing import Any, Final
 
 from librt.strings import BytesWriter
 
-from common import inputs, links, market, wire
+from common.formats import inputs, market, wire
+from common.process import links
 from shards.engine.book import Book
 from shards.engine.engine import Engine
 from shards.engine.orders import UNLIMITED

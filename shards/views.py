@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any, Final
 
-from common import wire
 from common.errors import BadInput
+from common.formats import wire
 from common.prices import format_optional
 from shards.engine.book import Book
 from shards.engine.engine import Engine

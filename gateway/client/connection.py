@@ -9,10 +9,10 @@ from typing import Any, Final, NoReturn
 
 import zmq
 
-from common import wire
 from common.errors import BadInput
+from common.formats import wire
+from common.process.sockets import DONTWAIT, is_readable, open_socket, send
 from common.settings import DEFAULT_PORT
-from common.sockets import DONTWAIT, is_readable, open_socket, send
 from gateway.client.errors import ClientError, ConnectionLost
 from gateway.client.session import Session
 

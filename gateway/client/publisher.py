@@ -8,8 +8,8 @@ from typing import Final, Self
 import zmq
 
 from common.errors import BadInput
+from common.formats.market import parse_venue
 from common.listings import parse_symbol
-from common.market import parse_venue
 from common.prices import parse_price, parse_tick_price
 from gateway.client.errors import ConnectionLost
 from gateway.client.requests import Price

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from common import reasons, wire
+from common.formats import reasons, wire
+from common.formats.reports import Record
 from common.prices import to_decimal
-from common.records import Record
 
 
 @dataclass(slots=True)

@@ -10,8 +10,8 @@ from functools import lru_cache
 from operator import index
 from typing import Final, Literal, TypedDict
 
-from common import wire
 from common.errors import BadInput, unknown
+from common.formats import wire
 from common.prices import DOLLAR, MAX_PRICE
 
 Price = str | Decimal | int | float  # in dollars

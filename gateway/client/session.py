@@ -12,7 +12,7 @@ import msgpack
 from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
 from mypy_extensions import i64
 
-from common import wire
+from common.formats import wire
 from gateway.client.errors import Refused
 
 # After these refusals, logging in again helps.

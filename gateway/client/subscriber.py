@@ -18,7 +18,7 @@ from common import newyork
 from common.errors import BadInput
 from common.listings import parse_symbol
 from common.prices import format_price, to_decimal
-from common.sockets import open_socket
+from common.process.sockets import open_socket
 from gateway.client.errors import ConnectionLost
 from gateway.pitch import messages, topics
 from gateway.pitch.books import Books, Resting

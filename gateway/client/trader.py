@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import Final, TypeVar
 
-from common import wire
 from common.errors import BadInput
-from common.records import Record, records
+from common.formats import wire
+from common.formats.reports import Record, records
 from gateway.client import requests
 from gateway.client.connection import DEFAULT_ENDPOINT, Connection
 from gateway.client.errors import ReportsDropped

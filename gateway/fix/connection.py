@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Final, cast
 
 import msgpack
 
-from common.links import escalate
+from common.process.links import escalate
 from gateway.client.errors import Refused
 from gateway.fix.dictionary import Message, label
 from gateway.fix.ledger import Ledger

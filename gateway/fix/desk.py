@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Final
 
-from common import reasons, wire
-from common.records import Record
+from common.formats import reasons, wire
+from common.formats.reports import Record
 from gateway.client import requests
 from gateway.fix import executions, terms
 from gateway.fix.dictionary import (

@@ -3,9 +3,9 @@
 from fractions import Fraction
 from typing import Final
 
-from common import reasons, wire
+from common.formats import reasons, wire
+from common.formats.reports import Record
 from common.prices import DOLLAR, format_optional, format_price
-from common.records import Record
 from gateway.fix import codec
 from gateway.fix.ledger import Order
 from gateway.fix.terms import IDENTITY

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import msgpack
 
-from common.compacting import CompactingFile
+from common.disk.compacting import CompactingFile
 from gateway.fix.ledger import Ledger
 
 

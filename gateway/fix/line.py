@@ -12,8 +12,8 @@ from collections.abc import Callable, Mapping
 from enum import Enum, auto
 from typing import Any, Final
 
-from common import wire
-from common.records import records
+from common.formats import wire
+from common.formats.reports import records
 from gateway.client.errors import Refused
 from gateway.client.session import Session
 from gateway.fix.desk import Desk

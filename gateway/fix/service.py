@@ -11,7 +11,7 @@ from itertools import count
 from typing import Any, Final
 
 from common.errors import BadInput
-from common.service import Launch, Service
+from common.process.service import Launch, Service
 from common.settings import Fix
 from gateway.fix.connection import Connection
 from gateway.fix.journal import Journal

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 from itertools import count
 from typing import Final
 
-from common import links
 from common.errors import HalftickError
-from common.market import RECORD_SIZE, ROUTE_DONE, ROUTE_FILL
+from common.formats.market import RECORD_SIZE, ROUTE_DONE, ROUTE_FILL
+from common.process import links
 from gateway.marketdata.journal import Journal
 from gateway.marketdata.market import Market
 

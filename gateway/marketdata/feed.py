@@ -5,7 +5,7 @@ from typing import Final
 
 import zmq
 
-from common import sockets
+from common.process import sockets
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.feed_format import Decoder
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Final, NamedTuple
 
-from common.market import CLOSED, POST, PRE, REGULAR
+from common.formats.market import CLOSED, POST, PRE, REGULAR
 from common.newyork import SECOND, ZONE, date_of
 from gateway.marketdata.clock import DOUBLE_ALL, DOUBLE_MOST, DOUBLE_NONE
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import msgpack
 
-from common.compacting import CompactingFile
+from common.disk.compacting import CompactingFile
 from common.errors import StateError
 from common.listings import Listing
 from gateway.marketdata.market import Market

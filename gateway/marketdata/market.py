@@ -1,6 +1,6 @@
 """The whole market as a state machine, with no clock, file, socket or random number.
 
-Quotes, trades, time and the operator's changes go in. The records of `common.market` come out,
+Quotes, trades, time and the operator's changes go in. The records of `common.formats.market` come out,
 and wait for each shard until they are taken.
 """
 
@@ -10,9 +10,9 @@ from typing import Final, final
 from librt.strings import BytesWriter, read_i32_le, read_i64_le
 from mypy_extensions import i64
 
-from common import market as records
+from common.formats import market as records
+from common.formats.market import CLOSED, FIRST, RECORD_SIZE, REGULAR, SECOND, SYMBOL, THIRD
 from common.listings import Listing
-from common.market import CLOSED, FIRST, RECORD_SIZE, REGULAR, SECOND, SYMBOL, THIRD
 from gateway.marketdata.clock import NEVER
 from gateway.marketdata.hours import Hours
 from gateway.marketdata.stock import Shared, Stock

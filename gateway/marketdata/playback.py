@@ -11,7 +11,7 @@ from typing import Any, Final
 
 from common import settings
 from common.errors import BadInput, HalftickError
-from common.market import venue_code
+from common.formats.market import venue_code
 from common.newyork import date_of, midnight
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.journal import Journal

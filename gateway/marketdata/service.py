@@ -6,8 +6,8 @@ from typing import Any, Final
 
 from common import settings
 from common.errors import BadInput, unknown
-from common.market import SESSIONS, venue_code
-from common.service import Launch, Service, watch_real_clock
+from common.formats.market import SESSIONS, venue_code
+from common.process.service import Launch, Service, watch_real_clock
 from gateway.marketdata import views
 from gateway.marketdata.away import MAX_VENUES
 from gateway.marketdata.fanout import Fanout

@@ -9,7 +9,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from common.market import CLOSED, REGULAR, venue_code
+from common.formats.market import CLOSED, REGULAR, venue_code
 from common.newyork import SECOND
 from common.prices import CENT, DOLLAR, MAX_PRICE, tick_above, tick_below
 from gateway.marketdata.bands import PAUSED

@@ -6,9 +6,9 @@ from typing import Any, Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
-from common import market as records
+from common.formats import market as records
+from common.formats.market import CLOSED, POST, REGULAR
 from common.listings import Listing
-from common.market import CLOSED, POST, REGULAR
 from common.prices import CENT, DOLLAR
 from gateway.marketdata.away import AwayQuote
 from gateway.marketdata.bands import LIMIT, PAUSED, STATES, TRADING, Bands

@@ -11,9 +11,9 @@ from typing import NamedTuple, TypeVar
 from common.errors import BadInput
 from common.listings import parse_symbol, spellings_of
 from common.newyork import midnight
-from common.spellings import is_missing, parse_date, parse_time
-from common.tables import Layout, Table
-from common.text import MEGABYTE, Progress, read_lines
+from common.readers.tables import Layout, Table
+from common.readers.text import MEGABYTE, Progress, read_lines
+from common.readers.values import is_missing, parse_date, parse_time
 from gateway.marketdata.timesort import merge_by_time, sort_by_time
 
 MAX_FILE = 1_000_000 * MEGABYTE

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any, Final
 
 from common.errors import unknown
-from common.market import SESSIONS, venue_name
+from common.formats.market import SESSIONS, venue_name
 from common.newyork import SECOND, ZONE
 from common.prices import format_optional, format_price
 from gateway.marketdata.away import Venue

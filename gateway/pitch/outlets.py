@@ -7,8 +7,8 @@ from typing import Final
 
 import zmq
 
-from common import sockets
 from common.errors import BadInput
+from common.process import sockets
 from common.settings import MAX_PORT, Pitch
 from gateway.pitch import topics
 

@@ -8,7 +8,7 @@ from typing import BinaryIO, Final
 
 from common.errors import BadInput
 from common.newyork import SECOND
-from common.text import open_binary
+from common.readers.text import open_binary
 from gateway.pitch.messages import HEADER, Message, decode, is_datagram
 
 Packet = tuple[int, bytes]  # the type of link, and the frame

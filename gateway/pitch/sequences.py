@@ -5,7 +5,7 @@ from typing import Final
 
 import msgpack
 
-from common.storage import Reader, make_directory, write_file
+from common.disk.storage import Reader, make_directory, write_file
 from gateway.pitch.messages import MAX_UNITS
 
 _KIND: Final = "sequence"

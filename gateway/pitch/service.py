@@ -9,7 +9,7 @@ from typing import Any, Final
 
 from common.errors import BadInput
 from common.listings import Listing
-from common.service import Launch, Service
+from common.process.service import Launch, Service
 from gateway.pitch import topics
 from gateway.pitch.messages import MAX_UNITS
 from gateway.pitch.outlets import Outlets, udp_address

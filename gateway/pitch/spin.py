@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Final, NamedTuple
 
 from common.errors import BadInput
-from common.links import hold
+from common.process.links import hold
 from gateway.pitch import messages
 from gateway.pitch.messages import HEADER, HEADER_SIZE, Message, spin_frame
 from gateway.pitch.unit import Unit

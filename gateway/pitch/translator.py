@@ -13,7 +13,7 @@ from typing import Final, final
 from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
 from mypy_extensions import i64, mypyc_attr
 
-from common import inputs, market, reasons, wire
+from common.formats import inputs, market, reasons, wire
 from common.listings import Listing
 from gateway.pitch import messages, topics
 from gateway.pitch.writer import Writer, symbol_field
@@ -91,7 +91,7 @@ class Translator:
         self.writer.unit_clear()
 
     def translate(self, time: i64, batch: bytes, reports: bytes) -> None:
-        """`batch` is the inputs, which happen at `time` plus 1, 2, 3... (`common.inputs`)."""
+        """`batch` is the inputs, which happen at `time` plus 1, 2, 3... (`common.formats.inputs`)."""
         self.writer.advance(time)
         read: i64 = 0  # of the reports
         at: i64 = 0

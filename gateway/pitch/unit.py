@@ -6,8 +6,8 @@ from collections import deque
 from time import monotonic, time_ns
 from typing import Final
 
-from common import links
 from common.listings import Listing
+from common.process import links
 from gateway.pitch.outlets import Outlets
 from gateway.pitch.sequences import Sequences
 from gateway.pitch.translator import Translator, highest_symbol

@@ -7,8 +7,8 @@ from typing import Any, Final
 import msgpack
 
 from common.errors import BadInput, HalftickError
+from common.process import python
 from ops.admin.grammar import argument, command, whole
-from ops.daemon import python
 from ops.daemon.supervisor import Supervisor
 
 _LARGEST_ID: Final = 2**63 - 1

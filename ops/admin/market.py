@@ -2,8 +2,8 @@
 
 from typing import Any, Final
 
-from common import market
 from common.errors import BadInput
+from common.formats import market
 from common.listings import MAX_SYMBOLS
 from common.prices import MAX_SHARES, parse_amount, parse_price, parse_tick_price
 from gateway.marketdata.views import FILTERS, format_time

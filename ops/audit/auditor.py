@@ -8,7 +8,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from common import market, reasons, wire
+from common.formats import market, reasons, wire
 from common.prices import CENT, DOLLAR, format_price
 from ops.audit.findings import (
     BANDS,

@@ -4,7 +4,7 @@ from typing import final
 
 from mypy_extensions import i64
 
-from common import reasons, wire
+from common.formats import reasons, wire
 from ops.history.books import Order
 from ops.history.replay import Report, Users
 

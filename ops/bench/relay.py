@@ -15,10 +15,10 @@ from typing import Final
 import uvloop
 import zmq
 
-from common import processes, sockets, wire
-from common.sockets import DONTWAIT, SNDMORE, Socket, open_socket
+from common.formats import wire
+from common.process import python, sockets, system
+from common.process.sockets import DONTWAIT, SNDMORE, Socket, open_socket
 from gateway.inbox import FRAMES_A_BATCH
-from ops.daemon import python
 
 _MESSAGE: Final = bytes(wire.REQUEST_SIZE)
 
@@ -61,7 +61,7 @@ def running_relay() -> Iterator[Relay]:
 
 
 def _shard(inner: str) -> None:
-    processes.pin(processes.usable_cores()[-1:])
+    system.pin(system.usable_cores()[-1:])
     socket = open_socket(zmq.DEALER)
     socket.bind(inner)
     while True:
@@ -100,7 +100,7 @@ async def _gateway(inner: str) -> None:
 
 def main() -> None:
     role, inner = sys.argv[1:]
-    processes.die_with_parent()
+    system.die_with_parent()
     if role == "shard":
         _shard(inner)
     else:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import liquibook
 
-from common import inputs, wire
-from common.records import records
+from common.formats import inputs, wire
+from common.formats.reports import records
 from ops.bench.workloads import Workload, timed
 
 Fill = tuple[int, int, int, int]  # the incoming order, the resting one, shares and price

@@ -9,7 +9,7 @@ from typing import Final, Self
 
 from librt.strings import BytesWriter
 
-from common import inputs, market, wire
+from common.formats import inputs, market, wire
 from common.prices import DOLLAR
 from gateway.client import requests
 from ops.load.flow import Flow, Stock

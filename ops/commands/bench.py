@@ -7,8 +7,8 @@ import sys
 from importlib.util import find_spec
 from typing import Any, Final
 
-from common import processes
 from common.build import is_compiled
+from common.process import system
 from ops.bench import core, daemon
 from ops.bench.relay import running_relay
 from ops.tables import render
@@ -49,7 +49,7 @@ def _measure(effort: float, scaling: bool, pitch: bool) -> dict[str, Any]:
     with_rival = find_spec("liquibook") is not None
     if not with_rival:
         _note("liquibook is not installed, so two ratios are left out; install halftick[bench]")
-    cores = len(processes.usable_cores())
+    cores = len(system.usable_cores())
     figures: dict[str, Any] = {
         "machine": f"{platform.system()} {platform.machine()}, {cores} cores",
         "python": platform.python_version(),

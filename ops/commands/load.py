@@ -8,9 +8,9 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from common import wire
 from common.build import is_compiled
 from common.errors import BadInput
+from common.formats import wire
 from common.listings import MAX_SYMBOLS
 from ops.commands.options import between, log_in, secret
 from ops.load import report

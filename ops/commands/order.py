@@ -3,8 +3,8 @@
 import argparse
 from decimal import Decimal
 
-from common import wire
 from common.errors import HalftickError
+from common.formats import wire
 from gateway.client import Client, Order
 from ops.commands.options import add_login, log_in
 from ops.scenario.words import parse_instructions, parse_number, parse_order_price

@@ -2,7 +2,7 @@
 
 import argparse
 
-from common.config import check_settings
+from common.readers.config import check_settings
 from common.settings import Settings
 from ops.commands.options import add_state
 from ops.daemon.reshard import reshard

@@ -4,8 +4,9 @@ import argparse
 import json
 from pathlib import Path
 
-from common import curve, users
+from common import users
 from common.errors import BadInput
+from common.process import curve
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

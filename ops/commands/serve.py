@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from common.config import read_settings, settings_from
+from common.readers.config import read_settings, settings_from
 from common.settings import DEFAULT_PORT, DEFAULT_STATE, Market, Settings
 from ops.commands.options import default_state
 from ops.daemon.serving import serve

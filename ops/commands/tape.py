@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import BadInput
+from common.formats.market import venue_name
 from common.listings import Listing
-from common.market import venue_name
 from common.newyork import SECOND
 from common.prices import format_optional
-from common.spellings import parse_date
-from common.symbols import read_listings
-from common.text import Progress
+from common.readers.symbols import read_listings
+from common.readers.text import Progress
+from common.readers.values import parse_date
 from gateway.marketdata.away import MAX_VENUES, AwayQuote
 from gateway.marketdata.hours import Hours
 from gateway.marketdata.market import Market

@@ -14,12 +14,12 @@ from typing import Any, Final, NoReturn
 import msgpack
 import uvloop
 
-from common import links, processes
 from common.build import is_compiled
+from common.disk.storage import SyncFailed
 from common.errors import HalftickError
-from common.service import Service
-from common.storage import SyncFailed
-from ops.daemon.python import log_as
+from common.process import links, system
+from common.process.python import log_as
+from common.process.service import Service
 
 CRASHED: Final = 1
 SYNC_FAILED: Final = 3
@@ -57,14 +57,14 @@ class SupervisorLink(links.Link):
         module, name = service.split(":")
         make_service = getattr(import_module(module), name)
         self._service: Service = make_service(pickle.loads(launch))
-        processes.pin(cores)
+        system.pin(cores)
 
     def _status(self) -> dict[str, Any]:
         return {
-            "cpus": processes.usable_cores(),
+            "cpus": system.usable_cores(),
             "compiled": is_compiled(),
             "cpu_seconds": round(time.process_time(), 3),
-            "memory_bytes": processes.resident_bytes(),
+            "memory_bytes": system.resident_bytes(),
             **self._service.status(),
         }
 
@@ -91,7 +91,7 @@ async def _serve(control: socket.socket) -> None:
 
 def main() -> None:
     name, control = sys.argv[1:]
-    processes.die_with_parent()
-    processes.keep_freed_memory()
+    system.die_with_parent()
+    system.keep_freed_memory()
     log_as(name)
     uvloop.run(_serve(socket.socket(fileno=int(control))))

@@ -14,10 +14,9 @@ from typing import Any, Final
 
 import msgpack
 
-from common import links
 from common.errors import BadInput, HalftickError
-from common.service import Launch
-from ops.daemon import python
+from common.process import links, python
+from common.process.service import Launch
 from ops.daemon.child import SYNC_FAILED
 
 _HUNG_SECONDS: Final = 10  # without an answer, from a child that is running

@@ -7,9 +7,9 @@ import time
 from pathlib import Path
 from typing import Final
 
+from common.disk.storage import make_directory
 from common.errors import StateError
 from common.settings import Settings
-from common.storage import make_directory
 from ops.daemon.state import MANIFEST, State
 from shards import journal
 from shards.engine.engine import Engine

@@ -13,16 +13,16 @@ from typing import Any
 import uvloop
 
 from common.build import is_compiled
-from common.config import check_settings
 from common.errors import BadInput, HalftickError
 from common.listings import Listing
+from common.process.python import log_as
+from common.readers.config import check_settings
+from common.readers.symbols import read_listings
 from common.settings import Settings
-from common.symbols import read_listings
 from ops.admin.server import AdminServer
 from ops.console.server import Console
 from ops.daemon import opening
 from ops.daemon.network import Ports, check_access
-from ops.daemon.python import log_as
 from ops.daemon.supervisor import Supervisor
 from ops.tables import cell
 

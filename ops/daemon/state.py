@@ -14,9 +14,9 @@ from typing import Final
 
 import msgpack
 
+from common.disk.storage import Reader, write_file
 from common.errors import BadInput, StateError
 from common.listings import MAX_SYMBOLS, Listing
-from common.storage import Reader, write_file
 
 MANIFEST: Final = "exchange"
 

@@ -7,13 +7,13 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from common import processes
 from common.build import VERSION, is_compiled
+from common.disk.storage import make_directory
 from common.errors import unknown
 from common.listings import BUILT_IN, Listing, parse_symbol
-from common.service import Launch
+from common.process import system
+from common.process.service import Launch
 from common.settings import MAX_GATEWAYS, MAX_SHARDS, Settings
-from common.storage import make_directory
 from ops.daemon import network, reshard
 from ops.daemon.children import Child
 from ops.daemon.opening import open_state
@@ -29,7 +29,7 @@ class Supervisor:
         self.ports = ports
         self.stopping = asyncio.Event()
 
-        cores = processes.usable_cores()
+        cores = system.usable_cores()
         gateways = settings.gateways or min(max(1, len(cores) // 4), MAX_GATEWAYS)
         order_ports = ports.listen_for_orders(settings.host, settings.port, gateways)
         self.state = open_state(settings, min(max(1, len(cores) // 2), MAX_SHARDS))

@@ -9,7 +9,7 @@ from typing import final
 
 from mypy_extensions import i64, mypyc_attr
 
-from common import market, wire
+from common.formats import market, wire
 
 
 @final

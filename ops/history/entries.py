@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from common import wire
+from common.formats import wire
 from shards.engine.terms import terms_of
 from shards.views import instruction_words
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import msgpack
 
-from common import processes, reasons, wire
 from common.errors import HalftickError
+from common.formats import reasons, wire
 from common.prices import format_optional
+from common.process import system
 from ops.history.entries import read_entry
 from ops.history.finding import find
 from ops.history.past import Past, format_time
@@ -38,7 +39,7 @@ def explain(directory: Path, user: str, id: int, symbol: int = 0) -> dict[str, A
 
 def main() -> None:
     """Answer the supervisor, which gives `explain` its arguments on standard input."""
-    processes.die_with_parent()
+    system.die_with_parent()
     os.nice(5)
     directory, *arguments = msgpack.unpackb(sys.stdin.buffer.read())
     try:

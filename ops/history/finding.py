@@ -6,7 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 from common.errors import BadInput
-from common.records import records
+from common.formats.reports import records
 from ops.history.books import Order
 from ops.history.past import Past, Span
 from ops.history.replay import Replay, Users

@@ -5,9 +5,9 @@ from heapq import merge
 from operator import itemgetter
 from typing import Final, final
 
-from common import reasons, wire
+from common.formats import reasons, wire
+from common.formats.reports import records
 from common.prices import format_optional
-from common.records import records
 from ops.history.books import Order
 from ops.history.entries import read_entry
 from ops.history.past import Past, Span, format_time

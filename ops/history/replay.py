@@ -7,8 +7,8 @@ import msgpack
 from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
-from common import inputs, market, wire
 from common.errors import StateError
+from common.formats import inputs, market, wire
 from ops.history.books import Book, Order
 
 EVERY_SYMBOL: Final = 1 << 32
@@ -130,7 +130,7 @@ class Replay:
         return self._inputs[at : at + wire.REQUEST_SIZE]
 
     def play(self, time: i64, blocks: bytes, reports: bytes, observer: Observer) -> None:
-        """Go through one batch (`common.inputs`)."""
+        """Go through one batch (`common.formats.inputs`)."""
         self._inputs, self._reports, self._observer = blocks, reports, observer
         self._next_report = 0
         self._report_until(time)

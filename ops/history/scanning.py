@@ -6,7 +6,7 @@ import msgpack
 from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
-from common import inputs, reasons, wire
+from common.formats import inputs, reasons, wire
 
 
 def commands(blocks: bytes) -> list[dict[str, Any]]:

@@ -4,8 +4,8 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Final, NamedTuple, final
 
-from common import wire
-from common.records import Record, records
+from common.formats import wire
+from common.formats.reports import Record, records
 from ops.history.books import Book, Order
 from ops.history.finding import Start
 from ops.history.past import Past, Span

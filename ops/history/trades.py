@@ -5,9 +5,9 @@ from heapq import merge
 from operator import itemgetter
 from typing import Final, final
 
-from common import market, reasons, wire
+from common.formats import market, reasons, wire
+from common.formats.reports import Record, records
 from common.prices import format_price
-from common.records import Record, records
 from ops.history.books import Order
 from ops.history.past import Past, Span, format_time
 from ops.history.replay import Observer, Replay, Report

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from common import market, reasons, wire
+from common.formats import market, reasons, wire
 from common.prices import format_optional, format_price, tick_below
 from ops.history.past import format_time
 from ops.history.story import Event

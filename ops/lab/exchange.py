@@ -9,12 +9,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Final, Self
 
-from common.config import settings_from
 from common.errors import BadInput, HalftickError
 from common.listings import Listing, parse_symbol
+from common.process import python
+from common.readers.config import settings_from
 from gateway.client import Client
 from ops.admin.client import Admin
-from ops.daemon import python
 
 _WAIT_SECONDS: Final = 120
 _LOG_LINES: Final = 20

@@ -9,7 +9,7 @@ from math import ceil
 from time import monotonic_ns
 from typing import Any, Final, Self
 
-from common import wire
+from common.formats import wire
 from ops.load.plan import Job, Phase, User
 from ops.load.results import Results
 from ops.load.targets import Target

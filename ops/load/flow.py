@@ -13,7 +13,7 @@ from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
 from librt.vecs import append, vec
 from mypy_extensions import i32, i64, mypyc_attr
 
-from common import reasons, wire
+from common.formats import reasons, wire
 from common.prices import CENT, DOLLAR
 
 MIXES: Final = ("plain", "rules")

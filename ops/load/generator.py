@@ -6,7 +6,7 @@ from contextlib import suppress
 from time import monotonic_ns, process_time
 from typing import Final, final
 
-from common import wire
+from common.formats import wire
 from gateway.client import requests
 from gateway.client.connection import Connection
 from gateway.client.errors import ClientError

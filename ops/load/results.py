@@ -6,7 +6,7 @@ from typing import Any, Final
 
 from hdrh.histogram import HdrHistogram
 
-from common import reasons
+from common.formats import reasons
 from ops.load.plan import Tick
 
 _LONGEST_MICROSECONDS: Final = 3600 * 10**6

@@ -6,7 +6,7 @@ from librt.strings import read_i32_le, read_i64_le
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from common import wire
+from common.formats import wire
 
 MOST_UNANSWERED: Final = 32_768  # for each user; twice this many due times are kept
 

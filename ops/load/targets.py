@@ -11,7 +11,7 @@ from typing import Any
 from common.errors import BadInput, HalftickError
 from common.listings import Listing
 from common.prices import CENT, parse_price
-from common.symbols import read_listings
+from common.readers.symbols import read_listings
 from gateway.client import Publisher
 from ops.admin.client import Admin
 from ops.lab import Exchange

@@ -13,10 +13,9 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from typing import Any
 
-from common import processes
 from common.errors import HalftickError
+from common.process import python, system
 from gateway.client.connection import PUMP_SECONDS
-from ops.daemon import python
 from ops.load.generator import Generator
 from ops.load.plan import Job, Phase, Tick
 
@@ -68,9 +67,9 @@ class Worker:
 
 
 def main() -> None:
-    processes.die_with_parent()
-    processes.keep_freed_memory()
-    processes.never_preempt()  # or, with few cores, its constant waking starves a shard
+    system.die_with_parent()
+    system.keep_freed_memory()
+    system.never_preempt()  # or, with few cores, its constant waking starves a shard
     try:
         with closing(Generator(pickle.load(sys.stdin.buffer))) as generator:
             generator.fill_books(_is_ended)

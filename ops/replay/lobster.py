@@ -10,9 +10,9 @@ from typing import NamedTuple
 from common.errors import BadInput
 from common.listings import parse_symbol
 from common.newyork import SECOND
-from common.spellings import Numbers, parse_time
-from common.tables import Layout, Table
-from common.text import MEGABYTE, read_lines
+from common.readers.tables import Layout, Table
+from common.readers.text import MEGABYTE, read_lines
+from common.readers.values import Numbers, parse_time
 from ops.replay.flow import Add, Cancel, Event, Execute, Reduce
 
 MAX_FILE = 16_000 * MEGABYTE

@@ -6,9 +6,9 @@ from functools import cache
 from itertools import count
 from typing import Any, Final
 
-from common import reasons, wire
+from common.formats import reasons, wire
+from common.formats.reports import Record
 from common.prices import format_price
-from common.records import Record
 from gateway.client import requests
 from gateway.client.reports import Order, to_report
 from ops.scenario.script import Amend, Enter, Expect, Operate, Scenario

@@ -7,10 +7,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Final
 
-from common import market, reasons, wire
 from common.errors import BadInput, unknown
+from common.formats import market, reasons, wire
 from common.prices import MAX_SHARES, format_price, parse_price
-from common.text import MEGABYTE, bad_line, read_lines
+from common.readers.text import MEGABYTE, bad_line, read_lines
 from common.users import NAME_RULE, is_name
 from gateway.client.requests import Instructions
 from ops.admin.grammar import whole

@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any, Final, Protocol
 
-from common import inputs, market, wire
+from common.formats import inputs, market, wire
+from common.formats.reports import Record, records
 from common.listings import Listing
 from common.prices import format_price
-from common.records import Record, records
 from gateway.client.connection import Connection
 from gateway.marketdata.market import Market
 from ops.lab import Exchange

@@ -3,7 +3,7 @@
 from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
-from common import market, reasons, wire
+from common.formats import market, reasons, wire
 from common.prices import MAX_PRICE, MAX_SHARES, is_valid_price
 from shards.engine.accounts import Account
 from shards.engine.book import Book

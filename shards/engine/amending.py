@@ -5,7 +5,7 @@ from typing import Final
 from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
-from common import reasons, wire
+from common.formats import reasons, wire
 from common.prices import MAX_SHARES, is_valid_price
 from shards.engine.accepting import over_limit
 from shards.engine.book import Book

@@ -8,7 +8,7 @@ from librt.vecs import append, vec
 from mypy_extensions import i64
 from sortedcontainers import SortedDict
 
-from common import market, wire
+from common.formats import market, wire
 from shards.engine.ladder import Side
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order, Route, in_arrival_order
 from shards.engine.outbox import Outbox

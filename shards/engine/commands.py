@@ -8,8 +8,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Final
 
-from common import reasons, wire
-from common.records import records
+from common.formats import reasons, wire
+from common.formats.reports import records
 from shards.engine.amending import end_all
 from shards.engine.entering import write_route
 from shards.engine.orders import UNLIMITED, magnitude

@@ -1,4 +1,4 @@
-"""Reads batches of inputs (`common.inputs`), and hands each to its rule."""
+"""Reads batches of inputs (`common.formats.inputs`), and hands each to its rule."""
 
 from typing import Any, Final, final
 
@@ -6,7 +6,7 @@ import msgpack
 from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
-from common import inputs, market, reasons, wire
+from common.formats import inputs, market, reasons, wire
 from shards.engine import commands, hours, routing
 from shards.engine.accepting import accept
 from shards.engine.accounts import Account

@@ -4,7 +4,7 @@ from typing import Final
 
 from mypy_extensions import i64
 
-from common import market, reasons, wire
+from common.formats import market, reasons, wire
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order, Route, magnitude
 from shards.engine.placing import (
     ARRIVING,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Final, final
 from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr
 
-from common import wire
+from common.formats import wire
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order, ahead, behind
 
 if TYPE_CHECKING:

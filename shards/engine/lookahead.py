@@ -12,7 +12,7 @@ from librt.strings import read_i32_le, read_i64_le
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from common import market, wire
+from common.formats import market, wire
 from common.prices import MAX_PRICE
 from shards.engine.accounts import OrderTable
 from shards.engine.book import Shelf

@@ -5,7 +5,7 @@ from typing import final
 from librt.strings import BytesWriter, write_i64_le
 from mypy_extensions import i64
 
-from common import reasons, wire
+from common.formats import reasons, wire
 from shards.engine.accounts import Account
 from shards.engine.orders import UNLIMITED, Order
 

@@ -7,7 +7,7 @@ from typing import Final
 
 from mypy_extensions import i64
 
-from common import reasons, wire
+from common.formats import reasons, wire
 from shards.engine.ladder import Side
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order, behind
 

@@ -3,7 +3,7 @@
 from librt.strings import read_i64_le
 from mypy_extensions import i64
 
-from common import reasons, wire
+from common.formats import reasons, wire
 from shards.engine.amending import change
 from shards.engine.entering import arrive
 from shards.engine.orders import UNLIMITED, Route

@@ -5,7 +5,7 @@ No order trades until every order has stepped back. Each step returns whether it
 
 from mypy_extensions import i64
 
-from common import market, reasons, wire
+from common.formats import market, reasons, wire
 from shards.engine.book import Book
 from shards.engine.entering import arrive, enter
 from shards.engine.ladder import Side

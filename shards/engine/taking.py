@@ -8,7 +8,7 @@ from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
-from common import market, reasons, wire
+from common.formats import market, reasons, wire
 from common.prices import DOLLAR
 from shards.engine.ladder import SHOWN, SLID, Level
 from shards.engine.orders import UNLIMITED, Order, behind, magnitude

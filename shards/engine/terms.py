@@ -5,7 +5,7 @@ from typing import Final, final
 from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64, mypyc_attr
 
-from common import wire
+from common.formats import wire
 
 _CACHE_SIZE: Final = 1021
 

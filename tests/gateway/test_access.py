@@ -6,9 +6,11 @@ import signal
 import pytest
 import zmq
 
-from common import curve, users, wire
+from common import users
 from common.errors import BadInput
-from common.records import records
+from common.formats import wire
+from common.formats.reports import records
+from common.process import curve
 from common.settings import Settings, User
 from gateway.client import Client, ConnectionLost, Refused, requests
 from ops.daemon.network import check_access

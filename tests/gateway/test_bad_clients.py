@@ -10,10 +10,11 @@ import zmq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common import inputs, links, wire
+from common.formats import inputs, wire
+from common.formats.reports import records
 from common.listings import Listing
-from common.records import records
-from common.service import Launch
+from common.process import links
+from common.process.service import Launch
 from common.settings import Settings
 from gateway.router import MAX_CONNECTIONS, Router
 from gateway.service import MAX_MEMORY

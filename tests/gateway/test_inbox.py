@@ -4,8 +4,8 @@ from contextlib import ExitStack
 import pytest
 import zmq
 
-from common import wire
-from common.sockets import more_parts_of, open_socket
+from common.formats import wire
+from common.process.sockets import more_parts_of, open_socket
 from gateway import inbox
 
 HEARTBEAT = wire.frame(wire.HEARTBEAT)

@@ -3,7 +3,7 @@
 import msgpack
 import pytest
 
-from common import wire
+from common.formats import wire
 from gateway.client import Refused
 from gateway.client.session import Session
 from support.raw import order

@@ -1,9 +1,9 @@
 import pytest
 
-from common import wire
 from common.errors import BadInput
+from common.formats import wire
+from common.formats.market import parse_venue
 from common.listings import parse_symbol
-from common.market import parse_venue
 from common.users import is_name
 from ops.cli import main
 from support.journals import Recording

@@ -6,9 +6,10 @@ import time
 import pytest
 from librt.strings import BytesWriter
 
-from common import inputs, market, settings
+from common import settings
+from common.disk.storage import Appender
 from common.errors import StateError
-from common.storage import Appender
+from common.formats import inputs, market
 from shards import history, journal
 from shards.engine import state
 from shards.engine.engine import Engine

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import uvloop
 
-from common import links
+from common.process import links
 from gateway.client import requests
 from shards import tap
 from shards.history import Batch

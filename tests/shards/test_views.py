@@ -2,8 +2,8 @@
 
 import pytest
 
-from common import inputs
 from common.errors import BadInput
+from common.formats import inputs
 from shards import views
 from shards.engine.engine import Engine
 from support.raw import order

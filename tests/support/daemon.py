@@ -7,7 +7,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from ops.daemon import python
+from common.process import python
 
 HALFTICK = [
     *python.command("ops.cli")[:-1],

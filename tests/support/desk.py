@@ -1,8 +1,8 @@
 """One symbol's engine, driven by scenario lines and by what a scenario cannot say."""
 
-from common import inputs, reasons, wire
+from common.formats import inputs, reasons, wire
+from common.formats.reports import records
 from common.prices import format_price
-from common.records import records
 from ops.scenario.runner import Run
 from ops.scenario.stages import LocalStage
 from support.scenarios import parse

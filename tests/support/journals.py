@@ -2,10 +2,11 @@
 
 import asyncio
 
-from common import settings, wire
+from common import settings
+from common.disk.storage import Appender
+from common.formats import wire
 from common.listings import Listing
 from common.prices import parse_price
-from common.storage import Appender
 from gateway.client import requests
 from ops.daemon.opening import create_state
 from ops.scenario.script import Amend, Enter, Operate

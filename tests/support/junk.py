@@ -1,6 +1,6 @@
 """Requests that no client would send."""
 
-from common import wire
+from common.formats import wire
 from common.prices import MAX_PRICE
 
 EXTREMES = (0, 1, -1, 100, 10_000, 999_999, 2**31 - 1, -(2**31))

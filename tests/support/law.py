@@ -8,8 +8,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from math import inf
 
-from common import inputs, market, wire
-from common.records import records
+from common.formats import inputs, market, wire
+from common.formats.reports import records
 
 _WITH_TERMS = (wire.ACCEPTED, wire.REPLACED, wire.REDUCED)  # they give a limit and a total
 

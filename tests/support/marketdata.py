@@ -4,7 +4,7 @@ import datetime
 
 from librt.strings import BytesWriter
 
-from common import market as records
+from common.formats import market as records
 from common.listings import Listing
 from common.newyork import SECOND, ZONE
 from common.prices import format_price, parse_amount

@@ -1,9 +1,9 @@
 """The public feed beside an engine in this process, and what its books should be."""
 
-from common import inputs
+from common.formats import inputs
+from common.formats.reports import records
 from common.listings import Listing
 from common.prices import format_price
-from common.records import records
 from gateway.pitch.books import Books
 from gateway.pitch.messages import decode
 from gateway.pitch.translator import Translator

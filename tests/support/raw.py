@@ -5,8 +5,8 @@ import secrets
 import msgpack
 import zmq
 
-from common import wire
-from common.sockets import open_socket
+from common.formats import wire
+from common.process.sockets import open_socket
 from gateway.client import requests
 
 

@@ -9,7 +9,7 @@ from random import Random
 
 from hypothesis import HealthCheck, Phase, settings, strategies
 
-from common import wire
+from common.formats import wire
 from common.prices import format_price
 from ops.scenario.script import parse_scenarios
 

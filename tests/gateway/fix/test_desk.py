@@ -7,8 +7,8 @@ import msgpack
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common import inputs, wire
-from common.records import records
+from common.formats import inputs, wire
+from common.formats.reports import records
 from gateway.fix.desk import Desk
 from gateway.fix.ledger import Ledger
 from shards.engine.engine import Engine

@@ -2,8 +2,8 @@
 
 import msgpack
 
-from common import wire
-from common.records import Record
+from common.formats import wire
+from common.formats.reports import Record
 from gateway.fix import line as lines
 from gateway.fix.ledger import Ledger
 from gateway.fix.line import Line

@@ -5,7 +5,7 @@ from itertools import count
 
 import pytest
 
-from common import wire
+from common.formats import wire
 from gateway.client.requests import new_order
 from ops.lab import Exchange
 from support.daemon import until

@@ -8,7 +8,7 @@ from shutil import which
 
 import pytest
 
-from common.config import settings_from
+from common.readers.config import settings_from
 from common.users import hash_secret
 from ops.daemon.network import check_access
 from ops.daemon.reshard import reshard

@@ -2,7 +2,7 @@
 
 import pytest
 
-from common.market import venue_name
+from common.formats.market import venue_name
 from gateway.marketdata.away import MAX_VENUES
 from support.marketdata import OneStock
 

@@ -2,8 +2,8 @@
 
 import pytest
 
+from common.formats.market import RECORD, SESSIONS
 from common.listings import Listing
-from common.market import RECORD, SESSIONS
 from gateway.marketdata import views
 from gateway.marketdata.market import Market
 from support.marketdata import OneStock, amount, in_words

@@ -11,12 +11,14 @@ import msgpack
 import pytest
 import uvloop
 
-from common import compacting, links, settings
-from common import market as records
+from common import settings
+from common.disk import compacting
+from common.disk.storage import Reader, write_file
 from common.errors import BadInput, HalftickError, StateError
+from common.formats import market as records
 from common.listings import Listing
-from common.service import Launch
-from common.storage import Reader, write_file
+from common.process import links
+from common.process.service import Launch
 from gateway.client.publisher import Publisher
 from gateway.marketdata import fanout
 from gateway.marketdata.service import MarketData

@@ -2,8 +2,8 @@ from itertools import groupby
 
 import pytest
 
+from common.formats.market import QUOTE, RECORD
 from common.listings import BUILT_IN, Listing
-from common.market import QUOTE, RECORD
 from common.newyork import SECOND
 from common.prices import is_valid_price
 from gateway.marketdata.market import Market

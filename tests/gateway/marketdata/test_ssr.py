@@ -2,7 +2,7 @@
 
 import pytest
 
-from common.market import POST
+from common.formats.market import POST
 from gateway.marketdata.playback import play
 from gateway.marketdata.taq import Trade
 from support.marketdata import OneStock, amount, instant, text

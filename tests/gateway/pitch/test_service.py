@@ -10,8 +10,8 @@ import pytest
 import zmq
 
 from common.errors import BadInput
+from common.process.sockets import open_socket
 from common.settings import Pitch
-from common.sockets import open_socket
 from gateway.client import ConnectionLost, Subscriber
 from gateway.pitch import topics
 from gateway.pitch.messages import HEADER, decode

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings, strategies
 from librt.strings import BytesWriter
 
-from common import inputs, market, wire
+from common.formats import inputs, market, wire
 from common.prices import format_price
 from gateway.client import requests
 from gateway.pitch import topics

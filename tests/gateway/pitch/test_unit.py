@@ -3,8 +3,9 @@ from unittest.mock import Mock
 
 from librt.strings import BytesWriter
 
-from common import inputs, links, market
+from common.formats import inputs, market
 from common.listings import Listing
+from common.process import links
 from gateway.pitch.messages import decode
 from gateway.pitch.sequences import Sequences
 from gateway.pitch.unit import TapLink, Unit

@@ -5,7 +5,7 @@ import tomllib
 from dataclasses import asdict, fields
 from pathlib import Path
 
-from common.config import read_settings
+from common.readers.config import read_settings
 from common.settings import Settings, User
 
 EXAMPLE = Path(__file__).parents[3] / "docs/examples/halftick.toml"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from common.storage import FORMAT
+from common.disk.storage import FORMAT
 from ops.lab import Exchange
 from support.daemon import until
 

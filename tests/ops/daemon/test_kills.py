@@ -11,10 +11,10 @@ from itertools import cycle, islice
 
 import pytest
 
-from common import wire
 from common.errors import HalftickError
+from common.formats import wire
+from common.formats.reports import records
 from common.prices import format_optional
-from common.records import records
 from gateway.client import Client
 from ops.admin.client import Admin
 from ops.lab import Exchange

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from common import wire
 from common.errors import StateError
+from common.formats import wire
 from ops.daemon import reshard
 from ops.daemon.state import State
 from ops.lab import BadInput, Exchange

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from common import storage
+from common.disk import storage
 from ops.admin.client import Admin
 from ops.lab import Exchange
 from support.daemon import HALFTICK, files, flip, halftick, has_ended, kill, pids, until

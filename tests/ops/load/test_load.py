@@ -6,8 +6,8 @@ from collections import Counter
 
 import pytest
 
-from common import wire
-from common.records import records
+from common.formats import wire
+from common.formats.reports import records
 from ops.bench.workloads import record_flow
 from ops.lab import Exchange
 from ops.load.driver import Driver, Shape

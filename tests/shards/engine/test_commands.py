@@ -1,8 +1,8 @@
 """The inputs that no scenario has: time, mass cancels, disconnects, stale data and busts."""
 
-from common import wire
+from common.formats import wire
+from common.formats.reports import records
 from common.listings import Listing
-from common.records import records
 from gateway.client import requests
 from support.desk import Desk
 

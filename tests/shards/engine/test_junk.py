@@ -4,8 +4,8 @@ from random import Random
 
 from hypothesis import given, strategies
 
-from common import wire
-from common.records import records
+from common.formats import wire
+from common.formats.reports import records
 from gateway.client.reports import to_report
 from support.desk import Desk
 from support.junk import nearly_valid

@@ -2,7 +2,7 @@
 
 import pytest
 
-from common import inputs, reasons, wire
+from common.formats import inputs, reasons, wire
 from gateway.client import requests
 from support.desk import Desk
 

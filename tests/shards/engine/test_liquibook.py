@@ -5,7 +5,7 @@ from random import Random
 import liquibook
 import pytest
 
-from common import wire
+from common.formats import wire
 from common.prices import to_decimal
 from gateway.client import requests
 from ops.scenario.stages import LocalStage

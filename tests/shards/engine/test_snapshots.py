@@ -6,7 +6,7 @@ from random import Random
 import msgpack
 from hypothesis import given, strategies
 
-from common import inputs
+from common.formats import inputs
 from shards.engine import state
 from shards.engine.engine import Engine
 from support.desk import Desk

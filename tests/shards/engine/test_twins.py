@@ -9,8 +9,8 @@ from random import Random
 import pytest
 from librt.strings import BytesWriter
 
-from common import inputs, market, wire
-from common.records import records
+from common.formats import inputs, market, wire
+from common.formats.reports import records
 from shards.engine import state
 from shards.engine.engine import Engine
 from shards.engine.settling import settle

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from common import reasons
+from common.formats import reasons
 from ops.scenario.runner import Run
 from ops.scenario.script import parse_scenarios, read_scenarios
 from ops.scenario.stages import LocalStage

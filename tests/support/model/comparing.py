@@ -1,6 +1,6 @@
 """Playing a scenario on the engine and on the model, and comparing them after every step."""
 
-from common import reasons, wire
+from common.formats import reasons, wire
 from common.prices import format_optional, to_decimal
 from ops.scenario.runner import Run
 from ops.scenario.stages import LocalStage

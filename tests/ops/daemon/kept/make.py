@@ -12,7 +12,7 @@ import signal
 from datetime import UTC, datetime
 from pathlib import Path
 
-from common.storage import FORMAT
+from common.disk.storage import FORMAT
 from ops.lab import Exchange
 from support.daemon import has_ended, kill, pids, until
 

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from common import symbols
 from common.errors import BadInput
 from common.listings import Listing
-from common.symbols import read_listings
+from common.readers import symbols
+from common.readers.symbols import read_listings
 from support.forms import TABLE_FORMS, TEXT_FORMS, rows_of
 from support.shared import shared
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import zmq
 
 from common.errors import BadInput
-from common.text import read_text
+from common.readers.text import read_text
 
 
 def make_key(path: Path) -> None:

@@ -6,9 +6,9 @@ import threading
 
 import pytest
 
-from common import compacting
-from common.compacting import CompactingFile
-from common.storage import SyncFailed
+from common.disk import compacting
+from common.disk.compacting import CompactingFile
+from common.disk.storage import SyncFailed
 
 
 class Sum:

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common import storage
+from common.disk import storage
+from common.disk.storage import Appender, Reader, SyncFailed, write_file
 from common.errors import StateError
-from common.storage import Appender, Reader, SyncFailed, write_file
 from support.daemon import flip
 
 RECORDS = [b"first", b"", b"the third record", b"and the last"]

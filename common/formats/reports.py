@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from common import wire
+from common.formats import wire
 
 
 class Record(NamedTuple):

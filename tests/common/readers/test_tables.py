@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from common.errors import BadInput
-from common.tables import Layout, Table
+from common.readers.tables import Layout, Table
 from support.forms import TABLE_FORMS, rows_of
 
 LAYOUT = Layout(

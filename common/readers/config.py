@@ -15,9 +15,9 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_typ
 
 from common.errors import BadInput
 from common.prices import format_price, parse_amount
+from common.readers.text import MEGABYTE, UNREADABLE, bad_line, read_text
+from common.readers.values import parse_date, parse_time
 from common.settings import MAX_PORT, Dollars, Range, Settings
-from common.spellings import parse_date, parse_time
-from common.text import MEGABYTE, UNREADABLE, bad_line, read_text
 
 MAX_FILE = MEGABYTE
 

@@ -10,7 +10,7 @@ import uvloop
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common import links
+from common.process import links
 
 INTEGERS = st.integers(-(2**63), 2**63 - 1)
 FRAMES = st.lists(st.tuples(st.integers(0, 99), INTEGERS, INTEGERS, st.binary(max_size=60)))

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import pytest
 
-from common import config
-from common.config import check_settings, read_settings, settings_from
 from common.errors import BadInput
+from common.readers import config
+from common.readers.config import check_settings, read_settings, settings_from
 from common.settings import Journal, Limits, Range, Settings, User
 from support.forms import TEXT_FORMS
 

@@ -4,7 +4,7 @@ import pytest
 
 from common.errors import BadInput
 from common.newyork import SECOND
-from common.spellings import Numbers, parse_date, parse_time
+from common.readers.values import Numbers, parse_date, parse_time
 
 
 def price(text, *others, english=True):

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Final, TypeVar
 
-from common import storage
+from common.disk import storage
 
 Result = TypeVar("Result")
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from common.errors import BadInput
-from common.spellings import Numbers
-from common.text import bad_line
+from common.readers.text import bad_line
+from common.readers.values import Numbers
 
 Row = TypeVar("Row")
 Choice = tuple[str, Callable[[str], bool]]  # a column, and whether a cell of it is wanted

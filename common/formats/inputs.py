@@ -16,7 +16,7 @@ BLOCK: Final = struct.Struct("<BB2xii")
 BLOCK_SIZE: Final = 12
 
 REQUESTS: Final = 1  # one user's request records; `refusal` is the gateway's verdict on them
-MARKET: Final = 2  # records of `common.market`
+MARKET: Final = 2  # records of `common.formats.market`
 COMMAND: Final = 3  # one msgpack map, whose "command" is carried out by `shards.engine.commands`
 
 

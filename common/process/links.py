@@ -33,7 +33,7 @@ ORDERS: Final = 16  # comes back as STATUS reports, and then empty
 # Between the market-data process and a shard. Towards the shard, tag counts the frames from 1.
 HELLO: Final = 20  # the shard's first frame. number: the shard
 SNAPSHOT: Final = 21  # records for all its symbols. number: 1 if it is to send OUR_QUOTE records
-MARKET: Final = 22  # records of `common.market`, either way. Empty as a heartbeat
+MARKET: Final = 22  # records of `common.formats.market`, either way. Empty as a heartbeat
 BARRIER: Final = 23  # number: a token. Comes back once all before it is in force
 
 # Between the public feed and a shard.

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from common.errors import BadInput
-from common.text import MAX_LINE, MEGABYTE, UNREADABLE, open_binary, read_lines
+from common.readers.text import MAX_LINE, MEGABYTE, UNREADABLE, open_binary, read_lines
 from support.forms import TEXT_FORMS, zipped
 
 

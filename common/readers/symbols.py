@@ -10,9 +10,9 @@ from typing import Any
 from common.errors import BadInput
 from common.listings import MAX_SYMBOLS, Listing, parse_symbol
 from common.prices import MAX_SHARES
-from common.spellings import Numbers, is_missing
-from common.tables import Layout, Table
-from common.text import MEGABYTE, bad_line, read_text
+from common.readers.tables import Layout, Table
+from common.readers.text import MEGABYTE, bad_line, read_text
+from common.readers.values import Numbers, is_missing
 
 MAX_FILE = 64 * MEGABYTE
 MAX_LINES = 5 * MAX_SYMBOLS

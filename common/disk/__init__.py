@@ -1,0 +1,1 @@
+"""Checksummed files in the state directory."""

@@ -1,0 +1,1 @@
+"""The byte layouts and codes that processes exchange and that journals store."""
