@@ -11,12 +11,12 @@ import msgpack
 
 from common.process.links import escalate
 from gateway.client.errors import Refused
+from gateway.core.logins import Refusal, read_login
+from gateway.core.router import MAX_CONNECTIONS
 from gateway.fix.dictionary import Message, label
 from gateway.fix.ledger import Ledger
 from gateway.fix.line import Line
 from gateway.fix.session import LOGOUT_SECONDS, AlreadyLoggedOn, LogonRefused, Session
-from gateway.logins import Refusal, read_login
-from gateway.router import MAX_CONNECTIONS
 
 if TYPE_CHECKING:
     from gateway.fix.service import FixGateway
@@ -140,7 +140,7 @@ class Connection(asyncio.Protocol):
         if gateway.connections.pop(self._peer, None) is None:
             return
         if self.line:
-            gateway.router.drop(self._peer, f"left FIX: {why}")
+            gateway.core.router.drop(self._peer, f"left FIX: {why}")
         else:
             gateway.refused_logons += 1
             log.info("a FIX connection ended without a session: %s", why)

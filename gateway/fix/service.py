@@ -13,10 +13,10 @@ from typing import Any, Final
 from common.errors import BadInput
 from common.process.service import Launch, Service
 from common.settings import Fix
+from gateway.core.router import MAX_CONNECTIONS, Router
 from gateway.fix.connection import Connection
 from gateway.fix.journal import Journal
 from gateway.fix.session import LOGON_SECONDS
-from gateway.router import MAX_CONNECTIONS, Router
 
 _TICK_SECONDS: Final = 0.1
 

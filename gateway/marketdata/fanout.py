@@ -11,7 +11,7 @@ from common.errors import HalftickError
 from common.formats.market import RECORD_SIZE, ROUTE_DONE, ROUTE_FILL
 from common.process import links
 from gateway.marketdata.journal import Journal
-from gateway.marketdata.market import Market
+from gateway.marketdata.rules.market import Market
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ import msgpack
 from common.disk.compacting import CompactingFile
 from common.errors import StateError
 from common.listings import Listing
-from gateway.marketdata.market import Market
-from gateway.marketdata.stock import Stock
+from gateway.marketdata.rules.market import Market
+from gateway.marketdata.rules.stock import Stock
 
 log = logging.getLogger(__name__)
 

@@ -9,17 +9,17 @@ from common.errors import BadInput, unknown
 from common.formats.market import SESSIONS, venue_code
 from common.process.service import Launch, Service, watch_real_clock
 from gateway.marketdata import views
-from gateway.marketdata.away import MAX_VENUES
 from gateway.marketdata.fanout import Fanout
-from gateway.marketdata.feed import Feed
-from gateway.marketdata.feed_format import Decoder
-from gateway.marketdata.hours import Hours
 from gateway.marketdata.journal import Journal
-from gateway.marketdata.market import Market
-from gateway.marketdata.playback import Playback
-from gateway.marketdata.simulator import Simulator
-from gateway.marketdata.sources import Simulation, Source
-from gateway.marketdata.stock import Stock
+from gateway.marketdata.rules.away import MAX_VENUES
+from gateway.marketdata.rules.hours import Hours
+from gateway.marketdata.rules.market import Market
+from gateway.marketdata.rules.stock import Stock
+from gateway.marketdata.sources.playback import Playback
+from gateway.marketdata.sources.quote_decoder import Decoder
+from gateway.marketdata.sources.quote_socket import Feed
+from gateway.marketdata.sources.simulator import Simulator
+from gateway.marketdata.sources.source import Simulation, Source
 
 _SHOCKS: Final = {"crash": -1, "spike": 1}
 _TRADES_SAVED_EVERY: Final = 10  # seconds

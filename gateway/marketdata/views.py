@@ -9,10 +9,10 @@ from common.errors import unknown
 from common.formats.market import SESSIONS, venue_name
 from common.newyork import SECOND, ZONE
 from common.prices import format_optional, format_price
-from gateway.marketdata.away import Venue
-from gateway.marketdata.bands import LIMIT
-from gateway.marketdata.clock import NEVER
-from gateway.marketdata.stock import Stock
+from gateway.marketdata.rules.away import Venue
+from gateway.marketdata.rules.bands import LIMIT
+from gateway.marketdata.rules.clock import NEVER
+from gateway.marketdata.rules.stock import Stock
 
 FILTERS: Final[dict[str, Callable[[Stock], bool]]] = {
     "ssr": lambda stock: stock.ssr.on,

@@ -18,7 +18,7 @@ import zmq
 from common.formats import wire
 from common.process import python, sockets, system
 from common.process.sockets import DONTWAIT, SNDMORE, Socket, open_socket
-from gateway.inbox import FRAMES_A_BATCH
+from gateway.native.inbox import FRAMES_A_BATCH
 
 _MESSAGE: Final = bytes(wire.REQUEST_SIZE)
 

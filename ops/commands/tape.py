@@ -18,12 +18,12 @@ from common.prices import format_optional
 from common.readers.symbols import read_listings
 from common.readers.text import Progress
 from common.readers.values import parse_date
-from gateway.marketdata.away import MAX_VENUES, AwayQuote
-from gateway.marketdata.hours import Hours
-from gateway.marketdata.market import Market
-from gateway.marketdata.playback import play, venue_quote
-from gateway.marketdata.stock import Stock
-from gateway.marketdata.taq import Quote, Trade, read_quotes, read_tape
+from gateway.marketdata.rules.away import MAX_VENUES, AwayQuote
+from gateway.marketdata.rules.hours import Hours
+from gateway.marketdata.rules.market import Market
+from gateway.marketdata.rules.stock import Stock
+from gateway.marketdata.sources.playback import play, venue_quote
+from gateway.marketdata.sources.taq import Quote, Trade, read_quotes, read_tape
 from gateway.marketdata.views import format_time
 
 COLUMNS = {

@@ -44,7 +44,7 @@ class Supervisor:
         self.market = self._market_data()
         self.outward = [
             self._child(
-                f"gateway-{index}", "gateway", "gateway.service:Gateway", index, orders=port
+                f"gateway-{index}", "gateway", "gateway.native.service:Gateway", index, orders=port
             )
             for index, port in enumerate(order_ports)
         ]

@@ -8,7 +8,7 @@ from common.formats.reports import Record, records
 from common.listings import Listing
 from common.prices import format_price
 from gateway.client.connection import Connection
-from gateway.marketdata.market import Market
+from gateway.marketdata.rules.market import Market
 from ops.lab import Exchange
 from ops.scenario.script import DEFAULT_TERMS, Operate
 from shards import views

@@ -8,8 +8,8 @@ from common.formats import market as records
 from common.listings import Listing
 from common.newyork import SECOND, ZONE
 from common.prices import format_price, parse_amount
-from gateway.marketdata.hours import Hours
-from gateway.marketdata.market import Market
+from gateway.marketdata.rules.hours import Hours
+from gateway.marketdata.rules.market import Market
 
 TUESDAY = "2024-03-05"
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from common.listings import Listing
 from common.newyork import SECOND
-from gateway.marketdata.hours import Hours
 from gateway.marketdata.journal import Journal
-from gateway.marketdata.market import Market
+from gateway.marketdata.rules.hours import Hours
+from gateway.marketdata.rules.market import Market
 from support.marketdata import instant
 
 PRICES = st.sampled_from([88_0000, 95_0000, 99_0000, 100_0000, 102_0000, 105_0000, 110_0000])

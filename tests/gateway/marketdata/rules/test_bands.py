@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.marketdata.hours import Hours
+from gateway.marketdata.rules.hours import Hours
 from support.marketdata import OneStock, amount
 
 

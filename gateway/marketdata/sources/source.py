@@ -10,9 +10,9 @@ from common import settings
 from common.errors import BadInput
 from common.newyork import SECOND, YEARS, date_of
 from gateway.marketdata.fanout import Fanout
-from gateway.marketdata.hours import instant
-from gateway.marketdata.market import Market
-from gateway.marketdata.simulator import Simulator
+from gateway.marketdata.rules.hours import instant
+from gateway.marketdata.rules.market import Market
+from gateway.marketdata.sources.simulator import Simulator
 
 log = logging.getLogger(__name__)
 

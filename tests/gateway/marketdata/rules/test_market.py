@@ -5,7 +5,7 @@ import pytest
 from common.formats.market import RECORD, SESSIONS
 from common.listings import Listing
 from gateway.marketdata import views
-from gateway.marketdata.market import Market
+from gateway.marketdata.rules.market import Market
 from support.marketdata import OneStock, amount, in_words
 
 

@@ -7,7 +7,7 @@ from typing import Final, NamedTuple
 
 from common.formats.market import CLOSED, POST, PRE, REGULAR
 from common.newyork import SECOND, ZONE, date_of
-from gateway.marketdata.clock import DOUBLE_ALL, DOUBLE_MOST, DOUBLE_NONE
+from gateway.marketdata.rules.clock import DOUBLE_ALL, DOUBLE_MOST, DOUBLE_NONE
 
 # When each phase starts, its session, and whose bands are doubled: now, and before 2020.
 _PHASES: Final = (

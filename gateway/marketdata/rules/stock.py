@@ -10,11 +10,11 @@ from common.formats import market as records
 from common.formats.market import CLOSED, POST, REGULAR
 from common.listings import Listing
 from common.prices import CENT, DOLLAR
-from gateway.marketdata.away import AwayQuote
-from gateway.marketdata.bands import LIMIT, PAUSED, STATES, TRADING, Bands
-from gateway.marketdata.clock import NEVER, Clock
-from gateway.marketdata.history import History
-from gateway.marketdata.ssr import Restriction
+from gateway.marketdata.rules.away import AwayQuote
+from gateway.marketdata.rules.bands import LIMIT, PAUSED, STATES, TRADING, Bands
+from gateway.marketdata.rules.clock import NEVER, Clock
+from gateway.marketdata.rules.history import History
+from gateway.marketdata.rules.ssr import Restriction
 
 _MOST_SHARES: Final = (1 << 31) - 1  # that a record can hold
 

@@ -3,8 +3,8 @@
 import pytest
 
 from common.formats.market import POST
-from gateway.marketdata.playback import play
-from gateway.marketdata.taq import Trade
+from gateway.marketdata.sources.playback import play
+from gateway.marketdata.sources.taq import Trade
 from support.marketdata import OneStock, amount, instant, text
 
 

@@ -7,7 +7,7 @@ from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
 from common.prices import MAX_PRICE, is_valid_price
-from gateway.marketdata.market import Market
+from gateway.marketdata.rules.market import Market
 
 HEADER: Final = b"HTMD\x01\0\0\0"  # the fifth byte is the version
 HEADER_SIZE: Final = 8

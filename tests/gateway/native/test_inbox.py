@@ -6,7 +6,7 @@ import zmq
 
 from common.formats import wire
 from common.process.sockets import more_parts_of, open_socket
-from gateway import inbox
+from gateway.native import inbox
 
 HEARTBEAT = wire.frame(wire.HEARTBEAT)
 

@@ -7,7 +7,7 @@ import zmq
 
 from common.process import sockets
 from gateway.marketdata.fanout import Fanout
-from gateway.marketdata.feed_format import Decoder
+from gateway.marketdata.sources.quote_decoder import Decoder
 
 _LARGEST_FRAME: Final = 1 << 20  # ZeroMQ disconnects a publisher that sends a larger one
 _QUEUED_FRAMES: Final = 128  # for each publisher, which then has to wait

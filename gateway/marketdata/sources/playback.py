@@ -15,9 +15,9 @@ from common.formats.market import venue_code
 from common.newyork import date_of, midnight
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.journal import Journal
-from gateway.marketdata.market import Market
-from gateway.marketdata.sources import TICK_SECONDS, Pace, Source, start_time
-from gateway.marketdata.taq import Quote, Trade, read_quotes, read_tape, read_trades
+from gateway.marketdata.rules.market import Market
+from gateway.marketdata.sources.source import TICK_SECONDS, Pace, Source, start_time
+from gateway.marketdata.sources.taq import Quote, Trade, read_quotes, read_tape, read_trades
 from gateway.marketdata.views import format_time
 
 log = logging.getLogger(__name__)

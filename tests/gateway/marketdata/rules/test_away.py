@@ -3,7 +3,7 @@
 import pytest
 
 from common.formats.market import venue_name
-from gateway.marketdata.away import MAX_VENUES
+from gateway.marketdata.rules.away import MAX_VENUES
 from support.marketdata import OneStock
 
 

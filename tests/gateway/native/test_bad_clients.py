@@ -16,8 +16,8 @@ from common.listings import Listing
 from common.process import links
 from common.process.service import Launch
 from common.settings import Settings
-from gateway.router import MAX_CONNECTIONS, Router
-from gateway.service import MAX_MEMORY
+from gateway.core.router import MAX_CONNECTIONS, Router
+from gateway.native.service import MAX_MEMORY
 from ops.lab import Exchange
 from shards.engine.engine import Engine
 from support.daemon import pids, processes, until

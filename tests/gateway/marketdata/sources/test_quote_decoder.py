@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from common.prices import MAX_PRICE
-from gateway.marketdata.feed_format import (
+from gateway.marketdata.sources.quote_decoder import (
     BANDS,
     CLOSE,
     HEADER,

@@ -13,9 +13,9 @@ from mypy_extensions import i64
 from common.formats import market as records
 from common.formats.market import CLOSED, FIRST, RECORD_SIZE, REGULAR, SECOND, SYMBOL, THIRD
 from common.listings import Listing
-from gateway.marketdata.clock import NEVER
-from gateway.marketdata.hours import Hours
-from gateway.marketdata.stock import Shared, Stock
+from gateway.marketdata.rules.clock import NEVER
+from gateway.marketdata.rules.hours import Hours
+from gateway.marketdata.rules.stock import Shared, Stock
 
 _NO_DAY: Final = 0
 

@@ -17,8 +17,8 @@ from common.build import VERSION
 from common.formats import reasons, wire
 from common.process import links
 from common.process.service import Launch
-from gateway.lanes import SEQUENCE_GAP, WINDOW_FULL, Lane, route
-from gateway.logins import Allowance, Login, Refusal, read_login
+from gateway.core.lanes import SEQUENCE_GAP, WINDOW_FULL, Lane, route
+from gateway.core.logins import Allowance, Login, Refusal, read_login
 
 MAX_CONNECTIONS: Final = 1000
 

@@ -3,7 +3,7 @@
 import pytest
 
 from common import users
-from gateway import logins
+from gateway.core import logins
 from ops.lab import Exchange
 
 OWN_LIMITS = {

@@ -12,9 +12,9 @@ from mypy_extensions import i64
 from common.formats.market import CLOSED, REGULAR, venue_code
 from common.newyork import SECOND
 from common.prices import CENT, DOLLAR, MAX_PRICE, tick_above, tick_below
-from gateway.marketdata.bands import PAUSED
-from gateway.marketdata.market import Market
-from gateway.marketdata.stock import Stock
+from gateway.marketdata.rules.bands import PAUSED
+from gateway.marketdata.rules.market import Market
+from gateway.marketdata.rules.stock import Stock
 
 _VENUES: Final = [venue_code(name) for name in "NPQK"]
 _VOLATILITY: Final = 0.0001  # in a second, which makes about 1.5% in a day

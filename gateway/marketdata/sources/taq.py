@@ -14,7 +14,7 @@ from common.newyork import midnight
 from common.readers.tables import Layout, Table
 from common.readers.text import MEGABYTE, Progress, read_lines
 from common.readers.values import is_missing, parse_date, parse_time
-from gateway.marketdata.timesort import merge_by_time, sort_by_time
+from gateway.marketdata.sources.timesort import merge_by_time, sort_by_time
 
 MAX_FILE = 1_000_000 * MEGABYTE
 

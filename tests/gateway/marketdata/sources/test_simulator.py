@@ -6,8 +6,8 @@ from common.formats.market import QUOTE, RECORD
 from common.listings import BUILT_IN, Listing
 from common.newyork import SECOND
 from common.prices import is_valid_price
-from gateway.marketdata.market import Market
-from gateway.marketdata.simulator import Simulator
+from gateway.marketdata.rules.market import Market
+from gateway.marketdata.sources.simulator import Simulator
 from support.marketdata import instant
 
 LISTINGS = [*BUILT_IN, Listing("NEW"), Listing("TINY", 3), Listing("ONE", 1_0000)]

@@ -6,15 +6,15 @@ from mypy_extensions import i64
 
 from common.newyork import SECOND
 from common.prices import CENT, DOLLAR, MAX_PRICE
-from gateway.marketdata.away import AwayQuote
-from gateway.marketdata.clock import (
+from gateway.marketdata.rules.away import AwayQuote
+from gateway.marketdata.rules.clock import (
     DOUBLE_ALL,
     DOUBLE_MOST,
     NEVER,
     Clock,
     whole_second_from,
 )
-from gateway.marketdata.mean import Mean
+from gateway.marketdata.rules.mean import Mean
 
 TRADING: Final = 0
 STRADDLE: Final = 1

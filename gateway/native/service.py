@@ -12,8 +12,8 @@ from common.process import sockets, system
 from common.process.curve import read_key
 from common.process.service import Launch, Service
 from common.process.sockets import DONTWAIT, SNDMORE
-from gateway import inbox
-from gateway.router import Router
+from gateway.core.router import Router
+from gateway.native import inbox
 
 MAX_BACKLOG: Final = 32 << 20  # bytes for a client that is not reading, before it is dropped
 # ZeroMQ holds a message until its last part comes, however many there are. Only this stops it.

@@ -7,8 +7,8 @@ import pytest
 
 from common.errors import BadInput, HalftickError
 from common.newyork import SECOND, midnight
-from gateway.marketdata import timesort
-from gateway.marketdata.taq import Quote, Trade, read_quotes, read_tape, read_trades
+from gateway.marketdata.sources import timesort
+from gateway.marketdata.sources.taq import Quote, Trade, read_quotes, read_tape, read_trades
 from support.forms import TABLE_FORMS, TEXT_FORMS, rows_of
 from support.shared import shared
 

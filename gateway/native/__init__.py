@@ -1,0 +1,1 @@
+"""The gateway for Halftick's own binary order protocol, over ZeroMQ."""
