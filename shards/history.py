@@ -1,7 +1,7 @@
 """A shard's files, and reading them. Reading is safe while the shard runs.
 
     journal-N    a `Mark` in msgpack, then one record for each batch: its inputs and its reports
-    snapshot-N   the engine as it was before journal-N (`shards.engine.state`), in msgpack
+    snapshot-N   the engine as it was before journal-N (`shards.engine.snapshots`), in msgpack
 
 Journals are numbered without a gap, and the oldest always has its snapshot.
 """

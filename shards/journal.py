@@ -30,7 +30,7 @@ from common.disk.storage import Appender, make_directory, write_file
 from common.errors import StateError
 from common.process import system
 from shards import history
-from shards.engine import state
+from shards.engine import snapshots
 from shards.engine.engine import Engine
 from shards.history import DAY, JOURNAL, SNAPSHOT, Batch, Cursor, Mark, path_of
 
@@ -56,7 +56,9 @@ class Journal:
         self.directory = directory
         self._settings = chosen
         self._snapshot = self._check_files()
-        self.engine = state.restore(history.read_snapshot(directory, self._snapshot), shard, shards)
+        self.engine = snapshots.restore(
+            history.read_snapshot(directory, self._snapshot), shard, shards
+        )
         self._starts = [history.read_mark(directory, n) for n in self._numbers(JOURNAL)]
         self._recent: deque[Mark] = deque(maxlen=64)
         self._unsaved = self._unmarked = 0  # bytes since the last snapshot, and the last mark
@@ -249,7 +251,7 @@ def _begin_journal(directory: Path, mark: Mark) -> Path:
 
 
 def _write_snapshot(directory: Path, number: int, engine: Engine) -> None:
-    parts = chain(map(msgpack.packb, state.save(engine)), [b""])
+    parts = chain(map(msgpack.packb, snapshots.save(engine)), [b""])
     write_file(path_of(directory, SNAPSHOT, number), SNAPSHOT, parts)
 
 

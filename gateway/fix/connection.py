@@ -14,9 +14,9 @@ from gateway.client.errors import Refused
 from gateway.core.logins import Refusal, read_login
 from gateway.core.router import MAX_CONNECTIONS
 from gateway.fix.dictionary import Message, label
-from gateway.fix.ledger import Ledger
-from gateway.fix.line import Line
 from gateway.fix.session import LOGOUT_SECONDS, AlreadyLoggedOn, LogonRefused, Session
+from gateway.fix.store import Ledger
+from gateway.fix.upstream import Line
 
 if TYPE_CHECKING:
     from gateway.fix.service import FixGateway

@@ -7,7 +7,7 @@ from common.formats import reasons, wire
 from common.formats.reports import Record
 from common.prices import DOLLAR, format_optional, format_price
 from gateway.fix import codec
-from gateway.fix.ledger import Order
+from gateway.fix.store import Order
 from gateway.fix.terms import IDENTITY
 
 Report = dict[str, object]

@@ -9,7 +9,7 @@ from pathlib import Path
 import msgpack
 
 from common.disk.compacting import CompactingFile
-from gateway.fix.ledger import Ledger
+from gateway.fix.store import Ledger
 
 
 class Journal:

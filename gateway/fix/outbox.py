@@ -6,7 +6,7 @@ from typing import Final
 
 from gateway.fix import codec, dictionary
 from gateway.fix.dictionary import ADMINISTRATIVE, REJECT, SEQUENCE_RESET, Message
-from gateway.fix.ledger import KEPT, Ledger, Sent
+from gateway.fix.store import KEPT, Ledger, Sent
 
 _RESENT_AT_ONCE: Final = 500
 

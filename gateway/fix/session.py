@@ -36,8 +36,8 @@ from gateway.fix.dictionary import (
     Reason,
     label,
 )
-from gateway.fix.ledger import Ledger, Numbers
 from gateway.fix.outbox import Outbox
+from gateway.fix.store import Ledger, Numbers
 
 LOGON_SECONDS: Final = 10
 LOGOUT_SECONDS: Final = 2

@@ -12,7 +12,7 @@ from common.listings import Listing
 from common.process.service import Launch, Service
 from gateway.pitch import topics
 from gateway.pitch.messages import MAX_UNITS
-from gateway.pitch.outlets import Outlets, udp_address
+from gateway.pitch.publisher import Outlets, udp_address
 from gateway.pitch.sequences import Sequences
 from gateway.pitch.spin import SpinServer
 from gateway.pitch.unit import Unit

@@ -8,7 +8,7 @@ from typing import Final
 
 from common.listings import Listing
 from common.process import links
-from gateway.pitch.outlets import Outlets
+from gateway.pitch.publisher import Outlets
 from gateway.pitch.sequences import Sequences
 from gateway.pitch.translator import Translator, highest_symbol
 from gateway.pitch.writer import Writer

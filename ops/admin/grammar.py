@@ -10,7 +10,11 @@ from typing import Any, Final, NoReturn, TypeVar
 
 from common.errors import BadInput, unknown
 
-_MODULES: Final = ("ops.admin.exchange", "ops.admin.explain", "ops.admin.market")
+_MODULES: Final = (
+    "ops.daemon.handlers.exchange",
+    "ops.daemon.handlers.explain",
+    "ops.daemon.handlers.market",
+)
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
 Argument = tuple[str, dict[str, Any]]

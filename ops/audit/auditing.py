@@ -6,7 +6,7 @@ from typing import Any, Final
 from ops.audit.auditor import Auditor
 from ops.audit.findings import Findings, Violation
 from ops.audit.surveillance import Conduct, Surveillance
-from ops.history.past import Past, format_time
+from ops.history.archive import Past, format_time
 from ops.history.replay import Replay
 
 DEFAULT_THRESHOLD: Final = 10

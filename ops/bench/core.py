@@ -28,7 +28,7 @@ def rates(symbols: int, count: int, with_rival: bool) -> Figures:
     rules = record_flow("rules", symbols, count).finish()
     runs = {"plain": (plain.seconds, plain.inputs), "rules": (rules.seconds, rules.inputs)}
     if with_rival:
-        from ops.bench.rival import Rival
+        from ops.bench.liquibook_baseline import Rival
 
         rival = Rival(plain, recorder.reports)
         if not rival.our_fills or rival.fills() != rival.our_fills:

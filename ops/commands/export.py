@@ -6,7 +6,7 @@ import sys
 
 from ops.commands.options import add_state
 from ops.history import orders, trades
-from ops.history.past import Past
+from ops.history.archive import Past
 
 _TABLES = {"orders": (orders.COLUMNS, orders.rows), "trades": (trades.COLUMNS, trades.rows)}
 

@@ -5,7 +5,7 @@ import argparse
 from common.readers.config import check_settings
 from common.settings import Settings
 from ops.commands.options import add_state
-from ops.daemon.reshard import reshard
+from ops.state.reshard import reshard
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,9 +6,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ops.lab import Exchange
+from ops.scenario.backends import LiveStage, LocalStage, Stage
 from ops.scenario.runner import Run
 from ops.scenario.script import read_scenarios
-from ops.scenario.stages import LiveStage, LocalStage, Stage
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -19,11 +19,11 @@ from common.process.python import log_as
 from common.readers.config import check_settings
 from common.readers.symbols import read_listings
 from common.settings import Settings
-from ops.admin.server import AdminServer
-from ops.console.server import Console
-from ops.daemon import opening
+from ops.daemon.admin_server import AdminServer
+from ops.daemon.console.server import Console
 from ops.daemon.network import Ports, check_access
 from ops.daemon.supervisor import Supervisor
+from ops.state import opening
 from ops.tables import cell
 
 log = logging.getLogger(__name__)

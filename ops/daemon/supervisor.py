@@ -14,9 +14,10 @@ from common.listings import BUILT_IN, Listing, parse_symbol
 from common.process import system
 from common.process.service import Launch
 from common.settings import MAX_GATEWAYS, MAX_SHARDS, Settings
-from ops.daemon import network, reshard
+from ops.daemon import network
 from ops.daemon.children import Child
-from ops.daemon.opening import open_state
+from ops.state import reshard
+from ops.state.opening import open_state
 
 
 class Supervisor:

@@ -12,9 +12,9 @@ from common.errors import HalftickError
 from common.formats import reasons, wire
 from common.prices import format_optional
 from common.process import system
+from ops.history.archive import Past, format_time
 from ops.history.entries import read_entry
 from ops.history.finding import find
-from ops.history.past import Past, format_time
 from ops.history.story import Event, Story
 from ops.history.wording import Wording, prices
 from shards.engine.terms import read_terms

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from common.errors import BadInput
 from common.formats.reports import records
+from ops.history.archive import Past, Span
 from ops.history.books import Order
-from ops.history.past import Past, Span
 from ops.history.replay import Replay, Users
 from ops.history.scanning import commands, entries
 

@@ -8,9 +8,9 @@ from typing import Final, final
 from common.formats import reasons, wire
 from common.formats.reports import records
 from common.prices import format_optional
+from ops.history.archive import Past, Span, format_time
 from ops.history.books import Order
 from ops.history.entries import read_entry
-from ops.history.past import Past, Span, format_time
 from ops.history.replay import Observer, Replay, Report
 
 COLUMNS: Final = (

@@ -203,7 +203,7 @@ class Replay:
             del orders[report.order]
 
     def _restore(self, saved: dict[str, Any]) -> None:
-        """`shards.engine.state` has the format."""
+        """`shards.engine.snapshots` has the format."""
         book = self.book(saved["number"])
         book.lot, book.session = saved["lot"], saved["session"]
         book.halted, book.ssr = saved["halted"], saved["ssr"]

@@ -6,9 +6,9 @@ from typing import Final, NamedTuple, final
 
 from common.formats import wire
 from common.formats.reports import Record, records
+from ops.history.archive import Past, Span
 from ops.history.books import Book, Order
 from ops.history.finding import Start
-from ops.history.past import Past, Span
 from ops.history.replay import Observer, Replay, Report
 
 _FIRST_KEPT: Final = 100

@@ -8,8 +8,8 @@ from typing import Final, final
 from common.formats import market, reasons, wire
 from common.formats.reports import Record, records
 from common.prices import format_price
+from ops.history.archive import Past, Span, format_time
 from ops.history.books import Order
-from ops.history.past import Past, Span, format_time
 from ops.history.replay import Observer, Replay, Report
 from ops.history.scanning import commands
 

@@ -4,7 +4,7 @@ from typing import Final
 
 from common.formats import market, reasons, wire
 from common.prices import format_optional, format_price, tick_below
-from ops.history.past import format_time
+from ops.history.archive import format_time
 from ops.history.story import Event
 from shards.engine.terms import Terms
 

@@ -11,8 +11,8 @@ from common.formats.reports import Record
 from common.prices import format_price
 from gateway.client import requests
 from gateway.client.reports import Order, to_report
+from ops.scenario.backends import Stage
 from ops.scenario.script import Amend, Enter, Expect, Operate, Scenario
-from ops.scenario.stages import Stage
 from ops.tables import cell, table
 
 _ids: Final = count(1)  # on a live stage, scenarios share their users

@@ -12,7 +12,7 @@ from common.formats import market, wire
 from shards.engine.ladder import Side
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order, Route, in_arrival_order
 from shards.engine.outbox import Outbox
-from shards.engine.watch import Agenda, Watch, can_fall
+from shards.engine.reprice_index import Agenda, Watch, can_fall
 
 
 @final

@@ -22,8 +22,8 @@ from shards.engine.placing import (
     starting_price,
     would_advance,
 )
+from shards.engine.reprice_index import UNSLIDING, Agenda, Group, Watch, queue_by_arrival
 from shards.engine.taking import take
-from shards.engine.watch import UNSLIDING, Agenda, Group, Watch, queue_by_arrival
 
 
 def settle(book: Book) -> None:

@@ -6,11 +6,11 @@ import pytest
 
 from ops.audit.auditing import audit
 from ops.cli import main
-from ops.daemon.reshard import reshard
 from ops.history import orders, trades
+from ops.history.archive import Past
 from ops.history.explaining import explain
-from ops.history.past import Past
 from ops.lab import Exchange
+from ops.state.reshard import reshard
 from support.journals import Recording
 
 

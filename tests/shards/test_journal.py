@@ -11,7 +11,7 @@ from common.disk.storage import Appender
 from common.errors import StateError
 from common.formats import inputs, market
 from shards import history, journal
-from shards.engine import state
+from shards.engine import snapshots
 from shards.engine.engine import Engine
 from shards.history import DAY, JOURNAL, SNAPSHOT, path_of
 from shards.journal import Journal
@@ -42,7 +42,7 @@ def enter(written, count=1):
 
 
 def saved(written):
-    return list(state.save(written.engine))
+    return list(snapshots.save(written.engine))
 
 
 def kept(directory):

@@ -3,8 +3,8 @@
 from common.formats import inputs, reasons, wire
 from common.formats.reports import records
 from common.prices import format_price
+from ops.scenario.backends import LocalStage
 from ops.scenario.runner import Run
-from ops.scenario.stages import LocalStage
 from support.scenarios import parse
 
 

@@ -8,9 +8,9 @@ from common.formats import wire
 from common.listings import Listing
 from common.prices import parse_price
 from gateway.client import requests
-from ops.daemon.opening import create_state
+from ops.scenario.backends import LocalStage
 from ops.scenario.script import Amend, Enter, Operate
-from ops.scenario.stages import LocalStage
+from ops.state.opening import create_state
 from shards import history
 from shards.journal import Journal
 from support.scenarios import parse

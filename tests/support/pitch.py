@@ -8,8 +8,8 @@ from gateway.pitch.books import Books
 from gateway.pitch.messages import decode
 from gateway.pitch.translator import Translator
 from gateway.pitch.writer import Writer
+from ops.scenario.backends import LocalStage
 from ops.scenario.runner import Run
-from ops.scenario.stages import LocalStage
 from shards.history import Batch
 from shards.tap import restatement
 from support.scenarios import parse

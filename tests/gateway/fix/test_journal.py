@@ -5,9 +5,9 @@ import asyncio
 import pytest
 
 from common.errors import StateError
-from gateway.fix import ledger as ledgers
+from gateway.fix import store as ledgers
 from gateway.fix.journal import Journal
-from gateway.fix.ledger import Order, Request, Sent
+from gateway.fix.store import Order, Request, Sent
 
 
 def contents(journal):

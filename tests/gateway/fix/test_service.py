@@ -11,8 +11,8 @@ import pytest
 from common.readers.config import settings_from
 from common.users import hash_secret
 from ops.daemon.network import check_access
-from ops.daemon.reshard import reshard
 from ops.lab import BadInput, Exchange
+from ops.state.reshard import reshard
 from support.daemon import kill, pids, processes, restart, until
 from support.fix import Initiator, show
 

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.fix import ledger as ledgers
-from gateway.fix.ledger import Ledger
+from gateway.fix import store as ledgers
 from gateway.fix.session import MAX_EARLY, AlreadyLoggedOn, LogonRefused, Session
+from gateway.fix.store import Ledger
 from support.fix import addressed, framed, show, stamp, take_messages
 
 START = 1_391_178_600

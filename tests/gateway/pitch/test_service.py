@@ -15,7 +15,7 @@ from common.settings import Pitch
 from gateway.client import ConnectionLost, Subscriber
 from gateway.pitch import topics
 from gateway.pitch.messages import HEADER, decode
-from gateway.pitch.outlets import udp_address
+from gateway.pitch.publisher import udp_address
 from gateway.pitch.sequences import Sequences
 from gateway.pitch.unit import LAST_SEQUENCE
 from ops.lab import Exchange

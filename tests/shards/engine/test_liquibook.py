@@ -8,7 +8,7 @@ import pytest
 from common.formats import wire
 from common.prices import to_decimal
 from gateway.client import requests
-from ops.scenario.stages import LocalStage
+from ops.scenario.backends import LocalStage
 
 
 class Liquibook(liquibook.OrderListener):

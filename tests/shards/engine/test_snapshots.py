@@ -7,17 +7,17 @@ import msgpack
 from hypothesis import given, strategies
 
 from common.formats import inputs
-from shards.engine import state
+from shards.engine import snapshots
 from shards.engine.engine import Engine
 from support.desk import Desk
 from support.scenarios import random_scenario, seeded
 
 GO_ON = """
 import sys, msgpack
-from shards.engine import state
+from shards.engine import snapshots
 told = []
 for snapshot, batches in msgpack.unpackb(sys.stdin.buffer.read()):
-    engine = state.restore(msgpack.unpackb(snapshot), 0, 1)
+    engine = snapshots.restore(msgpack.unpackb(snapshot), 0, 1)
     told.append([engine.apply(time, batch) for time, batch in batches])
 sys.stdout.buffer.write(msgpack.packb(told))
 """
@@ -51,7 +51,7 @@ def eventful_journal(seed):
 
 
 def snapshot(engine):
-    return msgpack.packb(list(state.save(engine)))
+    return msgpack.packb(list(snapshots.save(engine)))
 
 
 @seeded(100)
@@ -61,7 +61,7 @@ def test_a_restored_engine_goes_on_as_if_it_had_never_stopped(seed):
     for time, batch, reports in eventful_journal(seed):
         if engine.floor.routes or random.random() < 0.2:
             saved = snapshot(engine)
-            engine = state.restore(msgpack.unpackb(saved), 0, 1)
+            engine = snapshots.restore(msgpack.unpackb(saved), 0, 1)
             assert snapshot(engine) == saved
         assert engine.apply(time, batch) == reports
 
@@ -88,7 +88,7 @@ def test_requests_that_wait_for_a_routed_order_survive_a_restore():
     desk = Desk("away 10.10 10.12")
     desk.venues_are_slow = True
     desk.play("buy x 300 10.12 route", "replace x 500 10.11")
-    desk.engine = state.restore(msgpack.unpackb(snapshot(desk.engine)), 0, 1)
+    desk.engine = snapshots.restore(msgpack.unpackb(snapshot(desk.engine)), 0, 1)
     assert desk.answer_routes() == [
         "x fill 100@10.12",
         "x replaced",
@@ -100,7 +100,7 @@ def test_a_restored_engine_asks_again_for_the_routes_that_are_still_open():
     desk = Desk("away 10.10 10.12")
     desk.venues_are_slow = True
     desk.play("buy x 100 10.12 route")
-    desk.engine = state.restore(msgpack.unpackb(snapshot(desk.engine)), 0, 1)
+    desk.engine = snapshots.restore(msgpack.unpackb(snapshot(desk.engine)), 0, 1)
     desk.command("fresh", publish_quotes=False)
     desk.play("away 10.10 200@10.12")
     assert desk.answer_routes() == ["x fill 100@10.12"]  # once, though the venues answer twice

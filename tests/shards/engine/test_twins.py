@@ -11,7 +11,7 @@ from librt.strings import BytesWriter
 
 from common.formats import inputs, market, wire
 from common.formats.reports import records
-from shards.engine import state
+from shards.engine import snapshots
 from shards.engine.engine import Engine
 from shards.engine.settling import settle
 from support.desk import Desk
@@ -103,7 +103,7 @@ def test_looking_ahead_and_skipping_settles_change_nothing(shard):
         last = numbers[-1]
 
     assert twins.kinds >= {wire.FILL, wire.MOVED, wire.REPLACED, wire.CANCELLED, wire.REJECTED}
-    assert list(state.save(twins.hasty))[1:] == list(state.save(twins.careful))[1:]
+    assert list(snapshots.save(twins.hasty))[1:] == list(snapshots.save(twins.careful))[1:]
 
 
 def test_a_cancel_that_leaves_the_nbbo_alone_still_unlocks_the_book():

@@ -3,9 +3,9 @@ import re
 import pytest
 
 from common.formats import reasons
+from ops.scenario.backends import LocalStage
 from ops.scenario.runner import Run
 from ops.scenario.script import parse_scenarios, read_scenarios
-from ops.scenario.stages import LocalStage
 from support.shared import PROJECT
 
 DOCS = PROJECT / "docs"

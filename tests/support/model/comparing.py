@@ -2,8 +2,8 @@
 
 from common.formats import reasons, wire
 from common.prices import format_optional, to_decimal
+from ops.scenario.backends import LocalStage
 from ops.scenario.runner import Run
-from ops.scenario.stages import LocalStage
 from support.model.exchange import Model
 from support.model.expectations import priority
 from support.model.orders import BUY, SELL

@@ -18,7 +18,7 @@ from gateway.fix.dictionary import (
     label,
 )
 from gateway.fix.executions import Report
-from gateway.fix.ledger import Ledger, Order, Request
+from gateway.fix.store import Ledger, Order, Request
 from gateway.fix.terms import Unsupported
 
 # CxlRejReason

@@ -10,7 +10,7 @@ from typing import Final
 from common.disk.storage import make_directory
 from common.errors import StateError
 from common.settings import Settings
-from ops.daemon.state import MANIFEST, State
+from ops.state.directory import MANIFEST, State
 from shards import journal
 from shards.engine.engine import Engine
 

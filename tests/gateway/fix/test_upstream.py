@@ -4,9 +4,9 @@ import msgpack
 
 from common.formats import wire
 from common.formats.reports import Record
-from gateway.fix import line as lines
-from gateway.fix.ledger import Ledger
-from gateway.fix.line import Line
+from gateway.fix import upstream as lines
+from gateway.fix.store import Ledger
+from gateway.fix.upstream import Line
 
 WELCOME = wire.frame(wire.WELCOME, msgpack.packb({"shards": 1, "first": 1, "symbols": []}))
 BLANK = Record(*wire.REPORT.unpack(bytes(wire.REPORT_SIZE)))

@@ -18,11 +18,11 @@ from typing import Any, Final
 
 from common import settings
 from common.errors import StateError
-from ops.daemon.opening import lock
-from ops.daemon.state import State
+from ops.state.directory import State
+from ops.state.opening import lock
 from shards import history, journal
 from shards.engine.engine import Engine
-from shards.engine.state import restore, save
+from shards.engine.snapshots import restore, save
 
 _NO_SESSION: Final = -1  # no login can name it
 
@@ -101,7 +101,7 @@ def _check_movable(engines: list[Engine], new: State) -> None:
 
 
 def _parts(engines: list[Engine], shard: int, shards: int) -> Iterator[dict[str, Any]]:
-    """One new shard's state, in the form of `shards.engine.state`."""
+    """One new shard's state, in the form of `shards.engine.snapshots`."""
     saved = [save(engine) for engine in engines]
     heads = [next(parts) for parts in saved]
     accounts = _merge_accounts(heads)

@@ -16,9 +16,9 @@ from common.formats import wire
 from common.formats.reports import records
 from gateway.client.errors import Refused
 from gateway.client.session import Session
-from gateway.fix.desk import Desk
 from gateway.fix.executions import Report
-from gateway.fix.ledger import Ledger
+from gateway.fix.store import Ledger
+from gateway.fix.translator import Desk
 
 MAX_UNANSWERED: Final = 4096  # well within the native window, so that none waits to be sent
 MAX_QUEUED: Final = 16 << 20  # bytes of reports; any more are dropped, and asked for again

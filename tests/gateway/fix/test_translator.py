@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from common.formats import inputs, wire
 from common.formats.reports import records
-from gateway.fix.desk import Desk
-from gateway.fix.ledger import Ledger
+from gateway.fix.store import Ledger
+from gateway.fix.translator import Desk
 from shards.engine.engine import Engine
 
 names = st.sampled_from("abcde")

@@ -8,7 +8,7 @@ import pytest
 import uvloop
 
 from common.errors import BadInput, HalftickError
-from ops.console import web
+from ops.daemon.console import web
 
 GET = b"GET / HTTP/1.1\r\n\r\n"
 

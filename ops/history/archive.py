@@ -8,7 +8,7 @@ from typing import Any
 
 from common.errors import StateError
 from common.newyork import SECOND
-from ops.daemon.state import State
+from ops.state.directory import State
 from shards import history
 from shards.history import JOURNAL, SNAPSHOT, Batch, Cursor, Mark
 

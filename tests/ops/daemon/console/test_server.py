@@ -8,7 +8,7 @@ import socket
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from ops.console.readings import MOST_ROWS
+from ops.daemon.console.readings import MOST_ROWS
 from ops.lab import Exchange
 from support.console import api, fetch, token
 from support.daemon import halftick, pids, until, until_healthy

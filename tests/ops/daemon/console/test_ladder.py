@@ -1,6 +1,6 @@
 """A book as a ladder."""
 
-from ops.console import ladder
+from ops.daemon.console import ladder
 
 NO_MARKET = {"upper": None, "lower": None, "away_bid": None, "away_ask": None}
 

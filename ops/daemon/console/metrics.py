@@ -13,7 +13,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from common.errors import HalftickError
-from ops.console.readings import Readings, Row
+from ops.daemon.console.readings import Readings, Row
 
 CONTENT_TYPE: Final = "text/plain; version=0.0.4; charset=utf-8"
 

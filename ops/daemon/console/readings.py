@@ -6,8 +6,8 @@ from time import monotonic
 from typing import Any, Final
 
 from ops.admin import grammar
-from ops.admin.exchange import list_users
-from ops.console import ladder
+from ops.daemon.console import ladder
+from ops.daemon.handlers.exchange import list_users
 from ops.daemon.supervisor import Supervisor
 
 Row = dict[str, Any]

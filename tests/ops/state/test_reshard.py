@@ -8,9 +8,9 @@ import pytest
 
 from common.errors import StateError
 from common.formats import wire
-from ops.daemon import reshard
-from ops.daemon.state import State
 from ops.lab import BadInput, Exchange
+from ops.state import reshard
+from ops.state.directory import State
 from shards.history import DAY
 from support.commands import run
 from support.daemon import files, until

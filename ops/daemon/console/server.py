@@ -14,10 +14,10 @@ from typing import Any, Final
 
 from common import users
 from common.errors import BadInput
-from ops.admin.server import AdminServer
-from ops.console import metrics
-from ops.console.readings import Readings
-from ops.console.web import MAX_HEAD, Refusal, Request, Response, WebServer
+from ops.daemon.admin_server import AdminServer
+from ops.daemon.console import metrics
+from ops.daemon.console.readings import Readings
+from ops.daemon.console.web import MAX_HEAD, Refusal, Request, Response, WebServer
 from ops.daemon.network import LOOPBACK
 from ops.daemon.supervisor import Supervisor
 

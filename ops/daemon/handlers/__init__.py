@@ -1,0 +1,1 @@
+"""The admin commands, one file for each subject."""

@@ -1,0 +1,1 @@
+"""The state directory: its manifest, opening it and resharding it. None needs a supervisor."""
