@@ -25,10 +25,10 @@ from typing import Final, NoReturn
 
 import msgpack
 
-from common import settings
 from common.disk.storage import Appender, make_directory, write_file
 from common.errors import StateError
 from common.process import system
+from common.settings.journal import JournalSettings
 from shards import history
 from shards.engine import snapshots
 from shards.engine.engine import Engine
@@ -52,7 +52,7 @@ def create(directory: Path, engine: Engine) -> None:
 class Journal:
     """The constructor recovers `engine`, and only reads. Writing begins with `open`."""
 
-    def __init__(self, directory: Path, shard: int, shards: int, chosen: settings.Journal) -> None:
+    def __init__(self, directory: Path, shard: int, shards: int, chosen: JournalSettings) -> None:
         self.directory = directory
         self._settings = chosen
         self._snapshot = self._check_files()

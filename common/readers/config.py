@@ -17,7 +17,8 @@ from common.errors import BadInput
 from common.prices import format_price, parse_amount
 from common.readers.text import MEGABYTE, UNREADABLE, bad_line, read_text
 from common.readers.values import parse_date, parse_time
-from common.settings import MAX_PORT, Dollars, Range, Settings
+from common.settings import Settings
+from common.settings.fields import MAX_PORT, Dollars, Range
 
 MAX_FILE = MEGABYTE
 

@@ -8,13 +8,13 @@ from typing import Final, Self
 import zmq
 
 from common.errors import BadInput
+from common.formats import quote_socket
 from common.formats.market import parse_venue
+from common.formats.quote_socket import HEADER, MAX_RECORDS, RECORD, RECORD_SIZE
 from common.listings import parse_symbol
 from common.prices import parse_price, parse_tick_price
 from gateway.client.errors import ConnectionLost
 from gateway.client.requests import Price
-from gateway.marketdata.sources import quote_decoder
-from gateway.marketdata.sources.quote_decoder import HEADER, MAX_RECORDS, RECORD, RECORD_SIZE
 
 _FRAME_BYTES: Final = MAX_RECORDS * RECORD_SIZE
 _QUEUED_FRAMES: Final = 128
@@ -82,11 +82,11 @@ class Publisher:
     def trade(self, symbol: str, price: Price, shares: int = 100) -> None:
         """An eligible trade: it can elect stops, trigger the SSR and move the bands."""
         _check_shares(shares, least=1)
-        self._send_one(quote_decoder.TRADE, symbol, parse_price(str(price)), 0, shares)
+        self._send_one(quote_socket.TRADE, symbol, parse_price(str(price)), 0, shares)
 
     def closing_print(self, symbol: str, price: Price) -> None:
         """Today's official close, which becomes tomorrow's previous close."""
-        self._send_one(quote_decoder.CLOSE, symbol, parse_price(str(price)), 0, 0)
+        self._send_one(quote_socket.CLOSE, symbol, parse_price(str(price)), 0, 0)
 
     def bands(self, symbol: str, lower: Price | None, upper: Price | None) -> None:
         """Impose price bands, or with None for both release them."""
@@ -95,7 +95,7 @@ class Publisher:
             low, high = parse_tick_price(str(lower)), parse_tick_price(str(upper))
             if low > high:
                 raise BadInput("the lower band is above the upper band")
-        self._send_one(quote_decoder.BANDS, symbol, low, high, 0)
+        self._send_one(quote_socket.BANDS, symbol, low, high, 0)
 
     @staticmethod
     def pack(quotes: Iterable[tuple[str, str, int, int, int, int]]) -> bytes:
@@ -103,7 +103,7 @@ class Publisher:
 
         Here, for speed, prices are whole numbers of $0.0001, and 0 is an absent side.
         """
-        pack, kind = RECORD.pack, quote_decoder.QUOTE
+        pack, kind = RECORD.pack, quote_socket.QUOTE
         try:
             return b"".join(
                 pack(kind, _venue(venue), _symbol(symbol), bid, ask, bid_size, ask_size)

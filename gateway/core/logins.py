@@ -7,7 +7,8 @@ from typing import Any
 import msgpack
 
 from common import users
-from common.settings import Limits, Settings
+from common.settings import Settings
+from common.settings.users import Limits
 
 _FIELDS: dict[str, tuple[type, object]] = {  # each field's type and default
     "user": (str, ""),

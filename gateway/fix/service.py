@@ -12,7 +12,7 @@ from typing import Any, Final
 
 from common.errors import BadInput
 from common.process.service import Launch, Service
-from common.settings import Fix
+from common.settings.fix import FixSettings
 from gateway.core.router import MAX_CONNECTIONS, Router
 from gateway.fix.connection import Connection
 from gateway.fix.journal import Journal
@@ -107,7 +107,7 @@ class FixGateway(Service):
             self.work(*self.connections.values())
 
 
-def _read_tls(fix: Fix) -> ssl.SSLContext | None:
+def _read_tls(fix: FixSettings) -> ssl.SSLContext | None:
     if fix.tls_certificate is None:
         return None
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)

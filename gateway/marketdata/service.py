@@ -4,10 +4,10 @@ import asyncio
 from itertools import count
 from typing import Any, Final
 
-from common import settings
 from common.errors import BadInput, unknown
 from common.formats.market import SESSIONS, venue_code
 from common.process.service import Launch, Service, watch_real_clock
+from common.settings.market import MarketSettings
 from gateway.marketdata import views
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.journal import Journal
@@ -189,7 +189,7 @@ class MarketData(Service):
             if trades or self._source.has_own_clock:
                 self._journal.checkpoint(trades=trades)
 
-    def _make_source(self, chosen: settings.Market) -> Source:
+    def _make_source(self, chosen: MarketSettings) -> Source:
         if chosen.source == "tape":
             return Playback(self._market, self._fanout, self._journal, chosen)
         if chosen.quotes or chosen.trades:
@@ -206,13 +206,13 @@ class MarketData(Service):
         return self._simulator
 
 
-def _hours(chosen: settings.Market) -> Hours | None:
+def _hours(chosen: MarketSettings) -> Hours | None:
     if chosen.source == "tape" or chosen.real_hours:
         return Hours(weekends=chosen.source == "tape", before_2020=chosen.bands_before_2020)
     return None
 
 
-def _identity(chosen: settings.Market) -> list[Any]:
+def _identity(chosen: MarketSettings) -> list[Any]:
     """The settings under which yesterday's prices and clock would mean nothing."""
     start = [f"{chosen.start_date} {chosen.start}"] if chosen.start_date or chosen.start else []
     if chosen.source == "tape":

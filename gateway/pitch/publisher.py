@@ -9,7 +9,8 @@ import zmq
 
 from common.errors import BadInput
 from common.process import sockets
-from common.settings import MAX_PORT, Pitch
+from common.settings.fields import MAX_PORT
+from common.settings.pitch import PitchSettings
 from gateway.pitch import topics
 
 _QUEUED_MESSAGES: Final = 16_384  # for each subscriber, which misses those beyond
@@ -20,7 +21,7 @@ _UDP_BUFFER: Final = 4 << 20
 _FAREWELL_MILLISECONDS: Final = 1000
 
 
-def udp_address(chosen: Pitch) -> tuple[str, int] | None:
+def udp_address(chosen: PitchSettings) -> tuple[str, int] | None:
     if chosen.udp is None:
         return None
     host, _, port = chosen.udp.rpartition(":")

@@ -1,20 +1,13 @@
-"""Admin commands: how each is declared, and how a list of words becomes a call."""
+"""Admin commands: how each is declared, and how its arguments are read."""
 
 import argparse
 import re
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from functools import cache
-from importlib import import_module
 from typing import Any, Final, NoReturn, TypeVar
 
-from common.errors import BadInput, unknown
-
-_MODULES: Final = (
-    "ops.daemon.handlers.exchange",
-    "ops.daemon.handlers.explain",
-    "ops.daemon.handlers.market",
-)
+from common.errors import BadInput
+from common.prices import parse_amount, parse_tick_price
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
 Argument = tuple[str, dict[str, Any]]
@@ -32,7 +25,7 @@ class _Parser(argparse.ArgumentParser):
         raise BadInput(f"{message[:200]}; {' '.join(self.format_usage().split())}")
 
 
-_commands: dict[str, Command] = {}
+DECLARED: Final[dict[str, Command]] = {}
 
 
 def argument(name: str, help: str, **options: Any) -> Argument:
@@ -47,28 +40,10 @@ def command(name: str, summary: str, *arguments: Argument) -> Callable[[Handler]
         parser = _Parser(prog=name, description=summary, add_help=False)
         for flag, options in arguments:
             parser.add_argument(flag, **options)
-        _commands[name] = Command(summary, parser, handler)
+        DECLARED[name] = Command(summary, parser, handler)
         return handler
 
     return register
-
-
-@cache
-def commands() -> dict[str, Command]:
-    for module in _MODULES:
-        import_module(module)
-    return _commands
-
-
-def find(name: str) -> Command:
-    if name not in commands():
-        raise unknown("admin command", name, commands())
-    return commands()[name]
-
-
-def parse(words: Sequence[str]) -> tuple[Command, dict[str, Any]]:
-    chosen = find(words[0] if words else "")
-    return chosen, vars(chosen.parser.parse_args(words[1:]))
 
 
 def whole(text: str, what: str, lowest: int, highest: int) -> int:
@@ -77,3 +52,29 @@ def whole(text: str, what: str, lowest: int, highest: int) -> int:
             f"{what} must be a whole number from {lowest} to {highest}, not {text[:40]!r}"
         )
     return int(text)
+
+
+def parse_side(text: str) -> tuple[int, int]:
+    """The price and the shares of one side of a quote."""
+    if text == "-":
+        return 0, 0
+    shares, at, price = text.rpartition("@")
+    return parse_tick_price(price), whole(shares, "a size", 0, 2**31 - 1) if at else 100
+
+
+def parse_bands(words: list[str]) -> tuple[int, int]:
+    if words == ["off"]:
+        return 0, 0
+    if len(words) != 2:
+        raise BadInput("give the lower and the upper band, or off")
+    lower, upper = map(parse_tick_price, words)
+    if lower > upper:
+        raise BadInput(f"the lower band {words[0]} is above the upper band {words[1]}")
+    return lower, upper
+
+
+def parse_fee(text: str) -> int:
+    fee = parse_amount(text)
+    if abs(fee) > 100_0000:
+        raise BadInput(f"a fee or a rebate is at most $100 a share, not {text}")
+    return fee

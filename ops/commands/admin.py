@@ -5,9 +5,9 @@ import json
 from typing import Any
 
 from common.errors import BadInput
-from ops.admin import grammar
 from ops.admin.client import Admin
 from ops.commands.options import add_state
+from ops.daemon import handlers
 from ops.tables import cell, render
 
 _PROCESS_COLUMNS = ("name", "pid", "state", "restarts", "cpus", "compiled", "cpu_seconds")
@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _add_options(parser)
     parser.add_argument("words", nargs=argparse.REMAINDER, metavar="COMMAND ...")
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    summaries = (f"  {name:<12}{command.summary}" for name, command in grammar.commands().items())
+    summaries = (f"  {name:<12}{command.summary}" for name, command in handlers.commands().items())
     parser.epilog = "\n".join(["commands:", *summaries])
 
 
@@ -29,9 +29,9 @@ def run(arguments: argparse.Namespace) -> int:
     if not words:
         raise BadInput("name an admin command; `halftick admin --help` lists them")
     if "--help" in words or "-h" in words:
-        grammar.find(words[0]).parser.print_help()
+        handlers.find(words[0]).parser.print_help()
         return 0
-    grammar.parse(words)
+    handlers.parse(words)
     with Admin(arguments.state) as admin:
         result = admin(*words)
     if arguments.json:

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from common.readers.config import read_settings, settings_from
-from common.settings import DEFAULT_PORT, DEFAULT_STATE, Market, Settings
+from common.settings import DEFAULT_PORT, DEFAULT_STATE, Settings
+from common.settings.market import MarketSettings
 from ops.commands.options import default_state
 from ops.daemon.serving import serve
 
@@ -49,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _market(market: Market, arguments: argparse.Namespace) -> Market:
+def _market(market: MarketSettings, arguments: argparse.Namespace) -> MarketSettings:
     """The flags are read as the file's settings are, so they take the same spellings."""
     flags = ("quotes", "trades", "speed", "start", "start_date", "feed_port")
     given = {name: value for name in flags if (value := getattr(arguments, name)) is not None}

@@ -13,8 +13,8 @@ from typing import Any, Final, Self
 import msgpack
 
 from common.errors import BadInput, HalftickError
-from ops.admin import grammar
 from ops.admin.client import SOCKET, short_path
+from ops.daemon import handlers
 from ops.daemon.supervisor import Supervisor
 
 _MAX_REQUEST: Final = 64 << 10
@@ -53,7 +53,7 @@ class AdminServer:
         time = datetime.now(UTC).isoformat(timespec="milliseconds")
         entry = {"time": time, "source": source, "command": words, "error": None}
         try:
-            command, arguments = grammar.parse(words)
+            command, arguments = handlers.parse(words)
             return await command.handler(self._supervisor, **arguments)
         except HalftickError as error:
             entry["error"] = str(error)

@@ -8,7 +8,8 @@ from urllib.parse import urlsplit
 
 from common import users
 from common.errors import BadInput
-from common.settings import Pitch, Settings
+from common.settings import Settings
+from common.settings.pitch import PitchSettings
 
 LOOPBACK: Final = "127.0.0.1"
 
@@ -33,7 +34,7 @@ def check_access(settings: Settings) -> None:
             f"listening on {settings.host} needs both `users` and `curve_key` in the "
             "configuration; `halftick secret` makes them"
         )
-    if settings.pitch.port is None and settings.pitch != Pitch():
+    if settings.pitch.port is None and settings.pitch != PitchSettings():
         raise BadInput("the settings under [pitch] need pitch.port, which turns the feed on")
     if not is_loopback(settings.pitch.host) and not settings.users:
         raise BadInput(f"a feed on {settings.pitch.host} needs `users` in the configuration")

@@ -16,8 +16,8 @@ from pathlib import Path
 from time import time_ns
 from typing import Any, Final
 
-from common import settings
 from common.errors import StateError
+from common.settings.journal import JournalSettings
 from ops.state.directory import State
 from ops.state.opening import lock
 from shards import history, journal
@@ -70,7 +70,7 @@ def _end_of(books: Path) -> int:
 
 def _move(old: State, new: State) -> None:
     engines = [
-        journal.Journal(old.shard_directory(shard), shard, old.shards, settings.Journal()).engine
+        journal.Journal(old.shard_directory(shard), shard, old.shards, JournalSettings()).engine
         for shard in range(old.shards)
     ]
     _check_movable(engines, new)

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from common.build import is_compiled
-from ops.admin import grammar
+from ops.daemon import handlers
 from ops.lab import BadInput, Exchange
 from support.commands import run
 from support.shared import PROJECT, shared
@@ -140,7 +140,7 @@ def test_a_directory_with_no_exchange_is_named(tmp_path):
     assert run("admin", "--state", tmp_path, "status") == (2, "", message)
 
 
-@pytest.mark.parametrize("name", grammar.commands())
+@pytest.mark.parametrize("name", handlers.commands())
 def test_every_command_has_help_and_is_in_the_manual(name):
     assert run("admin", name, "--help").out.startswith(f"usage: {name}")
     assert f"| `{name}" in (PROJECT / "docs/admin.md").read_text()

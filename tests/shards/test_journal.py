@@ -6,10 +6,10 @@ import time
 import pytest
 from librt.strings import BytesWriter
 
-from common import settings
 from common.disk.storage import Appender
 from common.errors import StateError
 from common.formats import inputs, market
+from common.settings.journal import JournalSettings
 from shards import history, journal
 from shards.engine import snapshots
 from shards.engine.engine import Engine
@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 
 
 def recover(directory, **chosen):
-    return Journal(directory, 0, 1, settings.Journal(**chosen))
+    return Journal(directory, 0, 1, JournalSettings(**chosen))
 
 
 def begin(directory, **chosen):

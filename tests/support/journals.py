@@ -2,11 +2,11 @@
 
 import asyncio
 
-from common import settings
 from common.disk.storage import Appender
 from common.formats import wire
 from common.listings import Listing
 from common.prices import parse_price
+from common.settings.journal import JournalSettings
 from gateway.client import requests
 from ops.scenario.backends import LocalStage
 from ops.scenario.script import Amend, Enter, Operate
@@ -64,7 +64,7 @@ class Recording(LocalStage):
         self._forgery = (b"", b"")
 
     def snapshot(self):
-        journal = Journal(self.files, 0, 1, settings.Journal())
+        journal = Journal(self.files, 0, 1, JournalSettings())
         journal.open()
         asyncio.run(journal.close())
         self._journal += 1

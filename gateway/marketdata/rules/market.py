@@ -1,6 +1,6 @@
 """The whole market as a state machine, with no clock, file, socket or random number.
 
-Quotes, trades, time and the operator's changes go in. The records of `common.formats.market` come out,
+Quotes, trades, time and the operator's changes go in. Market records come out,
 and wait for each shard until they are taken.
 """
 

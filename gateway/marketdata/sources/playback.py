@@ -9,10 +9,10 @@ from datetime import timedelta
 from itertools import islice
 from typing import Any, Final
 
-from common import settings
 from common.errors import BadInput, HalftickError
 from common.formats.market import venue_code
 from common.newyork import date_of, midnight
+from common.settings.market import MarketSettings
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.journal import Journal
 from gateway.marketdata.rules.market import Market
@@ -55,7 +55,7 @@ class Playback(Source):
     """The shards are kept out while it seeks, so that nobody trades on the prices it passes."""
 
     def __init__(
-        self, market: Market, fanout: Fanout, journal: Journal, chosen: settings.Market
+        self, market: Market, fanout: Fanout, journal: Journal, chosen: MarketSettings
     ) -> None:
         super().__init__(market, fanout)
         if chosen.quotes is None:

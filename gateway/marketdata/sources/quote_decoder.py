@@ -1,32 +1,28 @@
-"""The feed socket's frames, on which users publish. docs/market-data.md has them to the byte."""
+"""Checks the frames that arrive on the quote socket, and applies them to the market."""
 
-import struct
-from typing import Final, final
+from typing import final
 
 from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
+from common.formats.quote_socket import (
+    BANDS,
+    CLOSE,
+    FIRST_PRICE,
+    FIRST_SIZE,
+    HEADER,
+    HEADER_SIZE,
+    MAX_RECORDS,
+    QUOTE,
+    RECORD_SIZE,
+    SECOND_PRICE,
+    SECOND_SIZE,
+    SYMBOL,
+    TRADE,
+    VENUE,
+)
 from common.prices import MAX_PRICE, is_valid_price
 from gateway.marketdata.rules.market import Market
-
-HEADER: Final = b"HTMD\x01\0\0\0"  # the fifth byte is the version
-HEADER_SIZE: Final = 8
-MAX_RECORDS: Final = 4096
-
-# kind, venue, symbol, two prices, two sizes
-RECORD: Final = struct.Struct("<i4s16sqqii")
-RECORD_SIZE: Final = 48
-_VENUE: Final = 4
-_SYMBOL: Final = 8
-_FIRST_PRICE: Final = 24
-_SECOND_PRICE: Final = 32
-_FIRST_SIZE: Final = 40
-_SECOND_SIZE: Final = 44
-
-QUOTE: Final = 1
-TRADE: Final = 2
-CLOSE: Final = 3
-BANDS: Final = 4
 
 
 def _is_venue(code: i64) -> bool:
@@ -55,7 +51,7 @@ class Decoder:
         for stock in self._market.stocks[len(self._numbers) :]:
             self._numbers[stock.symbol.encode().ljust(16, b"\0")] = stock.number
         for at in range(i64(HEADER_SIZE), HEADER_SIZE + size, RECORD_SIZE):
-            symbol = self._numbers.get(frame[at + _SYMBOL : at + _FIRST_PRICE])
+            symbol = self._numbers.get(frame[at + SYMBOL : at + FIRST_PRICE])
             if symbol is None:
                 self.dropped["unknown_symbol"] += 1
             elif not self._apply_record(frame, at, symbol):
@@ -63,11 +59,11 @@ class Decoder:
 
     def _apply_record(self, frame: bytes, at: i64, symbol: i64) -> bool:
         kind = read_i32_le(frame, at)
-        venue = i64(read_i32_le(frame, at + _VENUE))
-        first = read_i64_le(frame, at + _FIRST_PRICE)
-        second = read_i64_le(frame, at + _SECOND_PRICE)
-        first_size = i64(read_i32_le(frame, at + _FIRST_SIZE))
-        second_size = i64(read_i32_le(frame, at + _SECOND_SIZE))
+        venue = i64(read_i32_le(frame, at + VENUE))
+        first = read_i64_le(frame, at + FIRST_PRICE)
+        second = read_i64_le(frame, at + SECOND_PRICE)
+        first_size = i64(read_i32_le(frame, at + FIRST_SIZE))
+        second_size = i64(read_i32_le(frame, at + SECOND_SIZE))
         if first | second | first_size | second_size < 0 or max(first, second) > MAX_PRICE:
             return False
         if kind == QUOTE and _is_venue(venue):

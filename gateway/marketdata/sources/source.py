@@ -6,9 +6,9 @@ import logging
 import time
 from typing import Any, Final
 
-from common import settings
 from common.errors import BadInput
 from common.newyork import SECOND, YEARS, date_of
+from common.settings.market import MarketSettings
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.rules.hours import instant
 from gateway.marketdata.rules.market import Market
@@ -22,7 +22,7 @@ _QUOTES_A_TURN: Final = 4096
 _END_OF_TIME: Final = instant(datetime.date(YEARS.stop, 1, 1), datetime.time())
 
 
-def start_time(chosen: settings.Market, first: int) -> int:
+def start_time(chosen: MarketSettings, first: int) -> int:
     """When the settings say that the clock starts. Left to itself, it would start at `first`."""
     if chosen.start is None and chosen.start_date is None:
         return first
@@ -78,7 +78,7 @@ class Source:
 class Simulation(Source):
     has_own_clock = True
 
-    def __init__(self, market: Market, fanout: Fanout, chosen: settings.Market) -> None:
+    def __init__(self, market: Market, fanout: Fanout, chosen: MarketSettings) -> None:
         super().__init__(market, fanout)
         if chosen.speed == 0:
             raise BadInput("only a tape plays flat out: give the simulator a speed above 0")

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 from time import monotonic
 from typing import Any, Final
 
-from ops.admin import grammar
+from ops.daemon import handlers
 from ops.daemon.console import ladder
 from ops.daemon.handlers.exchange import list_users
 from ops.daemon.supervisor import Supervisor
@@ -82,7 +82,7 @@ class Readings:
         }
 
     async def order(self, user: str, order: str, symbol: str) -> Any:
-        command, arguments = grammar.parse(["explain", f"--symbol={symbol}", "--", user, order])
+        command, arguments = handlers.parse(["explain", f"--symbol={symbol}", "--", user, order])
         return await command.handler(self._exchange, **arguments)
 
     async def _status(self) -> Row:

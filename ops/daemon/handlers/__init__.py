@@ -1,1 +1,29 @@
-"""The admin commands, one file for each subject."""
+"""The admin commands, one file for each subject. A new file here is found by itself."""
+
+from collections.abc import Sequence
+from functools import cache
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Any
+
+from common.errors import unknown
+from ops.admin.grammar import DECLARED, Command
+
+
+@cache
+def commands() -> dict[str, Command]:
+    for module in iter_modules(__path__):
+        import_module(f"{__name__}.{module.name}")
+    return DECLARED
+
+
+def find(name: str) -> Command:
+    if name not in commands():
+        raise unknown("admin command", name, commands())
+    return commands()[name]
+
+
+def parse(words: Sequence[str]) -> tuple[Command, dict[str, Any]]:
+    """The command that `words` name, and its arguments."""
+    command = find(words[0] if words else "")
+    return command, vars(command.parser.parse_args(words[1:]))

@@ -5,9 +5,9 @@ from typing import Any, Final
 from common.errors import BadInput
 from common.formats import market
 from common.listings import MAX_SYMBOLS
-from common.prices import MAX_SHARES, parse_amount, parse_price, parse_tick_price
+from common.prices import MAX_SHARES, parse_price
 from gateway.marketdata.views import FILTERS, format_time
-from ops.admin.grammar import argument, command, whole
+from ops.admin.grammar import argument, command, parse_bands, parse_fee, parse_side, whole
 from ops.daemon.supervisor import Supervisor
 
 _SYMBOL: Final = argument("symbol", "a listed symbol")
@@ -61,14 +61,6 @@ async def quote(exchange: Supervisor, symbol: str, bid: str, ask: str, venue: st
     await exchange.market.call("quote", symbol=exchange.number(symbol), venue=venue, **sides)
 
 
-def parse_side(text: str) -> tuple[int, int]:
-    """The price and the shares of one side of a quote."""
-    if text == "-":
-        return 0, 0
-    shares, at, price = text.rpartition("@")
-    return parse_tick_price(price), whole(shares, "a size", 0, 2**31 - 1) if at else 100
-
-
 @command(
     "trade",
     "report a trade on another venue",
@@ -92,17 +84,6 @@ async def trade(exchange: Supervisor, symbol: str, price: str, shares: str | Non
 async def bands(exchange: Supervisor, symbol: str, lower: str, upper: str | None) -> None:
     low, high = parse_bands([lower] if upper is None else [lower, upper])
     await exchange.market.call("bands", symbol=exchange.number(symbol), lower=low, upper=high)
-
-
-def parse_bands(words: list[str]) -> tuple[int, int]:
-    if words == ["off"]:
-        return 0, 0
-    if len(words) != 2:
-        raise BadInput("give the lower and the upper band, or off")
-    lower, upper = map(parse_tick_price, words)
-    if lower > upper:
-        raise BadInput(f"the lower band {words[0]} is above the upper band {words[1]}")
-    return lower, upper
 
 
 @command(
@@ -156,13 +137,6 @@ async def set_terms(
         rebate=None if rebate is None else parse_fee(rebate),
         lot=None if lot is None else whole(lot, "the round lot", 1, MAX_SHARES),
     )
-
-
-def parse_fee(text: str) -> int:
-    fee = parse_amount(text)
-    if abs(fee) > 100_0000:
-        raise BadInput(f"a fee or a rebate is at most $100 a share, not {text}")
-    return fee
 
 
 @command("next-day", "end the day: expire orders, drop quotes and bands, carry the SSR forward")

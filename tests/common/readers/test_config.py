@@ -8,7 +8,10 @@ import pytest
 from common.errors import BadInput
 from common.readers import config
 from common.readers.config import check_settings, read_settings, settings_from
-from common.settings import Journal, Limits, Range, Settings, User
+from common.settings import Settings
+from common.settings.fields import Range
+from common.settings.journal import JournalSettings
+from common.settings.users import Limits, User
 from support.forms import TEXT_FORMS
 
 FILE = """\
@@ -50,7 +53,7 @@ def test_a_file_reads_the_same_however_it_is_saved(read, tmp_path, form):
         port=7500,
         fee=25,
         rebate=10,
-        journal=Journal(sync="batch"),
+        journal=JournalSettings(sync="batch"),
         limits=Limits(order_size=5000),
         users={"alice": User("hush", limits=alices_limits)},
     )

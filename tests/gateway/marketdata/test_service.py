@@ -11,7 +11,6 @@ import msgpack
 import pytest
 import uvloop
 
-from common import settings
 from common.disk import compacting
 from common.disk.storage import Reader, write_file
 from common.errors import BadInput, HalftickError, StateError
@@ -19,6 +18,8 @@ from common.formats import market as records
 from common.listings import Listing
 from common.process import links
 from common.process.service import Launch
+from common.settings import Settings
+from common.settings.market import MarketSettings
 from gateway.client.publisher import Publisher
 from gateway.marketdata import fanout
 from gateway.marketdata.service import MarketData
@@ -81,7 +82,7 @@ async def connect():
 
 
 def make(listeners=None, more=(), restarted=False, **market):
-    chosen = settings.Settings(shards=1, market=settings.Market(**market))
+    chosen = Settings(shards=1, market=MarketSettings(**market))
     listings = [Listing("X", 10_0000, 1), *more]
     launch = Launch("marketdata", 0, chosen, listings, JOURNAL.parent, listeners or {}, restarted)
     return MarketData(launch)

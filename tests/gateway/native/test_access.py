@@ -11,7 +11,8 @@ from common.errors import BadInput
 from common.formats import wire
 from common.formats.reports import records
 from common.process import curve
-from common.settings import Settings, User
+from common.settings import Settings
+from common.settings.users import User
 from gateway.client import Client, ConnectionLost, Refused, requests
 from ops.daemon.network import check_access
 from ops.lab import Exchange

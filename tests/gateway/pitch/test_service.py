@@ -11,7 +11,7 @@ import zmq
 
 from common.errors import BadInput
 from common.process.sockets import open_socket
-from common.settings import Pitch
+from common.settings.pitch import PitchSettings
 from gateway.client import ConnectionLost, Subscriber
 from gateway.pitch import topics
 from gateway.pitch.messages import HEADER, decode
@@ -247,7 +247,7 @@ def test_a_feed_that_is_set_up_wrongly_does_not_start(pitch, cause):
 )
 def test_a_udp_address_is_checked_before_anything_is_sent(udp, cause):
     with pytest.raises(BadInput, match=cause):
-        udp_address(Pitch(port=0, udp=udp))
+        udp_address(PitchSettings(port=0, udp=udp))
 
 
 def test_a_subscriber_gives_up_on_a_port_that_says_nothing():

@@ -10,12 +10,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ops.admin import grammar
 from ops.admin.client import SOCKET, short_path
+from ops.daemon import handlers
 from ops.lab import BadInput, Exchange
 from support.daemon import pids
 
-COMMANDS = st.sampled_from(sorted(grammar.commands().keys() - {"stop"}))
+COMMANDS = st.sampled_from(sorted(handlers.commands().keys() - {"stop"}))
 LIKELY = ["A", "-", "--", "--all", "--user", "--limit", "off", "0", "1", "9" * 30, "1e999", "1@1"]
 WORDS = st.lists(st.sampled_from(LIKELY) | st.text(max_size=8), max_size=4)
 

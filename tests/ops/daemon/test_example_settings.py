@@ -6,7 +6,8 @@ from dataclasses import asdict, fields
 from pathlib import Path
 
 from common.readers.config import read_settings
-from common.settings import Settings, User
+from common.settings import Settings
+from common.settings.users import User
 
 EXAMPLE = Path(__file__).parents[3] / "docs/examples/halftick.toml"
 EVERYTHING = re.sub(r"(?m)^#(?=\S)", "", EXAMPLE.read_text())

@@ -2,8 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common.prices import MAX_PRICE
-from gateway.marketdata.sources.quote_decoder import (
+from common.formats.quote_socket import (
     BANDS,
     CLOSE,
     HEADER,
@@ -11,8 +10,9 @@ from gateway.marketdata.sources.quote_decoder import (
     QUOTE,
     RECORD,
     TRADE,
-    Decoder,
 )
+from common.prices import MAX_PRICE
+from gateway.marketdata.sources.quote_decoder import Decoder
 from support.marketdata import OneStock
 
 GOOD = RECORD.pack(QUOTE, b"N", b"X", 10_1000, 10_1200, 100, 200)

@@ -1,0 +1,27 @@
+"""The `[users]` and `[limits]` tables."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from common.prices import MAX_PRICE, MAX_SHARES
+from common.settings.fields import Dollars, Range
+
+MAX_NOTIONAL = MAX_SHARES * MAX_PRICE
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What one user may do. The first two start at the most that the rulebook allows."""
+
+    order_size: Annotated[int, Range(1, MAX_SHARES)] = MAX_SHARES
+    notional: Annotated[Dollars, Range(1, MAX_NOTIONAL)] = Dollars(MAX_NOTIONAL)
+    open_orders: Annotated[int, Range(1, 10**9)] = 2_000_000  # on each shard
+    # Requests a second, in bursts of up to a second's worth.
+    message_rate: Annotated[int, Range(1, 10**9)] = 10_000_000
+
+
+@dataclass(frozen=True)
+class User:
+    secret_hash: str = field(repr=False)
+    firm: str | None = None  # by default, the user's name
+    limits: Limits | None = None  # by default, the exchange's
