@@ -97,7 +97,7 @@ class Clients:
     def _answer_syncs(self) -> None:
         """A sync also waits for the user's routed orders, while they can come back."""
         for client in list(self._syncing):
-            if not client.account.orders_away or self._engine.floor.stale:
+            if not client.account.orders_away or self._engine.context.stale:
                 client.link.send(links.SYNC, client.connection, self._syncing.pop(client))
 
     async def _catch_up(self, client: Client, seen: int | None) -> None:

@@ -1,6 +1,6 @@
 """A shard's files, and reading them. Reading is safe while the shard runs.
 
-    journal-N    a `Mark` in msgpack, then one record for each batch: its inputs and its reports
+    journal-N    a `JournalPosition` in msgpack, then each batch's inputs and reports
     snapshot-N   the engine as it was before journal-N (`shards.engine.snapshots`), in msgpack
 
 Journals are numbered without a gap, and the oldest always has its snapshot.
@@ -29,7 +29,7 @@ class Batch(NamedTuple):
     reports: bytes
 
 
-class Mark(NamedTuple):
+class JournalPosition(NamedTuple):
     """A place in the journals, and what came before it."""
 
     journal: int
@@ -78,10 +78,10 @@ def check_latest(directory: Path, most: int) -> None:
             most -= reader.end
 
 
-def read_mark(directory: Path, number: int) -> Mark:
+def read_position(directory: Path, number: int) -> JournalPosition:
     path = path_of(directory, JOURNAL, number)
     for record in Reader(path, JOURNAL):
-        return Mark(*msgpack.unpackb(record))
+        return JournalPosition(*msgpack.unpackb(record))
     raise StateError(f"{path} is cut short; restore it from a backup")
 
 

@@ -32,7 +32,7 @@ from common.settings.journal import JournalSettings
 from shards import history
 from shards.engine import snapshots
 from shards.engine.engine import Engine
-from shards.history import DAY, JOURNAL, SNAPSHOT, Batch, Cursor, Mark, path_of
+from shards.history import DAY, JOURNAL, SNAPSHOT, Batch, Cursor, JournalPosition, path_of
 
 _MEGABYTE: Final = 1 << 20
 _MARK_EVERY: Final = 4 * _MEGABYTE
@@ -59,8 +59,8 @@ class Journal:
         self.engine = snapshots.restore(
             history.read_snapshot(directory, self._snapshot), shard, shards
         )
-        self._starts = [history.read_mark(directory, n) for n in self._numbers(JOURNAL)]
-        self._recent: deque[Mark] = deque(maxlen=64)
+        self._starts = [history.read_position(directory, n) for n in self._numbers(JOURNAL)]
+        self._recent: deque[JournalPosition] = deque(maxlen=64)
         self._unsaved = self._unmarked = 0  # bytes since the last snapshot, and the last mark
         self._tail = self._replay()
         self.written = 0
@@ -69,7 +69,7 @@ class Journal:
         self._thread = ThreadPoolExecutor(1, initializer=_leave_the_core)
 
     @property
-    def beginning(self) -> Mark:
+    def beginning(self) -> JournalPosition:
         """Where the history that is kept begins."""
         return self._starts[0]
 
@@ -94,7 +94,9 @@ class Journal:
         self._grew(size, self._starts[-1].journal, self._file.size)
         return Batch(time, inputs, reports)
 
-    async def read(self, is_early_enough: Callable[[Mark], bool]) -> AsyncIterator[Batch]:
+    async def read(
+        self, is_early_enough: Callable[[JournalPosition], bool]
+    ) -> AsyncIterator[Batch]:
         """The batches from the latest mark that will do up to the present, while trading goes on.
 
         They end early if that part of the history is pruned or damaged.
@@ -239,12 +241,12 @@ class Journal:
         ]
 
 
-def _mark(engine: Engine, journal: int, offset: int) -> Mark:
+def _mark(engine: Engine, journal: int, offset: int) -> JournalPosition:
     last_reports = [account.last_report for account in engine.accounts]
-    return Mark(journal, offset, time_ns(), engine.floor.last_trade, last_reports)
+    return JournalPosition(journal, offset, time_ns(), engine.context.last_trade, last_reports)
 
 
-def _begin_journal(directory: Path, mark: Mark) -> Path:
+def _begin_journal(directory: Path, mark: JournalPosition) -> Path:
     path = path_of(directory, JOURNAL, mark.journal)
     write_file(path, JOURNAL, [msgpack.packb(mark)])
     return path

@@ -10,12 +10,12 @@ from shards.history import Batch
 from shards.pipeline import Pipeline
 
 _SILENT_SECONDS: Final = 3
-_MOST_BACKLOG: Final = 64 << 20
+_MAX_BACKLOG: Final = 64 << 20
 
 log = logging.getLogger(__name__)
 
 
-class MarketFeed:
+class MarketConnection:
     def __init__(self, pipeline: Pipeline, shard: int) -> None:
         self.pipeline = pipeline
         self.shard = shard
@@ -34,7 +34,7 @@ class MarketFeed:
             await asyncio.sleep(1)
             if self.link is not None:
                 self.link.silent_seconds += 1
-                if self.link.silent_seconds > _SILENT_SECONDS or self.link.backlog > _MOST_BACKLOG:
+                if self.link.silent_seconds > _SILENT_SECONDS or self.link.backlog > _MAX_BACKLOG:
                     self.link.close()
 
     def _send_records(self, batch: Batch) -> None:
@@ -44,7 +44,7 @@ class MarketFeed:
 
 
 class MarketLink(links.Link):
-    def __init__(self, feed: MarketFeed) -> None:
+    def __init__(self, feed: MarketConnection) -> None:
         super().__init__()
         self._feed = feed
         self._pipeline = feed.pipeline

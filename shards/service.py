@@ -14,7 +14,7 @@ from common.process.service import Launch, Service, watch_real_clock
 from shards import history, reports, tap, views
 from shards.clients import Clients, GatewayLink
 from shards.journal import Journal
-from shards.marketlink import MarketFeed
+from shards.marketlink import MarketConnection
 from shards.pipeline import Pipeline
 
 _PATIENCE_SECONDS: Final = 2.0  # after a restart, before taking cancels without market data
@@ -35,7 +35,7 @@ class Shard(Service):
         self._engine = self._journal.engine
         self._pipeline = Pipeline(self._journal)
         self._clients = Clients(self._pipeline, self.spawn)
-        self._market = MarketFeed(self._pipeline, launch.index)
+        self._market = MarketConnection(self._pipeline, launch.index)
 
     async def start(self) -> None:
         self._journal.open()
@@ -68,8 +68,8 @@ class Shard(Service):
             "requests": sum(account.last_request for account in accounts),
             "reports": sum(account.last_report for account in accounts),
             "market_records": self._market.records,
-            "routed_orders": len(self._engine.floor.routes),
-            "stale": self._engine.floor.stale,
+            "routed_orders": len(self._engine.context.routes),
+            "stale": self._engine.context.stale,
             "batches": self._pipeline.batches,
             "batch_p50_us": round(durations[len(durations) // 2] * 1e6),
             "batch_p99_us": round(durations[len(durations) * 99 // 100] * 1e6),
@@ -116,7 +116,7 @@ class Shard(Service):
     async def bust(self, trade: int) -> views.Row:
         if trade <= self._journal.beginning.last_trade:
             raise BadInput(f"trade {trade} is from before a reshard, or older than the retention")
-        if trade <= self._engine.floor.last_trade:
+        if trade <= self._engine.context.last_trade:
             async for batch in self._journal.read(lambda mark: mark.last_trade < trade):
                 if trade in self._engine.busted:
                     raise BadInput(f"trade {trade} is already busted")
@@ -137,7 +137,7 @@ class Shard(Service):
 
     async def _expire_orders(self) -> None:
         """Any batch expires the `gtd` orders that are due. In a lull, an empty one does."""
-        expiries = self._engine.floor.expiries
+        expiries = self._engine.context.expiries
         while True:
             await asyncio.sleep(_EXPIRY_SECONDS)
             if expiries and expiries.peekitem(0)[0][0] <= time_ns():

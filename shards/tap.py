@@ -19,7 +19,7 @@ from shards.engine.orders import UNLIMITED
 from shards.history import Batch
 from shards.pipeline import Pipeline
 
-_BYTES_A_TURN: Final = 32 << 10
+_BYTES_PER_TURN: Final = 32 << 10
 _PATIENCE_SECONDS: Final = 0.1
 
 Spawn = Callable[[Coroutine[Any, Any, None]], object]
@@ -38,7 +38,7 @@ def restatement(engine: Engine) -> Iterator[list[Batch]]:
     books = engine.listed_books()
     while books:
         records, reports = BytesWriter(), BytesWriter()
-        while books and len(records) + len(reports) < _BYTES_A_TURN:
+        while books and len(records) + len(reports) < _BYTES_PER_TURN:
             _describe(books.pop(), records, reports)
         time = engine.outbox.time
         yield [

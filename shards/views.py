@@ -15,12 +15,12 @@ from shards.engine.terms import Terms
 
 Row = dict[str, Any]
 
-MOST_ROWS: Final = 200_000  # as the shard takes no orders while it makes a list
+MAX_ROWS: Final = 200_000  # as the shard takes no orders while it makes a list
 
 
 def book_view(book: Book, depth: int = 0) -> Row:
     """`depth` limits each list of orders, unless it is 0."""
-    off_book = [] if book.watch is None else book.watch.off_book
+    off_book = [] if book.reprice_index is None else book.reprice_index.off_book
     waiting = sorted(off_book, key=lambda order: order.arrival)
     return {
         "bids": _rows(_resting(book.bids, depth)),
@@ -86,9 +86,9 @@ def _rows(orders: list[Order]) -> list[Row]:
 
 
 def _few_enough(orders: Iterable[Order]) -> list[Order]:
-    chosen = list(islice(orders, MOST_ROWS + 1))
-    if len(chosen) > MOST_ROWS:
-        raise BadInput(f"that is over {MOST_ROWS} orders; ask for fewer with --limit or --depth")
+    chosen = list(islice(orders, MAX_ROWS + 1))
+    if len(chosen) > MAX_ROWS:
+        raise BadInput(f"that is over {MAX_ROWS} orders; ask for fewer with --limit or --depth")
     return chosen
 
 

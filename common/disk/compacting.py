@@ -16,7 +16,7 @@ from common.disk import storage
 
 Result = TypeVar("Result")
 
-_LEAST_GROWTH: Final = 8 << 20  # bytes, between compactions
+_MIN_GROWTH: Final = 8 << 20  # bytes, between compactions
 _SYNC_SECONDS: Final = 1.0
 
 log = logging.getLogger(__name__)
@@ -98,7 +98,7 @@ class CompactingFile:
 
     def _continue_in(self, path: Path) -> None:
         self._appender = storage.Appender(path)
-        self._compact_at = 2 * self._appender.size + _LEAST_GROWTH
+        self._compact_at = 2 * self._appender.size + _MIN_GROWTH
         self._is_synced = True
 
     async def _in_background(self, work: Callable[[], Result]) -> Result:

@@ -14,7 +14,7 @@ import msgpack
 
 _HEADER: Final = struct.Struct("<IIqq")  # length of the body, kind, tag, number
 _HIGH_WATER: Final = 1 << 20
-_MOST_BACKLOG: Final = 256 << 20
+_MAX_BACKLOG: Final = 256 << 20
 _RETRY_SECONDS: Final = 0.02
 
 # Between the supervisor and a child, in msgpack. tag: the call.
@@ -70,7 +70,7 @@ class Link(asyncio.Protocol):
 
         A link whose other end has fallen too far behind is closed, and the next one catches up.
         """
-        if self.transport.get_write_buffer_size() > _MOST_BACKLOG:
+        if self.transport.get_write_buffer_size() > _MAX_BACKLOG:
             self.close()
         elif not self.transport.is_closing():
             self.transport.writelines((_HEADER.pack(len(body), kind, tag, number), body))

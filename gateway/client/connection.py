@@ -19,7 +19,7 @@ from gateway.client.session import Session
 DEFAULT_ENDPOINT: Final = f"tcp://127.0.0.1:{DEFAULT_PORT}"
 PUMP_SECONDS: Final = 0.1  # the longest that a connection should go without a `pump`
 
-_FRAMES_A_PUMP: Final = 256
+_FRAMES_PER_PUMP: Final = 256
 _ASK_MILLISECONDS: Final = 2
 _LOGOUT_MILLISECONDS: Final = 500
 
@@ -52,7 +52,7 @@ class Connection:
             immediate=1,
             probe_router=1,
             sndhwm=0,  # the window bounds it
-            rcvhwm=_FRAMES_A_PUMP,
+            rcvhwm=_FRAMES_PER_PUMP,
             rcvtimeo=_ASK_MILLISECONDS,
             reconnect_ivl=50,
         )
@@ -74,7 +74,7 @@ class Connection:
         """
         now = self._wake()
         self.flush()
-        for _ in range(_FRAMES_A_PUMP):
+        for _ in range(_FRAMES_PER_PUMP):
             if not is_readable(self.socket):
                 self._keep_alive(now)
                 return self.flush() and is_readable(self.socket)
@@ -127,7 +127,7 @@ class Connection:
         if not self.failure:
             self.failure = failure or ConnectionLost("the client is closed")
             self.flush()
-            self.session.say(wire.LOGOUT)
+            self.session.queue_frame(wire.LOGOUT)
             self.flush()
             self.socket.close(_LOGOUT_MILLISECONDS)
 
@@ -163,6 +163,6 @@ class Connection:
             self._fail(self.timed_out())
         if now - self._spoke >= wire.HEARTBEAT_SECONDS:
             if self.session.welcomed:
-                self.session.say(wire.HEARTBEAT)
+                self.session.queue_frame(wire.HEARTBEAT)
             else:
                 self.session.log_in()

@@ -18,7 +18,7 @@ from gateway.client.requests import Price
 
 _FRAME_BYTES: Final = MAX_RECORDS * RECORD_SIZE
 _QUEUED_FRAMES: Final = 128
-_MOST_SHARES: Final = 2**31 - 1
+_MAX_SHARES: Final = 2**31 - 1
 
 
 @lru_cache(maxsize=1 << 18)
@@ -129,7 +129,5 @@ class Publisher:
 
 
 def _check_shares(shares: int, least: int) -> None:
-    if not (isinstance(shares, int) and least <= shares <= _MOST_SHARES):
-        raise BadInput(
-            f"the size {shares!r} is not a whole number from {least} to {_MOST_SHARES:,}"
-        )
+    if not (isinstance(shares, int) and least <= shares <= _MAX_SHARES):
+        raise BadInput(f"the size {shares!r} is not a whole number from {least} to {_MAX_SHARES:,}")

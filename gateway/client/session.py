@@ -52,7 +52,7 @@ class Session:
         self._login = login
         self._frames: list[bytes] = []
         self._sync = 0
-        self.requests_a_frame: i64 = wire.MAX_REQUESTS_A_FRAME  # at most
+        self.requests_per_frame: i64 = wire.MAX_REQUESTS_PER_FRAME  # at most
         self.welcomed = False
         self.lanes: list[Lane] = []
         self.symbols: list[str] = []  # number n is symbols[n - 1]
@@ -75,9 +75,9 @@ class Session:
             lane.ready = False
         seen = [lane.last_report if lane.known else None for lane in self.lanes]
         login = {**self._login, "last_reports": seen, "known_symbols": len(self.symbols)}
-        self.say(wire.LOGIN, msgpack.packb(login))
+        self.queue_frame(wire.LOGIN, msgpack.packb(login))
 
-    def say(self, kind: int, body: bytes = b"", shard: int = 0) -> None:
+    def queue_frame(self, kind: int, body: bytes = b"", shard: int = 0) -> None:
         self._frames.append(wire.frame(kind, body, shard))
 
     def lane_of(self, symbol: int) -> Lane:
@@ -154,17 +154,17 @@ class Session:
         if lane.sent < last:
             size = wire.REQUEST_SIZE
             due = bytes(lane.kept[(lane.sent - lane.taken) * size : (last - lane.taken) * size])
-            step = int(self.requests_a_frame * size)
+            step = int(self.requests_per_frame * size)
             self._frames += [_REQUESTS + due[at : at + step] for at in range(0, len(due), step)]
             lane.sent = last
         if lane.sync_sent < self._sync and lane.sent == lane.last_request:
             lane.sync_sent = self._sync
-            self.say(wire.SYNC, wire.TOKEN.pack(self._sync), lane.shard)
+            self.queue_frame(wire.SYNC, wire.TOKEN.pack(self._sync), lane.shard)
 
     def _ask_for_orders(self, lane: Lane) -> None:
         self.listing.add(lane.shard)
         if lane.ready:
-            self.say(wire.ORDERS, b"", lane.shard)
+            self.queue_frame(wire.ORDERS, b"", lane.shard)
 
     def _refused(self, refusal: dict[str, str]) -> None:
         if refusal["reason"] not in _RECOVERABLE:

@@ -25,7 +25,7 @@ Condition = Callable[[], object]
 Steps = Generator[Condition, None, Result]
 
 _KEPT_REPORTS: Final = 500_000
-_MOST_UNANSWERED: Final = 65_536
+_MAX_UNANSWERED: Final = 65_536
 _SLOW_SHARD_SECONDS: Final = 2.0
 
 
@@ -106,12 +106,12 @@ class Trader:
         symbol = str(symbol).upper()
         if symbol not in session.numbers:
             asked = session.directories
-            session.say(wire.SYMBOLS, wire.TOKEN.pack(len(session.symbols)))
+            session.queue_frame(wire.SYMBOLS, wire.TOKEN.pack(len(session.symbols)))
             yield lambda: session.directories > asked
         number = session.numbers.get(symbol, 0)
         lane = session.lane_of(number)
-        if not lane.known or len(self._tickets) >= _MOST_UNANSWERED:
-            yield lambda: lane.known and len(self._tickets) < _MOST_UNANSWERED // 2
+        if not lane.known or len(self._tickets) >= _MAX_UNANSWERED:
+            yield lambda: lane.known and len(self._tickets) < _MAX_UNANSWERED // 2
         return number
 
     def _submit(self, symbol: int, request: bytes, order: Order | None = None) -> _Ticket:

@@ -99,7 +99,7 @@ def _is_count(value: object) -> bool:
     return type(value) is int and 0 <= value < 2**63
 
 
-class Allowance:
+class TokenBucket:
     """A user's message rate, as a bucket that holds one second's requests."""
 
     def __init__(self, rate: int) -> None:

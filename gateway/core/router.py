@@ -18,11 +18,11 @@ from common.formats import reasons, wire
 from common.process import links
 from common.process.service import Launch
 from gateway.core.lanes import SEQUENCE_GAP, WINDOW_FULL, Lane, route
-from gateway.core.logins import Allowance, Login, Refusal, read_login
+from gateway.core.logins import Login, Refusal, TokenBucket, read_login
 
 MAX_CONNECTIONS: Final = 1000
 
-_REPORTS_A_FRAME: Final = wire.MAX_REPORTS_A_FRAME * wire.REPORT_SIZE
+_REPORTS_PER_FRAME: Final = wire.MAX_REPORTS_PER_FRAME * wire.REPORT_SIZE
 _FAULTS: Final = {
     SEQUENCE_GAP: "a request's number skips ahead; send again from the first that is unanswered",
     WINDOW_FULL: f"a shard has {wire.WINDOW} of this connection's requests still to answer",
@@ -37,7 +37,7 @@ class Connection:
     number: int
     login: Login
     lanes: list[Lane]
-    allowance: Allowance
+    token_bucket: TokenBucket
     silent_seconds: int = 0
 
 
@@ -52,7 +52,7 @@ class Router:
         self._launch = launch
         self._send = send
         self._numbers = count(1)
-        self._allowances: dict[str, Allowance] = {}  # by user, so that a login refills none
+        self._token_buckets: dict[str, TokenBucket] = {}  # by user, so that a login refills none
         self._busy: set[Connection] = set()
         self._bad_credentials = 0  # since the last tick
 
@@ -94,9 +94,9 @@ class Router:
             else:
                 self._send(connection.peer, wire.frame(wire.HEARTBEAT))
         connected = {connection.login.user for connection in self.by_peer.values()}
-        for user in self._allowances.keys() - connected:
-            if self._allowances[user].is_full():
-                del self._allowances[user]
+        for user in self._token_buckets.keys() - connected:
+            if self._token_buckets[user].is_full():
+                del self._token_buckets[user]
         if self._bad_credentials:  # with no names, as one may be a secret in the wrong field
             log.warning("refused %d login(s) for a wrong user or secret", self._bad_credentials)
             self._bad_credentials = 0
@@ -160,7 +160,7 @@ class Router:
 
     def _route(self, connection: Connection, frame: bytes) -> None:
         if len(frame) % wire.REQUEST_SIZE != wire.HEADER_SIZE or len(frame) > wire.MAX_FRAME:
-            most, size = wire.MAX_REQUESTS_A_FRAME, wire.REQUEST_SIZE
+            most, size = wire.MAX_REQUESTS_PER_FRAME, wire.REQUEST_SIZE
             raise Refusal("bad_frame", f"REQUESTS holds up to {most} records of {size} bytes")
         self._busy.add(connection)
         if fault := route(frame, connection.lanes):
@@ -169,7 +169,7 @@ class Router:
     def _forward(self, connection: Connection, records: bytes, link: "ShardLink") -> None:
         total = len(records) // wire.REQUEST_SIZE
         self.requests += total
-        allowed = connection.allowance.take(total) * wire.REQUEST_SIZE
+        allowed = connection.token_bucket.take(total) * wire.REQUEST_SIZE
         if allowed:
             link.send(links.REQUESTS, connection.number, 0, records[:allowed])
         if allowed < len(records):
@@ -206,9 +206,11 @@ class Router:
             raise Refusal("too_many_connections", f"a gateway takes up to {MAX_CONNECTIONS}")
         if not earlier or earlier.login.user != login.user:
             log.info("%s logged in", login.user)
-        allowance = self._allowances.setdefault(login.user, Allowance(login.limits.message_rate))
+        token_bucket = self._token_buckets.setdefault(
+            login.user, TokenBucket(login.limits.message_rate)
+        )
         lanes = [Lane(last_report) for last_report in login.last_reports]
-        connection = Connection(peer, next(self._numbers), login, lanes, allowance)
+        connection = Connection(peer, next(self._numbers), login, lanes, token_bucket)
         self.by_peer[peer] = self.by_number[connection.number] = connection
         for link in filter(None, self.links):
             self.attach(connection, link)
@@ -233,8 +235,8 @@ class Router:
         self._send(peer, wire.frame(kind, msgpack.packb(fields)))
 
     def _send_records(self, connection: Connection, kind: int, shard: int, body: bytes) -> None:
-        for at in range(0, len(body) or 1, _REPORTS_A_FRAME):
-            self._send(connection.peer, wire.frame(kind, body[at : at + _REPORTS_A_FRAME], shard))
+        for at in range(0, len(body) or 1, _REPORTS_PER_FRAME):
+            self._send(connection.peer, wire.frame(kind, body[at : at + _REPORTS_PER_FRAME], shard))
 
 
 class ShardLink(links.Link):

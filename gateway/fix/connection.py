@@ -15,8 +15,8 @@ from gateway.core.logins import Refusal, read_login
 from gateway.core.router import MAX_CONNECTIONS
 from gateway.fix.dictionary import Message, label
 from gateway.fix.session import LOGOUT_SECONDS, AlreadyLoggedOn, LogonRefused, Session
-from gateway.fix.store import Ledger
-from gateway.fix.upstream import Line
+from gateway.fix.store import SessionStore
+from gateway.fix.upstream import UpstreamSession
 
 if TYPE_CHECKING:
     from gateway.fix.service import FixGateway
@@ -36,8 +36,8 @@ class Connection(asyncio.Protocol):
 
     def __init__(self, gateway: FixGateway, peer: bytes) -> None:
         self.session = Session(gateway.launch.settings.fix.comp_id, self, time.time)
-        self.ledger: Ledger | None = None
-        self.line: Line | None = None
+        self.store: SessionStore | None = None
+        self.upstream: UpstreamSession | None = None
         self._gateway = gateway
         self._peer = peer
         self._last_room = time.monotonic()
@@ -66,7 +66,7 @@ class Connection(asyncio.Protocol):
             self.session.end("disconnected")
             self._gateway.work(self)
 
-    def admit(self, logon: Message) -> Ledger:
+    def admit(self, logon: Message) -> SessionStore:
         gateway, user = self._gateway, logon["SenderCompID"]
         self._login = {
             "user": user,
@@ -81,36 +81,38 @@ class Connection(asyncio.Protocol):
             raise AlreadyLoggedOn(f"{user} is already logged on")
         if logon.get("Username", user) != user:
             raise LogonRefused(f"{label('Username')} must be the SenderCompID")
-        if user not in gateway.journal.ledgers and len(gateway.journal.ledgers) >= MAX_USERS:
+        if user not in gateway.journal.stores and len(gateway.journal.stores) >= MAX_USERS:
             raise LogonRefused(f"too_many_users: a state directory holds {MAX_USERS} FIX users")
         gateway.users[user] = self
-        self.ledger = gateway.journal.ledger(user)
-        return self.ledger
+        self.store = gateway.journal.store(user)
+        return self.store
 
     def begin(self) -> None:
-        assert self.ledger is not None
-        self.line = Line(self.ledger, self._login, self._gateway.symbols, self.session.outbox.send)
+        assert self.store is not None
+        self.upstream = UpstreamSession(
+            self.store, self._login, self._gateway.symbols, self.session.outbox.send
+        )
 
     def is_ready(self) -> bool:
-        return self.line is not None and self.line.is_ready()
+        return self.upstream is not None and self.upstream.is_ready()
 
     def handle(self, request: Message) -> None:
-        assert self.line is not None
-        self.line.desk.handle(request)
+        assert self.upstream is not None
+        self.upstream.translator.handle(request)
 
     def act(self) -> None:
         """Reports that are unread at the end stay so, and the next Logon asks for them again."""
-        if self.line and self._is_open() and self.backlog < PAUSE_BACKLOG:
+        if self.upstream and self._is_open() and self.backlog < PAUSE_BACKLOG:
             self._last_room = time.monotonic()
             self.session.outbox.resend_some()
             try:
-                self.line.read_some()
+                self.upstream.read_some()
             except Refused as refusal:
-                self.session.expel(str(refusal))
+                self.session.log_out_and_close(str(refusal))
         self.session.work()
 
     def flush(self) -> None:
-        for frame in self.line.take_frames() if self.line else []:
+        for frame in self.upstream.take_frames() if self.upstream else []:
             self._gateway.router.receive(self._peer, frame)
         output = self.session.outbox.take()
         if not self._transport.is_closing():
@@ -130,7 +132,7 @@ class Connection(asyncio.Protocol):
         else:
             self._transport.resume_reading()
         if self.backlog < PAUSE_BACKLOG:
-            if self.line and (self.line.queued or self.session.outbox.to_resend):
+            if self.upstream and (self.upstream.queued or self.session.outbox.to_resend):
                 self._gateway.work_soon(self)
         elif self.backlog > MAX_BACKLOG or time.monotonic() - self._last_room > MAX_PAUSE_SECONDS:
             self.session.end("stopped reading, and was dropped")
@@ -139,13 +141,13 @@ class Connection(asyncio.Protocol):
         gateway = self._gateway
         if gateway.connections.pop(self._peer, None) is None:
             return
-        if self.line:
-            gateway.core.router.drop(self._peer, f"left FIX: {why}")
+        if self.upstream:
+            gateway.router.drop(self._peer, f"left FIX: {why}")
         else:
             gateway.refused_logons += 1
             log.info("a FIX connection ended without a session: %s", why)
-        if self.ledger:
-            del gateway.users[self.ledger.user]
+        if self.store:
+            del gateway.users[self.store.user]
         self._transport.close()
         # Closing waits for the client to read the rest, which it may never do.
         asyncio.get_running_loop().call_later(LOGOUT_SECONDS, self._transport.abort)

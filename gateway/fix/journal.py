@@ -9,27 +9,27 @@ from pathlib import Path
 import msgpack
 
 from common.disk.compacting import CompactingFile
-from gateway.fix.store import Ledger
+from gateway.fix.store import SessionStore
 
 
 class Journal:
     def __init__(self, directory: Path, sync_each: bool) -> None:
         """Reads the ledgers, and changes no file."""
-        self.ledgers: dict[str, Ledger] = {}
+        self.stores: dict[str, SessionStore] = {}
         self.file = CompactingFile(directory / "journal", "fix", self._whole, sync_each=sync_each)
         for record in self.file.read():
             user, changes = msgpack.unpackb(record, use_list=False)
-            self.ledger(user).restore(changes)
+            self.store(user).restore(changes)
 
-    def ledger(self, user: str) -> Ledger:
-        if user not in self.ledgers:
-            self.ledgers[user] = Ledger(user)
-        return self.ledgers[user]
+    def store(self, user: str) -> SessionStore:
+        if user not in self.stores:
+            self.stores[user] = SessionStore(user)
+        return self.stores[user]
 
-    def commit(self, ledgers: list[Ledger]) -> None:
+    def commit(self, stores: list[SessionStore]) -> None:
         """Write their changes. Nothing that follows from those may be sent before this."""
-        changed = ((ledger.user, ledger.take_changes()) for ledger in ledgers)
+        changed = ((store.user, store.take_changes()) for store in stores)
         self.file.append([msgpack.packb([user, changes]) for user, changes in changed if changes])
 
     def _whole(self) -> list[bytes]:
-        return [msgpack.packb([user, ledger.whole()]) for user, ledger in self.ledgers.items()]
+        return [msgpack.packb([user, store.whole()]) for user, store in self.stores.items()]

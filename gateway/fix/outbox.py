@@ -6,7 +6,7 @@ from typing import Final
 
 from gateway.fix import codec, dictionary
 from gateway.fix.dictionary import ADMINISTRATIVE, REJECT, SEQUENCE_RESET, Message
-from gateway.fix.store import KEPT, Ledger, Sent
+from gateway.fix.store import KEPT, Sent, SessionStore
 
 _RESENT_AT_ONCE: Final = 500
 
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 class Outbox:
     def __init__(self, comp_id: str, clock: Callable[[], float]) -> None:
-        self.ledger = Ledger("")  # a stranger's, until the client is known
+        self.store = SessionStore("")  # a stranger's, until the client is known
         self.last_sent = clock()
         self.to_resend = range(0)
         self._comp_id = comp_id
@@ -33,28 +33,28 @@ class Outbox:
         self._address = dictionary.write(address)
 
     def send(self, type: str, fields: Mapping[str, object]) -> None:
-        numbers = self.ledger.numbers
+        numbers = self.store.numbers
         message = Sent(type, codec.format_time(self._clock()), dictionary.write(fields))
         if type == REJECT or type not in ADMINISTRATIVE:
-            self.ledger.sent.put(numbers.next_out, message)
+            self.store.sent.put(numbers.next_out, message)
         self._write(type, message.body, MsgSeqNum=numbers.next_out, SendingTime=message.time)
         numbers.next_out += 1
 
     def start_resend(self, first: int, last: int) -> None:
         """A `last` of 0 means all. A resend that is under way is widened, never cut short."""
-        sent, end = self.ledger.sent, self.ledger.numbers.next_out
+        sent, end = self.store.sent, self.store.numbers.next_out
         end = min(last + 1, end) if last else end
         if self.to_resend:
             first, end = min(first, self.to_resend.start), max(end, self.to_resend.stop)
         if len(sent) == KEPT and first < (oldest := next(iter(sent))):
-            log.warning("%s asks for messages before %d, which are gone", self.ledger.user, oldest)
+            log.warning("%s asks for messages before %d, which are gone", self.store.user, oldest)
         self.to_resend = range(first, end)
 
     def resend_some(self) -> None:
         """Messages that are not kept are skipped, by one gap fill for each run of them."""
         if not self.to_resend:
             return
-        sent, end = self.ledger.sent, self.to_resend.stop
+        sent, end = self.store.sent, self.to_resend.stop
         now = codec.format_time(self._clock())
         number = self.to_resend.start
         for _ in range(_RESENT_AT_ONCE):
@@ -76,7 +76,7 @@ class Outbox:
         return b"".join(messages)
 
     def _next_kept(self, after: int, end: int) -> int:
-        sent = self.ledger.sent
+        sent = self.store.sent
         oldest = next(iter(sent), end)
         return next((number for number in range(max(after, oldest), end) if number in sent), end)
 

@@ -78,7 +78,7 @@ class FixGateway(Service):
             busy, self._busy = self._busy, {}
             for connection in busy:
                 connection.act()
-            self.journal.commit([each.ledger for each in busy if each.ledger])
+            self.journal.commit([each.store for each in busy if each.store])
             for connection in busy:
                 connection.flush()
             self.router.flush()
@@ -91,8 +91,8 @@ class FixGateway(Service):
 
     def _from_router(self, peer: bytes, frame: bytes) -> None:
         connection = self.connections.get(peer)
-        if connection and connection.line:
-            connection.line.queue(frame)
+        if connection and connection.upstream:
+            connection.upstream.queue(frame)
             self._busy[connection] = None
 
     def _work_later(self) -> None:

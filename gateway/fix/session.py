@@ -37,7 +37,7 @@ from gateway.fix.dictionary import (
     label,
 )
 from gateway.fix.outbox import Outbox
-from gateway.fix.store import Ledger, Numbers
+from gateway.fix.store import Numbers, SessionStore
 
 LOGON_SECONDS: Final = 10
 LOGOUT_SECONDS: Final = 2
@@ -61,7 +61,7 @@ class AlreadyLoggedOn(HalftickError):
 
 
 class Application(Protocol):
-    def admit(self, logon: Message) -> Ledger:
+    def admit(self, logon: Message) -> SessionStore:
         """The user's ledger. Raises `LogonRefused` or `AlreadyLoggedOn`."""
 
     def begin(self) -> None:
@@ -99,7 +99,7 @@ class Session:
 
     @property
     def _numbers(self) -> Numbers:
-        return self.outbox.ledger.numbers
+        return self.outbox.store.numbers
 
     def receive(self, data: bytes) -> None:
         for fields in self._parser.feed(data):
@@ -108,7 +108,7 @@ class Session:
                 fault = dictionary.find_fault(fields)
                 self.waiting.append(_Received(dictionary.read(fields), fault, self._heard))
             elif self._interval or self.waiting:
-                log.warning("%s sent a garbled message: %s", self.outbox.ledger.user, fields.why)
+                log.warning("%s sent a garbled message: %s", self.outbox.store.user, fields.why)
             else:
                 self.end(f"the first message is garbled: {fields.why}")
 
@@ -137,7 +137,7 @@ class Session:
             if now - self._leaving >= LOGOUT_SECONDS:
                 self.end("our Logout was not answered")
         elif self._tested is not None and now - self._tested >= patience:
-            self.expel("a TestRequest was not answered")
+            self.log_out_and_close("a TestRequest was not answered")
         elif self._tested is None and now - self._heard >= patience:
             self._tested = now
             self.outbox.send(TEST_REQUEST, {"TestReqID": codec.format_time(now)})
@@ -152,7 +152,7 @@ class Session:
             self._leaving = self._clock()
             self.outbox.send(LOGOUT, {"Text": why})
 
-    def expel(self, why: str) -> None:
+    def log_out_and_close(self, why: str) -> None:
         """Send a Logout, and wait for nothing."""
         if not self.ended:
             self.outbox.send(LOGOUT, {"Text": why})
@@ -170,11 +170,11 @@ class Session:
         try:
             if objection := _wrong_version(logon) or received.fault or self._wrong_target(logon):
                 raise LogonRefused(str(objection))
-            self.outbox.ledger = self._application.admit(logon)
+            self.outbox.store = self._application.admit(logon)
         except AlreadyLoggedOn as error:
             self.end(str(error))
         except LogonRefused as error:
-            self.expel(str(error))
+            self.log_out_and_close(str(error))
         else:
             self._answer_logon(received)
             if not self.ended:
@@ -184,12 +184,12 @@ class Session:
         logon = received.message
         number, is_reset = int(logon["MsgSeqNum"]), logon.get("ResetSeqNumFlag") == "Y"
         if objection := _wrong_time(received) or _wrong_terms(logon):
-            self.expel(str(objection))
+            self.log_out_and_close(str(objection))
             return
         # Many clients number from 1 each day without saying so, as they would at a real exchange.
         today = int(received.time) // _DAY_SECONDS
         if is_reset or (number == 1 < self._numbers.next_in and self._numbers.first_day < today):
-            self.outbox.ledger.reset_sequence()
+            self.outbox.store.reset_sequence()
             self.outbox.to_resend = range(0)
             self._early.clear()
             self._gap_end = 0
@@ -210,14 +210,14 @@ class Session:
         message = received.message
         type = message["MsgType"]
         if objection := _wrong_version(message):
-            self.expel(objection)
+            self.log_out_and_close(objection)
         elif not codec.is_count(message.get("MsgSeqNum", "")):
-            self.expel(f"{label('MsgSeqNum')} is missing, or is not a number")
+            self.log_out_and_close(f"{label('MsgSeqNum')} is missing, or is not a number")
         elif fault := self._wrong_sender(message) or _wrong_time(received):
             if int(message["MsgSeqNum"]) == self._numbers.next_in:
                 self._numbers.next_in += 1
             self._reject(message, fault)
-            self.expel(str(fault))
+            self.log_out_and_close(str(fault))
         elif type == SEQUENCE_RESET and message.get("GapFillFlag") != "Y":
             self._act(received)
         elif type == LOGON and message.get("ResetSeqNumFlag") == "Y" and not received.fault:
@@ -281,10 +281,10 @@ class Session:
                 self.outbox.send(LOGOUT, {})
             self.end("logged out")
         elif type == LOGON:
-            self.expel("this session is already logged on")
+            self.log_out_and_close("this session is already logged on")
         elif type in (REJECT, BUSINESS_REJECT):
             text = codec.printable(message.get("Text", "")[:200])
-            log.warning("%s rejected a message of ours: %s", self.outbox.ledger.user, text)
+            log.warning("%s rejected a message of ours: %s", self.outbox.store.user, text)
         elif type != HEARTBEAT:
             self._reject_type(message)
 
@@ -326,10 +326,12 @@ class Session:
         self.outbox.send(BUSINESS_REJECT, reject)
 
     def _expel_as_too_low(self, number: int) -> None:
-        self.expel(f"MsgSeqNum too low, expecting {self._numbers.next_in} but received {number}")
+        self.log_out_and_close(
+            f"MsgSeqNum too low, expecting {self._numbers.next_in} but received {number}"
+        )
 
     def _wrong_sender(self, message: Message) -> Invalid | None:
-        user = self.outbox.ledger.user
+        user = self.outbox.store.user
         if (message.get("SenderCompID") or user) != user:
             return Invalid("SenderCompID", f"must be {user}", Reason.COMP_ID)
         return self._wrong_target(message)

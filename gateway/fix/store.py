@@ -105,7 +105,7 @@ class Numbers:
     in_step: bool = False  # the shards are taken to agree with all this
 
 
-class Ledger:
+class SessionStore:
     def __init__(self, user: str) -> None:
         self.user = user
         self.numbers = Numbers()

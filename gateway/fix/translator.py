@@ -18,7 +18,7 @@ from gateway.fix.dictionary import (
     label,
 )
 from gateway.fix.executions import Report
-from gateway.fix.store import Ledger, Order, Request
+from gateway.fix.store import Order, Request, SessionStore
 from gateway.fix.terms import Unsupported
 
 # CxlRejReason
@@ -30,62 +30,62 @@ _DUPLICATE: Final = f"duplicate_id: {label('ClOrdID')} belongs to an open order"
 _LOST: Final = "history_lost"
 
 
-class Desk:
+class OrderTranslator:
     def __init__(
         self,
-        ledger: Ledger,
+        store: SessionStore,
         symbols: Mapping[str, int],
         submit: Callable[[int, bytes], int],
         send: Callable[[str, Report], None],
     ) -> None:
         """`submit(symbol, record)` queues a native request, and returns its number."""
-        self._ledger = ledger
+        self._store = store
         self._symbols = symbols
         self._submit = submit
         self._send = send
         # The ClOrdIDs that an OrigClOrdID may name: each open order's, and those on their way.
-        self._live = {order.name: order.id for order in ledger.open.values()}
-        self._live |= {request.name: id for (id, _), request in ledger.requests.items()}
+        self._live = {order.name: order.id for order in store.open.values()}
+        self._live |= {request.name: id for (id, _), request in store.requests.items()}
 
     def handle(self, message: Message) -> None:
         name = message["ClOrdID"]
         if "Side" in message and message["Side"] not in terms.SIDES:  # no report could echo it
             choices = f"{message['Side']} is not supported; choose from {' '.join(terms.SIDES)}"
             raise Invalid("Side", choices, Reason.BAD_VALUE)
-        if message.get("PossResend") == "Y" and (name in self._live or name in self._ledger.names):
+        if message.get("PossResend") == "Y" and (name in self._live or name in self._store.names):
             return
-        is_duplicate = name in self._live or self._ledger.names.get(name) in self._ledger.open
+        is_duplicate = name in self._live or self._store.names.get(name) in self._store.open
         if message["MsgType"] == NEW_ORDER:
             self._enter(message, is_duplicate)
             id = self._live.get(name, 0)
         else:  # even if it is refused, as the next request may already name it
             original = message["OrigClOrdID"]
-            id = self._live.get(original) or self._ledger.names.get(original, 0)
+            id = self._live.get(original) or self._store.names.get(original, 0)
             self._amend(message, self._find(id), is_duplicate)
         if not is_duplicate:
-            self._ledger.names.put(name, id)
+            self._store.names.put(name, id)
 
     def report(self, record: Record) -> None:
         """Orders that the user entered by the native protocol are passed over."""
-        request = self._ledger.requests.remove((record.order, record.request))
+        request = self._store.requests.remove((record.order, record.request))
         if record.kind == wire.REFUSED:
             if request:
                 why = _TOO_LATE if record.reason == reasons.UNKNOWN_ORDER else _OTHER
                 self._give_up(record.order, request, why, reasons.NAMES[record.reason])
         elif record.kind == wire.BUSTED:
             self._bust(record)
-        elif record.kind != wire.ROUTED and (order := self._ledger.open.get(record.order)):
+        elif record.kind != wire.ROUTED and (order := self._store.open.get(record.order)):
             self._advance(order, record, request)
 
     def reconcile(self, still_open: set[int]) -> None:
         """After the shards have listed the open orders: end whatever no report now will."""
-        for order in list(self._ledger.open.values()):
+        for order in list(self._store.open.values()):
             if order.id not in still_open:
                 order = order._replace(leaves=0, status=executions.CANCELLED)
                 self._keep(order)
                 self._execute(executions.describe(order, order.status) | {"Text": _LOST})
-        for key, request in list(self._ledger.requests.items()):
-            self._ledger.requests.remove(key)
+        for key, request in list(self._store.requests.items()):
+            self._store.requests.remove(key)
             if request.type != NEW_ORDER:
                 self._give_up(key[0], request, _OTHER, _LOST)
 
@@ -102,8 +102,8 @@ class Desk:
         except Unsupported as error:
             self._reject(message, reasons.NONE, str(error))
             return
-        self._ledger.numbers.last_order += 1
-        id, symbol = self._ledger.numbers.last_order, terms.symbol(given, self._symbols)
+        self._store.numbers.last_order += 1
+        id, symbol = self._store.numbers.last_order, terms.symbol(given, self._symbols)
         if limit is not None:
             given["Price"] = message["Price"]
         side = terms.SIDES[given["Side"]]
@@ -117,7 +117,7 @@ class Desk:
         request = Request(message["MsgType"], message["ClOrdID"], original, 0, b"")
         if order is None or message.get("OrderID", str(order.id)) != str(order.id):
             self._refuse(None, request, _UNKNOWN_ORDER, "unknown_order")
-        elif order.id not in self._ledger.open:
+        elif order.id not in self._store.open:
             self._refuse(order, request, _TOO_LATE, "unknown_order")
         elif original not in self._live:
             text = f"{label('OrigClOrdID')} is out of date; the order is now {order.name}"
@@ -133,7 +133,7 @@ class Desk:
     def _ask(self, order: Order, message: Message, record: bytes) -> None:
         name, original = message["ClOrdID"], message.get("OrigClOrdID", "")
         request = Request(message["MsgType"], name, original, order.symbol, record)
-        self._ledger.requests.put((order.id, self._submit(order.symbol, record)), request)
+        self._store.requests.put((order.id, self._submit(order.symbol, record)), request)
         self._live[name] = order.id
 
     def _advance(self, before: Order, record: Record, request: Request | None) -> None:
@@ -162,20 +162,20 @@ class Desk:
         self._execute(executions.tell(order, record))
 
     def _find(self, id: int) -> Order | None:
-        return self._ledger.open.get(id) or self._ledger.finished.get(id)
+        return self._store.open.get(id) or self._store.finished.get(id)
 
     def _keep(self, order: Order) -> None:
         if order.status in (executions.NEW, executions.PARTLY_FILLED, executions.REPLACED):
-            self._ledger.open.put(order.id, order)
+            self._store.open.put(order.id, order)
         else:
-            if self._ledger.open.remove(order.id):
+            if self._store.open.remove(order.id):
                 del self._live[order.name]
-            self._ledger.finished.put(order.id, order)
+            self._store.finished.put(order.id, order)
 
     def _execute(self, report: Report) -> None:
         if "ExecID" not in report:
-            self._ledger.numbers.last_execution += 1
-            report["ExecID"] = f"E{self._ledger.numbers.last_execution}"
+            self._store.numbers.last_execution += 1
+            report["ExecID"] = f"E{self._store.numbers.last_execution}"
         self._send(EXECUTION_REPORT, report)
 
     def _reject(self, message: Message, reason: int, text: str) -> None:

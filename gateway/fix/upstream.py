@@ -17,8 +17,8 @@ from common.formats.reports import records
 from gateway.client.errors import Refused
 from gateway.client.session import Session
 from gateway.fix.executions import Report
-from gateway.fix.store import Ledger
-from gateway.fix.translator import Desk
+from gateway.fix.store import SessionStore
+from gateway.fix.translator import OrderTranslator
 
 MAX_UNANSWERED: Final = 4096  # well within the native window, so that none waits to be sent
 MAX_QUEUED: Final = 16 << 20  # bytes of reports; any more are dropped, and asked for again
@@ -33,18 +33,18 @@ class _Stage(Enum):
     READY = auto()
 
 
-class Line:
+class UpstreamSession:
     def __init__(
         self,
-        ledger: Ledger,
+        store: SessionStore,
         login: dict[str, Any],
         symbols: Mapping[str, int],
         send: Callable[[str, Report], None],
     ) -> None:
-        self.desk = Desk(ledger, symbols, self._submit, send)
-        self._ledger = ledger
-        self._numbers = ledger.numbers
-        self._login = {**login, "session": ledger.numbers.session}
+        self.translator = OrderTranslator(store, symbols, self._submit, send)
+        self._store = store
+        self._numbers = store.numbers
+        self._login = {**login, "session": store.numbers.session}
         self._listed: set[int] = set()
         self._frames: deque[bytes] = deque()
         self._has_overflowed = False
@@ -55,7 +55,7 @@ class Line:
             self._claim()
 
     def is_ready(self) -> bool:
-        return self._stage is _Stage.READY and len(self._ledger.requests) < MAX_UNANSWERED
+        return self._stage is _Stage.READY and len(self._store.requests) < MAX_UNANSWERED
 
     def take_frames(self) -> list[bytes]:
         """What to give the router, once the ledger is saved."""
@@ -89,7 +89,7 @@ class Line:
             for record in records(reports):
                 if record.kind == wire.STATUS:
                     self._listed.add(record.order)
-                self.desk.report(record)
+                self.translator.report(record)
             self._numbers.places = tuple((lane.last_report, lane.taken) for lane in lanes)
         if self._stage is not _Stage.READY and lanes and all(lane.ready for lane in lanes):
             self._move_on()
@@ -108,7 +108,7 @@ class Line:
         self._session = session = Session(self._login)
         session.resume(self._numbers.places)
         if self._numbers.in_step:  # otherwise another client may have used their numbers
-            for (_, number), request in self._ledger.requests.items():
+            for (_, number), request in self._store.requests.items():
                 if number > session.lane_of(request.symbol).taken:
                     session.submit(request.record)
         session.log_in()
@@ -134,6 +134,6 @@ class Line:
             session.list_orders()
         elif not session.listing:
             if not numbers.in_step:
-                self.desk.reconcile(self._listed)
+                self.translator.reconcile(self._listed)
             self._stage, numbers.in_step = _Stage.READY, True
             numbers.last_order = max(numbers.last_order, session.highest_order)

@@ -48,7 +48,7 @@ class _ShardLink(links.Link):
             self.shard = number
             self._fanout.greet(self)
         elif kind == links.MARKET:
-            self._fanout.market.hear(body)
+            self._fanout.market.on_shard_records(body)
         elif kind == links.BARRIER:
             self._fanout.barrier_returned(number)
 

@@ -17,7 +17,7 @@ from gateway.marketdata.rules.market import Market
 from gateway.marketdata.rules.stock import Stock
 from gateway.marketdata.sources.playback import Playback
 from gateway.marketdata.sources.quote_decoder import Decoder
-from gateway.marketdata.sources.quote_socket import Feed
+from gateway.marketdata.sources.quote_socket import QuoteSocket
 from gateway.marketdata.sources.simulator import Simulator
 from gateway.marketdata.sources.source import Simulation, Source
 
@@ -30,22 +30,22 @@ class MarketData(Service):
 
     def __init__(self, launch: Launch) -> None:
         super().__init__(launch)
-        everything, chosen = launch.settings, launch.settings.market
-        assert everything.shards is not None
-        self._shards = everything.shards
+        exchange, settings = launch.settings, launch.settings.market
+        assert exchange.shards is not None
+        self._shards = exchange.shards
         self._market = market = Market(
             self._shards,
-            everything.fee,
-            everything.rebate,
-            computed=chosen.computed or chosen.source != "manual",
-            hours=_hours(chosen),
+            exchange.fee,
+            exchange.rebate,
+            computed=settings.computed or settings.source != "manual",
+            hours=_hours(settings),
         )
-        sync_each = everything.journal.sync == "batch"
-        self._journal = Journal(launch.directory, market, _identity(chosen), sync_each)
+        sync_each = exchange.journal.sync == "batch"
+        self._journal = Journal(launch.directory, market, _identity(settings), sync_each)
         self._journal.recover(launch.listings)
         self._fanout = Fanout(market, self._shards, self._journal)
         self._decoder = Decoder(market)
-        self._source = self._make_source(chosen)
+        self._source = self._make_source(settings)
         self._simulator = self._source.simulator if isinstance(self._source, Simulation) else None
 
     async def start(self) -> None:
@@ -56,7 +56,9 @@ class MarketData(Service):
         if self.launch.settings.market.source == "manual":
             self.spawn(watch_real_clock(lambda: self._market.now))
         if "feed" in self.launch.listeners:
-            self.spawn(Feed(self.launch.listeners["feed"], self._decoder, self._fanout).run())
+            self.spawn(
+                QuoteSocket(self.launch.listeners["feed"], self._decoder, self._fanout).run()
+            )
         if not self.launch.restarted:
             await self._source.ready()
         self._journal.open()  # at the latest; so a source that stops the start changes nothing
@@ -189,15 +191,15 @@ class MarketData(Service):
             if trades or self._source.has_own_clock:
                 self._journal.checkpoint(trades=trades)
 
-    def _make_source(self, chosen: MarketSettings) -> Source:
-        if chosen.source == "tape":
-            return Playback(self._market, self._fanout, self._journal, chosen)
-        if chosen.quotes or chosen.trades:
+    def _make_source(self, settings: MarketSettings) -> Source:
+        if settings.source == "tape":
+            return Playback(self._market, self._fanout, self._journal, settings)
+        if settings.quotes or settings.trades:
             raise BadInput(
-                f"tape files are of no use to the {chosen.source} source: add --market tape"
+                f"tape files are of no use to the {settings.source} source: add --market tape"
             )
-        if chosen.source == "sim":
-            return Simulation(self._market, self._fanout, chosen)
+        if settings.source == "sim":
+            return Simulation(self._market, self._fanout, settings)
         return Source(self._market, self._fanout)
 
     def _need_simulator(self) -> Simulator:
@@ -206,17 +208,19 @@ class MarketData(Service):
         return self._simulator
 
 
-def _hours(chosen: MarketSettings) -> Hours | None:
-    if chosen.source == "tape" or chosen.real_hours:
-        return Hours(weekends=chosen.source == "tape", before_2020=chosen.bands_before_2020)
+def _hours(settings: MarketSettings) -> Hours | None:
+    if settings.source == "tape" or settings.real_hours:
+        return Hours(weekends=settings.source == "tape", before_2020=settings.bands_before_2020)
     return None
 
 
-def _identity(chosen: MarketSettings) -> list[Any]:
+def _identity(settings: MarketSettings) -> list[Any]:
     """The settings under which yesterday's prices and clock would mean nothing."""
-    start = [f"{chosen.start_date} {chosen.start}"] if chosen.start_date or chosen.start else []
-    if chosen.source == "tape":
-        return ["tape", chosen.quotes and chosen.quotes.name, str(chosen.tape_date), *start]
-    if chosen.source == "sim":
-        return ["sim", chosen.real_hours, *start]
-    return ["manual", chosen.real_hours, chosen.computed]
+    start = (
+        [f"{settings.start_date} {settings.start}"] if settings.start_date or settings.start else []
+    )
+    if settings.source == "tape":
+        return ["tape", settings.quotes and settings.quotes.name, str(settings.tape_date), *start]
+    if settings.source == "sim":
+        return ["sim", settings.real_hours, *start]
+    return ["manual", settings.real_hours, settings.computed]

@@ -8,8 +8,8 @@ import zmq
 from common.formats import wire
 from common.process.sockets import DONTWAIT, Socket
 
-FRAMES_A_BATCH: Final = 1024
-_BYTES_A_BATCH: Final = wire.MAX_FRAME // 2 - wire.HEADER_SIZE
+FRAMES_PER_BATCH: Final = 1024
+_BYTES_PER_BATCH: Final = wire.MAX_FRAME // 2 - wire.HEADER_SIZE
 _REQUESTS: Final = wire.frame(wire.REQUESTS)
 
 
@@ -24,7 +24,7 @@ def receive(socket: Socket, has_more: Callable[[], object]) -> list[tuple[bytes,
     last: list[tuple[bytes, bytes | None]] = []
     previous, size = b"", 0
     parts: list[bytes] = []
-    for _ in range(FRAMES_A_BATCH):
+    for _ in range(FRAMES_PER_BATCH):
         try:
             peer = recv(DONTWAIT)
         except zmq.Again:
@@ -42,11 +42,11 @@ def receive(socket: Socket, has_more: Callable[[], object]) -> list[tuple[bytes,
             previous, parts = peer, bodies.setdefault(peer, [_REQUESTS])
         parts.append(frame[wire.HEADER_SIZE :])
         size += len(frame)
-        if size >= _BYTES_A_BATCH:
+        if size >= _BYTES_PER_BATCH:
             break
     return [*[(peer, b"".join(merged)) for peer, merged in bodies.items()], *last]
 
 
 def _can_merge(frame: bytes) -> bool:
     is_whole = len(frame) % wire.REQUEST_SIZE == wire.HEADER_SIZE
-    return is_whole and len(frame) <= _BYTES_A_BATCH and frame.startswith(_REQUESTS)
+    return is_whole and len(frame) <= _BYTES_PER_BATCH and frame.startswith(_REQUESTS)

@@ -15,7 +15,7 @@ from gateway.pitch import topics
 
 _QUEUED_MESSAGES: Final = 16_384  # for each subscriber, which misses those beyond
 _LONGEST_SUBSCRIPTION: Final = 1024
-_SUBSCRIPTIONS_A_TURN: Final = 64
+_SUBSCRIPTIONS_PER_TURN: Final = 64
 _MARKET_BYTES: Final = 128 * topics.MARKET_RECORD.size  # in one message
 _UDP_BUFFER: Final = 4 << 20
 _FAREWELL_MILLISECONDS: Final = 1000
@@ -37,7 +37,7 @@ def udp_address(chosen: PitchSettings) -> tuple[str, int] | None:
     return host, number
 
 
-class Outlets:
+class FeedPublisher:
     def __init__(self, listener: int, host: str, udp: tuple[str, int] | None) -> None:
         self.subscribed = asyncio.Event()  # set by each subscription
         self.datagrams = 0
@@ -83,7 +83,7 @@ class Outlets:
         self._socket.context.term()
 
     def _read_subscriptions(self) -> None:
-        for _ in range(_SUBSCRIPTIONS_A_TURN):
+        for _ in range(_SUBSCRIPTIONS_PER_TURN):
             if not sockets.is_readable(self._socket):
                 return
             if self._socket.recv().startswith(b"\x01"):

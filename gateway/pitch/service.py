@@ -12,7 +12,7 @@ from common.listings import Listing
 from common.process.service import Launch, Service
 from gateway.pitch import topics
 from gateway.pitch.messages import MAX_UNITS
-from gateway.pitch.publisher import Outlets, udp_address
+from gateway.pitch.publisher import FeedPublisher, udp_address
 from gateway.pitch.sequences import Sequences
 from gateway.pitch.spin import SpinServer
 from gateway.pitch.unit import Unit
@@ -36,9 +36,11 @@ class PitchFeed(Service):
     async def start(self) -> None:
         launch = self.launch
         _warn_of_long_symbols(launch.listings)
-        self._outlets = Outlets(launch.listeners["pitch"], launch.settings.pitch.host, self._udp)
+        self._publisher = FeedPublisher(
+            launch.listeners["pitch"], launch.settings.pitch.host, self._udp
+        )
         self._units = [
-            Unit(shard + 1, launch.listings, self._sequences, self._outlets)
+            Unit(shard + 1, launch.listings, self._sequences, self._publisher)
             for shard in range(self._shards)
         ]
         self._spin = SpinServer(self._units)
@@ -60,15 +62,15 @@ class PitchFeed(Service):
         for unit in self._units:
             unit.end_session()
         self._sequences.save({unit.number: unit.writer.sequence for unit in self._units})
-        self._outlets.close()
+        self._publisher.close()
 
     def status(self) -> dict[str, Any]:
         return {
             "sequences": [unit.writer.sequence - 1 for unit in self._units],
             "shown_orders": sum(len(unit.translator.orders) for unit in self._units),
             "unit_clears": sum(unit.clears for unit in self._units),
-            "datagrams": self._outlets.datagrams,
-            "udp_errors": self._outlets.udp_errors,
+            "datagrams": self._publisher.datagrams,
+            "udp_errors": self._publisher.udp_errors,
             "spin_connections": self._spin.connections,
         }
 
@@ -80,17 +82,17 @@ class PitchFeed(Service):
 
     async def _greet(self, about: bytes) -> None:
         """A subscriber gets nothing from before it subscribed, so each is told what stands."""
-        while await self._outlets.subscribed.wait():
-            self._outlets.subscribed.clear()
+        while await self._publisher.subscribed.wait():
+            self._publisher.subscribed.clear()
             for unit in self._units:
-                self._outlets.send_market(unit.translator.all_market_records())
-            self._outlets.publish(topics.ABOUT, [about])
+                self._publisher.send_market(unit.translator.all_market_records())
+            self._publisher.publish(topics.ABOUT, [about])
             await asyncio.sleep(_GREETING_SECONDS)
 
     async def _beat(self) -> None:
         while True:
             await asyncio.sleep(1)
-            self._outlets.send_market(b"")
+            self._publisher.send_market(b"")
 
 
 def _warn_of_long_symbols(listings: list[Listing]) -> None:

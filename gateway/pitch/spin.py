@@ -23,7 +23,7 @@ _OFFER_SECONDS: Final = 1.0
 _REST_SECONDS: Final = 0.1  # between two images, however many logins ask for one
 _LOGIN_SECONDS: Final = 5
 _STALLED_SECONDS: Final = 10
-_MOST_UNREAD: Final = 1 << 20
+_MAX_UNREAD: Final = 1 << 20
 
 
 class Image(NamedTuple):
@@ -69,7 +69,7 @@ class Spinner:
         if not self._images or self._images[-1].as_of != as_of:
             self._images.append(Image(as_of, len(translator.orders), translator.image()))
         for client in self._idle:
-            if client.is_closing() or client.transport.get_write_buffer_size() > _MOST_UNREAD:
+            if client.is_closing() or client.transport.get_write_buffer_size() > _MAX_UNREAD:
                 client.transport.abort()
             else:
                 client.write(spin_frame(messages.SPIN_AVAILABLE, as_of))

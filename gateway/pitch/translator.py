@@ -91,7 +91,7 @@ class Translator:
         self.writer.unit_clear()
 
     def translate(self, time: i64, batch: bytes, reports: bytes) -> None:
-        """`batch` is the inputs, which happen at `time` plus 1, 2, 3... (`common.formats.inputs`)."""
+        """Input n of `batch` happens at `time` plus n nanoseconds (`common.formats.inputs`)."""
         self.writer.advance(time)
         read: i64 = 0  # of the reports
         at: i64 = 0

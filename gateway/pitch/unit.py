@@ -8,7 +8,7 @@ from typing import Final
 
 from common.listings import Listing
 from common.process import links
-from gateway.pitch.publisher import Outlets
+from gateway.pitch.publisher import FeedPublisher
 from gateway.pitch.sequences import Sequences
 from gateway.pitch.translator import Translator, highest_symbol
 from gateway.pitch.writer import Writer
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 class Unit:
     def __init__(
-        self, number: int, listings: list[Listing], sequences: Sequences, outlets: Outlets
+        self, number: int, listings: list[Listing], sequences: Sequences, publisher: FeedPublisher
     ) -> None:
         self.number = number
         self.listings = listings
@@ -31,7 +31,7 @@ class Unit:
         self.is_whole = asyncio.Event()  # clear until a Unit Clear has been made good
         self.clears = 0
         self._sequences = sequences
-        self._outlets = outlets
+        self._publisher = publisher
         self._link: TapLink | None = None
         self._spoke = monotonic()
 
@@ -63,7 +63,7 @@ class Unit:
     def flush(self) -> None:
         """Quotes and bands go first, as they are the causes."""
         if records := self.translator.take_market_records():
-            self._outlets.send_market(records)
+            self._publisher.send_market(records)
         if datagrams := self.writer.take():
             self._sequences.reserve(self.number, self.writer.sequence)
             self._send(datagrams)
@@ -74,7 +74,7 @@ class Unit:
 
     def _send(self, datagrams: list[bytes]) -> None:
         self._spoke = monotonic()
-        self._outlets.send_pitch(self.number, datagrams)
+        self._publisher.send_pitch(self.number, datagrams)
 
 
 class TapLink(links.Link):

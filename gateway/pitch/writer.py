@@ -9,7 +9,7 @@ from common import newyork
 from common.prices import CENT
 from gateway.pitch import messages
 
-_MOST_SHORT: Final = 0xFFFF
+_MAX_SHORT: Final = 0xFFFF
 _NARROW: Final = 6
 _WIDE: Final = 8
 _BUY: Final = 66  # B
@@ -26,7 +26,7 @@ def symbol_field(symbol: str) -> bytes:
 
 
 def _fits_short(shares: i64, price: i64) -> bool:
-    return shares <= _MOST_SHORT and price <= _MOST_SHORT * CENT and price % CENT == 0
+    return shares <= _MAX_SHORT and price <= _MAX_SHORT * CENT and price % CENT == 0
 
 
 def _write_u16_le(out: BytesWriter, value: i64) -> None:
@@ -101,7 +101,7 @@ class Writer:
         write_i64_le(self._body, price)
 
     def reduce(self, order: i64, shares: i64) -> None:
-        short = shares <= _MOST_SHORT
+        short = shares <= _MAX_SHORT
         if short:
             self._begin(messages.REDUCE_SHORT, 16)
         else:

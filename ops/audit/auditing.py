@@ -6,7 +6,7 @@ from typing import Any, Final
 from ops.audit.auditor import Auditor
 from ops.audit.findings import Findings, Violation
 from ops.audit.surveillance import Conduct, Surveillance
-from ops.history.archive import Past, format_time
+from ops.history.archive import Archive, format_time
 from ops.history.replay import Replay
 
 DEFAULT_THRESHOLD: Final = 10
@@ -15,29 +15,31 @@ Row = dict[str, Any]
 
 
 def audit(directory: Path, threshold: int = DEFAULT_THRESHOLD) -> Row:
-    past = Past(directory)
+    archive = Archive(directory)
     findings = Findings()
     conducts: dict[str, Conduct] = {}
-    for span in past.spans():
+    for span in archive.spans():
         replay = Replay(span.snapshot(span.snapshots[0]))
         auditor = Auditor(replay, findings, Surveillance(replay.users, conducts))
         for batch in span.batches(span.snapshots[0]):
             replay.play(*batch, auditor)
     return {
-        "since": format_time(past.complete_since()),
+        "since": format_time(archive.complete_since()),
         "trades": findings.trades,
         "routed_trades": findings.routed_trades,
         "shown_prices": findings.shown_prices,
         "violations": sum(findings.violations.values()),
         "violations_by_rule": findings.violations,
         "exceptions": findings.exceptions,
-        "first_violations": [_violation(past, violation) for violation in sorted(findings.listed)],
+        "first_violations": [
+            _violation(archive, violation) for violation in sorted(findings.listed)
+        ],
         "surveillance": _surveillance(conducts, threshold),
     }
 
 
-def _violation(past: Past, violation: Violation) -> Row:
-    named = {"time": format_time(violation.time), "symbol": past.symbol(violation.symbol)}
+def _violation(archive: Archive, violation: Violation) -> Row:
+    named = {"time": format_time(violation.time), "symbol": archive.symbol(violation.symbol)}
     return violation._asdict() | named
 
 

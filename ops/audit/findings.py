@@ -4,7 +4,7 @@ from typing import Final, NamedTuple, final
 
 from mypy_extensions import i64
 
-MOST_LISTED: Final = 100
+MAX_LISTED: Final = 100
 
 TRADE_THROUGH: Final = "611"
 LOCKING: Final = "610(d)"
@@ -50,5 +50,5 @@ class Findings:
 
     def add(self, violation: Violation) -> None:
         self.violations[violation.rule] += 1
-        if len(self.listed) < MOST_LISTED:
+        if len(self.listed) < MAX_LISTED:
             self.listed.append(violation)

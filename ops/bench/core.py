@@ -28,9 +28,9 @@ def rates(symbols: int, count: int, with_rival: bool) -> Figures:
     rules = record_flow("rules", symbols, count).finish()
     runs = {"plain": (plain.seconds, plain.inputs), "rules": (rules.seconds, rules.inputs)}
     if with_rival:
-        from ops.bench.liquibook_baseline import Rival
+        from ops.bench.liquibook_baseline import LiquibookBaseline
 
-        rival = Rival(plain, recorder.reports)
+        rival = LiquibookBaseline(plain, recorder.reports)
         if not rival.our_fills or rival.fills() != rival.our_fills:
             raise HalftickError("the engine and liquibook made different fills")
         runs["liquibook"] = (rival.seconds, plain.inputs)

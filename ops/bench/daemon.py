@@ -11,14 +11,14 @@ from ops.bench.core import MANY_SYMBOLS, Figures
 from ops.bench.relay import Relay
 from ops.bench.workloads import timed
 from ops.lab import Exchange
-from ops.load.driver import Driver, Shape
+from ops.load.driver import Driver, LoadProfile
 from ops.load.flow import Stock
 from ops.load.targets import Target, own_exchange
 
 WHOLE_MARKET: Final = 12_600
 
 _ROUNDS: Final = 5
-_ORDERS_A_SYMBOL: Final = 40  # for the memory figure
+_ORDERS_PER_SYMBOL: Final = 40  # for the memory figure
 
 
 def throughput(relay: Relay, seconds: float, settings: dict[str, Any]) -> Figures:
@@ -27,10 +27,10 @@ def throughput(relay: Relay, seconds: float, settings: dict[str, Any]) -> Figure
     Batches come last, as the disk is still busy with their journal for some time after.
     """
     with own_exchange(MANY_SYMBOLS, "plain", **settings) as target:
-        with Driver(target, Shape(skew=0, batch=1)) as driver:
+        with Driver(target, LoadProfile(skew=0, batch=1)) as driver:
             pairs = [(_flat_out(driver, seconds), relay.rate(seconds)) for _ in range(_ROUNDS)]
             quotes = median_low(_quote_rate(target, seconds) for _ in range(_ROUNDS))
-        with Driver(target, Shape(skew=0)) as driver:
+        with Driver(target, LoadProfile(skew=0)) as driver:
             before = _shards(target)
             runs = [_flat_out(driver, seconds) for _ in range(_ROUNDS)]
             after = _shards(target)
@@ -73,7 +73,7 @@ def footprint(effort: float) -> Figures:
         stocks = [(number, name, 100_0000) for number, name in enumerate(names, 1)]
         target = Target([exchange.endpoint], stocks, None, exchange.admin)
         empty = _shards(target)
-        with Driver(target, Shape(skew=0, resting=round(_ORDERS_A_SYMBOL * effort))):
+        with Driver(target, LoadProfile(skew=0, resting=round(_ORDERS_PER_SYMBOL * effort))):
             full = _shards(target)
             exchange.admin("snapshot")
             stall = max(shard["snapshot_stall_us"] for shard in _each_shard(target))

@@ -39,7 +39,7 @@ class _Listener(liquibook.OrderListener):  # type: ignore[misc]
     on_accept = on_cancel = on_cancel_reject = on_reject = _ignore
 
 
-class Rival:
+class LiquibookBaseline:
     def __init__(self, workload: Workload, reports: Iterable[bytes]) -> None:
         """Decodes everything beforehand. `reports` are ours, for what a replace leaves open."""
         answers = [report for data in reports for report in records(data)]

@@ -18,7 +18,7 @@ import zmq
 from common.formats import wire
 from common.process import python, sockets, system
 from common.process.sockets import DONTWAIT, SNDMORE, Socket, open_socket
-from gateway.native.inbox import FRAMES_A_BATCH
+from gateway.native.inbox import FRAMES_PER_BATCH
 
 _MESSAGE: Final = bytes(wire.REQUEST_SIZE)
 
@@ -78,7 +78,7 @@ async def _gateway(inner: str) -> None:
         nonlocal peer
         frames = []
         with suppress(zmq.Again):
-            for _ in range(FRAMES_A_BATCH):
+            for _ in range(FRAMES_PER_BATCH):
                 peer = outside.recv(DONTWAIT)
                 frames.append(outside.recv())
         if frames:

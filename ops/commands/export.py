@@ -6,7 +6,7 @@ import sys
 
 from ops.commands.options import add_state
 from ops.history import orders, trades
-from ops.history.archive import Past
+from ops.history.archive import Archive
 
 _TABLES = {"orders": (orders.COLUMNS, orders.rows), "trades": (trades.COLUMNS, trades.rows)}
 
@@ -18,9 +18,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """No cell can start a formula, as every name must start with a letter or a digit."""
-    past = Past(arguments.state)
+    archive = Archive(arguments.state)
     columns, rows = _TABLES[arguments.table]
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(columns)
-    writer.writerows(rows(past))
+    writer.writerows(rows(archive))
     return 0

@@ -14,7 +14,7 @@ from common.formats import wire
 from common.listings import MAX_SYMBOLS
 from ops.commands.options import between, log_in, secret
 from ops.load import report
-from ops.load.driver import Driver, Shape
+from ops.load.driver import Driver, LoadProfile
 from ops.load.flow import MIXES
 from ops.load.results import Results, turned_down
 from ops.load.targets import Symbols, Target, own_exchange, running_exchange
@@ -29,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--mix", choices=MIXES, help="plain, or with quotes and special orders (default: plain)")
     add("--skew", type=between(0.0, 4.0), help="symbol k's share is 1/k^SKEW (default: 1)")
     add("--resting", type=between(1, 10**6), metavar="N", help="orders a symbol (default: 20)")
-    batch = between(1, wire.MAX_REQUESTS_A_FRAME)
+    batch = between(1, wire.MAX_REQUESTS_PER_FRAME)
     add("--batch", type=batch, metavar="N", help="the most requests a frame (default: 4096)")
     add("--users", type=between(1, 200), metavar="N", help="default: one for each process")
     add("--processes", type=between(1, 200), metavar="N", help="that generate it (default: 1)")
@@ -54,9 +54,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    given = {field.name: getattr(arguments, field.name, None) for field in fields(Shape)}
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(LoadProfile)}
     given["secret"] = secret()
-    shape = Shape(**{name: value for name, value in given.items() if value is not None})
+    shape = LoadProfile(**{name: value for name, value in given.items() if value is not None})
     if arguments.ramp and arguments.rate:
         raise BadInput("--ramp chooses the rates, so leave --rate out")
     if arguments.report:
@@ -90,7 +90,7 @@ def _symbols(text: str) -> Symbols:
     return between(1, MAX_SYMBOLS)(text) if text.lstrip("-").isdecimal() else Path(text)
 
 
-def _target(arguments: argparse.Namespace, shape: Shape) -> AbstractContextManager[Target]:
+def _target(arguments: argparse.Namespace, shape: LoadProfile) -> AbstractContextManager[Target]:
     if not arguments.connect:
         if arguments.state or arguments.feed or arguments.server_key:
             raise BadInput("--state, --feed and --server-key go with --connect")

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ops.lab import Exchange
-from ops.scenario.backends import LiveStage, LocalStage, Stage
+from ops.scenario.backends import Backend, LiveBackend, LocalBackend
 from ops.scenario.runner import Run
 from ops.scenario.script import read_scenarios
 
@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     scenarios = [scenario for path in arguments.files for scenario in read_scenarios(path)]
     failed = 0
-    with _stages(len(scenarios), arguments.live) as next_stage:
+    with _backends(len(scenarios), arguments.live) as next_stage:
         for scenario in scenarios:
             if arguments.trace:
                 print(f"scenario {scenario.name}")
@@ -34,10 +34,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 @contextmanager
-def _stages(count: int, live: bool) -> Iterator[Callable[[], Stage]]:
+def _backends(count: int, live: bool) -> Iterator[Callable[[], Backend]]:
     if not live:
-        yield LocalStage
+        yield LocalBackend
         return
-    symbols = map(LiveStage.symbol_name, range(1, count + 1))
-    with Exchange(symbols, shards=2) as exchange, closing(LiveStage(exchange)) as stage:
-        yield stage.next_symbol
+    symbols = map(LiveBackend.symbol_name, range(1, count + 1))
+    with Exchange(symbols, shards=2) as exchange, closing(LiveBackend(exchange)) as backend:
+        yield backend.next_symbol

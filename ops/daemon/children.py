@@ -110,7 +110,7 @@ class Child:
         await self._be_ready()
         return await self._link.call(method, **arguments)
 
-    async def tell_new_symbols(self) -> None:
+    async def send_new_symbols(self) -> None:
         await self._be_ready()
         while self._symbols_told < len(self.launch.listings):
             self._symbols_told += 1
@@ -146,7 +146,7 @@ class Child:
             try:
                 await self.open()
                 await self.start()
-                await self.tell_new_symbols()
+                await self.send_new_symbols()
                 log.info("%s is back", self.name)
             except HalftickError as error:
                 log.error("%s did not start: %s", self.name, error)

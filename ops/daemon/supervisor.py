@@ -82,8 +82,8 @@ class Supervisor:
     async def stop(self) -> bool:
         """From the outside in, so that the last snapshots hold all. True if it was clean."""
         stopped: list[bool] = []
-        for stage in (self.outward, self.shards, [self.market]):
-            stopped += await _all(child.stop() for child in stage)
+        for backend in (self.outward, self.shards, [self.market]):
+            stopped += await _all(child.stop() for child in backend)
         return all(stopped[len(self.outward) :])
 
     async def status(self) -> dict[str, Any]:
@@ -119,9 +119,9 @@ class Supervisor:
     async def add_symbol(self, listing: Listing) -> None:
         self.state.add_durably(listing)
         try:
-            await self.market.tell_new_symbols()
+            await self.market.send_new_symbols()
         finally:
-            await _all(child.tell_new_symbols() for child in self.outward)
+            await _all(child.send_new_symbols() for child in self.outward)
 
     async def _prune_generations(self) -> None:
         while True:

@@ -10,7 +10,7 @@ from common.errors import StateError
 from common.newyork import SECOND
 from ops.state.directory import State
 from shards import history
-from shards.history import JOURNAL, SNAPSHOT, Batch, Cursor, Mark
+from shards.history import JOURNAL, SNAPSHOT, Batch, Cursor, JournalPosition
 
 
 class Span:
@@ -32,8 +32,8 @@ class Span:
     def snapshot(self, number: int) -> Iterator[dict[str, Any]]:
         return history.read_snapshot(self.directory, number)
 
-    def mark(self, journal: int) -> Mark:
-        return history.read_mark(self.directory, journal)
+    def mark(self, journal: int) -> JournalPosition:
+        return history.read_position(self.directory, journal)
 
     def batches(self, first: int, last: int = 0) -> Iterator[Batch]:
         """Those of the journals from `first` to `last`, or to the end."""
@@ -45,7 +45,7 @@ class Span:
             yield batch
 
 
-class Past:
+class Archive:
     def __init__(self, directory: Path) -> None:
         self._state = state = State.read(directory)
         earlier = map(state.books, range(1, state.generation))

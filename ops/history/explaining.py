@@ -12,7 +12,7 @@ from common.errors import HalftickError
 from common.formats import reasons, wire
 from common.prices import format_optional
 from common.process import system
-from ops.history.archive import Past, format_time
+from ops.history.archive import Archive, format_time
 from ops.history.entries import read_entry
 from ops.history.finding import find
 from ops.history.story import Event, Story
@@ -22,9 +22,9 @@ from shards.engine.terms import read_terms
 
 def explain(directory: Path, user: str, id: int, symbol: int = 0) -> dict[str, Any]:
     """A `symbol` of 0 is any."""
-    past = Past(directory)
-    story = Story(past, user, id, find(past, user, id, symbol))
-    name = past.asked_symbol(story.start.symbol)
+    archive = Archive(directory)
+    story = Story(archive, user, id, find(archive, user, id, symbol))
+    name = archive.asked_symbol(story.start.symbol)
     order = _order(story.request, name)
     return {
         "user": user,

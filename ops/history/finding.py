@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from common.errors import BadInput
 from common.formats.reports import records
-from ops.history.archive import Past, Span
+from ops.history.archive import Archive, Span
 from ops.history.books import Order
 from ops.history.replay import Replay, Users
 from ops.history.scanning import commands, entries
@@ -28,9 +28,9 @@ class _Journal(NamedTuple):
     user: int  # as that shard numbers them
 
 
-def find(past: Past, user: str, id: int, symbol: int) -> Start:
+def find(archive: Archive, user: str, id: int, symbol: int) -> Start:
     """The latest order to which a user gave this id. A `symbol` of 0 is any."""
-    spans = past.spans_of(symbol) if symbol else past.spans()
+    spans = archive.spans_of(symbol) if symbol else archive.spans()
     numbers = {span: number for span in spans if (number := _user_number(span, user))}
     if not numbers:
         raise BadInput(f"there is no user {user[:40]!r} in the journals")

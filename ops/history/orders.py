@@ -8,7 +8,7 @@ from typing import Final, final
 from common.formats import reasons, wire
 from common.formats.reports import records
 from common.prices import format_optional
-from ops.history.archive import Past, Span, format_time
+from ops.history.archive import Archive, Span, format_time
 from ops.history.books import Order
 from ops.history.entries import read_entry
 from ops.history.replay import Observer, Replay, Report
@@ -66,9 +66,9 @@ class _Life:
 
 @final
 class _Shard(Observer):
-    def __init__(self, past: Past, span: Span, earlier: dict[Key, _Life]) -> None:
+    def __init__(self, archive: Archive, span: Span, earlier: dict[Key, _Life]) -> None:
         """It takes the orders that it has inherited out of `earlier`."""
-        self._past = past
+        self._past = archive
         self._span = span
         self._replay = Replay(span.snapshot(span.snapshots[0]))
         self._rows: list[Row] = []
@@ -118,10 +118,10 @@ class _Shard(Observer):
         return life
 
 
-def rows(past: Past) -> Iterator[Row]:
+def rows(archive: Archive) -> Iterator[Row]:
     lives: dict[Key, _Life] = {}
-    for generation in past.generations:
-        shards = [_Shard(past, span, lives) for span in generation]
+    for generation in archive.generations:
+        shards = [_Shard(archive, span, lives) for span in generation]
         # Those that no shard inherited ended in a part of the history that has been pruned.
         yield from [life.unended_row("unknown") for life in lives.values()]
         yield from merge(*[shard.rows() for shard in shards], key=itemgetter(1))

@@ -6,7 +6,7 @@ from typing import Final, NamedTuple, final
 
 from common.formats import wire
 from common.formats.reports import Record, records
-from ops.history.archive import Past, Span
+from ops.history.archive import Archive, Span
 from ops.history.books import Book, Order
 from ops.history.finding import Start
 from ops.history.replay import Observer, Replay, Report
@@ -41,7 +41,7 @@ class Event:
 class Story(Observer):
     """Of a long story, such as a peg's, it keeps the two ends."""
 
-    def __init__(self, past: Past, user: str, id: int, start: Start) -> None:
+    def __init__(self, archive: Archive, user: str, id: int, start: Start) -> None:
         self.user = user
         self.id = id
         self.start = start
@@ -58,7 +58,7 @@ class Story(Observer):
 
         self._replay = Replay(start.span.snapshot(start.snapshot), start.symbol)
         self._follow(start.span, start.snapshot)
-        spans = past.spans_of(start.symbol)
+        spans = archive.spans_of(start.symbol)
         for span in spans[spans.index(start.span) + 1 :] if start.span in spans else []:
             self._follow_past_reshard(span)
 

@@ -8,7 +8,7 @@ from typing import Final, final
 from common.formats import market, reasons, wire
 from common.formats.reports import Record, records
 from common.prices import format_price
-from ops.history.archive import Past, Span, format_time
+from ops.history.archive import Archive, Span, format_time
 from ops.history.books import Order
 from ops.history.replay import Observer, Replay, Report
 from ops.history.scanning import commands
@@ -23,8 +23,8 @@ Row = list[object]
 
 @final
 class _Shard(Observer):
-    def __init__(self, past: Past, span: Span) -> None:
-        self._past = past
+    def __init__(self, archive: Archive, span: Span) -> None:
+        self._past = archive
         self._span = span
         self._busted = _busted(span)
         self._replay = Replay(span.snapshot(span.snapshots[0]))
@@ -71,9 +71,9 @@ class _Shard(Observer):
         ]
 
 
-def rows(past: Past) -> Iterator[Row]:
-    for generation in past.generations:
-        yield from merge(*[_Shard(past, span).rows() for span in generation], key=itemgetter(0))
+def rows(archive: Archive) -> Iterator[Row]:
+    for generation in archive.generations:
+        yield from merge(*[_Shard(archive, span).rows() for span in generation], key=itemgetter(0))
 
 
 def _busted(span: Span) -> set[int]:

@@ -20,13 +20,13 @@ _RAMP_REFINEMENTS: Final = 3
 
 
 @dataclass(frozen=True)
-class Shape:
+class LoadProfile:
     """What is sent, and by whom."""
 
     mix: str = "plain"
     skew: float = 1.0
     resting: int = 20  # orders for each symbol, and at least 100 times this in all
-    batch: int = wire.MAX_REQUESTS_A_FRAME
+    batch: int = wire.MAX_REQUESTS_PER_FRAME
     users: int = 1
     processes: int = 1
     seed: int = 1
@@ -41,7 +41,10 @@ class Shape:
 
 class Driver:
     def __init__(
-        self, target: Target, shape: Shape, progress: Callable[[Results], None] = lambda _: None
+        self,
+        target: Target,
+        shape: LoadProfile,
+        progress: Callable[[Results], None] = lambda _: None,
     ) -> None:
         self._target = target
         self._shape = shape

@@ -13,7 +13,7 @@ from gateway.client.errors import ClientError
 from gateway.client.publisher import Publisher
 from ops.load.flow import Flow, Stock, popularity
 from ops.load.plan import TICK_SECONDS, Job, Phase, Tick, User
-from ops.load.tally import MOST_UNANSWERED, Ledger, Tally
+from ops.load.tally import MAX_UNANSWERED, Ledger, Tally
 
 _SECOND: Final = 1_000_000_000
 _LATE: Final = 5_000_000  # nanoseconds after which a request counts as sent late
@@ -30,7 +30,7 @@ class Sender:
         self.connection = Connection(user.endpoint, user.login, _ignore, 30, job.server_key)
         self.connection.sync()
         session = self.connection.session
-        session.requests_a_frame = job.batch
+        session.requests_per_frame = job.batch
         self.flow = Flow(stocks, user.seed, job.mix, job.resting, session.highest_order + 1)
         self.flow.follows_market = job.feed is None
         self.ledger = Ledger([lane.last_request for lane in session.lanes])
@@ -73,8 +73,8 @@ class Generator:
         self._tally = self._new_tally()
 
     def fill_books(self, is_ended: Callable[[], bool]) -> None:
-        for done in range(0, self._job.resting, wire.MAX_REQUESTS_A_FRAME):
-            count = min(wire.MAX_REQUESTS_A_FRAME, self._job.resting - done)
+        for done in range(0, self._job.resting, wire.MAX_REQUESTS_PER_FRAME):
+            count = min(wire.MAX_REQUESTS_PER_FRAME, self._job.resting - done)
             for sender in self._senders:
                 if is_ended():
                     return
@@ -107,7 +107,7 @@ class Generator:
             is_sending = sent < total and now < end + _OVERTIME if step else now < end
             wake = min(due, next_tick) if is_sending else next_tick
             if is_sending and due <= now:
-                owed = min(total - sent, int((now - due) / step) + 1) if step else MOST_UNANSWERED
+                owed = min(total - sent, int((now - due) / step) + 1) if step else MAX_UNANSWERED
                 count = self._send(owed, due, step)
                 sent += count
                 held_up = count == 0 or self._feed_was_full or (held_up and now - due > _LATE)
@@ -124,7 +124,7 @@ class Generator:
 
     def _send(self, owed: int, due: int, step: float) -> int:
         """Returns how many were sent: none, if the exchange has too many unanswered."""
-        most = MOST_UNANSWERED if step else wire.WINDOW
+        most = MAX_UNANSWERED if step else wire.WINDOW
         count = min(owed, max(self._job.batch, _BURST))
         for _ in self._senders:
             self._turn = (self._turn + 1) % len(self._senders)

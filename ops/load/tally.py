@@ -8,7 +8,7 @@ from mypy_extensions import i64
 
 from common.formats import wire
 
-MOST_UNANSWERED: Final = 32_768  # for each user; twice this many due times are kept
+MAX_UNANSWERED: Final = 32_768  # for each user; twice this many due times are kept
 
 
 @final
@@ -43,7 +43,7 @@ class Ledger:
         """`last_requests` has each shard's number for the user's last request so far."""
         self._shards: i64 = len(last_requests)
         self._last = vec[i64](last_requests)
-        self._due = vec[i64]([0] * (self._shards * 2 * MOST_UNANSWERED))
+        self._due = vec[i64]([0] * (self._shards * 2 * MAX_UNANSWERED))
         self.unanswered: i64 = 0
 
     def sent(self, requests: bytes, due: i64, step: float, tally: Tally) -> None:
@@ -89,4 +89,4 @@ class Ledger:
 
 
 def _slot(shard: i64, request: i64) -> i64:
-    return shard * 2 * MOST_UNANSWERED + request % (2 * MOST_UNANSWERED)
+    return shard * 2 * MAX_UNANSWERED + request % (2 * MAX_UNANSWERED)

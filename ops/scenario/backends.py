@@ -17,7 +17,7 @@ from shards.engine.engine import Engine
 _NUMBER: Final = slice(wire.REQUEST_NUMBER, wire.REQUEST_ORDER)
 
 
-class Stage(Protocol):
+class Backend(Protocol):
     """One symbol, with a user for each firm. The firm with the empty name is no firm."""
 
     @property
@@ -33,7 +33,7 @@ class Stage(Protocol):
     def book(self) -> dict[str, Any]: ...
 
 
-class LocalStage:
+class LocalBackend:
     """The engine and the market-data rules, wired together with no process between them."""
 
     symbol = 1
@@ -68,10 +68,10 @@ class LocalStage:
 
     def apply(self, block: bytes) -> None:
         self._reports += records(self.engine.apply(self.engine.outbox.time + 1, block))
-        self.market.hear(self.engine.take_market_records())
+        self.market.on_shard_records(self.engine.take_market_records())
 
 
-class LiveStage:
+class LiveBackend:
     """An exchange that lists a symbol for each scenario, and the users logged in to it."""
 
     def __init__(self, exchange: Exchange) -> None:
@@ -84,7 +84,7 @@ class LiveStage:
     def symbol_name(number: int) -> str:
         return f"S{number}"
 
-    def next_symbol(self) -> "LiveStage":
+    def next_symbol(self) -> "LiveBackend":
         self.symbol += 1
         return self
 

@@ -11,7 +11,7 @@ from common.formats.reports import Record
 from common.prices import format_price
 from gateway.client import requests
 from gateway.client.reports import Order, to_report
-from ops.scenario.backends import Stage
+from ops.scenario.backends import Backend
 from ops.scenario.script import Amend, Enter, Expect, Operate, Scenario
 from ops.tables import cell, table
 
@@ -19,16 +19,16 @@ _ids: Final = count(1)  # on a live stage, scenarios share their users
 
 
 class Run:
-    def __init__(self, scenario: Scenario, stage: Stage) -> None:
+    def __init__(self, scenario: Scenario, backend: Backend) -> None:
         self.scenario = scenario
-        self.stage = stage
+        self.backend = backend
         self.reports: list[Record] = []  # those of the last step
         self.orders: dict[str, Order] = {}  # by the scenario's name for each
         self.names: dict[int, str] = {}  # by the id on the wire
         self._firms: dict[str, str] = {}
         self._venues = {code: name for name, code in scenario.venues.items()}
         self._refusal = "-"
-        self._book = cache(stage.book)
+        self._book = cache(backend.book)
 
     def failures(self, trace: Callable[[str], None] | None = None) -> Iterator[str]:
         """Play every step, and describe each expectation that does not hold."""
@@ -47,13 +47,13 @@ class Run:
 
     def act(self, action: Operate | Enter | Amend) -> None:
         if isinstance(action, Operate):
-            self.stage.operate(action)
+            self.backend.operate(action)
         elif isinstance(action, Enter):
             self._enter(action)
         else:
             self._amend(action)
         self._book.cache_clear()
-        self.reports = self.stage.settle()
+        self.reports = self.backend.settle()
         for report in self.reports:
             if report.kind == wire.REFUSED or report.reason == reasons.DUPLICATE_ID:
                 self._refusal = reasons.NAMES[report.reason]
@@ -68,19 +68,24 @@ class Run:
             self.names[order.id] = entry.name
             self._firms[entry.name] = entry.firm
         request = requests.new_order(
-            order.id, self.stage.symbol, entry.side, entry.quantity, entry.price, entry.instructions
+            order.id,
+            self.backend.symbol,
+            entry.side,
+            entry.quantity,
+            entry.price,
+            entry.instructions,
         )
-        self.stage.send(self._firms[entry.name], request)
+        self.backend.send(self._firms[entry.name], request)
 
     def _amend(self, amend: Amend) -> None:
         self._refusal = "-"
         id = self.orders[amend.name].id if amend.name in self.orders else next(_ids)
         self.names[id] = amend.name
         if amend.total is None:
-            request = requests.cancel(id, self.stage.symbol)
+            request = requests.cancel(id, self.backend.symbol)
         else:
-            request = requests.replace(id, self.stage.symbol, amend.total, amend.price)
-        self.stage.send(self._firms.get(amend.name, ""), request)
+            request = requests.replace(id, self.backend.symbol, amend.total, amend.price)
+        self.backend.send(self._firms.get(amend.name, ""), request)
 
     def _observe(self, expect: Expect) -> str:
         match expect.subject:

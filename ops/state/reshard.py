@@ -61,7 +61,7 @@ def prune(state: State, retention_days: int) -> None:
 def _end_of(books: Path) -> int:
     """A time after a generation's last record. No journal is written to for more than a day."""
     marks = (
-        history.read_mark(shard, number)
+        history.read_position(shard, number)
         for shard in books.glob("shard-*")
         for number in history.numbers(shard, history.JOURNAL)[-1:]
     )
@@ -82,7 +82,7 @@ def _move(old: State, new: State) -> None:
 
 
 def _check_movable(engines: list[Engine], new: State) -> None:
-    if away := sum(len(engine.floor.routes) for engine in engines):
+    if away := sum(len(engine.context.routes) for engine in engines):
         raise StateError(
             f"{away} order(s) are at away venues; start the exchange, so that they come back, "
             "stop it cleanly, and then reshard"

@@ -3,8 +3,8 @@
 Each rule is written once, for a buy. Inside the engine a sell's prices are negative, so on
 either side a higher price is a more aggressive one, and the other side's price `p` is `-p`.
 
-The state is in `terms`, `orders`, `accounts`, `ladder`, `book` and `watch`. The rules, by their
-numbers in docs/rules.md, are in:
+The state is in `terms`, `orders`, `accounts`, `ladder`, `book` and `reprice_index`. The rules, by
+their numbers in docs/rules.md, are in:
 
     accepting  2      entering  6      amending  9
     taking     3      settling  7      hours     10

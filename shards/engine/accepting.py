@@ -14,23 +14,23 @@ from shards.engine.placing import ROUTABLE, SWEEPING
 from shards.engine.terms import Terms, read_terms
 
 
-def accept(book: Book, account: Account, data: bytes, at: i64, verdict: i64) -> i64:
-    """Enter the order at `at`, or return why not. `verdict` is the gateway's reason, if any."""
+def accept(book: Book, account: Account, data: bytes, at: i64, reject_reason: i64) -> i64:
+    """Enter the order at `at`, or return why not. `reject_reason` is the gateway's, if any."""
     terms = read_terms(data, at)
     side = book.bids if terms.side == wire.BUY else book.offers
     quantity = i64(read_i32_le(data, at + wire.REQUEST_QUANTITY))
     price = read_i64_le(data, at + wire.REQUEST_PRICE)
-    reason = verdict or over_limit(account, side, terms, quantity, price)
+    reason = reject_reason or over_limit(account, side, terms, quantity, price)
     if not reason and account.orders.count >= account.open_order_limit:
         reason = reasons.OPEN_ORDER_LIMIT
-    reason = reason or _objection(book, terms, quantity, price)
+    reason = reason or _reject_reason(book, terms, quantity, price)
     if reason:
         return reason
 
     id = read_i64_le(data, at + wire.REQUEST_ORDER)
     limit = UNLIMITED if terms.market else price * side.sign
     order = Order(account, id, side, terms, limit, quantity)
-    book.floor.admit(order)
+    book.context.admit(order)
     book.outbox.owe_answer(order, wire.ACCEPTED, account.last_request)
     if terms.has_stop:
         await_election(order)
@@ -52,14 +52,14 @@ def over_limit(account: Account, side: Side, terms: Terms, quantity: i64, price:
             price = terms.stop if terms.has_stop else _market_price(side)
         if 0 < price <= MAX_PRICE and quantity * price > account.notional_limit:
             return reasons.NOTIONAL_LIMIT
-    return reasons.STALE_MARKET_DATA if side.book.floor.stale else reasons.NONE
+    return reasons.STALE_MARKET_DATA if side.book.context.stale else reasons.NONE
 
 
 def _market_price(side: Side) -> i64:
     return magnitude(min(side.away_offer, -side.opposite.best()))
 
 
-def _objection(book: Book, terms: Terms, quantity: i64, price: i64) -> i64:
+def _reject_reason(book: Book, terms: Terms, quantity: i64, price: i64) -> i64:
     """Rules 2.2 to 2.6."""
     if book.session != market.REGULAR and (
         book.session == market.CLOSED

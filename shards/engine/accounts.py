@@ -9,7 +9,7 @@ from mypy_extensions import i64
 from common.prices import MAX_PRICE, MAX_SHARES
 from shards.engine.orders import UNLIMITED, Order
 
-_SLOTS_AN_ORDER: Final = 4  # at least
+_SLOTS_PER_ORDER: Final = 4  # at least
 
 
 @final
@@ -37,7 +37,7 @@ class OrderTable:
 
     def add(self, order: Order) -> None:
         self.count += 1
-        if self.count * _SLOTS_AN_ORDER > len(self.slots):
+        if self.count * _SLOTS_PER_ORDER > len(self.slots):
             self._resize(self._bits + 1)
         self._put(order)
         if self._by_symbol is not None:
@@ -52,7 +52,7 @@ class OrderTable:
             del self._displaced[order.id]
         if self._by_symbol is not None:
             self._by_symbol[order.side.book.number].remove(order)
-        if self._bits > 8 and self.count * 16 * _SLOTS_AN_ORDER < len(self.slots):
+        if self._bits > 8 and self.count * 16 * _SLOTS_PER_ORDER < len(self.slots):
             self._resize(self._bits - 2)
 
     def values(self) -> list[Order]:

@@ -14,17 +14,17 @@ from shards.engine.orders import Order
 from shards.engine.placing import ROUTABLE
 from shards.engine.settling import settle
 
-_MOST_HELD: Final = 16
+_MAX_HELD: Final = 16
 
 
-def amend(order: Order, data: bytes, at: i64, verdict: i64) -> None:
+def amend(order: Order, data: bytes, at: i64, reject_reason: i64) -> None:
     """Carry out the cancel or replace at `at`, or hold it while the order is away (rule 8)."""
     book = order.side.book
     request = read_i64_le(data, at + wire.REQUEST_NUMBER)
-    if verdict and data[at] != wire.CANCEL:
-        book.outbox.report(order, wire.REFUSED, verdict, request)
+    if reject_reason and data[at] != wire.CANCEL:
+        book.outbox.report(order, wire.REFUSED, reject_reason, request)
     elif order.route is not None:
-        if len(order.route.held) < _MOST_HELD:
+        if len(order.route.held) < _MAX_HELD:
             order.route.held.append(data[at : at + wire.REQUEST_SIZE])
         else:
             book.outbox.report(order, wire.REFUSED, reasons.TOO_MANY_PENDING, request)
@@ -47,7 +47,7 @@ def change(order: Order, data: bytes, at: i64) -> bool:
     total = i64(read_i32_le(data, at + wire.REQUEST_QUANTITY))
     repriced = data[at] == wire.REPLACE
     price = read_i64_le(data, at + wire.REQUEST_PRICE) if repriced else order.limit * side.sign
-    if reason := _objection(order, total, price, repriced):
+    if reason := _reject_reason(order, total, price, repriced):
         book.outbox.report(order, wire.REFUSED, reason, request)
     elif total <= order.filled:
         book.cancel(order, reasons.USER, request)
@@ -56,7 +56,7 @@ def change(order: Order, data: bytes, at: i64) -> bool:
     elif reason := over_limit(order.account, side, order.terms, total, price):
         book.outbox.report(order, wire.REFUSED, reason, request)
     else:
-        book.lift(order)
+        book.unlink(order)
         order.limit = price * side.sign
         order.total = total
         order.open = total - order.filled
@@ -65,7 +65,7 @@ def change(order: Order, data: bytes, at: i64) -> bool:
     return False
 
 
-def _objection(order: Order, total: i64, price: i64, repriced: bool) -> i64:
+def _reject_reason(order: Order, total: i64, price: i64, repriced: bool) -> i64:
     if order.side.book.halted:
         return reasons.HALTED
     if not 0 <= total <= MAX_SHARES:

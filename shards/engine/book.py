@@ -12,16 +12,16 @@ from common.formats import market, wire
 from shards.engine.ladder import Side
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order, Route, in_arrival_order
 from shards.engine.outbox import Outbox
-from shards.engine.reprice_index import Agenda, Watch, can_fall
+from shards.engine.reprice_index import PendingWork, RepriceIndex, can_fall
 
 
 @final
-class Floor:
+class ShardContext:
     """What all the books of a shard share."""
 
     def __init__(self, shard: i64, shards: i64) -> None:
         self.outbox = Outbox()
-        self.agenda = Agenda()
+        self.pending = PendingWork()
         self.stale = False  # the market data is known to be out of date, so nothing may trade
         self.publishes_quotes = False
         self.routes: dict[int, Route] = {}
@@ -51,17 +51,17 @@ def _expiry(order: Order) -> tuple[int, int, int]:
 
 @final
 class Book:
-    def __init__(self, number: i64, floor: Floor) -> None:
+    def __init__(self, number: i64, context: ShardContext) -> None:
         self.number = number
-        self.floor = floor
-        self.outbox = floor.outbox
+        self.context = context
+        self.outbox = context.outbox
         self.counter: i64 = 0  # gives out both arrival numbers and stamps
         self.lot: i64 = 100
         self.session: i64 = market.REGULAR
         self.halted = False
         self.ssr = False
         self.disturbed = True  # something has happened that it has not yet settled after
-        self.watch: Watch | None = None
+        self.reprice_index: RepriceIndex | None = None
         self.fee: i64 = 0
         self.rebate: i64 = 0
         self.day_ends: i64 = 0
@@ -77,10 +77,10 @@ class Book:
         self.counter += 1
         return self.counter
 
-    def watching(self) -> Watch:
-        if self.watch is None:
-            self.watch = Watch()
-        return self.watch
+    def ensure_reprice_index(self) -> RepriceIndex:
+        if self.reprice_index is None:
+            self.reprice_index = RepriceIndex()
+        return self.reprice_index
 
     def read_nbbo(self) -> None:
         """Take the one reading of the NBBO that the rules then use, until the next."""
@@ -88,13 +88,15 @@ class Book:
         self.offers.national_offer = -self.bids.national_bid()
 
     def can_move(self) -> bool:
-        return not (self.halted or self.floor.stale)
+        return not (self.halted or self.context.stale)
 
     def is_crossed(self) -> bool:
         return -self.offers.national_offer > self.bids.national_offer
 
     def open_orders(self) -> list[Order]:
-        orders: list[Order] = [] if self.watch is None else list(self.watch.off_book)
+        orders: list[Order] = (
+            [] if self.reprice_index is None else list(self.reprice_index.off_book)
+        )
         self.bids.collect_above(NO_PRICE, orders)
         self.offers.collect_above(NO_PRICE, orders)
         return in_arrival_order(orders)
@@ -102,12 +104,12 @@ class Book:
     def index(self, order: Order) -> None:
         """Watch a resting order, if it is not a plain one."""
         if can_fall(order) or order.reach > order.ranked:
-            self.watching().add_resting(order)
+            self.ensure_reprice_index().add_resting(order)
 
-    def lift(self, order: Order) -> None:
+    def unlink(self, order: Order) -> None:
         """Take an order from wherever it is, on the book or off it, and leave it open."""
-        if order.watched:
-            self.watching().remove(order)
+        if order.indexed:
+            self.ensure_reprice_index().remove(order)
         level = order.level
         if level is not None:
             order.side.remove(order, level)
@@ -117,13 +119,13 @@ class Book:
         order.open -= shares
         level = order.level
         if order.open == 0:
-            self.lift(order)
-            self.floor.forget(order)
+            self.unlink(order)
+            self.context.forget(order)
         elif level is not None and order.visible:
             visible = order.visible - shares if visible_first else min(order.visible, order.open)
             order.side.set_visible(order, level, visible)
             if visible_first and visible < self.lot and order.open > visible:
-                self.floor.agenda.refills.append(order)
+                self.context.pending.refills.append(order)
                 self.disturbed = True
 
     def cancel(self, order: Order, reason: i64, request: i64 = 0) -> None:
@@ -137,15 +139,19 @@ class Book:
         self.shrink(order, shares, False)
         self.outbox.report(order, wire.REDUCED, reason, request)
 
-    def hear_trade(self, price: i64, shares: i64) -> None:
+    def on_trade(self, price: i64, shares: i64) -> None:
         """A trade, here or away, may elect stops (rule 7.5)."""
         counts = shares >= self.lot and self.session == market.REGULAR and self.can_move()
-        if counts and self.watch is not None and self.watch.elect_stops(price, self.floor.agenda):
+        if (
+            counts
+            and self.reprice_index is not None
+            and self.reprice_index.elect_stops(price, self.context.pending)
+        ):
             self.disturbed = True
 
 
 @final
-class Shelf:
+class BookTable:
     """A shard's books by symbol number. Where one is not here, a neighbour fills its place."""
 
     def __init__(self) -> None:

@@ -86,14 +86,14 @@ def bust(engine: Engine, fills: list[bytes]) -> None:
 
 def stale(engine: Engine) -> None:
     """Market data has stopped. Until `fresh`, no order arrives, moves or trades."""
-    engine.floor.stale = True
+    engine.context.stale = True
 
 
 def fresh(engine: Engine, publish_quotes: bool) -> None:
     """A snapshot has been applied. The market-data process may be a new one, so tell it all."""
-    engine.floor.stale = False
-    engine.floor.publishes_quotes = publish_quotes
-    for route in engine.floor.routes.values():
+    engine.context.stale = False
+    engine.context.publishes_quotes = publish_quotes
+    for route in engine.context.routes.values():
         write_route(route)
     for book in engine.listed_books():
         book.published_bid = UNLIMITED

@@ -11,7 +11,7 @@ from shards.engine import commands, hours, routing
 from shards.engine.accepting import accept
 from shards.engine.accounts import Account
 from shards.engine.amending import amend, end_all
-from shards.engine.book import Book, Floor, Shelf
+from shards.engine.book import Book, BookTable, ShardContext
 from shards.engine.lookahead import INPUTS, Lookahead
 from shards.engine.outbox import take
 from shards.engine.settling import settle
@@ -26,20 +26,20 @@ class Engine:
     """One shard's books and accounts."""
 
     def __init__(self, shard: i64 = 0, shards: i64 = 1) -> None:
-        self.floor = Floor(shard, shards)
-        self.outbox = self.floor.outbox
-        self._shelf = Shelf()
+        self.context = ShardContext(shard, shards)
+        self.outbox = self.context.outbox
+        self._book_table = BookTable()
         self.accounts: list[Account] = []  # user number n is accounts[n - 1]
         self.users: dict[str, Account] = {}
         self.busted: set[int] = set()
-        self._lookahead = Lookahead(self._shelf)
+        self._lookahead = Lookahead(self._book_table)
 
     def apply(self, time: i64, batch: bytes) -> bytes:
         """Returns the reports. `time`, in nanoseconds, must be later than `outbox.time`."""
         assert time > self.outbox.time, "time went backwards"
         self.outbox.time = time
-        if self.floor.expiries:
-            hours.expire_by_time(self.floor)
+        if self.context.expiries:
+            hours.expire_by_time(self.context)
         at: i64 = 0
         while at < len(batch):
             start = at + inputs.BLOCK_SIZE
@@ -59,16 +59,16 @@ class Engine:
         return take(self.outbox.market)
 
     def book(self, symbol: i64) -> Book | None:
-        return self._shelf.get(symbol)
+        return self._book_table.get(symbol)
 
     def listed_books(self) -> list[Book]:
-        return self._shelf.listed()
+        return self._book_table.listed()
 
     def list_symbol(self, symbol: i64) -> Book:
-        book = self._shelf.get(symbol)
+        book = self._book_table.get(symbol)
         if book is None:
-            book = Book(symbol, self.floor)
-            self._shelf.add(book)
+            book = Book(symbol, self.context)
+            self._book_table.add(book)
         return book
 
     def account(self, user: str) -> Account:
@@ -79,7 +79,7 @@ class Engine:
         return self.users[user]
 
     def _apply_requests(
-        self, account: Account, data: bytes, at: i64, end: i64, verdict: i64
+        self, account: Account, data: bytes, at: i64, end: i64, reject_reason: i64
     ) -> None:
         seen = at
         while at < end:
@@ -94,9 +94,9 @@ class Engine:
             # Even for a cancel: the book then comes from memory while the order is being found.
             book = self.book(i64(read_i32_le(data, at + wire.REQUEST_SYMBOL)))
             if 0 < kind <= _NEW_ORDER:
-                self._enter(account, book, data, at, verdict)
+                self._enter(account, book, data, at, reject_reason)
             elif 0 < kind <= _AMENDMENT:
-                self._amend(account, data, at, verdict)
+                self._amend(account, data, at, reject_reason)
             elif kind == wire.CANCEL_SYMBOL or kind == wire.CANCEL_ALL:
                 self._cancel_many(account, book, data, at)
             else:
@@ -104,7 +104,7 @@ class Engine:
             at += wire.REQUEST_SIZE
 
     def _enter(
-        self, account: Account, book: Book | None, data: bytes, at: i64, verdict: i64
+        self, account: Account, book: Book | None, data: bytes, at: i64, reject_reason: i64
     ) -> None:
         id = read_i64_le(data, at + wire.REQUEST_ORDER)
         # Ids nearly always rise, which spares the look-up. Clients count on from the highest.
@@ -115,17 +115,17 @@ class Engine:
             self._answer(account, data, at, wire.REJECTED, reasons.DUPLICATE_ID, 0)
         elif book is None:
             self._answer(account, data, at, wire.REJECTED, reasons.UNKNOWN_SYMBOL, 0)
-        elif reason := accept(book, account, data, at, verdict):
+        elif reason := accept(book, account, data, at, reject_reason):
             self._answer(account, data, at, wire.REJECTED, reason, 0)
         else:
             settle(book)
 
-    def _amend(self, account: Account, data: bytes, at: i64, verdict: i64) -> None:
+    def _amend(self, account: Account, data: bytes, at: i64, reject_reason: i64) -> None:
         order = account.orders.get(read_i64_le(data, at + wire.REQUEST_ORDER))
         if order is None:
             self._answer(account, data, at, wire.REFUSED, reasons.UNKNOWN_ORDER, 0)
         else:
-            amend(order, data, at, verdict)
+            amend(order, data, at, reject_reason)
             settle(order.side.book)
 
     def _cancel_many(self, account: Account, book: Book | None, data: bytes, at: i64) -> None:
@@ -154,10 +154,12 @@ class Engine:
                 seen = min(end, at + INPUTS * market.RECORD_SIZE)
                 self._lookahead.market(data, at, seen)
             self.outbox.time += 1
-            self._hear(self.list_symbol(i64(read_i32_le(data, at + market.SYMBOL))), data, at)
+            self._apply_market_record(
+                self.list_symbol(i64(read_i32_le(data, at + market.SYMBOL))), data, at
+            )
             at += market.RECORD_SIZE
 
-    def _hear(self, book: Book, data: bytes, at: i64) -> None:
+    def _apply_market_record(self, book: Book, data: bytes, at: i64) -> None:
         book.disturbed = True
         kind = data[at]
         first = read_i64_le(data, at + market.FIRST)
@@ -165,12 +167,12 @@ class Engine:
         if kind == market.QUOTE:
             hours.set_quote(book, first, second)
         elif kind == market.TRADE:
-            book.hear_trade(first, second)
+            book.on_trade(first, second)
         elif kind == market.STATUS:
             hours.set_status(book, data, at)
         elif kind == market.LISTING:
             hours.set_listing(book, data, at)
-        elif route := self.floor.routes.get(first):  # otherwise it was answered before a restart
+        elif route := self.context.routes.get(first):  # otherwise it was answered before a restart
             if kind == market.ROUTE_DONE:
                 routing.come_back(route)
             else:

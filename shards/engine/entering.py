@@ -25,11 +25,11 @@ def await_election(order: Order) -> None:
     book = order.side.book
     order.arrival = book.count()
     order.waiting = True
-    book.watching().add_stop(order)
+    book.ensure_reprice_index().add_stop(order)
     book.outbox.placed(order, reasons.STOP_WAITING)
 
 
-def arrive(order: Order, how: i64, collar: i64 = UNLIMITED) -> None:
+def arrive(order: Order, entry_flags: i64, collar: i64 = UNLIMITED) -> None:
     """Enter an arriving order. A market order gets a collar, unless it brings one."""
     book = order.side.book
     order.arrival = book.count()
@@ -41,7 +41,7 @@ def arrive(order: Order, how: i64, collar: i64 = UNLIMITED) -> None:
             strict = order.terms.all_or_enough
             book.cancel(order, reasons.MIN_QUANTITY if strict else reasons.UNFILLED)
             return
-    enter(order, how | ARRIVING, collar)
+    enter(order, entry_flags | ARRIVING, collar)
 
 
 def _collar(order: Order) -> i64:
@@ -54,7 +54,7 @@ def _collar(order: Order) -> i64:
     return offer + max(_NARROWEST_COLLAR, magnitude(offer) // 20)
 
 
-def enter(order: Order, how: i64, collar: i64) -> None:
+def enter(order: Order, entry_flags: i64, collar: i64) -> None:
     side, terms = order.side, order.terms
     book = side.book
     if terms.short or terms.pegged or order.reach > side.away_offer:  # no other order uses it
@@ -62,21 +62,21 @@ def enter(order: Order, how: i64, collar: i64) -> None:
     start = starting_price(order)
     highest = min(start, collar)
     if side.opposite.reaches(-highest) or terms.all_or_enough:
-        take(order, highest, how)
+        take(order, highest, entry_flags)
         if not order.open:
             return
 
-    if terms.route and how & ROUTABLE and _can_route(order, highest):
+    if terms.route and entry_flags & ROUTABLE and _can_route(order, highest):
         _send_away(order, collar)
     elif terms.immediate:
         book.cancel(order, reasons.UNFILLED)
     elif start == NO_PRICE:
         park(order)
         book.outbox.placed(order, reasons.PARKED)
-    elif terms.market and how & ARRIVING and not _may_rest_at_market(order, collar):
+    elif terms.market and entry_flags & ARRIVING and not _may_rest_at_market(order, collar):
         book.cancel(order, reasons.UNFILLED)
     else:
-        _place_and_rest(order, start, how)
+        _place_and_rest(order, start, entry_flags)
 
 
 def _can_route(order: Order, highest: i64) -> bool:
@@ -89,8 +89,8 @@ def _can_route(order: Order, highest: i64) -> bool:
 def _send_away(order: Order, collar: i64) -> None:
     book = order.side.book
     book.outbox.acknowledge()
-    book.floor.last_route += 1
-    route = Route(book.floor.last_route, order, order.side.away_offer, collar)
+    book.context.last_route += 1
+    route = Route(book.context.last_route, order, order.side.away_offer, collar)
     hold_away(route)
     write_route(route)
     book.outbox.report(order, wire.ROUTED, reasons.NONE, 0)
@@ -100,8 +100,8 @@ def hold_away(route: Route) -> None:
     order = route.order
     order.route = route
     order.account.orders_away += 1
-    order.side.book.floor.routes[route.number] = route
-    order.side.book.watching().add_off_book(order)
+    order.side.book.context.routes[route.number] = route
+    order.side.book.ensure_reprice_index().add_off_book(order)
 
 
 def write_route(route: Route) -> None:
@@ -119,9 +119,9 @@ def _may_rest_at_market(order: Order, collar: i64) -> bool:
     return side.band < offer_now < UNLIMITED and side.band <= collar
 
 
-def _place_and_rest(order: Order, start: i64, how: i64) -> None:
+def _place_and_rest(order: Order, start: i64, entry_flags: i64) -> None:
     """Rules 6.5 to 6.7."""
-    cause = place(order, start, how)
+    cause = place(order, start, entry_flags)
     if cause == CANCELLED:
         return
     book, offers = order.side.book, order.side.opposite
@@ -132,6 +132,6 @@ def _place_and_rest(order: Order, start: i64, how: i64) -> None:
         book.cancel(order, reasons.WOULD_REMOVE if order.terms.passive else reasons.WOULD_LOCK)
         return
     rest(order)
-    if not (cause or how & ARRIVING):
+    if not (cause or entry_flags & ARRIVING):
         cause = reasons.ADVANCED
     book.outbox.placed(order, cause)

@@ -5,7 +5,7 @@ from mypy_extensions import i64
 
 from common.formats import market, reasons, wire
 from shards.engine.amending import end, end_all
-from shards.engine.book import Book, Floor
+from shards.engine.book import Book, ShardContext
 from shards.engine.orders import UNLIMITED
 
 
@@ -43,7 +43,7 @@ def set_status(book: Book, data: bytes, at: i64) -> None:
         book.closes = closes
 
 
-def expire_by_time(floor: Floor) -> None:
+def expire_by_time(context: ShardContext) -> None:
     """End the `gtd` orders whose time has come."""
-    due = floor.expiries.irange(maximum=(floor.outbox.time + 1, 0, 0))
-    end_all([floor.expiries[key] for key in due], reasons.EXPIRED)
+    due = context.expiries.irange(maximum=(context.outbox.time + 1, 0, 0))
+    end_all([context.expiries[key] for key in due], reasons.EXPIRED)

@@ -15,7 +15,7 @@ from mypy_extensions import i64
 from common.formats import market, wire
 from common.prices import MAX_PRICE
 from shards.engine.accounts import OrderTable
-from shards.engine.book import Shelf
+from shards.engine.book import BookTable
 from shards.engine.ladder import SHOWN, shortcut
 
 INPUTS: Final = 64  # to look ahead at a time: what they need fits the nearer caches
@@ -25,8 +25,8 @@ _FEW_BOOKS: Final = 200  # which stay in the cache anyway
 
 @final
 class Lookahead:
-    def __init__(self, shelf: Shelf) -> None:
-        self._shelf = shelf
+    def __init__(self, book_table: BookTable) -> None:
+        self._book_table = book_table
         self._symbols = vec[i64]([0] * INPUTS)
         self._slots = vec[i64]([0] * INPUTS)  # of the orders to cancel or replace
         self._joined = vec[i64]([0] * INPUTS)  # the sides that new orders join
@@ -34,14 +34,14 @@ class Lookahead:
         self._read: i64 = 0  # kept only so that the compiler keeps the reads
 
     def requests(self, table: OrderTable, data: bytes, at: i64, end: i64) -> None:
-        if len(self._shelf.books) < _FEW_BOOKS or end - at == wire.REQUEST_SIZE:
+        if len(self._book_table.books) < _FEW_BOOKS or end - at == wire.REQUEST_SIZE:
             return
         adds: i64 = 0
         others: i64 = 0
         while at < end:
             symbol = i64(read_i32_le(data, at + wire.REQUEST_SYMBOL))
             price = read_i64_le(data, at + wire.REQUEST_PRICE)
-            if 0 <= symbol < len(self._shelf.books) and 0 <= price <= MAX_PRICE:
+            if 0 <= symbol < len(self._book_table.books) and 0 <= price <= MAX_PRICE:
                 selling = i64(data[at + 1] != wire.BUY)
                 is_add = i64(data[at] == wire.LIMIT)
                 self._symbols[adds + others] = symbol
@@ -56,19 +56,19 @@ class Lookahead:
         self._fetch_levels(adds)
 
     def market(self, data: bytes, at: i64, end: i64) -> None:
-        if len(self._shelf.books) < _FEW_BOOKS:
+        if len(self._book_table.books) < _FEW_BOOKS:
             return
         count: i64 = 0
         while at < end:
             self._symbols[count] = i64(read_i32_le(data, at + market.SYMBOL))
-            count += i64(self._symbols[count] < len(self._shelf.books))
+            count += i64(self._symbols[count] < len(self._book_table.books))
             at += market.RECORD_SIZE
         self._fetch_books(count)
         self._fetch_groups(count)
 
     def _fetch_books(self, count: i64) -> None:
         read: i64 = 0
-        books, sides, symbols = self._shelf.books, self._shelf.sides, self._symbols
+        books, sides, symbols = self._book_table.books, self._book_table.sides, self._symbols
         for index in range(count):
             book = books[symbols[index]]
             read ^= book.lot ^ book.bids.sign ^ book.offers.sign
@@ -97,7 +97,7 @@ class Lookahead:
 
     def _fetch_levels(self, count: i64) -> None:
         read: i64 = 0
-        sides, joined, shortcuts = self._shelf.sides, self._joined, self._shortcuts
+        sides, joined, shortcuts = self._book_table.sides, self._joined, self._shortcuts
         for index in range(count):
             level = sides[joined[index]].shortcuts[shortcuts[index]]
             read += i64(level.last is None)
@@ -108,16 +108,16 @@ class Lookahead:
 
     def _fetch_groups(self, count: i64) -> None:
         read: i64 = 0
-        books, symbols = self._shelf.books, self._symbols
+        books, symbols = self._book_table.books, self._symbols
         for index in range(count):
-            if (watch := books[symbols[index]].watch) is not None:
-                read ^= watch.locked_since
+            if (reprice_index := books[symbols[index]].reprice_index) is not None:
+                read ^= reprice_index.locked_since
         for index in range(count):
-            if (watch := books[symbols[index]].watch) is not None:
-                for group in watch.groups:
+            if (reprice_index := books[symbols[index]].reprice_index) is not None:
+                for group in reprice_index.groups:
                     read ^= group.ceiling
         for index in range(count):
-            if (watch := books[symbols[index]].watch) is not None:
-                for group in watch.groups:
+            if (reprice_index := books[symbols[index]].reprice_index) is not None:
+                for group in reprice_index.groups:
                     read ^= group.falling.lowest ^ group.rising.lowest
         self._read = read

@@ -48,7 +48,7 @@ class Order:
         self.level: Level | None = None
         self.previous: Order | None = None
         self.next: Order | None = None
-        self.falling: Entry | None = None  # its places in the book's `Watch`
+        self.falling: Entry | None = None  # its places in the book's `RepriceIndex`
         self.rising: Entry | None = None
         self.route: Route | None = None
 
@@ -66,7 +66,7 @@ class Order:
 
         self.keeps_reach = False  # rule 5
         self.excepted = False  # rule 4
-        self.watched = False
+        self.indexed = False
         self.waiting = False  # a stop that has not entered yet
 
     def is_slid(self) -> bool:

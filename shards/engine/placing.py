@@ -74,15 +74,15 @@ def would_advance(order: Order) -> bool:
     return ranked > order.ranked or _shown(order, ranked, steps) > order.shown
 
 
-def place(order: Order, start: i64, how: i64) -> i64:
+def place(order: Order, start: i64, entry_flags: i64) -> i64:
     """Give an order that is off the book its prices. Returns what set them, or CANCELLED."""
     side, terms = order.side, order.terms
-    away_offer = UNLIMITED if how & SWEEPING and terms.displayed else side.away_offer
+    away_offer = UNLIMITED if entry_flags & SWEEPING and terms.displayed else side.away_offer
     ranked, steps = rank(side, start, order.is_restricted(), away_offer)
     if not terms.displayed:
         steps &= ~_LOCK
     shown = _shown(order, ranked, steps)
-    if steps and (reason := _objection(order, steps, shown, how)):
+    if steps and (reason := _reject_reason(order, steps, shown, entry_flags)):
         side.book.cancel(order, reason)
         return CANCELLED
     order.ranked = ranked
@@ -91,7 +91,7 @@ def place(order: Order, start: i64, how: i64) -> i64:
     return _cause(order, steps)
 
 
-def _objection(order: Order, steps: i64, shown: i64, how: i64) -> i64:
+def _reject_reason(order: Order, steps: i64, shown: i64, entry_flags: i64) -> i64:
     """The reason to cancel an order instead of taking these steps, if there is one."""
     terms = order.terms
     if terms.pegged:
@@ -103,7 +103,7 @@ def _objection(order: Order, steps: i64, shown: i64, how: i64) -> i64:
             return reasons.SHORT_SALE
         if steps & (_LOCK | _CROSS):
             return reasons.WOULD_LOCK
-    if terms.slide == wire.LOCK_ONLY and how & ARRIVING and steps & _CROSS:
+    if terms.slide == wire.LOCK_ONLY and entry_flags & ARRIVING and steps & _CROSS:
         return reasons.WOULD_LOCK
     return reasons.WOULD_LOCK if terms.displayed and shown == 0 else reasons.NONE
 
@@ -141,6 +141,6 @@ def rest(order: Order) -> None:
 
 def park(order: Order) -> None:
     """Hold a peg that has no peg price off the book."""
-    watch = order.side.book.watching()
-    watch.add_off_book(order)
-    watch.await_rise(order)
+    reprice_index = order.side.book.ensure_reprice_index()
+    reprice_index.add_off_book(order)
+    reprice_index.await_rise(order)

@@ -43,7 +43,7 @@ class Group:
 
 
 @final
-class Agenda:
+class PendingWork:
     """What the settling in hand has still to do. It is empty between inputs, so books share it."""
 
     def __init__(self) -> None:
@@ -53,7 +53,7 @@ class Agenda:
 
 
 @final
-class Watch:
+class RepriceIndex:
     """A book makes one when it first holds an order that is not plain."""
 
     def __init__(self) -> None:
@@ -65,7 +65,7 @@ class Watch:
         self.off_book: set[Order] = set()  # parked, waiting or away
 
     def add_resting(self, order: Order) -> None:
-        order.watched = True
+        order.indexed = True
         if can_fall(order):
             order.falling = self._own_group(order).falling.push(-order.ranked, order)
         if order.is_slid() or order.reach > order.ranked:
@@ -74,7 +74,7 @@ class Watch:
             self._unlimited(order).add(order)
 
     def add_off_book(self, order: Order) -> None:
-        order.watched = True
+        order.indexed = True
         self.off_book.add(order)
 
     def await_rise(self, order: Order) -> None:
@@ -90,15 +90,15 @@ class Watch:
         stops = self.buy_stops if order.terms.side == wire.BUY else self.sell_stops
         _move(order, stops, order.side.sign * order.terms.stop)
 
-    def elect_stops(self, price: i64, agenda: Agenda) -> bool:
+    def elect_stops(self, price: i64, pending: PendingWork) -> bool:
         """A trade at `price` counts for rule 7.5. Returns whether any stop is now elected."""
         if self.has_had_stops:
-            queue_by_arrival(self.buy_stops, price + 1, agenda.elected)
-            queue_by_arrival(self.sell_stops, -price + 1, agenda.elected)
-        return agenda.elected.first is not None
+            queue_by_arrival(self.buy_stops, price + 1, pending.elected)
+            queue_by_arrival(self.sell_stops, -price + 1, pending.elected)
+        return pending.elected.first is not None
 
     def remove(self, order: Order) -> None:
-        order.watched = False
+        order.indexed = False
         if order.falling is not None:
             order.falling.heap.remove(order.falling)
             order.falling = None

@@ -19,17 +19,19 @@ def fill_away(route: Route, price: i64, shares: i64, venue: i64) -> None:
     order.filled += shares
     book.shrink(order, shares, False)
     head = fill_head(wire.AWAY, reasons.NONE)
-    book.outbox.fill(order, head, price, shares, book.floor.next_trade(), shares * book.fee, venue)
+    book.outbox.fill(
+        order, head, price, shares, book.context.next_trade(), shares * book.fee, venue
+    )
 
 
 def come_back(route: Route) -> None:
     """The requests that waited act first, and then any balance enters."""
     order = route.order
     book = order.side.book
-    del book.floor.routes[route.number]
+    del book.context.routes[route.number]
     order.account.orders_away -= 1
     order.route = None
-    book.lift(order)
+    book.unlink(order)
 
     collar = route.collar
     for request in route.held:

@@ -22,18 +22,24 @@ from shards.engine.placing import (
     starting_price,
     would_advance,
 )
-from shards.engine.reprice_index import UNSLIDING, Agenda, Group, Watch, queue_by_arrival
+from shards.engine.reprice_index import (
+    UNSLIDING,
+    Group,
+    PendingWork,
+    RepriceIndex,
+    queue_by_arrival,
+)
 from shards.engine.taking import take
 
 
 def settle(book: Book) -> None:
     if _might_move(book) and book.can_move():
-        watch = book.watching()
-        while _step(book, watch, book.floor.agenda):
+        reprice_index = book.ensure_reprice_index()
+        while _step(book, reprice_index, book.context.pending):
             pass
-        watch.drop_empty_groups()
+        reprice_index.drop_empty_groups()
     book.disturbed = False  # the end of a halt, or of stale data, disturbs it again
-    if book.floor.publishes_quotes:
+    if book.context.publishes_quotes:
         _publish_quote(book)
 
 
@@ -43,10 +49,10 @@ def _might_move(book: Book) -> bool:
     Market data disturbs it, as do a refill, an election and a possible change in the NBBO.
     With no watch, all its orders are plain, and plain orders never lock.
     """
-    if book.watch is not None:
+    if book.reprice_index is not None:
         return book.disturbed or _is_locked(book)
     return book.disturbed and (
-        _overhangs(book.bids) or _overhangs(book.offers) or len(book.floor.agenda.refills) > 0
+        _overhangs(book.bids) or _overhangs(book.offers) or len(book.context.pending.refills) > 0
     )
 
 
@@ -60,22 +66,22 @@ def _is_locked(book: Book) -> bool:
     return book.bids.may_lock() and book.bids.best() == -book.offers.best()
 
 
-def _step(book: Book, watch: Watch, agenda: Agenda) -> bool:
+def _step(book: Book, reprice_index: RepriceIndex, pending: PendingWork) -> bool:
     book.read_nbbo()
     return (
-        _refill(book, agenda)
-        or _step_back(book, watch)
-        or _advance(book, watch, agenda)
-        or _unlock(book, watch)
-        or _elect(book, agenda)
+        _refill(book, pending)
+        or _step_back(book, reprice_index)
+        or _advance(book, reprice_index, pending)
+        or _unlock(book, reprice_index)
+        or _elect(book, pending)
     )
 
 
-def _refill(book: Book, agenda: Agenda) -> bool:
+def _refill(book: Book, pending: PendingWork) -> bool:
     """Rule 7.1."""
-    if not agenda.refills:
+    if not pending.refills:
         return False
-    orders, agenda.refills = agenda.refills, []
+    orders, pending.refills = pending.refills, []
     for order in in_arrival_order(orders):
         if order.level is not None and order.open > order.visible:
             order.arrival = book.count()
@@ -87,7 +93,7 @@ def _place_again(order: Order, start: i64, cause: i64) -> None:
     """Move a resting order without letting it take, and never show it higher than it was."""
     book = order.side.book
     shown = order.shown
-    book.lift(order)
+    book.unlink(order)
     step = place(order, start, RESTING)
     if step != CANCELLED:
         order.shown = min(order.shown, shown)
@@ -95,11 +101,11 @@ def _place_again(order: Order, start: i64, cause: i64) -> None:
         book.outbox.placed(order, cause or step)
 
 
-def _step_back(book: Book, watch: Watch) -> bool:
+def _step_back(book: Book, reprice_index: RepriceIndex) -> bool:
     """Rule 7.2."""
     # Rule 611's crossed-market exception lets a shown order stand beyond the away offer.
     may_stand = book.session == market.REGULAR and book.is_crossed()
-    suspects = _suspects(book, watch, may_stand)
+    suspects = _suspects(book, reprice_index, may_stand)
     if suspects is None:
         return False
     moved = False
@@ -121,11 +127,11 @@ def _step_back(book: Book, watch: Watch) -> bool:
     return moved
 
 
-def _suspects(book: Book, watch: Watch, may_stand: bool) -> list[Order] | None:
+def _suspects(book: Book, reprice_index: RepriceIndex, may_stand: bool) -> list[Order] | None:
     """The orders that may have to step back. This also brings each group's ceiling up to date."""
     bid_edge, offer_edge = _edge(book.bids, may_stand), _edge(book.offers, may_stand)
     found = book.bids.reaches(bid_edge + 1) or book.offers.reaches(offer_edge + 1)
-    for group in watch.groups:
+    for group in reprice_index.groups:
         group.ceiling = _ceiling(group)
         found = found or group.falling.lowest < -group.ceiling or _is_adrift(group)
     if not found:
@@ -133,7 +139,7 @@ def _suspects(book: Book, watch: Watch, may_stand: bool) -> list[Order] | None:
     suspects: list[Order] = []
     book.bids.collect_above(bid_edge, suspects)
     book.offers.collect_above(offer_edge, suspects)
-    for group in watch.groups:
+    for group in reprice_index.groups:
         group.falling.collect_below(-group.ceiling, suspects)
         if _is_adrift(group):
             suspects.extend(group.unlimited or ())
@@ -185,7 +191,7 @@ def _rank_at_shown_price(order: Order, hint: Order | None) -> None:
     """Rule 7.2(c). Leaving this out is how BATS traded through other markets until 2013."""
     book = order.side.book
     shown, visible = order.shown, order.visible
-    book.lift(order)
+    book.unlink(order)
     order.ranked = order.shown = shown
     order.visible = visible
     if not order.keeps_reach:
@@ -199,7 +205,7 @@ def _step_peg_back(order: Order) -> bool:
     side = order.side
     start = starting_price(order)
     if start == NO_PRICE:
-        side.book.lift(order)
+        side.book.unlink(order)
         park(order)
         side.book.outbox.placed(order, reasons.PARKED)
         return True
@@ -209,21 +215,21 @@ def _step_peg_back(order: Order) -> bool:
     return False
 
 
-def _advance(book: Book, watch: Watch, agenda: Agenda) -> bool:
+def _advance(book: Book, reprice_index: RepriceIndex, pending: PendingWork) -> bool:
     """Rule 7.3."""
-    for group in watch.groups:
-        queue_by_arrival(group.rising, group.ceiling, agenda.advancing)
-    while (earliest := agenda.advancing.first) is not None:
+    for group in reprice_index.groups:
+        queue_by_arrival(group.rising, group.ceiling, pending.advancing)
+    while (earliest := pending.advancing.first) is not None:
         order = earliest.order
         if would_advance(order):
-            book.lift(order)
+            book.unlink(order)
             enter(order, RESTING, UNLIMITED)
             return True
-        watch.await_rise(order)
+        reprice_index.await_rise(order)
     return False
 
 
-def _unlock(book: Book, watch: Watch) -> bool:
+def _unlock(book: Book, reprice_index: RepriceIndex) -> bool:
     """Rule 7.4."""
     bids, offers = book.bids, book.offers
     if (
@@ -232,13 +238,13 @@ def _unlock(book: Book, watch: Watch) -> bool:
         or offers.shows_at_best(offers.best())
     ):
         return False
-    if watch.locked_since == book.counter:  # only a new stamp can make a new taker
+    if reprice_index.locked_since == book.counter:  # only a new stamp can make a new taker
         return False
     bid = _first_taker(bids, _oldest_stamp(offers))
     offer = _first_taker(offers, _oldest_stamp(bids))
     taker = bid if offer is None or (bid is not None and bid.stamp < offer.stamp) else offer
     if taker is None:
-        watch.locked_since = book.counter
+        reprice_index.locked_since = book.counter
         return False
     take(taker, taker.ranked, RESTING)
     return True
@@ -264,12 +270,12 @@ def _first_taker(side: Side, after: i64) -> Order | None:
     return taker
 
 
-def _elect(book: Book, agenda: Agenda) -> bool:
+def _elect(book: Book, pending: PendingWork) -> bool:
     """Rule 7.5."""
-    if agenda.elected.first is None:
+    if pending.elected.first is None:
         return False
-    order = agenda.elected.first.order
-    book.lift(order)
+    order = pending.elected.first.order
+    book.unlink(order)
     order.waiting = False
     book.outbox.placed(order, reasons.ELECTED)
     arrive(order, ROUTABLE)

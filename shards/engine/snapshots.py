@@ -14,7 +14,7 @@ from shards.engine.orders import Order, Route
 from shards.engine.placing import park
 from shards.engine.terms import terms_of
 
-_FLOOR: Final = ("stale", "publishes_quotes", "last_route", "last_trade")
+_CONTEXT: Final = ("stale", "publishes_quotes", "last_route", "last_trade")
 _ACCOUNT: Final = (
     "name",
     "firm",
@@ -46,7 +46,7 @@ _ROUTE: Final = ("number", "price", "collar", "held", "ending")
 
 def save(engine: Engine) -> Iterator[dict[str, Any]]:
     yield {
-        **_fields(engine.floor, _FLOOR),
+        **_fields(engine.context, _CONTEXT),
         "time": engine.outbox.time,
         "busted": sorted(engine.busted),
         "accounts": [_fields(account, _ACCOUNT) for account in engine.accounts],
@@ -64,7 +64,7 @@ def restore(parts: Iterable[dict[str, Any]], shard: int, shards: int) -> Engine:
     engine = Engine(shard, shards)
     remaining = iter(parts)
     head = next(remaining)
-    _set_fields(engine.floor, _FLOOR, head)
+    _set_fields(engine.context, _CONTEXT, head)
     engine.outbox.time = head["time"]
     engine.busted = set(head["busted"])
     for saved in head["accounts"]:
@@ -76,7 +76,7 @@ def restore(parts: Iterable[dict[str, Any]], shard: int, shards: int) -> Engine:
         _set_fields(book.offers, _SIDE, saved["offers"])
         for row in saved["orders"]:
             _restore_order(engine, book, row)
-    engine.floor.routes = dict(sorted(engine.floor.routes.items()))
+    engine.context.routes = dict(sorted(engine.context.routes.items()))
     return engine
 
 
@@ -114,7 +114,7 @@ def _restore_order(engine: Engine, book: Book, row: list[Any]) -> None:
     order.reach, order.ranked, order.shown, order.arrival, order.stamp = prices
     order.open, order.filled, order.visible = shares
     order.keeps_reach, order.excepted, order.waiting = flags
-    book.floor.admit(order)
+    book.context.admit(order)
     if order.ranked:
         side.add(order)
         book.index(order)
@@ -123,6 +123,6 @@ def _restore_order(engine: Engine, book: Book, row: list[Any]) -> None:
         _set_fields(route, _ROUTE, away)
         hold_away(route)
     elif order.waiting:
-        book.watching().add_stop(order)
+        book.ensure_reprice_index().add_stop(order)
     else:
         park(order)

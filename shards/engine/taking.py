@@ -30,9 +30,9 @@ class Match:
         self.price = price
 
 
-def take(taker: Order, highest: i64, how: i64) -> None:
+def take(taker: Order, highest: i64, entry_flags: i64) -> None:
     """`highest` is the lowest of the order's reach, peg price and collar."""
-    cap = _cap(taker, highest, how)
+    cap = _cap(taker, highest, entry_flags)
     if taker.terms.partial:
         _take_as_partial_post_only(taker, cap)
         return
@@ -43,16 +43,16 @@ def take(taker: Order, highest: i64, how: i64) -> None:
         _execute(taker, matches)
 
 
-def _cap(taker: Order, highest: i64, how: i64) -> i64:
+def _cap(taker: Order, highest: i64, entry_flags: i64) -> i64:
     """Rule 3.2."""
     side = taker.side
     book = side.book
     cap = min(highest, side.band)
-    if cap > side.away_offer and not how & SWEEPING:
-        allowance: i64 = 0
-        if how & ARRIVING and book.session == market.REGULAR and book.is_crossed():
-            allowance = max(_CROSSED_MARKET_ALLOWANCE, magnitude(side.away_offer) // 200)
-        cap = min(cap, side.away_offer + allowance)
+    if cap > side.away_offer and not entry_flags & SWEEPING:
+        token_bucket: i64 = 0
+        if entry_flags & ARRIVING and book.session == market.REGULAR and book.is_crossed():
+            token_bucket = max(_CROSSED_MARKET_ALLOWANCE, magnitude(side.away_offer) // 200)
+        cap = min(cap, side.away_offer + token_bucket)
     if taker.terms.post:
         cap = min(cap, taker.limit - book.fee - book.rebate)
     if taker.is_restricted() and side.national_offer != UNLIMITED:
@@ -158,7 +158,7 @@ def _trade(taker: Order, match: Match) -> None:
     resting, shares = match.resting, match.shares
     price = match.price * taker.side.sign
     reason = reasons.NONE if match.price == -resting.ranked else reasons.HALF_TICK
-    trade = book.floor.next_trade()
+    trade = book.context.next_trade()
 
     taker.filled += shares
     resting.filled += shares
@@ -169,7 +169,7 @@ def _trade(taker: Order, match: Match) -> None:
     outbox.fill(taker, fill_head(wire.REMOVED, reason), price, shares, trade, fee, 0)
     outbox.fill(resting, fill_head(wire.ADDED, reason), price, shares, trade, -rebate, 0)
     market.write_our_trade(outbox.market, book.number, price, shares)
-    book.hear_trade(price, shares)
+    book.on_trade(price, shares)
 
 
 def _is_self_trade(taker: Order, resting: Order) -> bool:

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from ops.audit.auditing import audit
-from ops.audit.findings import MOST_LISTED
+from ops.audit.findings import MAX_LISTED
 from ops.cli import main
 from ops.lab import Exchange
 from ops.scenario.script import read_scenarios
@@ -283,9 +283,9 @@ def test_a_wrong_price_is_caught(recording, before, forged, instead, expected):
 
 def test_every_violation_is_counted_and_only_the_first_are_listed(recording):
     recording.play_unheard("halt")
-    recording.play(";".join(f"buy o{n} 100 10.00" for n in range(MOST_LISTED + 1)))
+    recording.play(";".join(f"buy o{n} 100 10.00" for n in range(MAX_LISTED + 1)))
     result = audit(recording.directory)
-    assert (result["violations"], len(result["first_violations"])) == (MOST_LISTED + 1, MOST_LISTED)
+    assert (result["violations"], len(result["first_violations"])) == (MAX_LISTED + 1, MAX_LISTED)
 
 
 def test_a_pruned_history_starts_from_the_orders_and_market_in_its_snapshot(recording):

@@ -7,7 +7,7 @@ import pytest
 from ops.audit.auditing import audit
 from ops.cli import main
 from ops.history import orders, trades
-from ops.history.archive import Past
+from ops.history.archive import Archive
 from ops.history.explaining import explain
 from ops.lab import Exchange
 from ops.state.reshard import reshard
@@ -24,7 +24,7 @@ def recording(tmp_path):
 
 
 def columns(table, directory, *names):
-    rows = (dict(zip(table.COLUMNS, row, strict=True)) for row in table.rows(Past(directory)))
+    rows = (dict(zip(table.COLUMNS, row, strict=True)) for row in table.rows(Archive(directory)))
     return [tuple(row[name] for name in names) for row in rows]
 
 

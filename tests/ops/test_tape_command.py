@@ -69,7 +69,7 @@ def test_a_missing_file_gets_one_line_and_no_output(capsys, files):
     assert (out, error.count("\n"), "absent.csv" in error) == ("", 1, True)
 
 
-def verdict(before, after, venue):
+def reject_reason(before, after, venue):
     """What the consolidated feed would say of a quote from `venue` that had this effect."""
     if not any(after):
         return "O"
@@ -84,7 +84,7 @@ def test_nbbo_agrees_with_the_consolidated_feed_on_all_real_quotes_but_one(tape)
     with gzip.open(path, "rt") as file:
         theirs = [(row["EX"], row["NATBBO_IND"]) for row in csv.DictReader(file)]
     agreed = sum(
-        verdict(before, after, venue) == flag
+        reject_reason(before, after, venue) == flag
         for before, after, (venue, flag) in zip([None, *ours[:-1]], ours, theirs, strict=True)
     )
     assert (agreed, len(theirs)) == (464_220, 464_221)

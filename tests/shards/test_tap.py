@@ -12,19 +12,19 @@ from support.pitch import Feed, play, shown_by_engine, shown_by_feed
 
 
 def test_trading_goes_on_while_the_state_is_given_and_no_trade_is_lost():
-    stage = play("sell x 300 10.10; sell y 200 10.10")
-    stage.feeds = [feed := Feed()]
+    backend = play("sell x 300 10.10; sell y 200 10.10")
+    backend.feeds = [feed := Feed()]
     feed.translator.clear(1)
-    parts = tap.restatement(stage.engine)
-    stage.send("F", requests.new_order(1, 1, "buy", 100, "10.10", {}))
-    stage.send("F", requests.new_order(2, 1, "sell", 50, "10.10", {}))
+    parts = tap.restatement(backend.engine)
+    backend.send("F", requests.new_order(1, 1, "buy", 100, "10.10", {}))
+    backend.send("F", requests.new_order(2, 1, "sell", 50, "10.10", {}))
     for part in parts:
         for batch in part:
             feed.translate(batch)
     assert [(message.kind, message.shares) for message in feed.messages if message.shares] == [
         *(("trade", 100), ("add", 200), ("add", 200), ("add", 50))
     ]
-    assert shown_by_feed(feed.books) == shown_by_engine(stage.book())
+    assert shown_by_feed(feed.books) == shown_by_engine(backend.book())
 
 
 def test_a_feed_that_stops_reading_is_cut_off_and_never_waited_for(monkeypatch):

@@ -77,13 +77,15 @@ class OneStock:
         return self
 
     def our_quote(self, bid, ask):
-        self.market.hear(written(records.write_our_quote, 1, amount(bid), amount(ask)))
+        self.market.on_shard_records(written(records.write_our_quote, 1, amount(bid), amount(ask)))
 
     def our_trade(self, price, shares):
-        self.market.hear(written(records.write_our_trade, 1, amount(price), shares))
+        self.market.on_shard_records(written(records.write_our_trade, 1, amount(price), shares))
 
     def route(self, side, shares, price):
-        self.market.hear(written(records.write_route, 1, 7, side == "buy", amount(price), shares))
+        self.market.on_shard_records(
+            written(records.write_route, 1, 7, side == "buy", amount(price), shares)
+        )
 
     def told(self):
         """What the shard has been sent since this was last asked."""

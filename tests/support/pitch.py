@@ -8,7 +8,7 @@ from gateway.pitch.books import Books
 from gateway.pitch.messages import decode
 from gateway.pitch.translator import Translator
 from gateway.pitch.writer import Writer
-from ops.scenario.backends import LocalStage
+from ops.scenario.backends import LocalBackend
 from ops.scenario.runner import Run
 from shards.history import Batch
 from shards.tap import restatement
@@ -44,7 +44,7 @@ class Feed:
         return books
 
 
-class TappedStage(LocalStage):
+class TappedBackend(LocalBackend):
     def __init__(self, symbol="TEST"):
         self.feeds = [Feed(symbol)]
         super().__init__()
@@ -53,7 +53,7 @@ class TappedStage(LocalStage):
         time = max(START, self.engine.outbox.time + 1)
         batch = Batch(time, block, self.engine.apply(time, block))
         self._reports += records(batch.reports)
-        self.market.hear(self.engine.take_market_records())
+        self.market.on_shard_records(self.engine.take_market_records())
         for feed in self.feeds:
             feed.translate(batch)
 
@@ -64,9 +64,9 @@ class TappedStage(LocalStage):
 def play(script, symbol="TEST"):
     """The stage after a scenario's steps, which have semicolons between them."""
     scenario = parse(["scenario story", *script.split(";")])
-    stage = TappedStage(symbol)
-    assert list(Run(scenario, stage).failures()) == []
-    return stage
+    backend = TappedBackend(symbol)
+    assert list(Run(scenario, backend).failures()) == []
+    return backend
 
 
 def shown_by_engine(view):

@@ -9,7 +9,7 @@ from common.prices import CENT, DOLLAR, MAX_PRICE
 from gateway.marketdata.rules.away import AwayQuote
 from gateway.marketdata.rules.clock import (
     DOUBLE_ALL,
-    DOUBLE_MOST,
+    DOUBLE_EXCEPT_TIER_2,
     NEVER,
     Clock,
     whole_second_from,
@@ -36,7 +36,9 @@ def bands_around(reference: i64, close: i64, tier: i64, doubling: i64) -> tuple[
         width = reference * 20
     else:
         width = min(reference * 75, i64(15 * CENT * 100))
-    if doubling == DOUBLE_ALL or (doubling == DOUBLE_MOST and (tier == 1 or close <= 3 * DOLLAR)):
+    if doubling == DOUBLE_ALL or (
+        doubling == DOUBLE_EXCEPT_TIER_2 and (tier == 1 or close <= 3 * DOLLAR)
+    ):
         width *= 2
     return _rounded(reference * 100 - width), _rounded(reference * 100 + width)
 

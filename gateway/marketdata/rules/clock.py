@@ -11,7 +11,7 @@ NEVER: Final = (1 << 62) - 1
 
 # Whose bands are twice as wide at this time of day (rule 15).
 DOUBLE_NONE: Final = 0
-DOUBLE_MOST: Final = 1  # all but Tier 2 over $3.00
+DOUBLE_EXCEPT_TIER_2: Final = 1  # all but Tier 2 over $3.00
 DOUBLE_ALL: Final = 2
 
 

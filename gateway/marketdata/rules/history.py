@@ -8,7 +8,7 @@ from mypy_extensions import i64
 
 _ENTRY: Final = struct.Struct("<4q")
 _KEPT_BYTES: Final = 100 * 32
-_MOST_BYTES: Final = 125 * 32  # a buffer grows by doubling, and this stays within 4 KB
+_MAX_BYTES: Final = 125 * 32  # a buffer grows by doubling, and this stays within 4 KB
 
 
 @final
@@ -20,7 +20,7 @@ class History:
 
     def add(self, time: i64, first: i64, second: i64, third: i64) -> None:
         packed = self._packed
-        if len(packed) == _MOST_BYTES:
+        if len(packed) == _MAX_BYTES:
             kept = packed.getvalue()[-_KEPT_BYTES:]
             packed.truncate(0)
             packed.write(kept)

@@ -7,7 +7,7 @@ from typing import Final, NamedTuple
 
 from common.formats.market import CLOSED, POST, PRE, REGULAR
 from common.newyork import SECOND, ZONE, date_of
-from gateway.marketdata.rules.clock import DOUBLE_ALL, DOUBLE_MOST, DOUBLE_NONE
+from gateway.marketdata.rules.clock import DOUBLE_ALL, DOUBLE_EXCEPT_TIER_2, DOUBLE_NONE
 
 # When each phase starts, its session, and whose bands are doubled: now, and before 2020.
 _PHASES: Final = (
@@ -15,7 +15,7 @@ _PHASES: Final = (
     (time(4, 0), PRE, DOUBLE_NONE, DOUBLE_NONE),
     (time(9, 30), REGULAR, DOUBLE_NONE, DOUBLE_ALL),
     (time(9, 45), REGULAR, DOUBLE_NONE, DOUBLE_NONE),
-    (time(15, 35), REGULAR, DOUBLE_MOST, DOUBLE_ALL),
+    (time(15, 35), REGULAR, DOUBLE_EXCEPT_TIER_2, DOUBLE_ALL),
     (time(16, 0), POST, DOUBLE_NONE, DOUBLE_NONE),
     (time(20, 0), CLOSED, DOUBLE_NONE, DOUBLE_NONE),
 )

@@ -121,7 +121,7 @@ class Market:
 
     # To and from the shards
 
-    def hear(self, heard: bytes) -> None:
+    def on_shard_records(self, heard: bytes) -> None:
         for at in range(i64(0), i64(len(heard)), RECORD_SIZE):
             kind = heard[at]
             stock = self.stock(i64(read_i32_le(heard, at + SYMBOL)))

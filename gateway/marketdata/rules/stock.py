@@ -16,7 +16,7 @@ from gateway.marketdata.rules.clock import NEVER, Clock
 from gateway.marketdata.rules.history import History
 from gateway.marketdata.rules.ssr import Restriction
 
-_MOST_SHARES: Final = (1 << 31) - 1  # that a record can hold
+_MAX_SHARES: Final = (1 << 31) - 1  # that a record can hold
 
 
 @final
@@ -106,7 +106,7 @@ class Stock:
             self.bands.trade(price, self.ssr.previous_close)
             self._review()
         if not ours:  # after the status, so that the stops that it elects meet the new rules
-            records.write_trade(self._out, self.number, price, min(shares, i64(_MOST_SHARES)))
+            records.write_trade(self._out, self.number, price, min(shares, i64(_MAX_SHARES)))
 
     def closing_print(self, price: i64) -> None:
         self.ssr.closing_print = price

@@ -23,7 +23,7 @@ from gateway.marketdata.views import format_time
 log = logging.getLogger(__name__)
 
 _ELIGIBLE_CONDITIONS: Final = frozenset("@FO56")
-_ROWS_A_TURN: Final = 2000
+_ROWS_PER_TURN: Final = 2000
 _READY_SECONDS: Final = 15.0
 _LOG_SECONDS: Final = 10.0
 
@@ -55,21 +55,21 @@ class Playback(Source):
     """The shards are kept out while it seeks, so that nobody trades on the prices it passes."""
 
     def __init__(
-        self, market: Market, fanout: Fanout, journal: Journal, chosen: MarketSettings
+        self, market: Market, fanout: Fanout, journal: Journal, settings: MarketSettings
     ) -> None:
         super().__init__(market, fanout)
-        if chosen.quotes is None:
+        if settings.quotes is None:
             raise BadInput("the tape source needs a file: give --quotes, or set market.quotes")
-        day = chosen.tape_date
-        next(read_quotes(chosen.quotes, date=day), None)
-        if chosen.trades:
-            next(read_trades(chosen.trades, date=day), None)
+        day = settings.tape_date
+        next(read_quotes(settings.quotes, date=day), None)
+        if settings.trades:
+            next(read_trades(settings.trades, date=day), None)
         self._journal = journal
-        self._chosen = chosen
+        self._settings = settings
         self._numbers = {stock.symbol: stock.number for stock in market.stocks}
         self._rows: Iterator[Quote | Trade] = read_tape(
-            chosen.quotes,
-            chosen.trades,
+            settings.quotes,
+            settings.trades,
             symbols=self._numbers.keys(),
             date=day,
             round_lots={stock.symbol: stock.lot for stock in market.stocks},
@@ -83,7 +83,7 @@ class Playback(Source):
         self._starting = False  # while an error would stop the start, and need no log line
         self._stopped = False
         self._logged = time.monotonic()
-        self._pace = Pace(chosen.speed)
+        self._pace = Pace(settings.speed)
         self._due = 0  # the time up to which rows may be played
         self._day_ends = 0
 
@@ -133,7 +133,7 @@ class Playback(Source):
         last = 0
         async for row in self._read():
             if start is None:
-                start = start_time(self._chosen, row.time)
+                start = start_time(self._settings, row.time)
             symbol = self._numbers[row.symbol]
             if row.time < resumed or (row.time == resumed and played_then):
                 played_then -= row.time == resumed
@@ -142,7 +142,7 @@ class Playback(Source):
             else:
                 if self._state == "seeking" and row.time >= start:
                     await self._go_live(start)
-                if self._state == "playing" and self._chosen.speed and row.time > self._due:
+                if self._state == "playing" and self._settings.speed and row.time > self._due:
                     await self._wait_for(row.time)
                 self._advance(row.time)
                 journal.position += 1
@@ -162,7 +162,7 @@ class Playback(Source):
 
     async def _read(self) -> AsyncIterator[Quote | Trade]:
         """The rows, read in a thread, with a turn for everything else between batches."""
-        while batch := await asyncio.to_thread(list, islice(self._rows, _ROWS_A_TURN)):
+        while batch := await asyncio.to_thread(list, islice(self._rows, _ROWS_PER_TURN)):
             for row in batch:
                 yield row
             self._flush()

@@ -11,11 +11,11 @@ from gateway.marketdata.sources.quote_decoder import Decoder
 
 _LARGEST_FRAME: Final = 1 << 20  # ZeroMQ disconnects a publisher that sends a larger one
 _QUEUED_FRAMES: Final = 128  # for each publisher, which then has to wait
-_BYTES_A_TURN: Final = 1 << 18
-_LEAST_FRAME_COST: Final = 256  # so that a turn of tiny frames ends too
+_BYTES_PER_TURN: Final = 1 << 18
+_MIN_FRAME_COST: Final = 256  # so that a turn of tiny frames ends too
 
 
-class Feed:
+class QuoteSocket:
     def __init__(self, listener: int, decoder: Decoder, fanout: Fanout) -> None:
         self._decoder = decoder
         self._fanout = fanout
@@ -37,13 +37,13 @@ class Feed:
     def _take_turn(self) -> bool:
         """Apply what is waiting, up to a limit. True if there may be more."""
         taken = 0
-        while taken < _BYTES_A_TURN:
+        while taken < _BYTES_PER_TURN:
             try:
                 frame = self._socket.recv(sockets.DONTWAIT)
             except zmq.Again:
                 return False
             self._decoder.apply(frame)
-            taken += max(len(frame), _LEAST_FRAME_COST)
+            taken += max(len(frame), _MIN_FRAME_COST)
         return True
 
     async def _arrival(self) -> None:

@@ -18,18 +18,18 @@ log = logging.getLogger(__name__)
 
 TICK_SECONDS: Final = 0.02
 _LONGEST_TICK: Final = 0.25  # seconds: a source that is held up loses time, and does not burst
-_QUOTES_A_TURN: Final = 4096
+_QUOTES_PER_TURN: Final = 4096
 _END_OF_TIME: Final = instant(datetime.date(YEARS.stop, 1, 1), datetime.time())
 
 
-def start_time(chosen: MarketSettings, first: int) -> int:
+def start_time(settings: MarketSettings, first: int) -> int:
     """When the settings say that the clock starts. Left to itself, it would start at `first`."""
-    if chosen.start is None and chosen.start_date is None:
+    if settings.start is None and settings.start_date is None:
         return first
-    day = chosen.start_date or date_of(first)
+    day = settings.start_date or date_of(first)
     if day.year not in YEARS:
         raise BadInput(f"the start date must lie between {YEARS[0]} and {YEARS[-1]}")
-    return instant(day, chosen.start or datetime.time())
+    return instant(day, settings.start or datetime.time())
 
 
 class Pace:
@@ -78,14 +78,14 @@ class Source:
 class Simulation(Source):
     has_own_clock = True
 
-    def __init__(self, market: Market, fanout: Fanout, chosen: MarketSettings) -> None:
+    def __init__(self, market: Market, fanout: Fanout, settings: MarketSettings) -> None:
         super().__init__(market, fanout)
-        if chosen.speed == 0:
+        if settings.speed == 0:
             raise BadInput("only a tape plays flat out: give the simulator a speed above 0")
-        market.advance(market.now or start_time(chosen, time.time_ns() // SECOND * SECOND))
-        self._speed = chosen.speed
-        interval = max(1, round(chosen.speed * SECOND / chosen.rate))
-        self.simulator = Simulator(market, chosen.seed, interval)
+        market.advance(market.now or start_time(settings, time.time_ns() // SECOND * SECOND))
+        self._speed = settings.speed
+        interval = max(1, round(settings.speed * SECOND / settings.rate))
+        self.simulator = Simulator(market, settings.seed, interval)
 
     async def begin(self) -> None:
         self.simulator.list_new_symbols()
@@ -101,7 +101,7 @@ class Simulation(Source):
             until = self.market.now + pace.elapsed()
             while self.market.now < until:
                 await self.fanout.room()
-                self.simulator.run_until(until, _QUOTES_A_TURN)
+                self.simulator.run_until(until, _QUOTES_PER_TURN)
                 self.fanout.flush()
                 await asyncio.sleep(0)
         log.warning("the simulator has stopped: its clock cannot go beyond %d", YEARS[-1])

@@ -12,9 +12,9 @@ from ops.daemon.supervisor import Supervisor
 
 Row = dict[str, Any]
 
-MOST_ROWS: Final = 50  # of symbols, and of users
+MAX_ROWS: Final = 50  # of symbols, and of users
 
-_MOST_FLAGGED: Final = 12  # symbols named for each flag
+_MAX_FLAGGED: Final = 12  # symbols named for each flag
 _GATHER_SECONDS: Final = 0.05
 _FAULTS: Final = {
     "restarting": "is restarting",
@@ -48,19 +48,19 @@ class Readings:
     def __init__(self, exchange: Supervisor) -> None:
         self._exchange = exchange
         self.status = _Shared(self._status)
-        self.flagged = _Shared(lambda: exchange.market.call("flagged", limit=_MOST_FLAGGED))
+        self.flagged = _Shared(lambda: exchange.market.call("flagged", limit=_MAX_FLAGGED))
 
     async def users(self, search: str) -> Row:
         """Those that are killed or connected come first."""
         text = search.strip().lower()
         found = [row for row in await list_users(self._exchange) if text in row["user"].lower()]
         found.sort(key=lambda row: (not row["blocked"], not row["connected"]))
-        return {"users": found[:MOST_ROWS], "more": len(found) > MOST_ROWS}
+        return {"users": found[:MAX_ROWS], "more": len(found) > MAX_ROWS}
 
     async def symbols(self, search: str, only: str) -> Row:
         market = self._exchange.market
-        found = await market.call("symbols", search=search, only=only, limit=MOST_ROWS + 1)
-        return {"symbols": found[:MOST_ROWS], "more": len(found) > MOST_ROWS}
+        found = await market.call("symbols", search=search, only=only, limit=MAX_ROWS + 1)
+        return {"symbols": found[:MAX_ROWS], "more": len(found) > MAX_ROWS}
 
     async def symbol(self, name: str) -> Row:
         exchange = self._exchange
@@ -75,7 +75,7 @@ class Readings:
         return {
             **market,
             **{name: book[name] for name in ("our_bid", "our_ask")},
-            "off_book": book["off_book"][:MOST_ROWS],
+            "off_book": book["off_book"][:MAX_ROWS],
             "ladder": ladder.build(book, market),
             "shard": shard.name,
             "simulated": exchange.settings.market.source == "sim",

@@ -11,7 +11,7 @@ from ops.daemon.supervisor import Supervisor
 
 Row = dict[str, Any]
 
-_MOST_ROWS: Final = 10_000_000
+_MAX_ROWS: Final = 10_000_000
 _SYMBOL: Final = argument("symbol", "a listed symbol")
 _USER: Final = argument("user", "a user's name")
 _ONE_USER: Final = argument("--user", "only this user's", default="")
@@ -31,7 +31,7 @@ async def status(exchange: Supervisor) -> Row:
 )
 async def book(exchange: Supervisor, symbol: str, depth: str) -> Row:
     number = exchange.number(symbol)
-    most = whole(depth, "the depth", 0, _MOST_ROWS)
+    most = whole(depth, "the depth", 0, _MAX_ROWS)
     orders = await exchange.shard_of(number).call("book", symbol=number, depth=most)
     market = await exchange.market.call("symbol", symbol=number)
     shown = ("symbol", "session", "halted", "ssr", "lower", "upper", "away_bid", "away_ask")
@@ -46,7 +46,7 @@ async def book(exchange: Supervisor, symbol: str, depth: str) -> Row:
     argument("--limit", "at most this many", default="0"),
 )
 async def orders(exchange: Supervisor, user: str, symbol: str | None, limit: str) -> list[Row]:
-    most = whole(limit, "the limit", 0, _MOST_ROWS)
+    most = whole(limit, "the limit", 0, _MAX_ROWS)
     number = exchange.number(symbol) if symbol else 0
     found = await exchange.call_shards("orders", user=user, symbol=number, limit=most)
     rows = [{**row, "symbol": exchange.symbol(row["symbol"])} for part in found for row in part]

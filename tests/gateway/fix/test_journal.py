@@ -5,13 +5,13 @@ import asyncio
 import pytest
 
 from common.errors import StateError
-from gateway.fix import store as ledgers
+from gateway.fix import store as stores
 from gateway.fix.journal import Journal
 from gateway.fix.store import Order, Request, Sent
 
 
 def contents(journal):
-    return {user: ledger.whole() for user, ledger in journal.ledgers.items()}
+    return {user: store.whole() for user, store in journal.stores.items()}
 
 
 def opened(directory):
@@ -21,16 +21,16 @@ def opened(directory):
 
 
 def trade(journal, number):
-    ledger = journal.ledger("alice")
-    ledger.numbers.next_out, ledger.numbers.places = number + 1, ((number, number),)
-    ledger.sent.put(number, Sent("8", "now", b"x" * 100))
-    ledger.names.put(f"n{number}", number)
-    ledger.open.put(number, Order(number, f"n{number}", 1, {"Side": "1"}, 100, 100))
-    ledger.requests.put((number, number), Request("D", f"n{number}", "", 1, b"record"))
-    ledger.requests.remove((number - 1, number - 1))
-    if earlier := ledger.open.remove(number - 1):
-        ledger.finished.put(earlier.id, earlier)
-    journal.commit([ledger])
+    store = journal.store("alice")
+    store.numbers.next_out, store.numbers.places = number + 1, ((number, number),)
+    store.sent.put(number, Sent("8", "now", b"x" * 100))
+    store.names.put(f"n{number}", number)
+    store.open.put(number, Order(number, f"n{number}", 1, {"Side": "1"}, 100, 100))
+    store.requests.put((number, number), Request("D", f"n{number}", "", 1, b"record"))
+    store.requests.remove((number - 1, number - 1))
+    if earlier := store.open.remove(number - 1):
+        store.finished.put(earlier.id, earlier)
+    journal.commit([store])
 
 
 def test_a_file_cut_anywhere_in_a_record_gives_the_ledger_as_it_was_before(tmp_path):
@@ -46,7 +46,7 @@ def test_a_file_cut_anywhere_in_a_record_gives_the_ledger_as_it_was_before(tmp_p
 
 
 def test_the_file_and_the_ledger_stay_small(tmp_path, monkeypatch):
-    monkeypatch.setattr(ledgers, "KEPT", 3)
+    monkeypatch.setattr(stores, "KEPT", 3)
     journal = opened(tmp_path)
     for number in range(1, 201):
         trade(journal, number)
@@ -54,21 +54,21 @@ def test_the_file_and_the_ledger_stay_small(tmp_path, monkeypatch):
     assert (tmp_path / "journal").stat().st_size < 1000
     again = Journal(tmp_path, False)
     assert contents(again) == contents(journal)
-    assert list(again.ledger("alice").sent) == [198, 199, 200]
+    assert list(again.store("alice").sent) == [198, 199, 200]
 
 
 def test_a_change_that_is_committed_after_a_compaction_has_saved_it_counts_once(tmp_path):
     journal = opened(tmp_path)
     trade(journal, 1)
-    ledger = journal.ledger("alice")
-    ledger.finished.put(1, ledger.open.remove(1))
+    store = journal.store("alice")
+    store.finished.put(1, store.open.remove(1))
     asyncio.run(journal.file.compact())
-    journal.commit([ledger])
+    journal.commit([store])
     assert contents(Journal(tmp_path, False)) == contents(journal)
 
 
 def test_reading_changes_nothing_and_damage_is_named(tmp_path):
-    assert Journal(tmp_path / "fix", False).ledgers == {}
+    assert Journal(tmp_path / "fix", False).stores == {}
     assert list(tmp_path.iterdir()) == []
     journal, path = opened(tmp_path), tmp_path / "journal"
     trade(journal, 1)

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.fix import store as ledgers
+from gateway.fix import store as stores
 from gateway.fix.session import MAX_EARLY, AlreadyLoggedOn, LogonRefused, Session
-from gateway.fix.store import Ledger
+from gateway.fix.store import SessionStore
 from support.fix import addressed, framed, show, stamp, take_messages
 
 START = 1_391_178_600
@@ -22,9 +22,9 @@ def order(name, header=""):
 class Wire:
     """A session, with the application on one side of it and the client on the other."""
 
-    def __init__(self, ledger=None):
+    def __init__(self, store=None):
         self.now = START
-        self.ledger = ledger or Ledger("alice")
+        self.store = store or SessionStore("alice")
         self.handled = []
         self.ready = True
         self.session = Session("HALFTICK", self, lambda: self.now)
@@ -34,7 +34,7 @@ class Wire:
             raise AlreadyLoggedOn("twin is already logged on")
         if logon["SenderCompID"] != "alice":
             raise LogonRefused("who?")
-        return self.ledger
+        return self.store
 
     def begin(self):
         pass
@@ -69,7 +69,7 @@ class Wire:
 
     @property
     def expected(self):
-        return self.ledger.numbers.next_in
+        return self.store.numbers.next_in
 
 
 @pytest.fixture
@@ -137,11 +137,11 @@ def test_a_second_logon_ends_the_session(wire):
 
 
 def test_numbers_carry_on_in_the_next_connection(wire):
-    assert Wire(wire.ledger).send(2, LOGON) == ["35=A|34=2|98=0|108=30"]
+    assert Wire(wire.store).send(2, LOGON) == ["35=A|34=2|98=0|108=30"]
 
 
 def test_a_logon_that_is_too_low_is_told_the_number(wire):
-    assert Wire(wire.ledger).send(1, LOGON) == [
+    assert Wire(wire.store).send(1, LOGON) == [
         "35=5|34=2|58=MsgSeqNum too low, expecting 2 but received 1",
         "closed",
     ]
@@ -157,7 +157,7 @@ def test_a_logon_that_is_too_high_is_answered_and_then_the_gap_is_asked_for():
 @pytest.mark.parametrize("reconnects", [True, False])
 def test_the_reset_flag_starts_both_numbers_again_and_forgets_what_was_sent(wire, reconnects):
     wire.report("old")
-    wire = Wire(wire.ledger) if reconnects else wire
+    wire = Wire(wire.store) if reconnects else wire
     assert wire.send(1, f"{LOGON}|141=Y") == ["35=A|34=1|98=0|108=30|141=Y"]
     assert wire.send(2, "1|112=t") == ["35=0|34=2|112=t"]
     assert wire.send(3, "2|7=1|16=0") == [f"35=4|34=1|{AGAIN}|123=Y|36=3"]
@@ -165,13 +165,13 @@ def test_the_reset_flag_starts_both_numbers_again_and_forgets_what_was_sent(wire
 
 @pytest.mark.parametrize(("number", "answer"), [(1, "35=A|34=1"), (2, "35=A|34=2")])
 def test_on_a_later_day_a_client_may_start_from_one_or_carry_on(wire, number, answer):
-    tomorrow = Wire(wire.ledger)
+    tomorrow = Wire(wire.store)
     tomorrow.now += 10 * 3600
     assert tomorrow.send(number, LOGON) == [f"{answer}|98=0|108=30"]
 
 
 def test_the_reset_flag_needs_the_number_one(wire):
-    assert Wire(wire.ledger).send(2, f"{LOGON}|141=Y") == [
+    assert Wire(wire.store).send(2, f"{LOGON}|141=Y") == [
         "35=5|34=2|58=MsgSeqNum (34) must be 1 with ResetSeqNumFlag (141)",
         "closed",
     ]
@@ -238,7 +238,7 @@ def test_a_long_resend_goes_out_in_parts(wire):
 
 
 def test_messages_that_are_no_longer_kept_are_skipped(monkeypatch):
-    monkeypatch.setattr(ledgers, "KEPT", 1)
+    monkeypatch.setattr(stores, "KEPT", 1)
     wire = Wire()
     wire.send(1, LOGON)
     wire.report("a", "b")

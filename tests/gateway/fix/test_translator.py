@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from common.formats import inputs, wire
 from common.formats.reports import records
-from gateway.fix.store import Ledger
-from gateway.fix.translator import Desk
+from gateway.fix.store import SessionStore
+from gateway.fix.translator import OrderTranslator
 from shards.engine.engine import Engine
 
 names = st.sampled_from("abcde")
@@ -41,12 +41,12 @@ class Floor:
         self.apply(inputs.command("login", user="alice", firm="alice"))
         self.queued, self.numbers = [], count(1)
         self.sent, self.fills, self.saved = [], [], []
-        self.ledger = Ledger("alice")
+        self.store = SessionStore("alice")
         self.reload()
 
     def apply(self, block):
         for record in records(self.engine.apply(next(self.times), block)):
-            self.desk.report(record)
+            self.translator.report(record)
             if record.kind == wire.FILL:
                 self.fills.append(wire.REPORT.pack(*record))
 
@@ -64,12 +64,12 @@ class Floor:
             self.apply(inputs.command("bust", fills=[self.fills.pop(), self.fills.pop()]))
 
     def reload(self):
-        self.saved += map(msgpack.packb, filter(None, [self.ledger.take_changes()]))
-        self.ledger = Ledger("alice")
+        self.saved += map(msgpack.packb, filter(None, [self.store.take_changes()]))
+        self.store = SessionStore("alice")
         for changes in self.saved:
-            self.ledger.restore(msgpack.unpackb(changes, use_list=False))
-        self.desk = Desk(
-            self.ledger, {"A": 1}, self.submit, lambda _, fields: self.sent.append(fields)
+            self.store.restore(msgpack.unpackb(changes, use_list=False))
+        self.translator = OrderTranslator(
+            self.store, {"A": 1}, self.submit, lambda _, fields: self.sent.append(fields)
         )
 
 
@@ -82,7 +82,7 @@ def is_answer(fields):
 def test_each_request_has_one_answer_and_the_sums_are_those_of_the_fills(steps):
     floor = Floor()
     for step in [*steps, "answer", "reload"]:
-        getattr(floor, step)() if isinstance(step, str) else floor.desk.handle(step)
+        getattr(floor, step)() if isinstance(step, str) else floor.translator.handle(step)
 
     asked = Counter(step["ClOrdID"] for step in steps if not isinstance(step, str))
     assert Counter(fields["ClOrdID"] for fields in floor.sent if is_answer(fields)) == asked
@@ -93,5 +93,5 @@ def test_each_request_has_one_answer_and_the_sums_are_those_of_the_fills(steps):
         if report["OrdStatus"] in "0125":
             assert report["OrderQty"] == report["CumQty"] + report["LeavesQty"]
     resting = {order.id: order.open for order in floor.engine.users["alice"].orders.values()}
-    assert {id: order.leaves for id, order in floor.ledger.open.items()} == resting
-    assert not floor.ledger.requests
+    assert {id: order.leaves for id, order in floor.store.open.items()} == resting
+    assert not floor.store.requests

@@ -169,7 +169,7 @@ def test_a_flood_of_junk_and_of_questions_leaves_memory_bounded(exchange, bystan
 
 
 def test_a_client_that_stops_reading_is_dropped_and_can_still_get_every_report(exchange, bystander):
-    count = wire.MAX_REQUESTS_A_FRAME
+    count = wire.MAX_REQUESTS_PER_FRAME
     with Raw(exchange.endpoint, rcvhwm=1) as deaf:
         deaf.log_in("deaf", session=1)
         deaf.say(wire.REQUESTS, b"".join(order(n) for n in range(1, count + 1)))

@@ -74,7 +74,7 @@ def test_a_malformed_message_spoils_no_requests_around_it(sockets, parts):
     assert batches(gateway) == [[(b"a", requests(1)), (b"a", malformed)], [(b"a", requests(2))]]
 
 
-@pytest.mark.parametrize("size", [1, 2046, 2047, 2048, wire.MAX_REQUESTS_A_FRAME])
+@pytest.mark.parametrize("size", [1, 2046, 2047, 2048, wire.MAX_REQUESTS_PER_FRAME])
 def test_merging_never_makes_a_frame_too_long(sockets, size):
     gateway, a, _ = sockets
     for first in range(0, 3 * size, size):
@@ -87,7 +87,7 @@ def test_merging_never_makes_a_frame_too_long(sockets, size):
 
 def test_a_batch_is_capped(sockets):
     gateway, a, _ = sockets
-    most = inbox.FRAMES_A_BATCH
+    most = inbox.FRAMES_PER_BATCH
     for number in range(most + 1):
         a.send(requests(number))
     assert batches(gateway) == [[(b"a", requests(*range(most)))], [(b"a", requests(most))]]

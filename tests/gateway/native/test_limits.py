@@ -63,5 +63,5 @@ def test_beyond_the_message_rate_orders_are_rejected_and_cancels_still_work(log_
 
 def test_an_allowance_refills_at_its_rate_up_to_one_seconds_worth(monkeypatch):
     monkeypatch.setattr(logins, "monotonic", iter([0, 0, 0.25, 0.25, 60]).__next__)
-    allowance = logins.Allowance(100)
-    assert [allowance.take(1000) for _ in range(4)] == [100, 25, 0, 100]
+    token_bucket = logins.TokenBucket(100)
+    assert [token_bucket.take(1000) for _ in range(4)] == [100, 25, 0, 100]

@@ -7,14 +7,14 @@ from common.prices import format_price
 from gateway.client import requests
 from gateway.pitch import topics
 from ops.scenario.runner import Run
-from support.pitch import Feed, TappedStage, play, shown_by_engine, shown_by_feed
+from support.pitch import Feed, TappedBackend, play, shown_by_engine, shown_by_feed
 from support.scenarios import scenarios
 
 
-def told(stage):
+def told(backend):
     """The messages after the symbol's first status, with a letter for each public id."""
     letters, lines = {}, []
-    for message in stage.feeds[0].messages[2:]:
+    for message in backend.feeds[0].messages[2:]:
         if message.kind == "status":
             lines.append(f"status {message.status} {message.ssr}")
         elif message.kind == "trade_break":
@@ -85,11 +85,11 @@ def test_the_feed_tells_a_story(name):
 
 
 def test_a_bust_is_one_trade_break():
-    stage = TappedStage()
-    stage.send("F", requests.new_order(1, 1, "sell", 100, "10.10", {}))
-    stage.send("G", requests.new_order(1, 1, "buy", 100, "10.10", {}))
-    stage.bust([wire.REPORT.pack(*report) for report in stage.settle() if report.trade])
-    assert told(stage) == ["add a S 100@10.10", "executed a S 100@10.10", "trade_break 1"]
+    backend = TappedBackend()
+    backend.send("F", requests.new_order(1, 1, "sell", 100, "10.10", {}))
+    backend.send("G", requests.new_order(1, 1, "buy", 100, "10.10", {}))
+    backend.bust([wire.REPORT.pack(*report) for report in backend.settle() if report.trade])
+    assert told(backend) == ["add a S 100@10.10", "executed a S 100@10.10", "trade_break 1"]
 
 
 def test_orders_and_statuses_in_one_batch_keep_their_order():
@@ -103,19 +103,19 @@ def test_orders_and_statuses_in_one_batch_keep_their_order():
         wire.TOKEN.pack_into(request, wire.REQUEST_NUMBER, number)
         return bytes(request)
 
-    stage = TappedStage()
+    backend = TappedBackend()
     login = inputs.command("login", user="alice", firm="")
     before, after = inputs.requests(1, buy(1) + buy(2)), inputs.requests(1, buy(3))
-    stage.apply(login + before + status(True) + status(False) + after)
-    assert told(stage) == [
+    backend.apply(login + before + status(True) + status(False) + after)
+    assert told(backend) == [
         *("add a B 1@10.10", "add b B 2@10.10", "status H 0", "status T 0", "add c B 3@10.10")
     ]
-    assert len({message.offset for message in stage.feeds[0].messages[2:]}) == 1
+    assert len({message.offset for message in backend.feeds[0].messages[2:]}) == 1
 
 
 def test_unseen_orders_and_other_users_leave_no_trace_in_any_field():
-    def untimed(stage):
-        return [message._replace(offset=0) for message in stage.feeds[0].messages]
+    def untimed(backend):
+        return [message._replace(offset=0) for message in backend.feeds[0].messages]
 
     plain = "away 10.00 10.20; buy x 100 10.10; sell y 200 10.15; sell z 50 10.10; cancel y"
     crowded = (
@@ -127,9 +127,9 @@ def test_unseen_orders_and_other_users_leave_no_trace_in_any_field():
 
 
 def test_a_restatement_does_not_put_a_slid_order_first():
-    stage = play("away 10.10 10.12; buy x 100 10.11; buy y 200 10.12; expect bids y x")
+    backend = play("away 10.10 10.12; buy x 100 10.11; buy y 200 10.12; expect bids y x")
     feed = Feed()
-    feed.restate(stage.engine)
+    feed.restate(backend.engine)
     assert [order.shares for order in feed.books.side("TEST", "B")] == [100, 200]
 
 
@@ -145,15 +145,15 @@ def test_a_symbol_of_eight_characters_is_on_the_feed_and_one_of_nine_has_only_it
 @given(scenarios(), strategies.integers(0, 50))
 def test_books_from_the_feed_always_equal_the_shown_book_and_nothing_else_is_told(scenario, late):
     """One reader hears all, one joins by a spin, and one hears a feed that starts late."""
-    stage = TappedStage()
-    run, feed = Run(scenario, stage), stage.feeds[0]
+    backend = TappedBackend()
+    run, feed = Run(scenario, backend), backend.feeds[0]
     readers, spun = [feed.books], None
     for number, step in enumerate(scenario.steps):
         if number == late:
             spun = feed.spin()
-            stage.feeds.append(Feed())
-            stage.feeds[1].restate(stage.engine)
-            readers += [spun, stage.feeds[1].books]
+            backend.feeds.append(Feed())
+            backend.feeds[1].restate(backend.engine)
+            readers += [spun, backend.feeds[1].books]
         feed.messages.clear()
         run.act(step.action)
         if spun:
@@ -163,7 +163,7 @@ def test_books_from_the_feed_always_equal_the_shown_book_and_nothing_else_is_tol
                 feed.books.side("TEST", s) for s in "BS"
             ]
         for books in readers:
-            assert shown_by_feed(books) == shown_by_engine(stage.book()), step.text
+            assert shown_by_feed(books) == shown_by_engine(backend.book()), step.text
 
         made = [(r.trade, r.shares, r.price) for r in run.reports if r.liquidity == wire.ADDED]
         assert [(m.execution, m.shares, m.price) for m in feed.messages if m.execution] == made

@@ -13,8 +13,8 @@ from gateway.pitch.unit import TapLink, Unit
 
 def test_a_batch_waits_for_the_name_of_its_new_symbol(tmp_path):
     sent, listings = [], []
-    outlets = SimpleNamespace(send_pitch=lambda _, datagrams: sent.extend(datagrams))
-    unit = Unit(1, listings, Sequences(tmp_path), outlets)
+    publisher = SimpleNamespace(send_pitch=lambda _, datagrams: sent.extend(datagrams))
+    unit = Unit(1, listings, Sequences(tmp_path), publisher)
     link = TapLink(unit)
     link.connection_made(Mock(is_closing=lambda: False))
     sent.clear()

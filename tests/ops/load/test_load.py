@@ -10,7 +10,7 @@ from common.formats import wire
 from common.formats.reports import records
 from ops.bench.workloads import record_flow
 from ops.lab import Exchange
-from ops.load.driver import Driver, Shape
+from ops.load.driver import Driver, LoadProfile
 from ops.load.flow import Flow, Stock, popularity
 from ops.load.plan import Job, User
 from ops.load.report import warnings
@@ -120,7 +120,7 @@ def test_a_stall_of_the_shards_shows_in_the_p99():
                 os.kill(shard, signal.SIGSTOP)
                 resume.start()
 
-        with Driver(target, Shape(), stall_once) as driver:
+        with Driver(target, LoadProfile(), stall_once) as driver:
             _, summary = driver.run(1000, 3)
     assert summary["lost"] == 0
     assert summary["latency_us"]["p99"] > 800_000
@@ -132,7 +132,7 @@ def test_a_ramp_doubles_and_then_closes_in(monkeypatch):
         return None, {"latency_us": latency, "lost": 0, "unsent": 0, "generator_behind": False}
 
     monkeypatch.setattr(Driver, "run", run_phase)
-    _, summary = Driver(None, Shape()).ramp(1000, 1)
+    _, summary = Driver(None, LoadProfile()).ramp(1000, 1)
     rates = [step["rate"] for step in summary["ramp"]]
     assert rates == [2000, 4000, 8000, 16_000, 12_000, 10_000, 11_000]
     assert summary["highest_rate"] == 11_000
@@ -166,7 +166,7 @@ def test_a_run_across_a_restart_keeps_its_results_without_the_exchanges_cpu_time
     with (
         Exchange(["A"]) as exchange,
         running_exchange([exchange.endpoint], ["A"], 1, exchange.state, None) as target,
-        Driver(target, Shape(resting=1)) as driver,
+        Driver(target, LoadProfile(resting=1)) as driver,
     ):
         exchange.start()
         _, summary = driver.run(1000, 0.2)

@@ -3,7 +3,7 @@ from random import Random
 import pytest
 
 from shards.engine.accounts import Account
-from shards.engine.book import Book, Floor
+from shards.engine.book import Book, ShardContext
 from shards.engine.orders import Order
 from shards.engine.terms import terms_of
 
@@ -18,7 +18,7 @@ IDS = {
 @pytest.mark.parametrize("kind", IDS)
 def test_the_table_finds_just_the_open_orders_as_it_grows_and_shrinks(kind):
     random, account, terms = Random(1), Account(1, "a"), terms_of(0, 0, 0, 0, 0)
-    sides = [Book(symbol, Floor(0, 1)).bids for symbol in (1, 2)]
+    sides = [Book(symbol, ShardContext(0, 1)).bids for symbol in (1, 2)]
     orders = [Order(account, id, random.choice(sides), terms, 1, 1) for id in IDS[kind]]
     table, held, sizes = account.orders, {}, set()
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.desk import Desk
+from support.engine_driver import EngineDriver
 
 STORIES = {
     "it slides on arrival": (
@@ -67,4 +67,4 @@ STORIES = {
 @pytest.mark.parametrize(("steps", "told"), STORIES.values(), ids=STORIES)
 def test_the_last_step_is_reported_with_its_cause(steps, told):
     *before, last = steps.split("; ")
-    assert Desk(*before).play(last) == told
+    assert EngineDriver(*before).play(last) == told

@@ -7,21 +7,23 @@ from hypothesis import given, strategies
 from common.formats import wire
 from common.formats.reports import records
 from gateway.client.reports import to_report
-from support.desk import Desk
+from support.engine_driver import EngineDriver
 from support.junk import nearly_valid
 from support.scenarios import seeded
 
 
 def busy_desk():
-    return Desk("away 10.10 10.12", "ssr on", "sell s 900 10.13 show=100", "buy h 500 10.11 hidden")
+    return EngineDriver(
+        "away 10.10 10.12", "ssr on", "sell s 900 10.13 show=100", "buy h 500 10.11 hidden"
+    )
 
 
 def assert_each_is_answered_once(junk):
-    desk = busy_desk()
+    driver = busy_desk()
     for record in junk:
-        desk.request(record, "junk")
-    user = desk.engine.users["junk"].number
-    reports = [r for *_, made in desk.journal for r in records(made) if r.user == user]
+        driver.request(record, "junk")
+    user = driver.engine.users["junk"].number
+    reports = [r for *_, made in driver.journal for r in records(made) if r.user == user]
     assert [r.request for r in reports if r.request] == list(range(1, len(junk) + 1))
     assert [r.number for r in reports] == list(range(1, len(reports) + 1))
     for report in reports:
@@ -43,6 +45,6 @@ def test_requests_with_extreme_values_get_one_answer(seed):
 
 
 def test_a_request_of_no_known_kind_is_a_bad_request():
-    desk = Desk()
-    told = [desk.request(bytes([kind]) + bytes(63)) for kind in (0, wire.CANCEL_ALL + 1, 255)]
+    driver = EngineDriver()
+    told = [driver.request(bytes([kind]) + bytes(63)) for kind in (0, wire.CANCEL_ALL + 1, 255)]
     assert told == [["? refused (bad_request)"]] * 3

@@ -9,7 +9,7 @@ from hypothesis import given, strategies
 from common.formats import inputs
 from shards.engine import snapshots
 from shards.engine.engine import Engine
-from support.desk import Desk
+from support.engine_driver import EngineDriver
 from support.scenarios import random_scenario, seeded
 
 GO_ON = """
@@ -26,8 +26,8 @@ FAR_FUTURE = 2**63 - 2**32  # after every gtd order of a scenario
 
 def eventful_journal(seed):
     """A random scenario, with slow venues, stale data and the operator's commands thrown in."""
-    random, desk = Random(seed), Desk()
-    desk.venues_are_slow = True
+    random, driver = Random(seed), EngineDriver()
+    driver.venues_are_slow = True
     commands = [
         inputs.command("stale"),
         *[inputs.command("fresh", publish_quotes=False)] * 4,
@@ -38,16 +38,16 @@ def eventful_journal(seed):
         inputs.command("block", user="G", blocked=False),
     ]
     for step in random_scenario(seed).steps:
-        stale = desk.engine.floor.stale  # then the shard hears no trade, and no route's answer
+        stale = driver.engine.context.stale  # then the shard hears no trade, and no route's answer
         if not (stale and step.text.startswith("trade")):
-            desk.run.act(step.action)
+            driver.run.act(step.action)
         if not stale and random.random() < 0.3:
-            desk.answer_routes()
+            driver.answer_routes()
         if random.random() < 0.1:
-            desk.apply(random.choice(commands))
-    desk.set_clock(FAR_FUTURE)
-    desk.command("cancel", user="", symbol=0)
-    return desk.journal
+            driver.apply(random.choice(commands))
+    driver.set_clock(FAR_FUTURE)
+    driver.command("cancel", user="", symbol=0)
+    return driver.journal
 
 
 def snapshot(engine):
@@ -59,7 +59,7 @@ def snapshot(engine):
 def test_a_restored_engine_goes_on_as_if_it_had_never_stopped(seed):
     random, engine = Random(seed), Engine()
     for time, batch, reports in eventful_journal(seed):
-        if engine.floor.routes or random.random() < 0.2:
+        if engine.context.routes or random.random() < 0.2:
             saved = snapshot(engine)
             engine = snapshots.restore(msgpack.unpackb(saved), 0, 1)
             assert snapshot(engine) == saved
@@ -85,11 +85,11 @@ def test_so_does_one_in_another_process_with_another_hash_seed():
 
 
 def test_requests_that_wait_for_a_routed_order_survive_a_restore():
-    desk = Desk("away 10.10 10.12")
-    desk.venues_are_slow = True
-    desk.play("buy x 300 10.12 route", "replace x 500 10.11")
-    desk.engine = snapshots.restore(msgpack.unpackb(snapshot(desk.engine)), 0, 1)
-    assert desk.answer_routes() == [
+    driver = EngineDriver("away 10.10 10.12")
+    driver.venues_are_slow = True
+    driver.play("buy x 300 10.12 route", "replace x 500 10.11")
+    driver.engine = snapshots.restore(msgpack.unpackb(snapshot(driver.engine)), 0, 1)
+    assert driver.answer_routes() == [
         "x fill 100@10.12",
         "x replaced",
         "x moved (rested) 400 at 10.11/10.11",
@@ -97,10 +97,10 @@ def test_requests_that_wait_for_a_routed_order_survive_a_restore():
 
 
 def test_a_restored_engine_asks_again_for_the_routes_that_are_still_open():
-    desk = Desk("away 10.10 10.12")
-    desk.venues_are_slow = True
-    desk.play("buy x 100 10.12 route")
-    desk.engine = snapshots.restore(msgpack.unpackb(snapshot(desk.engine)), 0, 1)
-    desk.command("fresh", publish_quotes=False)
-    desk.play("away 10.10 200@10.12")
-    assert desk.answer_routes() == ["x fill 100@10.12"]  # once, though the venues answer twice
+    driver = EngineDriver("away 10.10 10.12")
+    driver.venues_are_slow = True
+    driver.play("buy x 100 10.12 route")
+    driver.engine = snapshots.restore(msgpack.unpackb(snapshot(driver.engine)), 0, 1)
+    driver.command("fresh", publish_quotes=False)
+    driver.play("away 10.10 200@10.12")
+    assert driver.answer_routes() == ["x fill 100@10.12"]  # once, though the venues answer twice

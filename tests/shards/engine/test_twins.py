@@ -14,7 +14,7 @@ from common.formats.reports import records
 from shards.engine import snapshots
 from shards.engine.engine import Engine
 from shards.engine.settling import settle
-from support.desk import Desk
+from support.engine_driver import EngineDriver
 from support.junk import nearly_valid
 
 SHARDS = 3
@@ -107,6 +107,6 @@ def test_looking_ahead_and_skipping_settles_change_nothing(shard):
 
 
 def test_a_cancel_that_leaves_the_nbbo_alone_still_unlocks_the_book():
-    desk = Desk("away 10.11 10.13", "sell h 100 10.11 hidden", "buy p 100 10.11 post")
-    desk.play("buy b 100 10.11 hidden")
-    assert desk.play("cancel p") == ["p cancelled (user)", "b fill 100@10.11", "h fill 100@10.11"]
+    driver = EngineDriver("away 10.11 10.13", "sell h 100 10.11 hidden", "buy p 100 10.11 post")
+    driver.play("buy b 100 10.11 hidden")
+    assert driver.play("cancel p") == ["p cancelled (user)", "b fill 100@10.11", "h fill 100@10.11"]

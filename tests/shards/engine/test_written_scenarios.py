@@ -3,7 +3,7 @@ import re
 import pytest
 
 from common.formats import reasons
-from ops.scenario.backends import LocalStage
+from ops.scenario.backends import LocalBackend
 from ops.scenario.runner import Run
 from ops.scenario.script import parse_scenarios, read_scenarios
 from support.shared import PROJECT
@@ -30,7 +30,7 @@ SCENARIOS = [
 
 @pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda s: f"{s.path.name}: {s.name}")
 def test_the_engine_meets_it(scenario):
-    assert list(Run(scenario, LocalStage()).failures()) == []
+    assert list(Run(scenario, LocalBackend()).failures()) == []
 
 
 def test_the_docs_give_every_reason_with_its_number():

@@ -2,7 +2,7 @@
 
 from common.formats import reasons, wire
 from common.prices import format_optional, to_decimal
-from ops.scenario.backends import LocalStage
+from ops.scenario.backends import LocalBackend
 from ops.scenario.runner import Run
 from support.model.exchange import Model
 from support.model.expectations import priority
@@ -10,7 +10,7 @@ from support.model.orders import BUY, SELL
 
 
 def compare(scenario):
-    run, model = Run(scenario, LocalStage()), Model()
+    run, model = Run(scenario, LocalBackend()), Model()
     for step in scenario.steps:
         run.act(step.action)
         where = f"{scenario.name}, line {step.line}: {step.text}"
@@ -45,7 +45,7 @@ def _events(run):
 
 
 def _engine_state(run, names):
-    book = run.stage.book()
+    book = run.backend.book()
     return (
         [[run.names[row["id"]] for row in book[side]] for side in ("bids", "offers")],
         [book["our_bid"], book["our_ask"]],

@@ -8,12 +8,12 @@ import socket
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from ops.daemon.console.readings import MOST_ROWS
+from ops.daemon.console.readings import MAX_ROWS
 from ops.lab import Exchange
 from support.console import api, fetch, token
 from support.daemon import halftick, pids, until, until_healthy
 
-SYMBOLS = ["AAPL", "BRK/B", *(f"Z{number}" for number in range(MOST_ROWS))]
+SYMBOLS = ["AAPL", "BRK/B", *(f"Z{number}" for number in range(MAX_ROWS))]
 READINGS = ["status", "flagged", "users", "symbols", "symbol?symbol=AAPL"]
 
 
@@ -122,7 +122,7 @@ def test_a_list_of_symbols_is_bounded_and_says_when_there_are_more(exchange):
         found = api(exchange, f"symbols?search={search}")[1]
         return [row["symbol"] for row in found["symbols"]], found["more"]
 
-    assert listed("") == (SYMBOLS[:MOST_ROWS], True)
+    assert listed("") == (SYMBOLS[:MAX_ROWS], True)
     assert listed("z") == (SYMBOLS[2:], False)
 
 

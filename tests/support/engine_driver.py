@@ -3,12 +3,12 @@
 from common.formats import inputs, reasons, wire
 from common.formats.reports import records
 from common.prices import format_price
-from ops.scenario.backends import LocalStage
+from ops.scenario.backends import LocalBackend
 from ops.scenario.runner import Run
 from support.scenarios import parse
 
 
-class Desk(LocalStage):
+class EngineDriver(LocalBackend):
     """Each call returns the reports that it caused, as short sentences."""
 
     def __init__(self, *lines):
@@ -58,7 +58,7 @@ class Desk(LocalStage):
 
     def _let_venues_hear(self):
         unheard, self._unheard = self._unheard, b""
-        self.market.hear(unheard)
+        self.market.on_shard_records(unheard)
 
     def _tell(self, reports):
         return [_sentence(self.run.names.get(report.order, "?"), report) for report in reports]
