@@ -1,20 +1,26 @@
-# `make demo` and `make test` do all the set-up, in .venv.
+# Every target does its own set-up, in .venv. docs/contributing.md says which to use when.
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 SOURCES := pyproject.toml setup.py \
 	$(shell find common gateway ops shards -not -path '*/__pycache__*')
+TESTS ?= tests/shards/engine
 
-.PHONY: demo test lint install clean
+.PHONY: demo test quick lint install clean
 
 demo: install
 	$(BIN)/halftick demo
 
-test: install .venv/test.done
+test: install .venv/tools.done
 	$(BIN)/halftick --version | grep '(compiled)'
 	$(BIN)/pytest -q -n 2
-	PYTHONPATH=. $(BIN)/pytest -q -n 2 tests/shards/engine
+	$(MAKE) --no-print-directory quick
 
-lint: .venv/lint.done
+# Runs the checkout's source as plain Python, so it compiles nothing.
+quick: .venv/tools.done
+	PYTHONPATH=. $(BIN)/pytest -q -n 2 $(TESTS)
+
+lint: .venv/tools.done
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -29,12 +35,19 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 # Not an editable install: a compiled file in the source tree would shadow later edits.
+# The C compiler runs again only if the generated C has changed, so build/ is kept, less the
+# copies of source files, which may since have been deleted or moved.
 .venv/install.done: $(SOURCES) | $(BIN)/pip
-	@echo "Compiling and installing Halftick. This takes a minute or two."
-	rm -rf build
-	$(BIN)/pip install --quiet --disable-pip-version-check .
+	@echo "Installing Halftick. Compiling takes a few minutes, when it is needed."
+	mkdir -p build && find build -path 'build/lib*' -type f -not -name '_compiled*' -delete
+	$(PIP) .
 	touch $@
 
-.venv/%.done: pyproject.toml | install
-	$(BIN)/pip install --quiet --disable-pip-version-check 'halftick[$*]'
+# The dependencies, test tools and linters, without Halftick itself.
+.venv/tools.done: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("$<", "rb"))["project"]; \
+		extras = project["optional-dependencies"].values(); \
+		print(*sum(extras, project["dependencies"]), sep="\n")' \
+		| grep -v '^halftick' > .venv/tools.txt
+	$(PIP) -r .venv/tools.txt
 	touch $@

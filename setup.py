@@ -6,47 +6,18 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
-from glob import glob
+from pathlib import Path
 
 from setuptools import Extension, setup
 
-COMPILED = [
-    "common/build.py",
-    "common/formats/inputs.py",
-    "common/formats/market.py",
-    "common/prices.py",
-    "common/formats/reasons.py",
-    "common/formats/wire.py",
-    "gateway/marketdata/rules/away.py",
-    "gateway/marketdata/rules/bands.py",
-    "gateway/marketdata/rules/clock.py",
-    "gateway/marketdata/sources/quote_decoder.py",
-    "gateway/marketdata/rules/history.py",
-    "gateway/marketdata/rules/market.py",
-    "gateway/marketdata/rules/mean.py",
-    "gateway/marketdata/sources/simulator.py",
-    "gateway/marketdata/rules/ssr.py",
-    "gateway/marketdata/rules/stock.py",
-    "gateway/client/session.py",
-    "gateway/native/inbox.py",
-    "gateway/core/lanes.py",
-    "gateway/pitch/translator.py",
-    "gateway/pitch/writer.py",
-    "ops/audit/auditor.py",
-    "ops/audit/findings.py",
-    "ops/audit/surveillance.py",
-    "ops/history/books.py",
-    "ops/history/orders.py",
-    "ops/history/replay.py",
-    "ops/history/scanning.py",
-    "ops/history/story.py",
-    "ops/history/trades.py",
-    "ops/load/flow.py",
-    "ops/load/generator.py",
-    "ops/load/tally.py",
-    "shards/reports.py",
-    *sorted(glob("shards/engine/[a-z]*.py")),
-]
+PACKAGES = ("common", "gateway", "ops", "shards")
+MARKER = "\n# Compiled by mypyc.\n"  # a module with this line is compiled
+COMPILED = sorted(
+    str(path)
+    for package in PACKAGES
+    for path in Path(package).rglob("*.py")
+    if MARKER in path.read_text(encoding="utf-8")
+)
 
 
 def can_compile() -> bool:

@@ -1,5 +1,7 @@
 """Which build this is. This module is compiled whenever the hot modules are."""
 
+# Compiled by mypyc.
+
 from typing import Final
 
 VERSION: Final = "0.1.0"

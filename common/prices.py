@@ -1,5 +1,7 @@
 """Prices are whole numbers of $0.0001, never floats."""
 
+# Compiled by mypyc.
+
 import re
 from decimal import Decimal
 from functools import lru_cache

@@ -1,5 +1,7 @@
 """Picking through runs of report records, at the engine's speed."""
 
+# Compiled by mypyc.
+
 from librt.strings import BytesWriter, read_i32_le, read_i64_le
 from mypy_extensions import i64
 

@@ -5,6 +5,8 @@ command) happen at that time plus 1, 2, 3... nanoseconds, and a report carries t
 input that caused it. The batch's own time belongs to the orders that expire by it.
 """
 
+# Compiled by mypyc.
+
 import struct
 from collections.abc import Iterator
 from typing import Final

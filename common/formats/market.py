@@ -5,6 +5,8 @@ Each `write_` function says what its kind puts where. A price of 0 means none.
 They are kept in the shards' journals, so a change of meaning needs a new format version.
 """
 
+# Compiled by mypyc.
+
 import struct
 from typing import Final
 

@@ -3,6 +3,8 @@
 The numbers go over the wire and into journals, so none may ever change or be used again.
 """
 
+# Compiled by mypyc.
+
 from typing import Final
 
 NONE: Final = 0

@@ -1,5 +1,7 @@
 """The order protocol's frames and records. docs/protocol.md specifies them to the byte."""
 
+# Compiled by mypyc.
+
 import struct
 from typing import Final
 

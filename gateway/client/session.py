@@ -5,6 +5,8 @@ a request until the shard has it. So whatever goes wrong, the cure is the same: 
 say which reports have come, and send again what READY shows that the shard has not taken.
 """
 
+# Compiled by mypyc.
+
 from collections.abc import Sequence
 from typing import Any, Final, final
 

@@ -1,5 +1,7 @@
 """The routing loop: a connection's requests, sorted by shard and checked for their numbers."""
 
+# Compiled by mypyc.
+
 from typing import Final, final
 
 from librt.strings import read_i32_le, read_i64_le

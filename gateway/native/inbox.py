@@ -1,5 +1,7 @@
 """Taking what waits on the gateway's socket, with each client's requests merged into one frame."""
 
+# Compiled by mypyc.
+
 from collections.abc import Callable
 from typing import Final
 

@@ -8,6 +8,8 @@ from what it last showed. What keeps the rest private:
 - Messages have their batch's time, since a report's own would count the unseen inputs before it.
 """
 
+# Compiled by mypyc.
+
 from typing import Final, final
 
 from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le

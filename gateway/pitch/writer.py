@@ -1,5 +1,7 @@
 """Writes one unit's messages, each in the shortest form that holds it, and packs them."""
 
+# Compiled by mypyc.
+
 from typing import Final, final
 
 from librt.strings import BytesWriter, write_i32_le, write_i64_le

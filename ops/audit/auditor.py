@@ -4,6 +4,8 @@ They are written from the regulations, and trust no report's word on why it was 
 A price of 0 means none.
 """
 
+# Compiled by mypyc.
+
 from typing import Final, final
 
 from mypy_extensions import i64

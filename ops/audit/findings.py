@@ -1,5 +1,7 @@
 """What an audit counts and lists."""
 
+# Compiled by mypyc.
+
 from typing import Final, NamedTuple, final
 
 from mypy_extensions import i64

@@ -1,5 +1,7 @@
 """Rule 11: the evidence that a user places hidden or slid orders only to trade at the half tick."""
 
+# Compiled by mypyc.
+
 from typing import final
 
 from mypy_extensions import i64

@@ -3,6 +3,8 @@
 They hold facts and apply no rule. A price of 0 means none.
 """
 
+# Compiled by mypyc.
+
 from __future__ import annotations
 
 from typing import final

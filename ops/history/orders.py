@@ -1,5 +1,7 @@
 """The recorded orders, a row each: in the order in which they ended, and then the open ones."""
 
+# Compiled by mypyc.
+
 from collections.abc import Iterator
 from heapq import merge
 from operator import itemgetter

@@ -1,5 +1,7 @@
 """Going through a shard's batches, with each report set beside the input that caused it."""
 
+# Compiled by mypyc.
+
 from collections.abc import Iterator
 from typing import Any, Final, final
 

@@ -1,5 +1,7 @@
 """Picking the few things wanted out of a batch, without keeping the books."""
 
+# Compiled by mypyc.
+
 from typing import Any
 
 import msgpack

@@ -1,5 +1,7 @@
 """Gathering what happened to one order, with the market as the shard had it each time."""
 
+# Compiled by mypyc.
+
 from collections import deque
 from dataclasses import dataclass
 from typing import Final, NamedTuple, final

@@ -1,5 +1,7 @@
 """The recorded trades, a row each, in order of time."""
 
+# Compiled by mypyc.
+
 from collections.abc import Iterator
 from heapq import merge
 from operator import itemgetter

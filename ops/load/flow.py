@@ -5,6 +5,8 @@ Both mixes are 45% passive adds, 43% cancels, 7% replaces and 5% marketable IOC 
 go with every seven requests.
 """
 
+# Compiled by mypyc.
+
 from collections.abc import Sequence
 from typing import Final, final
 

@@ -1,5 +1,7 @@
 """Sending the flow on schedule, whether or not answers come."""
 
+# Compiled by mypyc.
+
 import select
 from collections.abc import Callable, Iterator
 from contextlib import suppress

@@ -1,5 +1,7 @@
 """Accounting for every request: when it was due, and how and when it was answered."""
 
+# Compiled by mypyc.
+
 from typing import Final, final
 
 from librt.strings import read_i32_le, read_i64_le

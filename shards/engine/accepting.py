@@ -1,5 +1,7 @@
 """Rule 2: every check is made before the first change."""
 
+# Compiled by mypyc.
+
 from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 

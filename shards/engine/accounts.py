@@ -1,5 +1,7 @@
 """Users' accounts, and the table in which each keeps its open orders."""
 
+# Compiled by mypyc.
+
 from collections import defaultdict
 from typing import Final, final
 

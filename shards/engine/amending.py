@@ -1,5 +1,7 @@
 """Rule 9: cancel and replace, and the cancels that the exchange makes itself."""
 
+# Compiled by mypyc.
+
 from typing import Final
 
 from librt.strings import read_i32_le, read_i64_le

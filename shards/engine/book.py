@@ -1,5 +1,7 @@
 """One symbol's book, and the few ways in which an order joins it, shrinks or leaves."""
 
+# Compiled by mypyc.
+
 from __future__ import annotations
 
 from typing import final

@@ -3,6 +3,8 @@
 Their names and arguments are kept in journals, so they are part of the state directory's format.
 """
 
+# Compiled by mypyc.
+
 from __future__ import annotations
 
 from collections.abc import Callable

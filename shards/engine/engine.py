@@ -1,5 +1,7 @@
 """Reads batches of inputs (`common.formats.inputs`), and hands each to its rule."""
 
+# Compiled by mypyc.
+
 from typing import Any, Final, final
 
 import msgpack

@@ -1,5 +1,7 @@
 """Rule 6: an order takes what it can, and what is left is routed, cancelled, parked or rested."""
 
+# Compiled by mypyc.
+
 from typing import Final
 
 from mypy_extensions import i64

@@ -1,5 +1,7 @@
 """A heap of orders from which any one can be removed, which `heapq` does not offer."""
 
+# Compiled by mypyc.
+
 from __future__ import annotations
 
 from typing import final

@@ -1,5 +1,7 @@
 """Rule 10: hours and halts, and the rest of what market data says about a symbol."""
 
+# Compiled by mypyc.
+
 from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 

@@ -1,5 +1,7 @@
 """One side of a book: its resting orders, in the priority of rule 3.1."""
 
+# Compiled by mypyc.
+
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final, final

@@ -6,6 +6,8 @@ overlap. That works only while a loop is a few lines long, and branches on nothi
 fetches itself. The fields that it reads are any that lie in the right lines of the cache.
 """
 
+# Compiled by mypyc.
+
 from typing import Final, final
 
 from librt.strings import read_i32_le, read_i64_le

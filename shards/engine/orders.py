@@ -1,5 +1,7 @@
 """Orders, and prices as the engine holds them."""
 
+# Compiled by mypyc.
+
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final, final

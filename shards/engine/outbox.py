@@ -1,5 +1,7 @@
 """What the engine says: reports to users, and records for the market-data process."""
 
+# Compiled by mypyc.
+
 from typing import final
 
 from librt.strings import BytesWriter, write_i64_le

@@ -3,6 +3,8 @@
 All of this uses the last reading of the NBBO.
 """
 
+# Compiled by mypyc.
+
 from typing import Final
 
 from mypy_extensions import i64

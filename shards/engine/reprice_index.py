@@ -7,6 +7,8 @@ An index may name an order that the rule then leaves alone, but never misses one
 A plain order is in no index; the ladder finds it when a band or the away quote passes it.
 """
 
+# Compiled by mypyc.
+
 from __future__ import annotations
 
 from typing import Final, final

@@ -1,5 +1,7 @@
 """Rule 8: the away venues' answer to an order that `entering` sent to them."""
 
+# Compiled by mypyc.
+
 from librt.strings import read_i64_le
 from mypy_extensions import i64
 

@@ -3,6 +3,8 @@
 No order trades until every order has stepped back. Each step returns whether it did anything.
 """
 
+# Compiled by mypyc.
+
 from mypy_extensions import i64
 
 from common.formats import market, reasons, wire

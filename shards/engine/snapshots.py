@@ -4,6 +4,8 @@ The first part describes the shard, and each further part is one book. Prices ar
 holds them, negative for a sell. Indexes are not saved: restoring files each order again.
 """
 
+# Compiled by mypyc.
+
 from collections.abc import Iterable, Iterator
 from typing import Any, Final
 

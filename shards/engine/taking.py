@@ -4,6 +4,8 @@ The taker first looks without touching, which gives a list of matches. Fill-or-k
 quantity and Partial Post Only decide from that list; only then does anything change.
 """
 
+# Compiled by mypyc.
+
 from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr

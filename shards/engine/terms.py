@@ -1,5 +1,7 @@
 """An order's side and instructions, which never change."""
 
+# Compiled by mypyc.
+
 from typing import Final, final
 
 from librt.strings import read_i32_le, read_i64_le

@@ -21,8 +21,11 @@ def admin(exchange, *words):
     return run("admin", "--state", exchange.state, *words)
 
 
-def test_the_whole_us_market_is_ready_on_pinned_shards():
-    with Exchange(shared("data/symbols/nasdaqtraded.txt.gz"), shards=2, gateways=2) as exchange:
+@pytest.mark.parametrize("is_real", [False, True])
+def test_the_whole_us_market_is_ready_on_pinned_shards(is_real):
+    made_up = ["BRK.B", *(f"S{number}" for number in range(12_628))]
+    symbols = shared("data/symbols/nasdaqtraded.txt.gz") if is_real else made_up
+    with Exchange(symbols, shards=2, gateways=2) as exchange:
         status = json.loads(admin(exchange, "--json", "status").out)
         with exchange.client("alice") as alice:
             assert alice.buy("BRK.B", 100, "400.00").status == "open"

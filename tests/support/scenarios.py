@@ -7,11 +7,12 @@ finds more than using all of them a little. It has steps but no expectations.
 from pathlib import Path
 from random import Random
 
-from hypothesis import HealthCheck, Phase, settings, strategies
+from hypothesis import HealthCheck, Phase, strategies
 
 from common.formats import wire
 from common.prices import format_price
 from ops.scenario.script import parse_scenarios
+from support.examples import examples
 
 PRICE_SETS = [
     [format_price(price) for price in prices]
@@ -68,16 +69,9 @@ def scenarios(steps=60):
     return strategies.builds(random_scenario, strategies.integers(0, 2**32), strategies.just(steps))
 
 
-def seeded(examples):
+def seeded(count):
     """Hypothesis settings. A smaller seed is no simpler a scenario, so nothing is shrunk."""
-    return settings(
-        max_examples=examples,
-        derandomize=True,
-        database=None,
-        deadline=None,
-        phases=[Phase.generate],
-        suppress_health_check=list(HealthCheck),
-    )
+    return examples(count, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
 
 
 def parse(lines):

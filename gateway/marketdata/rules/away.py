@@ -1,5 +1,7 @@
 """One symbol's quotes on the other venues: the away quote (rule 12), and fills from it (rule 8)."""
 
+# Compiled by mypyc.
+
 from typing import Final, final
 
 from mypy_extensions import i64

@@ -1,5 +1,7 @@
 """One symbol's price bands, limit states and pauses (rule 15)."""
 
+# Compiled by mypyc.
+
 from typing import Final, final
 
 from mypy_extensions import i64

@@ -1,5 +1,7 @@
 """The market's time, which is an input: nothing here reads a real clock."""
 
+# Compiled by mypyc.
+
 from heapq import heappop, heappush
 from typing import Final, final
 

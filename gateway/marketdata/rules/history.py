@@ -1,5 +1,7 @@
 """A symbol's latest trades or bands, packed small because every symbol has both."""
 
+# Compiled by mypyc.
+
 import struct
 from typing import Final, final
 

@@ -4,6 +4,8 @@ Quotes, trades, time and the operator's changes go in. Market records come out,
 and wait for each shard until they are taken.
 """
 
+# Compiled by mypyc.
+
 from collections.abc import Callable
 from typing import Final, final
 

@@ -1,5 +1,7 @@
 """The plain mean of the last five minutes' eligible trades (rule 15)."""
 
+# Compiled by mypyc.
+
 from collections import deque
 from typing import Final, final
 

@@ -1,5 +1,7 @@
 """One symbol's short-sale restriction, and the closing prices behind it (rule 14)."""
 
+# Compiled by mypyc.
+
 from typing import Final, final
 
 from mypy_extensions import i64

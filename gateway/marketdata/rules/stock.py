@@ -1,5 +1,7 @@
 """All that the market knows of one symbol, and the records that tell its shard."""
 
+# Compiled by mypyc.
+
 from collections.abc import Callable
 from typing import Any, Final, final
 

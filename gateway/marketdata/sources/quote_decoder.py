@@ -1,5 +1,7 @@
 """Checks the frames that arrive on the quote socket, and applies them to the market."""
 
+# Compiled by mypyc.
+
 from typing import final
 
 from librt.strings import read_i32_le, read_i64_le

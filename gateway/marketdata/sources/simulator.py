@@ -3,6 +3,8 @@
 Each symbol has a fair price, which wanders around an anchor. Venues quote around it and trade.
 """
 
+# Compiled by mypyc.
+
 from math import sqrt
 from random import Random
 from typing import Final, final

@@ -6,13 +6,14 @@ from contextlib import suppress
 from zlib import crc32
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from common.disk import storage
 from common.disk.storage import Appender, Reader, SyncFailed, write_file
 from common.errors import StateError
 from support.daemon import flip
+from support.examples import examples
 
 RECORDS = [b"first", b"", b"the third record", b"and the last"]
 FRAMING = 12
@@ -106,7 +107,7 @@ def test_a_directory_that_cannot_be_synced_is_a_failed_sync(tmp_path, monkeypatc
         storage.sync_directory(tmp_path)
 
 
-@settings(derandomize=True, deadline=None, max_examples=200)
+@examples(200)
 @given(st.integers(0, 110), st.integers(0, 20), st.binary(max_size=30), st.booleans())
 def test_junk_never_becomes_a_record(tmp_path_factory, at, removed, junk, sealed):
     path = tmp_path_factory.getbasetemp() / "junk"

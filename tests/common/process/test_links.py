@@ -7,10 +7,11 @@ from itertools import pairwise
 from pathlib import Path
 
 import uvloop
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from common.process import links
+from support.examples import examples
 
 INTEGERS = st.integers(-(2**63), 2**63 - 1)
 FRAMES = st.lists(st.tuples(st.integers(0, 99), INTEGERS, INTEGERS, st.binary(max_size=60)))
@@ -41,7 +42,7 @@ async def on_the_wire(frames):
         return stream.read()
 
 
-@settings(derandomize=True, deadline=None)
+@examples()
 @given(FRAMES, st.integers(1, 100))
 def test_frames_come_whole_however_the_stream_is_cut(frames, step):
     data, listener = uvloop.run(on_the_wire(frames)), Listener()

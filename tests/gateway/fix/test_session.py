@@ -1,12 +1,13 @@
 """The session layer, on a fake clock."""
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.fix import store as stores
 from gateway.fix.session import MAX_EARLY, AlreadyLoggedOn, LogonRefused, Session
 from gateway.fix.store import SessionStore
+from support.examples import examples
 from support.fix import addressed, framed, show, stamp, take_messages
 
 START = 1_391_178_600
@@ -436,7 +437,7 @@ steps = st.tuples(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=300, database=None)
+@examples(300)
 @given(st.booleans(), st.lists(steps, max_size=8))
 def test_whatever_comes_the_answers_are_well_framed_and_no_field_is_empty(logs_on, steps):
     wire = Wire()

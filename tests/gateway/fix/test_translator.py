@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import count
 
 import msgpack
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from common.formats import inputs, wire
@@ -12,6 +12,7 @@ from common.formats.reports import records
 from gateway.fix.store import SessionStore
 from gateway.fix.translator import OrderTranslator
 from shards.engine.engine import Engine
+from support.examples import examples
 
 names = st.sampled_from("abcde")
 sizes = st.sampled_from(["0", "100", "200", "300", "-1", "0.5", "9" * 64])
@@ -77,7 +78,7 @@ def is_answer(fields):
     return "OrigClOrdID" in fields or fields["ExecType"] in ("0", "8")
 
 
-@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@examples(150)
 @given(st.lists(orders | amendments | st.sampled_from(["answer", "bust", "reload"]), min_size=15))
 def test_each_request_has_one_answer_and_the_sums_are_those_of_the_fills(steps):
     floor = Floor()

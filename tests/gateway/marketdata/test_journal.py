@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from common.listings import Listing
@@ -11,6 +11,7 @@ from common.newyork import SECOND
 from gateway.marketdata.journal import Journal
 from gateway.marketdata.rules.hours import Hours
 from gateway.marketdata.rules.market import Market
+from support.examples import examples
 from support.marketdata import instant
 
 PRICES = st.sampled_from([88_0000, 95_0000, 99_0000, 100_0000, 102_0000, 105_0000, 110_0000])
@@ -30,7 +31,7 @@ def recovered(directory):
     return market, journal
 
 
-@settings(max_examples=150, deadline=None, derandomize=True)
+@examples(150)
 @given(st.lists(STEPS, max_size=25))
 @example([("trade", 100_0000), ("wait", 301.25), ("checkpoint", False), ("kill", None)])
 def test_after_a_kill_the_shard_is_told_the_same_status_and_time_still_passes(steps):

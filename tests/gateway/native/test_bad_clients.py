@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import msgpack
 import pytest
 import zmq
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from common.formats import inputs, wire
@@ -21,6 +21,7 @@ from gateway.native.service import MAX_MEMORY
 from ops.lab import Exchange
 from shards.engine.engine import Engine
 from support.daemon import pids, processes, until
+from support.examples import examples
 from support.raw import Raw, numbered, order
 
 MEGABYTE = 1 << 20
@@ -81,7 +82,7 @@ def reason(frame):
     return msgpack.unpackb(frame[wire.HEADER_SIZE :])["reason"]
 
 
-@settings(derandomize=True, deadline=None, max_examples=200)
+@examples(200)
 @given(st.lists(st.tuples(st.sampled_from([b"known", b"stranger"]), FRAMES), max_size=6))
 def test_any_frames_get_only_answers_that_the_protocol_has(frames):
     router, to_clients, _ = bare_router()
@@ -92,7 +93,7 @@ def test_any_frames_get_only_answers_that_the_protocol_has(frames):
     assert {frame[0] for frame in to_clients} <= answers
 
 
-@settings(derandomize=True, deadline=None, max_examples=200)
+@examples(200)
 @given(st.lists(st.tuples(st.integers(0, 8), st.binary(min_size=63, max_size=63)), max_size=5))
 def test_any_request_gets_exactly_one_answer(junk):
     engine = Engine()

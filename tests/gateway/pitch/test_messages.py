@@ -4,13 +4,14 @@ from collections import Counter
 from contextlib import suppress
 
 import pytest
-from hypothesis import given, settings, strategies
+from hypothesis import given, strategies
 
 from common import newyork
 from common.errors import BadInput
 from gateway.pitch import pcap
 from gateway.pitch.messages import HEADER, Message, decode
 from gateway.pitch.writer import Writer, symbol_field
+from support.examples import examples
 from support.shared import shared
 
 MIDNIGHT = newyork.midnight(datetime.date(2014, 7, 24))
@@ -122,7 +123,7 @@ def test_unknown_types_and_extra_bytes_are_skipped():
     assert list(decode(HEADER.pack(19, 2, 1, 5) + body)) == [Message("time", 1, 6, seconds=1)]
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@examples(300)
 @given(strategies.integers(0, 60), strategies.integers(0x20, 0x31), strategies.binary(max_size=60))
 def test_any_bytes_are_read_or_refused_by_name(length, code, rest):
     with suppress(BadInput):

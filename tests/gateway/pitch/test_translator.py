@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given, settings, strategies
+from hypothesis import given, strategies
 from librt.strings import BytesWriter
 
 from common.formats import inputs, market, wire
@@ -7,6 +7,7 @@ from common.prices import format_price
 from gateway.client import requests
 from gateway.pitch import topics
 from ops.scenario.runner import Run
+from support.examples import examples
 from support.pitch import Feed, TappedBackend, play, shown_by_engine, shown_by_feed
 from support.scenarios import scenarios
 
@@ -141,7 +142,7 @@ def test_a_symbol_of_eight_characters_is_on_the_feed_and_one_of_nine_has_only_it
     assert (feed.messages, name, prices) == ([], b"NINE.ABCD       ", [100_000, 102_000, 0, 0])
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@examples(100)
 @given(scenarios(), strategies.integers(0, 50))
 def test_books_from_the_feed_always_equal_the_shown_book_and_nothing_else_is_told(scenario, late):
     """One reader hears all, one joins by a spin, and one hears a feed that starts late."""

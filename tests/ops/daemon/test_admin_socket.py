@@ -7,13 +7,14 @@ from datetime import UTC, datetime, timedelta
 
 import msgpack
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from ops.admin.client import SOCKET, short_path
 from ops.daemon import handlers
 from ops.lab import BadInput, Exchange
 from support.daemon import pids
+from support.examples import examples
 
 COMMANDS = st.sampled_from(sorted(handlers.commands().keys() - {"stop"}))
 LIKELY = ["A", "-", "--", "--all", "--user", "--limit", "off", "0", "1", "9" * 30, "1e999", "1@1"]
@@ -64,13 +65,13 @@ def test_a_request_that_is_too_long_too_deep_or_not_msgpack_is_refused(exchange,
     assert [answer["code"] for answer in answers(exchange, data)] == [2]
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
+@examples(150)
 @given(st.binary(max_size=40))
 def test_any_bytes_are_bad_input(exchange, data):
     assert {answer["code"] for answer in answers(exchange, data)} <= {2}
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@examples(300)
 @given(COMMANDS, WORDS)
 def test_any_words_are_carried_out_or_are_bad_input(exchange, command, words):
     (answer,) = answers(exchange, msgpack.packb([command, *words]))

@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from common.formats.quote_socket import (
@@ -13,6 +13,7 @@ from common.formats.quote_socket import (
 )
 from common.prices import MAX_PRICE
 from gateway.marketdata.sources.quote_decoder import Decoder
+from support.examples import examples
 from support.marketdata import OneStock
 
 GOOD = RECORD.pack(QUOTE, b"N", b"X", 10_1000, 10_1200, 100, 200)
@@ -79,7 +80,7 @@ records = st.builds(
 )
 
 
-@settings(derandomize=True, database=None, deadline=None)
+@examples()
 @given(st.lists(records, max_size=20))
 def test_no_record_gives_a_shard_a_price_that_it_cannot_use(records):
     told, _ = apply(HEADER + b"".join(records), computed=True)
