@@ -1,4 +1,4 @@
-"""A shard's link to the market-data process, which knows when the data is stale (promise 3)."""
+"""A shard's link to the market-data process, which also detects that the data is stale."""
 
 import asyncio
 import logging
@@ -29,7 +29,7 @@ class MarketConnection:
         await links.keep_connected(links.MARKET_SOCKET, lambda: MarketLink(self))
 
     async def watch_for_silence(self) -> None:
-        """Counts its own wake-ups and not the clock, so that a pause of ours is not a silence."""
+        """Close a silent link. Wake-ups are counted, so a pause of this process is no silence."""
         while True:
             await asyncio.sleep(1)
             if self.link is not None:
@@ -44,15 +44,15 @@ class MarketConnection:
 
 
 class MarketLink(links.Link):
-    def __init__(self, feed: MarketConnection) -> None:
+    def __init__(self, connection: MarketConnection) -> None:
         super().__init__()
-        self._feed = feed
-        self._pipeline = feed.pipeline
+        self._connection = connection
+        self._pipeline = connection.pipeline
         self._frames = 0
         self.silent_seconds = 0
 
     def opened(self) -> None:
-        self.send(links.HELLO, 0, self._feed.shard)
+        self.send(links.HELLO, 0, self._connection.shard)
 
     def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
         if tag != self._frames + 1:
@@ -61,14 +61,14 @@ class MarketLink(links.Link):
         self._frames = tag
         self.silent_seconds = 0
         if body:
-            self._feed.records += len(body) // market.RECORD_SIZE
+            self._connection.records += len(body) // market.RECORD_SIZE
             self._pipeline.submit(inputs.market(body))
         if kind == links.SNAPSHOT:
-            if self._feed.was_lost:
+            if self._connection.was_lost:
                 log.info("market data is back")
-            self._feed.link = self
+            self._connection.link = self
             self._pipeline.command("fresh", publish_quotes=bool(number))
-            self._feed.fresh.set()
+            self._connection.fresh.set()
         elif kind == links.BARRIER:
             self._pipeline.flush()
             self.send(links.BARRIER, 0, number)
@@ -77,9 +77,9 @@ class MarketLink(links.Link):
         self._pipeline.flush()
 
     def lost(self) -> None:
-        if self._feed.link is self:
+        if self._connection.link is self:
             log.warning("market data is stale: new orders are refused until it is back")
-            self._feed.link = None
-            self._feed.was_lost = True
-            self._feed.fresh.clear()
+            self._connection.link = None
+            self._connection.was_lost = True
+            self._connection.fresh.clear()
             self._pipeline.command("stale")

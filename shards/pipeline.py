@@ -1,4 +1,4 @@
-"""A shard's order of work: gather inputs, apply them, write them down, and only then tell."""
+"""A shard's order of work: gather inputs, apply them, journal them, and only then send reports."""
 
 from collections import deque
 from collections.abc import Callable
@@ -41,6 +41,6 @@ class Pipeline:
             self.durations.append(perf_counter() - began)
 
     def _senders(self, blocks: list[bytes]) -> str:
-        """A client resends what is unanswered, so the operator must know whom to stop."""
+        """The users in a batch that crashed the shard. They will resend it unless stopped."""
         users = {user for _, user, _ in inputs.blocks(b"".join(blocks)) if user}
         return ", ".join(self.engine.accounts[user - 1].name for user in sorted(users)) or "nobody"

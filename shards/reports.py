@@ -1,4 +1,4 @@
-"""Picking through runs of report records, at the engine's speed."""
+"""Selecting report records by user or by trade."""
 
 # Compiled by mypyc.
 

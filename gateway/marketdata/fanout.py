@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 _FRAME_BYTES: Final = 1 << 16
 _HEARTBEAT_SECONDS: Final = 0.25
-_PATIENCE_SECONDS: Final = 2.0  # with a shard that does not read
+_MAX_BLOCKED_SECONDS: Final = 2.0  # with a shard that does not read
 _BARRIER_SECONDS: Final = 10.0
 
 
@@ -46,11 +46,11 @@ class _ShardLink(links.Link):
     def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
         if kind == links.HELLO:
             self.shard = number
-            self._fanout.greet(self)
+            self._fanout.on_hello(self)
         elif kind == links.MARKET:
             self._fanout.market.on_shard_records(body)
         elif kind == links.BARRIER:
-            self._fanout.barrier_returned(number)
+            self._fanout.on_barrier(number)
 
     def drained(self) -> None:
         self._fanout.flush()
@@ -64,7 +64,7 @@ class _ShardLink(links.Link):
 
 
 class Fanout:
-    """Sends each shard its records. Their causes go into the journal first."""
+    """Sends each shard its records, after the changes behind them are in the journal."""
 
     def __init__(self, market: Market, shards: int, journal: Journal) -> None:
         self.market = market
@@ -97,7 +97,7 @@ class Fanout:
             link.close()
 
     def flush(self) -> None:
-        """A shard that is not connected loses nothing by it: it will start from a snapshot."""
+        """Send the waiting records. A shard that is not connected will get a snapshot instead."""
         self._journal.commit()
         for shard in range(self._shards):
             records = self.market.take(shard)
@@ -105,7 +105,7 @@ class Fanout:
                 for frame in frames(records):
                     link.post(links.MARKET, body=frame)
 
-    async def room(self) -> None:
+    async def wait_for_room(self) -> None:
         """Wait until no shard is behind."""
         for link in list(self._links.values()):
             await link.writable.wait()
@@ -137,13 +137,13 @@ class Fanout:
             for link in list(self._links.values()):
                 if link.writable.is_set():
                     link.post(links.MARKET)
-                elif time.monotonic() - link.blocked_since > _PATIENCE_SECONDS:
+                elif time.monotonic() - link.blocked_since > _MAX_BLOCKED_SECONDS:
                     log.warning("shard %d is not reading market data: cutting it off", link.shard)
                     link.close()
 
     # From the links
 
-    def greet(self, link: _ShardLink) -> None:
+    def on_hello(self, link: _ShardLink) -> None:
         if earlier := self._links.pop(link.shard, None):
             earlier.close()
         for stock in self.market.stocks_of(link.shard):
@@ -156,7 +156,7 @@ class Fanout:
             if shard == link.shard:
                 link.post(links.BARRIER, token)
 
-    def barrier_returned(self, token: int) -> None:
+    def on_barrier(self, token: int) -> None:
         if token in self._barriers:
             self._barriers[token][1].set()
 

@@ -20,16 +20,16 @@ log = logging.getLogger(__name__)
 
 
 class Journal:
-    """`source` says where the market's prices come from, and last of all where its clock starts.
+    """`source` identifies where the market's prices come from. Its last item is the start time.
 
-    That may be left out on a restart. Any other change begins a new market.
+    A restart may leave the start time out. Any other change of `source` begins a new market.
     """
 
     def __init__(self, directory: Path, market: Market, source: list[Any], sync_each: bool) -> None:
         self.position = 0  # how many of a tape's rows at the market's very time have been played
-        self.is_open = False  # until it is, nothing is written and no shard may be told anything
+        self.is_open = False  # until it is, nothing is written and nothing may be sent to a shard
         self.file = CompactingFile(
-            directory / "journal", "market", self._whole, sync_each=sync_each
+            directory / "journal", "market", self._all_records, sync_each=sync_each
         )
         self._market = market
         self._source = source
@@ -59,7 +59,7 @@ class Journal:
             self.is_open = True
 
     def commit(self) -> None:
-        """Write what must not reach a shard unrecorded."""
+        """Write the changes that must be on disk before any shard receives them."""
         if self.is_open and (stocks := self._market.take_changed(traded_too=False)):
             self.file.append([self._record(stocks)])
 
@@ -68,7 +68,7 @@ class Journal:
         if self.is_open:
             self.file.append([self._record(self._market.take_changed(traded_too=trades))])
 
-    def _whole(self) -> list[bytes]:
+    def _all_records(self) -> list[bytes]:
         return [self._record(self._market.stocks)]
 
     def _record(self, stocks: list[Stock]) -> bytes:

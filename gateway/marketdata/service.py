@@ -41,7 +41,7 @@ class MarketData(Service):
             hours=_hours(settings),
         )
         sync_each = exchange.journal.sync == "batch"
-        self._journal = Journal(launch.directory, market, _identity(settings), sync_each)
+        self._journal = Journal(launch.directory, market, _source_identity(settings), sync_each)
         self._journal.recover(launch.listings)
         self._fanout = Fanout(market, self._shards, self._journal)
         self._decoder = Decoder(market)
@@ -101,44 +101,44 @@ class MarketData(Service):
         super().add_symbol(listing)
         symbol = self._market.add_symbol(self.launch.listings[-1])
         self._source.symbol_added()
-        await self._enforce(symbol)
+        await self._commit(symbol)
 
     async def quote(
         self, symbol: int, venue: str, bid: int, bid_size: int, ask: int, ask_size: int
     ) -> None:
-        """This also takes the symbol out of the simulator's hands."""
+        """Set a venue's quote for the operator. The simulator then stops quoting the symbol."""
         stock = self._market.stock(symbol)
-        if self._simulator and not stock.held:
-            self._simulator.hold(stock)
+        if self._simulator and not stock.is_operator_quoted:
+            self._simulator.withdraw(stock)
         if not self._market.quote(symbol, venue_code(venue), bid, bid_size, ask, ask_size):
             raise BadInput(f"{stock.symbol} already has quotes from {MAX_VENUES} venues")
-        stock.hold(venue_code(venue))
-        await self._enforce(symbol)
+        stock.mark_operator_quote(venue_code(venue))
+        await self._commit(symbol)
 
     async def trade(self, symbol: int, price: int, shares: int | None = None) -> None:
         self._market.trade(symbol, price, shares or self._market.stock(symbol).lot)
-        await self._enforce(symbol)
+        await self._commit(symbol)
 
     async def bands(self, symbol: int, lower: int, upper: int) -> None:
         self._market.set_bands(symbol, lower, upper)
-        await self._enforce(symbol)
+        await self._commit(symbol)
 
     async def ssr(self, symbol: int | None, on: bool) -> None:
         for stock in self._one_or_all(symbol):
             self._market.set_ssr(stock.number, on)
-        await self._enforce(symbol)
+        await self._commit(symbol)
 
     async def halt(self, symbol: int | None, halted: bool) -> None:
         for stock in self._one_or_all(symbol):
             stock.set_halted(halted)
-        await self._enforce(symbol)
+        await self._commit(symbol)
 
     async def session(self, symbol: int | None, session: int) -> None:
         if symbol is None:
             self._market.set_market_session(session)
         else:
             self._market.set_session(symbol, session)
-        await self._enforce(symbol)
+        await self._commit(symbol)
 
     async def terms(
         self, symbol: int, fee: int | None = None, rebate: int | None = None, lot: int | None = None
@@ -149,36 +149,36 @@ class MarketData(Service):
             stock.rebate if rebate is None else rebate,
             stock.lot if lot is None else lot,
         )
-        await self._enforce(symbol)
+        await self._commit(symbol)
 
     async def next_day(self) -> None:
         if _hours(self.launch.settings.market):
             raise BadInput("this market keeps New York's hours, so its own clock ends the day")
         self._market.next_day()
-        await self._enforce(None)
+        await self._commit(None)
 
     async def simulate(self, symbol: int) -> None:
         """Give a symbol that the operator has quoted back to the simulator."""
         simulator, stock = self._need_simulator(), self._market.stock(symbol)
-        if stock.held:
-            simulator.release(stock)
-        await self._enforce(symbol)
+        if stock.is_operator_quoted:
+            simulator.resume(stock)
+        await self._commit(symbol)
 
     async def shock(self, symbol: int, kind: str) -> None:
         simulator, stock = self._need_simulator(), self._market.stock(symbol)
         if kind not in _SHOCKS:
             raise unknown("shock", kind, _SHOCKS)
-        if stock.stopped or SESSIONS[stock.session] != "regular":
+        if stock.is_halted_or_paused or SESSIONS[stock.session] != "regular":
             raise BadInput(f"a shock needs {stock.symbol} to be trading, in regular hours")
-        if stock.held:
-            simulator.release(stock)
+        if stock.is_operator_quoted:
+            simulator.resume(stock)
         simulator.shock(stock, _SHOCKS[kind])
-        await self._enforce(symbol)
+        await self._commit(symbol)
 
     def _one_or_all(self, symbol: int | None) -> list[Stock]:
         return self._market.stocks if symbol is None else [self._market.stock(symbol)]
 
-    async def _enforce(self, symbol: int | None) -> None:
+    async def _commit(self, symbol: int | None) -> None:
         """Record a change to one symbol, or to all, and wait until it is in force."""
         self._journal.checkpoint(trades=True)
         shards = range(self._shards) if symbol is None else [symbol % self._shards]
@@ -214,7 +214,7 @@ def _hours(settings: MarketSettings) -> Hours | None:
     return None
 
 
-def _identity(settings: MarketSettings) -> list[Any]:
+def _source_identity(settings: MarketSettings) -> list[Any]:
     """The settings under which yesterday's prices and clock would mean nothing."""
     start = (
         [f"{settings.start_date} {settings.start}"] if settings.start_date or settings.start else []

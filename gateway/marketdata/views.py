@@ -17,7 +17,7 @@ from gateway.marketdata.rules.stock import Stock
 FILTERS: Final[dict[str, Callable[[Stock], bool]]] = {
     "ssr": lambda stock: stock.ssr.on,
     "limit": lambda stock: stock.bands.state == LIMIT,
-    "halted": lambda stock: stock.stopped,
+    "halted": lambda stock: stock.is_halted_or_paused,
 }
 
 
@@ -50,7 +50,7 @@ def summary(stock: Stock) -> dict[str, Any]:
         "symbol": stock.symbol,
         "session": SESSIONS[stock.session],
         "state": stock.state,
-        "halted": stock.stopped,
+        "halted": stock.is_halted_or_paused,
         "ssr": stock.ssr.on,
         "away_bid": format_optional(stock.bid),
         "away_ask": format_optional(stock.ask),

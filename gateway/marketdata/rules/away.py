@@ -22,7 +22,7 @@ class Venue:
         self.ask: i64 = 0
         self.ask_size: i64 = 0
         self.arrival: i64 = 0
-        self.by_operator = False  # nobody would send it again, so it outlasts a restart
+        self.by_operator = False  # such a quote is saved, since no source would send it again
 
     def set_bid(self, price: i64, size: i64) -> None:
         present = 0 < price <= MAX_PRICE and size > 0

@@ -24,9 +24,9 @@ LIMIT: Final = 2
 PAUSED: Final = 3
 STATES: Final = ("trading", "straddle", "limit", "paused")
 
-_REFERENCE_LIFE: Final = 30 * SECOND
-_LIMIT_LIFE: Final = 15 * SECOND
-_PAUSE_LIFE: Final = 300 * SECOND
+_MIN_REFERENCE_AGE: Final = 30 * SECOND
+_LIMIT_STATE_LENGTH: Final = 15 * SECOND
+_PAUSE_LENGTH: Final = 300 * SECOND
 
 
 def bands_around(reference: i64, close: i64, tier: i64, doubling: i64) -> tuple[i64, i64]:
@@ -63,7 +63,7 @@ class Bands:
         self.deadline: i64 = NEVER  # when the limit state or the pause is over
         self._clock = clock
         self._tier: i64 = tier
-        self._close: i64 = 0  # picks the row
+        self._close: i64 = 0  # the previous close, which picks the row of rule 15's table
         self._imposed = False
         self._reference_time: i64 = 0
         self._touched: i64 = 0  # the band of the limit state, and of the pause after it
@@ -85,7 +85,7 @@ class Bands:
         else:
             self._follow_mean()
 
-    def assess(self, away: AwayQuote, our_bid: i64, our_ask: i64) -> bool:
+    def update_state(self, away: AwayQuote, our_bid: i64, our_ask: i64) -> bool:
         """Find the state from the quotes. True if anything changed."""
         before = self.state
         if before == PAUSED:
@@ -99,7 +99,7 @@ class Bands:
         self.state = state
         if state == LIMIT:
             self._touched = touched
-            self.deadline = self._clock.now + _LIMIT_LIFE
+            self.deadline = self._clock.now + _LIMIT_STATE_LENGTH
         return state != before or before == LIMIT
 
     def leave_limit_state(self) -> None:
@@ -121,9 +121,9 @@ class Bands:
         if self.state >= LIMIT or self._mean.count == 0:
             return self.deadline
         now = self._clock.now
-        of_age = whole_second_from(self._reference_time + _REFERENCE_LIFE)
-        if of_age > now:
-            return of_age
+        old_enough = whole_second_from(self._reference_time + _MIN_REFERENCE_AGE)
+        if old_enough > now:
+            return old_enough
         # A mean that has been restored can hold trades that are already too old.
         return whole_second_from(max(self._mean.next_expiry(), now + 1))
 
@@ -134,7 +134,7 @@ class Bands:
                 self._follow_mean()
         elif self.state == LIMIT:
             self.state = PAUSED
-            self.deadline = now + _PAUSE_LIFE
+            self.deadline = now + _PAUSE_LENGTH
         else:
             self.state = TRADING
             self.deadline = NEVER
@@ -191,7 +191,7 @@ class Bands:
     def _follow_mean(self) -> None:
         now = self._clock.now
         mean = self._mean.at(now)
-        free = self.state < LIMIT and now - self._reference_time >= _REFERENCE_LIFE
+        free = self.state < LIMIT and now - self._reference_time >= _MIN_REFERENCE_AGE
         away_by = max(mean - self.reference, self.reference - mean)
         if free and mean and away_by * 100 >= self.reference:
             self._set_reference(mean)

@@ -35,7 +35,7 @@ class Clock:
         heappush(self._alarms, (int(time), int(symbol)))
         self.next_alarm = self._alarms[0][0]
 
-    def ring(self) -> i64:
+    def pop_alarm(self) -> i64:
         """Move on to the next alarm, and return its symbol."""
         time, symbol = heappop(self._alarms)
         self.now = max(self.now, i64(time))

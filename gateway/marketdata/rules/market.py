@@ -17,7 +17,7 @@ from common.formats.market import CLOSED, FIRST, RECORD_SIZE, REGULAR, SECOND, S
 from common.listings import Listing
 from gateway.marketdata.rules.clock import NEVER
 from gateway.marketdata.rules.hours import Hours
-from gateway.marketdata.rules.stock import Shared, Stock
+from gateway.marketdata.rules.stock import MarketContext, Stock
 
 _NO_DAY: Final = 0
 
@@ -43,13 +43,13 @@ class Market:
     ) -> None:
         self.stocks: list[Stock] = []
         self.session: i64 = REGULAR if hours is None else CLOSED
-        self.quotes: i64 = 0  # taken in so far
+        self.quotes: i64 = 0  # received so far
         self.trades: i64 = 0  # likewise, from other venues
         self._fee = fee
         self._rebate = rebate
         self._hours = hours
-        self._shared = Shared(computed, observer)
-        self._clock = self._shared.clock
+        self._context = MarketContext(computed, observer)
+        self._clock = self._context.clock
         self._outs = [BytesWriter() for _ in range(shards)]
         self._day = _NO_DAY
         self._opened = hours is None  # whether today is a trading day
@@ -61,7 +61,7 @@ class Market:
 
     @property
     def computed(self) -> bool:
-        return self._shared.computed
+        return self._context.computed
 
     def stock(self, symbol: i64) -> Stock:
         return self.stocks[symbol - 1]
@@ -69,7 +69,7 @@ class Market:
     def add_symbol(self, listing: Listing) -> int:
         number = len(self.stocks) + 1
         out = self._outs[number % len(self._outs)]
-        stock = Stock(number, listing, self.session, self._shared, out)
+        stock = Stock(number, listing, self.session, self._context, out)
         stock.fee = self._fee
         stock.rebate = self._rebate
         stock.describe(out)
@@ -123,19 +123,19 @@ class Market:
 
     # To and from the shards
 
-    def on_shard_records(self, heard: bytes) -> None:
-        for at in range(i64(0), i64(len(heard)), RECORD_SIZE):
-            kind = heard[at]
-            stock = self.stock(i64(read_i32_le(heard, at + SYMBOL)))
-            first = read_i64_le(heard, at + FIRST)
-            second = read_i64_le(heard, at + SECOND)
+    def on_shard_records(self, data: bytes) -> None:
+        for at in range(i64(0), i64(len(data)), RECORD_SIZE):
+            kind = data[at]
+            stock = self.stock(i64(read_i32_le(data, at + SYMBOL)))
+            first = read_i64_le(data, at + FIRST)
+            second = read_i64_le(data, at + SECOND)
             if kind == records.OUR_QUOTE:
                 stock.our_quote(first, second)
             elif kind == records.OUR_TRADE:
                 stock.trade(first, second, True)
             else:
                 assert kind == records.ROUTE
-                stock.route(first, heard[at + 1] != 0, second, i64(read_i32_le(heard, at + THIRD)))
+                stock.route(first, data[at + 1] != 0, second, i64(read_i32_le(data, at + THIRD)))
 
     def take(self, shard: int) -> bytes:
         """The records that wait for `shard`."""
@@ -157,13 +157,13 @@ class Market:
     # Time
 
     def advance(self, now: i64) -> None:
-        """Let the time pass until `now`. The cost is that of what falls due. Time never returns."""
+        """Move the clock forward to `now`, handling each alarm and change of session on the way."""
         clock = self._clock
         while self._phase_ends <= now or clock.next_alarm <= now:
             if self._phase_ends <= clock.next_alarm:
                 self._next_phase(now)
             else:
-                self.stock(clock.ring()).wake()
+                self.stock(clock.pop_alarm()).wake()
         clock.now = max(clock.now, now)
 
     def _next_phase(self, now: i64) -> None:
@@ -189,7 +189,7 @@ class Market:
 
     def take_changed(self, traded_too: bool) -> list[Stock]:
         """The stocks to be saved: those that cannot wait, or also those that have only traded."""
-        changed, traded = self._shared.changed, self._shared.traded
+        changed, traded = self._context.changed, self._context.traded
         if traded_too:
             changed.update(traded)
             traded.clear()
@@ -198,12 +198,12 @@ class Market:
         return stocks
 
     def save(self) -> list[int]:
-        """What belongs to no one stock."""
+        """The state that is common to all the stocks."""
         clock = self._clock
         return [clock.now, clock.doubling, self.session, self._day, self._opened, self._phase_ends]
 
     def restore(self, saved: list[int]) -> None:
-        """This comes before any symbol is added."""
+        """Call this before any symbol is added."""
         clock = self._clock
         clock.now, clock.doubling, self.session, self._day, opened, self._phase_ends = saved
         self._opened = bool(opened)

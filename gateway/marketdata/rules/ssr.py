@@ -6,7 +6,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-_LIFE: Final = 2  # the rest of today, and the next trading day
+_DAYS_IN_FORCE: Final = 2  # the rest of today, and the next trading day
 
 
 @final
@@ -27,11 +27,11 @@ class Restriction:
         return self._carried_close or self._listed_close
 
     def switch(self, on: bool) -> None:
-        self._days_left = _LIFE if on else 0
+        self._days_left = _DAYS_IN_FORCE if on else 0
 
     def is_triggered_by(self, price: i64) -> bool:
         """Whether an eligible trade at `price` turns the restriction on, or extends it."""
-        return price * 10 <= self.previous_close * 9 and self._days_left < _LIFE
+        return price * 10 <= self.previous_close * 9 and self._days_left < _DAYS_IN_FORCE
 
     def assume_close(self, price: i64) -> None:
         self._carried_close = price

@@ -1,4 +1,4 @@
-"""All that the market knows of one symbol, and the records that tell its shard."""
+"""One symbol's market state, and the records that send its changes to its shard."""
 
 # Compiled by mypyc.
 
@@ -15,14 +15,14 @@ from common.prices import CENT, DOLLAR
 from gateway.marketdata.rules.away import AwayQuote
 from gateway.marketdata.rules.bands import LIMIT, PAUSED, STATES, TRADING, Bands
 from gateway.marketdata.rules.clock import NEVER, Clock
-from gateway.marketdata.rules.history import History
+from gateway.marketdata.rules.recent import RecentEntries
 from gateway.marketdata.rules.ssr import Restriction
 
 _MAX_SHARES: Final = (1 << 31) - 1  # that a record can hold
 
 
 @final
-class Shared:
+class MarketContext:
     """What all the stocks of a market have in common."""
 
     def __init__(self, computed: bool, observer: Callable[["Stock"], None] | None) -> None:
@@ -36,7 +36,7 @@ class Shared:
 @final
 class Stock:
     def __init__(
-        self, number: i64, listing: Listing, session: i64, shared: Shared, out: BytesWriter
+        self, number: i64, listing: Listing, session: i64, context: MarketContext, out: BytesWriter
     ) -> None:
         self.number: i64 = number
         self.symbol = listing.symbol
@@ -46,25 +46,25 @@ class Stock:
         self.lot: i64 = listing.round_lot
         self.session: i64 = session
         self.halted = False  # by the operator; a pause is the other cause of a halt
-        self.held = False  # the operator quotes it, so it is not simulated
+        self.is_operator_quoted = False  # the operator quotes it, so it is not simulated
         self.away = AwayQuote()
-        self.bands = Bands(shared.clock, listing.tier)
+        self.bands = Bands(context.clock, listing.tier)
         self.ssr = Restriction(listing.previous_close)
         self.bid: i64 = 0  # the away quote as the shard has it
         self.ask: i64 = 0
         self.our_bid: i64 = 0
         self.our_ask: i64 = 0
-        self.trades = History()  # price, shares, and 1 if it was ours
-        self.band_changes = History()  # lower, upper, reference
-        self._shared = shared
+        self.trades = RecentEntries()  # price, shares, and 1 if it was ours
+        self.band_changes = RecentEntries()  # lower, upper, reference
+        self._context = context
         self._out = out
-        self._own_terms = False
-        self._day_ends: i64 = 0
+        self._own_terms = False  # the operator has set its fees or round lot
+        self._day_ends: i64 = 0  # see `write_status` for this counter and the next
         self._closes: i64 = 0
         self._alarm: i64 = NEVER
-        self._told_bands: tuple[i64, i64, i64] = (0, 0, 0)
-        self._told_status: tuple[i64, i64, i64, i64, i64] = (session << 2, 0, 0, 0, 0)
-        self._told_state: i64 = TRADING
+        self._last_bands: tuple[i64, i64, i64] = (0, 0, 0)
+        self._last_status: tuple[i64, i64, i64, i64, i64] = (session << 2, 0, 0, 0, 0)
+        self._last_state: i64 = TRADING
         self._saved_deadline: i64 = NEVER
 
     @property
@@ -72,8 +72,7 @@ class Stock:
         return "halted" if self.halted else STATES[self.bands.state]
 
     @property
-    def stopped(self) -> bool:
-        """Whether it is halted for either cause."""
+    def is_halted_or_paused(self) -> bool:
         return self.halted or self.bands.state == PAUSED
 
     # Quotes and trades
@@ -81,93 +80,93 @@ class Stock:
     def quote(self, venue: i64, bid: i64, bid_size: i64, ask: i64, ask_size: i64) -> bool:
         """False if the symbol has no room for another venue."""
         if self._is_operators(venue):
-            self._shared.changed.add(self)
+            self._context.changed.add(self)
         if not self.away.update(venue, bid, bid_size, ask, ask_size):
             return False
-        self._tell_quote()
-        self._assess()
+        self._send_quote()
+        self._update_state()
         return True
 
     def our_quote(self, bid: i64, ask: i64) -> None:
         self.our_bid = bid
         self.our_ask = ask
-        self._assess()
+        self._update_state()
 
     def trade(self, price: i64, shares: i64, ours: bool) -> None:
         """A trade with no condition that rule 13 excludes."""
-        shared = self._shared
-        self.trades.add(shared.clock.now, price, shares, i64(ours))
+        context = self._context
+        self.trades.add(context.clock.now, price, shares, i64(ours))
         if self.session != REGULAR or (ours and shares < self.lot):
             return
         self.ssr.last = price
-        shared.traded.add(self)
-        if shared.computed:
+        context.traded.add(self)
+        if context.computed:
             if self.ssr.is_triggered_by(price):
                 self.ssr.switch(True)
-                shared.changed.add(self)
+                context.changed.add(self)
             self.bands.trade(price, self.ssr.previous_close)
-            self._review()
+            self._update_and_send()
         if not ours:  # after the status, so that the stops that it elects meet the new rules
             records.write_trade(self._out, self.number, price, min(shares, i64(_MAX_SHARES)))
 
     def closing_print(self, price: i64) -> None:
         self.ssr.closing_print = price
-        self._shared.changed.add(self)
+        self._context.changed.add(self)
 
     def route(self, route: i64, buying: bool, limit: i64, shares: i64) -> None:
         """Answer a routed order (rule 8)."""
         fills = [] if self.session == CLOSED else self.away.fill(buying, limit, shares)
-        self._tell_quote()
+        self._send_quote()
         for price, filled, venue in fills:
             records.write_route_fill(self._out, self.number, route, price, filled, venue)
         records.write_route_done(self._out, self.number, route)
-        if self.held:
-            self._shared.changed.add(self)
-        self._assess()
+        if self.is_operator_quoted:
+            self._context.changed.add(self)
+        self._update_state()
 
     def withdraw_quotes(self) -> None:
         self.away.clear()
-        self._tell_quote()
-        self._assess()
+        self._send_quote()
+        self._update_state()
 
     # The operator's changes
 
-    def hold(self, venue: i64) -> None:
+    def mark_operator_quote(self, venue: i64) -> None:
         """The quote that this venue has just been given is the operator's."""
-        self.held = True
+        self.is_operator_quoted = True
         self.away.mark_as_operators(venue)
-        self._shared.changed.add(self)
+        self._context.changed.add(self)
 
-    def release(self) -> None:
-        self.held = False
-        self._shared.changed.add(self)
+    def return_to_simulator(self) -> None:
+        self.is_operator_quoted = False
+        self._context.changed.add(self)
 
     def _is_operators(self, venue: i64) -> bool:
-        return self.held and self.away.is_operators(venue)  # few are held, which spares the search
+        return self.is_operator_quoted and self.away.is_operators(venue)
 
     def set_terms(self, fee: i64, rebate: i64, lot: i64) -> None:
         self.fee, self.rebate, self.lot = fee, rebate, lot
         self._own_terms = True
-        self._shared.changed.add(self)
+        self._context.changed.add(self)
         records.write_listing(self._out, self.number, fee, rebate, lot)
 
     def set_bands(self, lower: i64, upper: i64) -> None:
         self.bands.impose(lower, upper)
-        self._change()
+        self._save_and_send()
 
     def restart_bands(self) -> None:
         self.bands.restart()
-        self._change()
+        self._save_and_send()
 
     def set_ssr(self, on: bool) -> None:
         self.ssr.switch(on)
-        self._change()
+        self._save_and_send()
 
     def set_halted(self, halted: bool) -> None:
         self.halted = halted
         if halted and self.bands.state == LIMIT:
             self.bands.leave_limit_state()
-        self._change()
+        self._save_and_send()
 
     # Time
 
@@ -181,18 +180,18 @@ class Stock:
         if session == CLOSED:
             self._closes += 1
         self.session = session
-        self._change()
+        self._save_and_send()
 
     def refresh_bands(self) -> None:
         self.bands.refresh()
-        self._review()
+        self._update_and_send()
 
     def wake(self) -> None:
-        if self._alarm <= self._shared.clock.now:
+        if self._alarm <= self._context.clock.now:
             self._alarm = NEVER
             self.bands.wake()
-            self._review()
-            assert self._alarm > self._shared.clock.now  # or time could never pass
+            self._update_and_send()
+            assert self._alarm > self._context.clock.now  # otherwise `Market.advance` would loop
 
     def next_day(self, after_trading_day: bool) -> None:
         """Every order expires, and nothing of yesterday's quotes and bands is left."""
@@ -201,7 +200,7 @@ class Stock:
         self._day_ends += 1
         self._closes += 1
         self.bands.next_day()
-        self._change()
+        self._save_and_send()
         self.withdraw_quotes()
 
     # Snapshots and the journal
@@ -214,7 +213,7 @@ class Stock:
     def save(self) -> list[Any]:
         return [
             self.number,
-            [self.session, self.halted, self.held, self._day_ends, self._closes],
+            [self.session, self.halted, self.is_operator_quoted, self._day_ends, self._closes],
             [self.fee, self.rebate, self.lot] if self._own_terms else None,
             self.ssr.save(),
             self.bands.save(),
@@ -223,21 +222,21 @@ class Stock:
 
     def restore(self, saved: list[Any]) -> None:
         _, status, terms, ssr, bands, venues = saved
-        self.session, self.halted, self.held, self._day_ends, self._closes = status
+        self.session, self.halted, self.is_operator_quoted, self._day_ends, self._closes = status
         if terms:
             self.set_terms(terms[0], terms[1], terms[2])
         self.ssr.restore(ssr)
         self.bands.restore(bands)
         for venue, bid, bid_size, ask, ask_size in venues:
-            self.recall_quote(venue, bid, bid_size, ask, ask_size)
+            self.restore_quote(venue, bid, bid_size, ask, ask_size)
             self.away.mark_as_operators(venue)
-        self._announce()
+        self._send_status()
 
-    def recall_quote(self, venue: i64, bid: i64, bid_size: i64, ask: i64, ask_size: i64) -> None:
+    def restore_quote(self, venue: i64, bid: i64, bid_size: i64, ask: i64, ask_size: i64) -> None:
         """A quote from before a restart, whose effect on the bands is already in their state."""
-        if not self._is_operators(venue):  # or the operator's came later
+        if not self._is_operators(venue):  # an operator's quote is the later of the two
             self.away.update(venue, bid, bid_size, ask, ask_size)
-            self._tell_quote()
+            self._send_quote()
 
     def carry_over(self, saved: list[Any], session: i64) -> None:
         """Restore what still holds under another source, which begins in `session`."""
@@ -245,11 +244,11 @@ class Stock:
         if terms:
             self.set_terms(terms[0], terms[1], terms[2])
         self.set_session(session)
-        self._announce()
+        self._send_status()
 
-    # Telling the shard
+    # Sending changes to the shard
 
-    def _tell_quote(self) -> None:
+    def _send_quote(self) -> None:
         """A price between ticks is rounded away from the market."""
         bid, ask = self.away.bid, self.away.ask
         if bid > DOLLAR:
@@ -261,55 +260,58 @@ class Stock:
             self.ask = ask
             records.write_quote(self._out, self.number, bid, ask)
 
-    def _has_states(self) -> bool:
-        return self._shared.computed and self.session == REGULAR and not self.halted
+    def _has_luld_states(self) -> bool:
+        return self._context.computed and self.session == REGULAR and not self.halted
 
-    def _assess(self) -> None:
-        """After a change of quotes alone."""
-        if self._has_states() and self.bands.assess(self.away, self.our_bid, self.our_ask):
-            self._announce()
+    def _update_state(self) -> None:
+        """Look for a limit or straddle state after a change of quotes alone."""
+        if self._has_luld_states() and self.bands.update_state(
+            self.away, self.our_bid, self.our_ask
+        ):
+            self._send_status()
 
-    def _review(self) -> None:
-        """After a change that may have moved the bands."""
-        if self._has_states():
-            self.bands.assess(self.away, self.our_bid, self.our_ask)
-        self._announce()
+    def _update_and_send(self) -> None:
+        """Look for a limit or straddle state after a change that may have moved the bands."""
+        if self._has_luld_states():
+            self.bands.update_state(self.away, self.our_bid, self.our_ask)
+        self._send_status()
 
-    def _change(self) -> None:
-        self._shared.changed.add(self)
-        self._review()
+    def _save_and_send(self) -> None:
+        self._context.changed.add(self)
+        self._update_and_send()
 
-    def _announce(self) -> None:
-        bands, shared = self.bands, self._shared
+    def _send_status(self) -> None:
+        """Send the status if it has changed, note what must be saved, and set the next alarm."""
+        bands, context = self.bands, self._context
         alarm = bands.next_alarm()
         if alarm < self._alarm:
             self._alarm = alarm
-            shared.clock.set_alarm(alarm, self.number)
-        news = bands.state != self._told_state
-        self._told_state = bands.state
+            context.clock.set_alarm(alarm, self.number)
+        changed = bands.state != self._last_state
+        self._last_state = bands.state
         prices = (bands.lower, bands.upper, bands.reference)
-        if prices != self._told_bands:
-            self._told_bands = prices
-            self.band_changes.add(shared.clock.now, bands.lower, bands.upper, bands.reference)
-            news = True
-        flags = self.session << 2 | i64(self.stopped) << 1 | i64(self.ssr.on)
+        if prices != self._last_bands:
+            self._last_bands = prices
+            self.band_changes.add(context.clock.now, bands.lower, bands.upper, bands.reference)
+            changed = True
+        flags = self.session << 2 | i64(self.is_halted_or_paused) << 1 | i64(self.ssr.on)
         status = (flags, bands.lower, bands.upper, self._day_ends, self._closes)
-        if status != self._told_status:
-            self._told_status = status
+        if status != self._last_status:
+            self._last_status = status
             self._write_status(self._out)
-            news = True
-        if news or bands.deadline != self._saved_deadline:
+            changed = True
+        if changed or bands.deadline != self._saved_deadline:
             self._saved_deadline = bands.deadline
-            shared.changed.add(self)
-        if news and shared.observer is not None:
-            shared.observer(self)
+            context.changed.add(self)
+        if changed and context.observer is not None:
+            context.observer(self)
 
     def _write_status(self, out: BytesWriter) -> None:
         records.write_status(
             out,
             self.number,
             self.session,
-            self.stopped,
+            self.is_halted_or_paused,
             self.ssr.on,
             self.bands.lower,
             self.bands.upper,

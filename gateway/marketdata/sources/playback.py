@@ -29,7 +29,7 @@ _LOG_SECONDS: Final = 10.0
 
 
 def play(market: Market, symbol: int, row: Quote | Trade) -> None:
-    """Let a tape's row happen, under rules 12 to 14."""
+    """Apply one row of a tape to the market, under rules 12 to 14."""
     market.advance(row.time)
     if isinstance(row, Quote):
         market.quote(symbol, *venue_quote(row))
@@ -52,7 +52,7 @@ class _Stopped(Exception):
 
 
 class Playback(Source):
-    """The shards are kept out while it seeks, so that nobody trades on the prices it passes."""
+    """The shards connect only after the seek to the start, so none trades on skipped prices."""
 
     def __init__(
         self, market: Market, fanout: Fanout, journal: Journal, settings: MarketSettings
@@ -79,7 +79,7 @@ class Playback(Source):
         self._progress = 0.0
         self._rows_played = 0
         self._error: HalftickError | None = None
-        self._under_way = asyncio.Event()
+        self._started = asyncio.Event()
         self._starting = False  # while an error would stop the start, and need no log line
         self._stopped = False
         self._logged = time.monotonic()
@@ -88,12 +88,12 @@ class Playback(Source):
         self._day_ends = 0
 
     async def begin(self) -> None:
-        """That is left to `run`, as the files must first be read and sorted."""
+        """Nothing yet: `run` lets the shards in, once the files have been read and sorted."""
 
     async def ready(self) -> None:
         self._starting = True
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._under_way.wait(), _READY_SECONDS)
+            await asyncio.wait_for(self._started.wait(), _READY_SECONDS)
         self._starting = False
         if self._error:
             raise self._error
@@ -122,7 +122,7 @@ class Playback(Source):
             await self.fanout.open()  # never after a failure, which may have left quotes unread
         finally:
             self._stopped = True
-        self._under_way.set()
+        self._started.set()
 
     async def _play_all(self) -> None:
         """A restart goes on by the time and not by a count, as more symbols may now be listed."""
@@ -138,7 +138,7 @@ class Playback(Source):
             if row.time < resumed or (row.time == resumed and played_then):
                 played_then -= row.time == resumed
                 if isinstance(row, Quote) and row.time >= today:
-                    market.stock(symbol).recall_quote(*venue_quote(row))
+                    market.stock(symbol).restore_quote(*venue_quote(row))
             else:
                 if self._state == "seeking" and row.time >= start:
                     await self._go_live(start)
@@ -166,7 +166,7 @@ class Playback(Source):
             for row in batch:
                 yield row
             self._flush()
-            await self.fanout.room()
+            await self.fanout.wait_for_room()
 
     async def _go_live(self, now: int) -> None:
         self._advance(now)
@@ -176,7 +176,7 @@ class Playback(Source):
         self._day_ends = _next_midnight(self._due)
         log.info("the tape is playing from %s", format_time(self._due))
         await self.fanout.open()
-        self._under_way.set()
+        self._started.set()
 
     async def _wait_for(self, moment: int) -> None:
         """Let the clock run up to `moment`. The night before it takes no time."""
@@ -195,7 +195,7 @@ class Playback(Source):
             self._journal.position = 0
 
     def _flush(self) -> None:
-        """With our place on the tape, so that after a kill no order meets old prices again."""
+        """Save the position on the tape first, so that after a kill no row is played twice."""
         self._journal.checkpoint(trades=False)
         self.fanout.flush()
 

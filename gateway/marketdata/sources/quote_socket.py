@@ -1,4 +1,4 @@
-"""The feed socket, on which users publish their own quotes and trades."""
+"""The quote socket, on which users publish their own quotes and trades."""
 
 import asyncio
 from typing import Final
@@ -9,7 +9,7 @@ from common.process import sockets
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.sources.quote_decoder import Decoder
 
-_LARGEST_FRAME: Final = 1 << 20  # ZeroMQ disconnects a publisher that sends a larger one
+_MAX_FRAME: Final = 1 << 20  # ZeroMQ disconnects a publisher that sends a larger one
 _QUEUED_FRAMES: Final = 128  # for each publisher, which then has to wait
 _BYTES_PER_TURN: Final = 1 << 18
 _MIN_FRAME_COST: Final = 256  # so that a turn of tiny frames ends too
@@ -19,15 +19,13 @@ class QuoteSocket:
     def __init__(self, listener: int, decoder: Decoder, fanout: Fanout) -> None:
         self._decoder = decoder
         self._fanout = fanout
-        self._socket = sockets.open_socket(
-            zmq.PULL, maxmsgsize=_LARGEST_FRAME, rcvhwm=_QUEUED_FRAMES
-        )
+        self._socket = sockets.open_socket(zmq.PULL, maxmsgsize=_MAX_FRAME, rcvhwm=_QUEUED_FRAMES)
         sockets.serve_on(self._socket, listener)
 
     async def run(self) -> None:
         try:
             while True:
-                await self._fanout.room()
+                await self._fanout.wait_for_room()
                 more = self._take_turn()
                 self._fanout.flush()
                 await (asyncio.sleep(0) if more else self._arrival())

@@ -17,7 +17,9 @@ from gateway.marketdata.sources.simulator import Simulator
 log = logging.getLogger(__name__)
 
 TICK_SECONDS: Final = 0.02
-_LONGEST_TICK: Final = 0.25  # seconds: a source that is held up loses time, and does not burst
+_MAX_TICK_SECONDS: Final = (
+    0.25  # a source that is held up for longer loses time, and does not burst
+)
 _QUOTES_PER_TURN: Final = 4096
 _END_OF_TIME: Final = instant(datetime.date(YEARS.stop, 1, 1), datetime.time())
 
@@ -40,13 +42,13 @@ class Pace:
         self._last = time.monotonic()
 
     def elapsed(self) -> int:
-        """Since the last call."""
+        """The market time, in nanoseconds, that has passed since the last call."""
         before, self._last = self._last, time.monotonic()
-        return int(min(self._last - before, _LONGEST_TICK) * self._speed * SECOND)
+        return int(min(self._last - before, _MAX_TICK_SECONDS) * self._speed * SECOND)
 
 
 class Source:
-    """The manual source, in which only the time moves by itself. Its constructor only checks."""
+    """The manual source, in which only the time moves by itself. Constructors change no file."""
 
     has_own_clock = False
 
@@ -100,7 +102,7 @@ class Simulation(Source):
             await asyncio.sleep(TICK_SECONDS)
             until = self.market.now + pace.elapsed()
             while self.market.now < until:
-                await self.fanout.room()
+                await self.fanout.wait_for_room()
                 self.simulator.run_until(until, _QUOTES_PER_TURN)
                 self.fanout.flush()
                 await asyncio.sleep(0)

@@ -62,14 +62,14 @@ def test_only_the_operators_quotes_come_back_and_only_until_another_replaces_the
     market, journal = recovered(tmp_path)
     for venue, bid in ((1, 99_0000), (2, 98_0000), (3, 97_0000)):
         market.quote(1, venue, bid, 100, 0, 0)
-    market.stock(1).hold(2)
-    market.stock(1).hold(3)
+    market.stock(1).mark_operator_quote(2)
+    market.stock(1).mark_operator_quote(3)
     journal.commit()
     market.quote(1, 2, 50_0000, 100, 0, 0)
     journal.commit()
 
     stock = recovered(tmp_path)[0].stock(1)
-    stock.recall_quote(3, 96_0000, 100, 0, 0)  # an earlier row of a tape
+    stock.restore_quote(3, 96_0000, 100, 0, 0)  # an earlier row of a tape
     assert [(venue.code, venue.bid) for venue in stock.away.venues] == [(3, 97_0000)]
 
 

@@ -197,7 +197,7 @@ def test_a_halt_and_a_pause_each_hold_until_both_are_over(x):
     x.quote("94.90", "95.00")
     x.at("10:01").market.set_halted(1, True)
     x.market.set_halted(1, False)
-    assert x.stock.stopped
+    assert x.stock.is_halted_or_paused
     x.market.set_halted(1, True)
     assert x.at("10:10").told()[-1] == "regular halted bands 90.25 99.75"
 

@@ -1,4 +1,4 @@
-"""A symbol's latest trades or bands, packed small because every symbol has both."""
+"""A symbol's latest trades or band changes. They are packed, because every symbol keeps both."""
 
 # Compiled by mypyc.
 
@@ -14,7 +14,7 @@ _MAX_BYTES: Final = 125 * 32  # a buffer grows by doubling, and this stays withi
 
 
 @final
-class History:
+class RecentEntries:
     """The last hundred entries, each a time and three numbers."""
 
     def __init__(self) -> None:
