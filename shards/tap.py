@@ -1,6 +1,6 @@
-"""The public feed's tap on a shard: every batch once it is journalled, and first what stands.
+"""The public feed's tap on a shard: the current books, and every batch once it is journalled.
 
-What stands goes in the form of batches too, a few books at a time while trading goes on: market
+The current books are sent as batches too, a few books at a time while trading goes on: market
 records for their symbols, and then a STATUS report for each order that shows shares.
 """
 
@@ -20,7 +20,7 @@ from shards.history import Batch
 from shards.pipeline import Pipeline
 
 _BYTES_PER_TURN: Final = 32 << 10
-_PATIENCE_SECONDS: Final = 0.1
+_FEED_WAIT_SECONDS: Final = 0.1
 
 Spawn = Callable[[Coroutine[Any, Any, None]], object]
 
@@ -30,7 +30,7 @@ async def offer(pipeline: Pipeline, shard: int, spawn: Spawn) -> None:
     tapped = asyncio.Event()
     await links.listen(links.tap_socket(shard), lambda: Tap(pipeline, spawn, tapped))
     with suppress(TimeoutError):
-        await asyncio.wait_for(tapped.wait(), _PATIENCE_SECONDS)
+        await asyncio.wait_for(tapped.wait(), _FEED_WAIT_SECONDS)
 
 
 def restatement(engine: Engine) -> Iterator[list[Batch]]:
@@ -54,7 +54,7 @@ def _describe(book: Book, records: BytesWriter, reports: BytesWriter) -> None:
     )
     bid, ask = _price(book.offers.away_offer), _price(book.bids.away_offer)
     market.write_quote(records, book.number, bid, ask)
-    for order in book.open_orders():  # by arrival, as their priority would betray ranked prices
+    for order in book.open_orders():  # by arrival, as their priority would reveal ranked prices
         if order.visible:
             book.outbox.describe(reports, order, wire.STATUS, 0)
 

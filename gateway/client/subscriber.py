@@ -1,4 +1,4 @@
-"""A reader of the public feed, which keeps the books and mends its own gaps."""
+"""A reader of the public feed, which keeps the books and recovers from gaps by itself."""
 
 import json
 import socket
@@ -95,7 +95,7 @@ class Channel:
     def __init__(self, endpoint: str, timeout: float) -> None:
         self.endpoint = endpoint if "://" in endpoint else f"tcp://{endpoint}"
         self.timeout = timeout
-        self._silent_seconds = 0.0  # only those in which somebody listened
+        self._silent_seconds = 0.0  # counted only while a call was waiting
         self._socket = open_socket(zmq.SUB, rcvhwm=_QUEUED_MESSAGES, reconnect_ivl=50)
         self.ask_for_greeting()
         try:
@@ -128,7 +128,7 @@ class Channel:
 
 
 class Subscriber:
-    """For one thread. It starts with whole books, which move on only as messages are read."""
+    """Follows the PITCH feed. Its books start complete, and change only as messages are read."""
 
     def __init__(self, endpoint: str, *, timeout: float = 30.0) -> None:
         self.gaps = 0
@@ -137,8 +137,8 @@ class Subscriber:
         self._prices: dict[str, list[int]] = {}  # the away quote and the bands
         self._unread: deque[Message | bytes] = deque()  # the bytes are a market record
         self._about: dict[str, int] = {}
-        self._due: dict[int, int] = {}  # by unit: the first sequence number not yet taken in
-        self._heard: dict[int, int] = {}  # by unit: that of its latest datagram
+        self._expected: dict[int, int] = {}  # by unit: the next sequence number to queue
+        self._latest: dict[int, int] = {}  # by unit: its latest datagram's first number
         self._market_messages = 0
         try:
             while not self._about:
@@ -162,8 +162,10 @@ class Subscriber:
         """As of the last message read. Each side has its best order first."""
         symbol = parse_symbol(symbol)
         bids, offers = (list(map(_shown, self._books.side(symbol, side))) for side in "BS")
-        told = self._books.statuses.get(symbol)
-        status, ssr = (_STATUSES.get(told.status), told.ssr == "1") if told else (None, False)
+        message = self._books.statuses.get(symbol)
+        status, ssr = (
+            (_STATUSES.get(message.status), message.ssr == "1") if message else (None, False)
+        )
         return ShownBook(bids, offers, status, ssr)
 
     def market(self, symbol: str) -> MarketPrices:
@@ -207,22 +209,22 @@ class Subscriber:
             case None:
                 return False
             case topics.ABOUT, body:
-                self._meet(json.loads(body))
+                self._on_about(json.loads(body))
             case topics.MARKET, body:
-                self._take_market(body)
+                self._on_market(body)
             case topic, body if topic.startswith(topics.PITCH) and self._about:
-                self._take_datagram(body)
+                self._on_datagram(body)
         return True
 
-    def _meet(self, about: dict[str, int]) -> None:
+    def _on_about(self, about: dict[str, int]) -> None:
         if about != self._about:
-            self._unread.extend(Message("unit_clear", unit, 0) for unit in self._due)
-            self._due.clear()
+            self._unread.extend(Message("unit_clear", unit, 0) for unit in self._expected)
+            self._expected.clear()
             self._about = about
             for unit in range(1, about["units"] + 1):
                 self._recover(unit)
 
-    def _take_market(self, body: bytes) -> None:
+    def _on_market(self, body: bytes) -> None:
         (number,) = topics.MARKET_HEADER.unpack_from(body)
         if self._market_messages and number != self._market_messages + 1:
             self._channel.ask_for_greeting()
@@ -231,33 +233,33 @@ class Subscriber:
         starts = range(topics.MARKET_HEADER.size, len(body), size)
         self._unread.extend(body[start : start + size] for start in starts)
 
-    def _take_datagram(self, datagram: bytes) -> None:
+    def _on_datagram(self, datagram: bytes) -> None:
         _, count, unit, first = HEADER.unpack_from(datagram)
-        if not self._heard.get(unit, 0) <= first <= self._due.get(unit, 0):
+        if not self._latest.get(unit, 0) <= first <= self._expected.get(unit, 0):
             self.gaps += 1
             self._recover(unit)
-        self._heard[unit] = first
-        due = self._due[unit]
+        self._latest[unit] = first
+        due = self._expected[unit]
         if first <= due < first + count:
             self._unread.extend(message for message in decode(datagram) if message.sequence >= due)
-            self._due[unit] = first + count
+            self._expected[unit] = first + count
 
     def _recover(self, unit: int) -> None:
-        """Meanwhile the stream queues up, and what the spin has taken in is then passed over."""
+        """Fetch a spin. The stream queues meanwhile, and what the spin includes is skipped."""
         host = urlsplit(self._channel.endpoint).hostname or ""
         address, deadline = (host, self._about["spin_port"]), monotonic() + self._channel.timeout
         while monotonic() < deadline:
             with suppress(OSError, BadInput):  # the feed is restarting
                 as_of, image = fetch_spin(address, unit, self._channel.timeout)
                 self._unread.extend([image[0], Message("unit_clear", unit, 0), *image[1:]])
-                self._due[unit] = as_of + 1
+                self._expected[unit] = as_of + 1
                 return
             sleep(_RETRY_SECONDS)
         raise ConnectionLost(f"no spin from {host}:{address[1]} in {self._channel.timeout:g} s")
 
 
 def fetch_spin(address: tuple[str, int], unit: int, timeout: float) -> tuple[int, list[Message]]:
-    """A unit's book, which starts with a Time, and the last sequence number that it takes in."""
+    """A unit's book, which starts with a Time, and the last sequence number that it includes."""
     image: list[Message] = []
     is_asked = False
     with socket.create_connection(address, timeout) as server, server.makefile("rb") as stream:

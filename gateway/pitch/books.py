@@ -17,7 +17,7 @@ class Resting:
 
 class Books:
     def __init__(self) -> None:
-        self.units: defaultdict[int, dict[int, Resting]] = defaultdict(dict)  # orders by their id
+        self.units: defaultdict[int, dict[int, Resting]] = defaultdict(dict)  # orders by id
         self.statuses: dict[str, Message] = {}
         self._queues: defaultdict[str, dict[int, Resting]] = defaultdict(dict)  # oldest first
         self._seconds: dict[int, int] = {}  # by unit
@@ -28,7 +28,7 @@ class Books:
         return sorted(orders, key=lambda order: -order.price if side == "B" else order.price)
 
     def apply(self, message: Message) -> Message:
-        """Returns the message with what it leaves to memory: its seconds, and its order's terms."""
+        """Update the books. Returns the message with its seconds and its order's terms added."""
         kind, orders = message.kind, self.units[message.unit]
         order = orders.get(message.order) if kind != "trade" else None
         if kind == "time":
@@ -52,7 +52,7 @@ class Books:
 
     def _change(self, order: Resting, message: Message) -> Message:
         queue = self._queues[order.symbol]
-        shares = message.shares or order.shares  # a delete takes them all
+        shares = message.shares or order.shares  # a delete removes all the shares
         if message.kind == "modify":
             order.shares, order.price = message.shares, message.price
             if not message.flags & KEEPS_PRIORITY:

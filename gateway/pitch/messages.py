@@ -1,4 +1,4 @@
-"""PITCH's datagrams and messages, and reading them. `writer` writes them."""
+"""The layouts of PITCH's datagrams and messages, and their decoder. `writer` encodes them."""
 
 import struct
 from collections.abc import Iterator
@@ -69,7 +69,7 @@ class Message(NamedTuple):
     status: str = ""
     ssr: str = ""
     sub_id: str = ""
-    as_of: int = 0  # the last sequence number that a spin takes in
+    as_of: int = 0  # the last sequence number that a spin includes
     orders: int = 0  # in a spin
 
 
@@ -136,7 +136,7 @@ def decode(datagram: bytes) -> Iterator[Message]:
 
 
 def spin_frame(code: int, *values: int | bytes) -> bytes:
-    """One of the spin protocol's own messages, under its header."""
+    """Encode one of the spin protocol's own messages, with its header."""
     body = _LAYOUTS[code].body.pack(*values)
     length = 2 + len(body)
     return HEADER.pack(HEADER_SIZE + length, 1, 0, 0) + bytes([length, code]) + body

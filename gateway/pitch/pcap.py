@@ -4,14 +4,12 @@ import socket
 import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, Final
+from typing import BinaryIO, Final, NamedTuple
 
 from common.errors import BadInput
 from common.newyork import SECOND
 from common.readers.text import open_binary
 from gateway.pitch.messages import HEADER, Message, decode, is_datagram
-
-Packet = tuple[int, bytes]  # the type of link, and the frame
 
 _NANOSECOND_PCAP: Final = 0xA1B23C4D
 _BYTE_ORDERS: Final = {
@@ -22,7 +20,7 @@ _BYTE_ORDERS: Final = {
 _SECTION: Final = b"\n\r\r\n"  # the type of pcapng's first block
 _INTERFACE: Final = 1
 _ENHANCED_PACKET: Final = 6
-_LONGEST_RECORD: Final = 1 << 20
+_MAX_RECORD_BYTES: Final = 1 << 20
 
 _ETHERNET: Final = 1
 # The bytes before the IP header: on BSD's loopback, Ethernet, raw IP, and Linux's "any" device.
@@ -33,6 +31,11 @@ _IP: Final = struct.Struct(">BxH4xBBH4s4s")  # version, length, TTL, protocol, c
 _UDP: Final = struct.Struct(">HHH2x")  # from, to, length
 _LOOPBACK: Final = socket.inet_aton("127.0.0.1")
 _PORT: Final = 30_001
+
+
+class Packet(NamedTuple):
+    link_type: int
+    frame: bytes
 
 
 def is_capture(path: Path) -> bool:
@@ -62,21 +65,21 @@ def read_datagrams(path: Path) -> Iterator[bytes]:
 
 
 def read_messages(path: Path) -> Iterator[Message]:
-    """Each message once, also from a capture of both an A and a B feed."""
-    due: dict[int, int] = {}  # by unit
+    """The messages without duplicates, so a capture may hold both an A and a B feed."""
+    expected: dict[int, int] = {}  # the next sequence number of each unit
     for number, datagram in enumerate(read_datagrams(path), 1):
         _, count, unit, first = HEADER.unpack_from(datagram)
         try:
             found = [
-                message for message in decode(datagram) if message.sequence >= due.get(unit, 0)
+                message for message in decode(datagram) if message.sequence >= expected.get(unit, 0)
             ]
         except BadInput as error:
             raise BadInput(f"{path}, datagram {number}: {error}") from None
         yield from found
         if found and found[-1].kind == "end_of_session":
-            due.pop(unit, None)  # the numbers may begin again
+            expected.pop(unit, None)  # the numbers may begin again
         elif first:
-            due[unit] = max(due.get(unit, 0), first + count)
+            expected[unit] = max(expected.get(unit, 0), first + count)
 
 
 def file_header() -> bytes:
@@ -96,7 +99,7 @@ def _pcap(file: BinaryIO, order: str) -> Iterator[Packet]:
     (link,) = struct.unpack(f"{order}16xI", _read(file, 20))
     while True:
         (length,) = struct.unpack(f"{order}8xI4x", _read(file, 16))
-        yield link & 0xFFFF, _read(file, length)
+        yield Packet(link & 0xFFFF, _read(file, length))
 
 
 def _pcapng(file: BinaryIO) -> Iterator[Packet]:
@@ -111,12 +114,12 @@ def _pcapng(file: BinaryIO) -> Iterator[Packet]:
             links.append(struct.unpack_from(f"{order}H", body)[0])
         elif kind == _ENHANCED_PACKET:
             interface, captured = struct.unpack_from(f"{order}I8xI", body)
-            yield links[interface], body[20 : 20 + captured]
+            yield Packet(links[interface], body[20 : 20 + captured])
         head = _read(file, 12)
 
 
 def _read(file: BinaryIO, length: int) -> bytes:
-    if not 0 <= length <= _LONGEST_RECORD:
+    if not 0 <= length <= _MAX_RECORD_BYTES:
         raise OverflowError
     data = file.read(length)
     if len(data) < length:

@@ -13,26 +13,26 @@ from common.settings.fields import MAX_PORT
 from common.settings.pitch import PitchSettings
 from gateway.pitch import topics
 
-_QUEUED_MESSAGES: Final = 16_384  # for each subscriber, which misses those beyond
-_LONGEST_SUBSCRIPTION: Final = 1024
+_QUEUED_MESSAGES: Final = 16_384  # for each subscriber; any more are dropped for that subscriber
+_MAX_SUBSCRIPTION_BYTES: Final = 1024
 _SUBSCRIPTIONS_PER_TURN: Final = 64
 _MARKET_BYTES: Final = 128 * topics.MARKET_RECORD.size  # in one message
 _UDP_BUFFER: Final = 4 << 20
-_FAREWELL_MILLISECONDS: Final = 1000
+_LINGER_MILLISECONDS: Final = 1000
 
 
-def udp_address(chosen: PitchSettings) -> tuple[str, int] | None:
-    if chosen.udp is None:
+def udp_address(settings: PitchSettings) -> tuple[str, int] | None:
+    if settings.udp is None:
         return None
-    host, _, port = chosen.udp.rpartition(":")
+    host, _, port = settings.udp.rpartition(":")
     try:
         address, number = ipaddress.IPv4Address(host), int(port)
     except ValueError:
         number = 0
     if not 0 < number <= MAX_PORT:
         raise BadInput("pitch.udp must be an IPv4 address and a port, such as 127.0.0.1:30001")
-    stays_here = ipaddress.IPv4Address(socket.gethostbyname(chosen.host)).is_loopback
-    if stays_here and not (address.is_loopback or address.is_multicast):
+    host_is_loopback = ipaddress.IPv4Address(socket.gethostbyname(settings.host)).is_loopback
+    if host_is_loopback and not (address.is_loopback or address.is_multicast):
         raise BadInput(f"sending to {address} needs a pitch.host that is on its network")
     return host, number
 
@@ -45,7 +45,7 @@ class FeedPublisher:
         self._market_messages = 0
         self._udp = None if udp is None else (_udp_socket(host), udp)
         self._socket = sockets.open_socket(
-            zmq.XPUB, xpub_verbose=1, sndhwm=_QUEUED_MESSAGES, maxmsgsize=_LONGEST_SUBSCRIPTION
+            zmq.XPUB, xpub_verbose=1, sndhwm=_QUEUED_MESSAGES, maxmsgsize=_MAX_SUBSCRIPTION_BYTES
         )
         sockets.serve_on(self._socket, listener)
         self._watcher = sockets.Watcher(self._socket, self._read_subscriptions)
@@ -78,7 +78,7 @@ class FeedPublisher:
 
     def close(self) -> None:
         """Give the last messages a moment to leave."""
-        self._socket.linger = _FAREWELL_MILLISECONDS
+        self._socket.linger = _LINGER_MILLISECONDS
         self._watcher.close()
         self._socket.context.term()
 

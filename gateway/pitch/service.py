@@ -18,8 +18,8 @@ from gateway.pitch.spin import SpinServer
 from gateway.pitch.unit import Unit
 from gateway.pitch.writer import symbol_field
 
-_PATIENCE_SECONDS: Final = 2.0  # after a restart, before going on without a shard
-_GREETING_SECONDS: Final = 0.2  # between two, however many subscriptions ask for one
+_SHARD_WAIT_SECONDS: Final = 2.0  # after a restart, before going on without a shard
+_GREETING_SECONDS: Final = 0.2  # the minimum between two, however many subscriptions arrive
 
 log = logging.getLogger(__name__)
 
@@ -48,15 +48,15 @@ class PitchFeed(Service):
             about = {"units": self._shards, "spin_port": probe.getsockname()[1]}
         await self._spin.listen(launch.listeners["spin"])
         self.spawn(self._greet(json.dumps(about).encode()))
-        self.spawn(self._beat())
+        self.spawn(self._send_heartbeats())
         for unit in self._units:
             self.spawn(unit.follow())
-            self.spawn(unit.beat())
-            self.spawn(self._spin.spinners[unit.number].offer_images())
+            self.spawn(unit.send_heartbeats())
+            self.spawn(self._spin.units[unit.number].offer_images())
         with suppress(TimeoutError):
-            async with asyncio.timeout(_PATIENCE_SECONDS if launch.restarted else None):
+            async with asyncio.timeout(_SHARD_WAIT_SECONDS if launch.restarted else None):
                 for unit in self._units:
-                    await unit.is_whole.wait()
+                    await unit.is_complete.wait()
 
     async def stop(self) -> None:
         for unit in self._units:
@@ -81,7 +81,7 @@ class PitchFeed(Service):
             unit.symbol_added()
 
     async def _greet(self, about: bytes) -> None:
-        """A subscriber gets nothing from before it subscribed, so each is told what stands."""
+        """Repeat the current quotes and bands after each subscription, which has missed them."""
         while await self._publisher.subscribed.wait():
             self._publisher.subscribed.clear()
             for unit in self._units:
@@ -89,7 +89,7 @@ class PitchFeed(Service):
             self._publisher.publish(topics.ABOUT, [about])
             await asyncio.sleep(_GREETING_SECONDS)
 
-    async def _beat(self) -> None:
+    async def _send_heartbeats(self) -> None:
         while True:
             await asyncio.sleep(1)
             self._publisher.send_market(b"")

@@ -20,7 +20,7 @@ MAX_CONNECTIONS: Final = 256
 
 _IMAGES_KEPT: Final = 5
 _OFFER_SECONDS: Final = 1.0
-_REST_SECONDS: Final = 0.1  # between two images, however many logins ask for one
+_MIN_OFFER_SECONDS: Final = 0.1  # the minimum between two images, however many logins arrive
 _LOGIN_SECONDS: Final = 5
 _STALLED_SECONDS: Final = 10
 _MAX_UNREAD: Final = 1 << 20
@@ -32,7 +32,7 @@ class Image(NamedTuple):
     frames: list[bytes]
 
 
-class Spinner:
+class UnitSpins:
     """One unit's images, and the clients that are logged in for them."""
 
     def __init__(self, unit: Unit) -> None:
@@ -44,13 +44,13 @@ class Spinner:
     async def offer_images(self) -> None:
         while True:
             with suppress(TimeoutError):
-                async with asyncio.timeout(_OFFER_SECONDS - _REST_SECONDS):
+                async with asyncio.timeout(_OFFER_SECONDS - _MIN_OFFER_SECONDS):
                     await self._wanted.wait()
-            await self._unit.is_whole.wait()
+            await self._unit.is_complete.wait()
             self._wanted.clear()
             if self._idle:
                 self._offer()
-            await asyncio.sleep(_REST_SECONDS)
+            await asyncio.sleep(_MIN_OFFER_SECONDS)
 
     async def serve(self, client: asyncio.StreamWriter, requests: AsyncIterator[Message]) -> None:
         self._idle.add(client)
@@ -87,31 +87,35 @@ class Spinner:
 
 class SpinServer:
     def __init__(self, units: list[Unit]) -> None:
-        self.spinners = {unit.number: Spinner(unit) for unit in units}
+        self.units = {unit.number: UnitSpins(unit) for unit in units}
         self.connections = 0
 
     async def listen(self, listener: int) -> None:
-        hold(await asyncio.start_server(self._welcome, sock=socket.socket(fileno=listener)))
+        hold(await asyncio.start_server(self._on_connection, sock=socket.socket(fileno=listener)))
 
-    async def _welcome(self, reader: asyncio.StreamReader, client: asyncio.StreamWriter) -> None:
+    async def _on_connection(
+        self, reader: asyncio.StreamReader, client: asyncio.StreamWriter
+    ) -> None:
         self.connections += 1
         try:
             if self.connections <= MAX_CONNECTIONS:
-                await self._converse(client, _read(reader))
+                await self._log_in_and_serve(client, _read(reader))
         except (OSError, EOFError, BadInput):
-            pass  # it left, stalled or spoke nonsense
+            pass  # the client left, stopped reading, or sent a malformed frame
         finally:
             self.connections -= 1
             client.transport.abort()
 
-    async def _converse(self, client: asyncio.StreamWriter, heard: AsyncIterator[Message]) -> None:
+    async def _log_in_and_serve(
+        self, client: asyncio.StreamWriter, requests: AsyncIterator[Message]
+    ) -> None:
         async with asyncio.timeout(_LOGIN_SECONDS):
-            login = await anext(heard)
+            login = await anext(requests)
         if login.kind == "login":
-            spinner = self.spinners.get(int(login.sub_id) if login.sub_id.isdecimal() else 0)
-            await _send(client, spin_frame(messages.LOGIN_RESPONSE, b"A" if spinner else b"S"))
-            if spinner:
-                await spinner.serve(client, heard)
+            spins = self.units.get(int(login.sub_id) if login.sub_id.isdecimal() else 0)
+            await _send(client, spin_frame(messages.LOGIN_RESPONSE, b"A" if spins else b"S"))
+            if spins:
+                await spins.serve(client, requests)
 
 
 async def _read(reader: asyncio.StreamReader) -> AsyncIterator[Message]:

@@ -1,10 +1,10 @@
 """Turns a shard's batches into one unit's PITCH. It has no socket, file or clock.
 
-A report gives its order's shown price and visible shares, and the unit says how those differ
-from what it last showed. What keeps the rest private:
+Each report has its order's shown price and visible shares. The translator compares them with what
+it last published for that order, and writes the difference. Three things keep the rest private:
 
 - An event that changes neither of the two writes nothing.
-- An order's public id is made from a sequence number, so it tells only what the feed has told.
+- An order's public id is made from a sequence number, so it does not count hidden orders.
 - Messages have their batch's time, since a report's own would count the unseen inputs before it.
 """
 
@@ -39,7 +39,7 @@ class Stock:
         self.upper: i64 = 0
 
     def describe(self, out: BytesWriter) -> None:
-        """As a `topics.MARKET_RECORD`."""
+        """Write the quote and the bands as a `topics.MARKET_RECORD`."""
         out.write(self.name)
         write_i64_le(out, self.time)
         write_i64_le(out, self.bid)
@@ -62,7 +62,7 @@ class Shown:
 
 
 def highest_symbol(batch: bytes) -> i64:
-    """Among the market records of a batch's inputs, which name a symbol before any order can."""
+    """The highest symbol number in a batch's market records, where a new symbol first appears."""
     highest: i64 = 0
     at: i64 = 0
     while at < len(batch):
@@ -85,7 +85,7 @@ class Translator:
         self._market = BytesWriter()
 
     def clear(self, time: i64) -> None:
-        """Start again. Each symbol's orders are shown once its status has come."""
+        """Write a Unit Clear. A symbol's orders are then ignored until its status arrives."""
         self.orders.clear()
         for stock in self._stocks.values():
             stock.status = _UNKNOWN
@@ -108,13 +108,13 @@ class Translator:
                 while record < end:
                     time += 1
                     read = self._read_reports(reports, read, time)
-                    self._hear(batch, record)
+                    self._on_market_record(batch, record)
                     record += market.RECORD_SIZE
             at = end
         self._read_reports(reports, read, _END_OF_TIME)
 
     def take_market_records(self) -> bytes:
-        """The away quotes and bands that have changed since this was last asked."""
+        """The away quotes and bands that have changed since the last call."""
         records = self._market.getvalue()
         self._market.truncate(0)
         return records
@@ -130,7 +130,7 @@ class Translator:
         """The whole unit as a spin gives it."""
         writer = Writer(0, 0)
         writer.advance(self.writer.time)
-        writer.tell_time()
+        writer.time_message()
         for stock in self._stocks.values():
             if stock.field and stock.status != _UNKNOWN:
                 writer.status(stock.field, stock.status, stock.ssr)
@@ -145,7 +145,7 @@ class Translator:
             stock = self._stocks[number] = Stock(self._listings[number - 1].symbol)
         return stock
 
-    def _hear(self, batch: bytes, at: i64) -> None:
+    def _on_market_record(self, batch: bytes, at: i64) -> None:
         stock = self._stock(batch, at + market.SYMBOL)
         first = read_i64_le(batch, at + market.FIRST)
         second = read_i64_le(batch, at + market.SECOND)
@@ -179,13 +179,13 @@ class Translator:
                 if is_makers and self._stock(reports, at + wire.REPORT_SYMBOL).field:
                     self.writer.trade_break(read_i64_le(reports, at + wire.REPORT_TRADE))
             elif is_makers:
-                self._trade(reports, at)
+                self._on_fill(reports, at)
             elif kind != wire.REJECTED and kind != wire.REFUSED and kind != wire.MASS_CANCELLED:
-                self._follow(reports, at)
+                self._on_order_report(reports, at)
             at += wire.REPORT_SIZE
         return at
 
-    def _trade(self, reports: bytes, at: i64) -> None:
+    def _on_fill(self, reports: bytes, at: i64) -> None:
         """Visible and reserve shares trade separately (rule 3.1), so a fill is of one kind."""
         key = _key(reports, at)
         order = self.orders.get(key)
@@ -204,14 +204,14 @@ class Translator:
         if not order.shares:
             del self.orders[key]
 
-    def _follow(self, reports: bytes, at: i64) -> None:
+    def _on_order_report(self, reports: bytes, at: i64) -> None:
         """Bring the shown order into line with any report but a maker's fill."""
         key = _key(reports, at)
         order = self.orders.get(key)
         shares = i64(read_i32_le(reports, at + wire.REPORT_VISIBLE))
         price = read_i64_le(reports, at + wire.REPORT_SHOWN)
         if order is not None:
-            if shares and not _passes_for_new(order, reports[at], reports[at + 1], shares, price):
+            if shares and not _needs_new_id(order, reports[at], reports[at + 1], shares, price):
                 self._change(key, order, shares, price, reports[at] == wire.REPLACED)
                 return
             del self.orders[key]
@@ -240,8 +240,8 @@ def _key(reports: bytes, at: i64) -> int:
     return order * _ABOVE_ANY_USER + int(read_i32_le(reports, at + wire.REPORT_USER))
 
 
-def _passes_for_new(order: Shown, kind: i64, reason: i64, shares: i64, price: i64) -> bool:
-    """Whether the order must get a new id, as a Modify would betray its reserve or its limit."""
+def _needs_new_id(order: Shown, kind: i64, reason: i64, shares: i64, price: i64) -> bool:
+    """Whether the order must get a new id, as a Modify would reveal its reserve or its limit."""
     if kind == wire.REPLACED:
         return shares == order.shares and price == order.price
     return reason == reasons.REFILLED or shares > order.shares

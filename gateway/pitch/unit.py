@@ -1,4 +1,4 @@
-"""One unit: it taps a shard (`shards.tap`), and sends out what the batches come to."""
+"""One unit: it follows a shard's batches (`shards.tap`), and publishes them as PITCH."""
 
 import asyncio
 import logging
@@ -28,25 +28,25 @@ class Unit:
         self.listings = listings
         self.writer = Writer(number, sequences.first(number))
         self.translator = Translator(self.writer, listings)
-        self.is_whole = asyncio.Event()  # clear until a Unit Clear has been made good
+        self.is_complete = asyncio.Event()  # clear from a Unit Clear until all books are resent
         self.clears = 0
         self._sequences = sequences
         self._publisher = publisher
         self._link: TapLink | None = None
-        self._spoke = monotonic()
+        self._last_sent = monotonic()
 
     async def follow(self) -> None:
         await links.keep_connected(links.tap_socket(self.number - 1), lambda: TapLink(self))
 
-    async def beat(self) -> None:
+    async def send_heartbeats(self) -> None:
         while True:
-            await asyncio.sleep(self._spoke + _HEARTBEAT_SECONDS - monotonic())
-            if monotonic() >= self._spoke + _HEARTBEAT_SECONDS:
+            await asyncio.sleep(self._last_sent + _HEARTBEAT_SECONDS - monotonic())
+            if monotonic() >= self._last_sent + _HEARTBEAT_SECONDS:
                 self._send([self.writer.heartbeat()])
 
-    def start_again(self, link: "TapLink") -> None:
+    def restart(self, link: "TapLink") -> None:
         self._link = link
-        self.is_whole.clear()
+        self.is_complete.clear()
         self.clears += 1
         if self.writer.sequence > LAST_SEQUENCE:
             self.end_session()
@@ -61,7 +61,7 @@ class Unit:
         self.flush()
 
     def flush(self) -> None:
-        """Quotes and bands go first, as they are the causes."""
+        """Publish what has been translated: quotes and bands first, then what they caused."""
         if records := self.translator.take_market_records():
             self._publisher.send_market(records)
         if datagrams := self.writer.take():
@@ -73,7 +73,7 @@ class Unit:
             self._link.drained()
 
     def _send(self, datagrams: list[bytes]) -> None:
-        self._spoke = monotonic()
+        self._last_sent = monotonic()
         self._publisher.send_pitch(self.number, datagrams)
 
 
@@ -84,7 +84,7 @@ class TapLink(links.Link):
         self._waiting: deque[tuple[int, int, bytes, bytes]] = deque()
 
     def opened(self) -> None:
-        self._unit.start_again(self)
+        self._unit.restart(self)
 
     def lost(self) -> None:
         log.warning("unit %d lost its shard, or fell too far behind it", self._unit.number)
@@ -93,12 +93,12 @@ class TapLink(links.Link):
         self._waiting.append((kind, number, body[:tag], body[tag:]))
 
     def drained(self) -> None:
-        """A shard can hear of a new symbol before we have its name. Its batches then wait."""
+        """Translate the batches, except that one with a new symbol waits until we have its name."""
         unit, waiting = self._unit, self._waiting
         while waiting and highest_symbol(waiting[0][2]) <= len(unit.listings):
             kind, time, inputs, reports = waiting.popleft()
             if kind == links.TAP:
-                unit.is_whole.set()
+                unit.is_complete.set()
             else:
                 unit.translator.translate(time, inputs, reports)
         unit.flush()

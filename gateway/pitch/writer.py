@@ -1,4 +1,4 @@
-"""Writes one unit's messages, each in the shortest form that holds it, and packs them."""
+"""Encodes one unit's messages, each in the shortest form that holds it, into datagrams."""
 
 # Compiled by mypyc.
 
@@ -53,7 +53,7 @@ class Writer:
         self.time = max(self.time, time)
 
     def take(self) -> list[bytes]:
-        """The datagrams since this was last asked."""
+        """The datagrams written since the last call."""
         self._seal()
         datagrams, self._datagrams = self._datagrams, []
         return datagrams
@@ -61,8 +61,8 @@ class Writer:
     def heartbeat(self) -> bytes:
         return messages.HEADER.pack(messages.HEADER_SIZE, 0, self.unit, self.sequence)
 
-    def tell_time(self) -> None:
-        """The other messages do this themselves, once in each second that has any."""
+    def time_message(self) -> None:
+        """Write a Time message. One is also written before the first message of each second."""
         self._second = self.time // newyork.SECOND
         self._open(messages.TIME, 6)
         write_i32_le(self._body, i32(newyork.time_of_day(self.time) // newyork.SECOND))
@@ -173,7 +173,7 @@ class Writer:
 
     def _begin(self, code: i64, length: i64) -> None:
         if self.time // newyork.SECOND != self._second:
-            self.tell_time()
+            self.time_message()
         self._open(code, length)
         write_i32_le(self._body, i32(self.time % newyork.SECOND))
 

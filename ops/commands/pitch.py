@@ -107,7 +107,7 @@ def _copy(
     channel: Channel, received: tuple[bytes, bytes] | None, file: BinaryIO, end: float
 ) -> tuple[int, int]:
     """Returns the counts of messages and of gaps."""
-    due: dict[int, int] = {}
+    expected: dict[int, int] = {}  # the next sequence number of each unit
     messages = gaps = 0
     file.write(pcap.file_header())
     with suppress(KeyboardInterrupt):
@@ -116,8 +116,8 @@ def _copy(
             if topic.startswith(topics.PITCH):
                 file.write(pcap.packet(time_ns(), datagram))
                 _, count, unit, first = HEADER.unpack_from(datagram)
-                gaps += due.get(unit, first) != first
-                due[unit] = first + count
+                gaps += expected.get(unit, first) != first
+                expected[unit] = first + count
                 messages += count
             if not (received := channel.receive(0)):
                 file.flush()  # so that a kill loses nothing

@@ -28,7 +28,7 @@ def test_trading_goes_on_while_the_state_is_given_and_no_trade_is_lost():
 
 
 def test_a_feed_that_stops_reading_is_cut_off_and_never_waited_for(monkeypatch):
-    monkeypatch.setattr(links, "_MOST_BACKLOG", 1 << 20)
+    monkeypatch.setattr(links, "_MAX_BACKLOG", 1 << 20)
     pipeline = SimpleNamespace(listeners=[], engine=play("buy x 100 10.10").engine)
 
     async def flood(ours):

@@ -30,7 +30,7 @@ def encode(m, seconds):
     writer.advance(MIDNIGHT + seconds * newyork.SECOND + m.offset)
     symbol = symbol_field(m.symbol)
     method, *arguments = {
-        "time": ("tell_time",),
+        "time": ("time_message",),
         "add": ("add", m.order, m.side == "B", m.shares, symbol, m.price),
         "executed": ("executed", m.order, m.shares, m.execution),
         "executed_at_price": (m.kind, m.order, m.shares, m.remaining, m.execution, m.price),

@@ -58,11 +58,11 @@ def catch_up(feed, exchange, symbol):
 
 
 def read_until(feed, condition):
-    heard = []
-    while not heard or not condition(heard[-1]):
-        heard.append(feed.read(30))
-        assert heard[-1], "it never came"
-    return heard
+    seen = []
+    while not seen or not condition(seen[-1]):
+        seen.append(feed.read(30))
+        assert seen[-1], "it never came"
+    return seen
 
 
 def test_udp_and_zeromq_carry_the_same_datagrams_from_the_first_number(exchange, receiver, alice):
@@ -102,8 +102,8 @@ def test_a_trade_and_its_bust_carry_the_id_that_the_users_know(exchange, alice, 
     alice.sync()
     (trade,) = {report.trade for report in alice.reports() if report.trade}
     exchange.admin("bust", trade)
-    heard = read_until(feed, lambda message: message.kind == "trade_break")
-    assert [(m.kind, m.symbol, m.side, m.shares, m.price, m.execution) for m in heard] == [
+    seen = read_until(feed, lambda message: message.kind == "trade_break")
+    assert [(m.kind, m.symbol, m.side, m.shares, m.price, m.execution) for m in seen] == [
         ("add", "C", "sell", 100, Decimal("10.10"), None),
         ("executed", "C", "sell", 40, Decimal("10.10"), trade),
         ("trade_break", None, None, None, None, trade),
@@ -122,9 +122,9 @@ def test_numbers_run_on_across_a_shards_restart(exchange, alice, feed):
     first = read_until(feed, lambda message: message.symbol == "B")[-1]
     restart(exchange, "shard-0")
     alice.buy("B", 200, "10.09")
-    heard = read_until(feed, lambda message: message.shares == 200)
-    assert (heard[0].kind, feed.gaps) == ("unit_clear", 0)
-    assert heard[0].sequence > first.sequence
+    seen = read_until(feed, lambda message: message.shares == 200)
+    assert (seen[0].kind, feed.gaps) == ("unit_clear", 0)
+    assert seen[0].sequence > first.sequence
     catch_up(feed, exchange, "B")
 
 

@@ -12,7 +12,7 @@ from support.pitch import Feed, TappedBackend, play, shown_by_engine, shown_by_f
 from support.scenarios import scenarios
 
 
-def told(backend):
+def published(backend):
     """The messages after the symbol's first status, with a letter for each public id."""
     letters, lines = {}, []
     for message in backend.feeds[0].messages[2:]:
@@ -82,7 +82,7 @@ STORIES = {
 @pytest.mark.parametrize("name", STORIES)
 def test_the_feed_tells_a_story(name):
     script, expected = STORIES[name]
-    assert told(play(script)) == expected.split("; ")
+    assert published(play(script)) == expected.split("; ")
 
 
 def test_a_bust_is_one_trade_break():
@@ -90,7 +90,7 @@ def test_a_bust_is_one_trade_break():
     backend.send("F", requests.new_order(1, 1, "sell", 100, "10.10", {}))
     backend.send("G", requests.new_order(1, 1, "buy", 100, "10.10", {}))
     backend.bust([wire.REPORT.pack(*report) for report in backend.settle() if report.trade])
-    assert told(backend) == ["add a S 100@10.10", "executed a S 100@10.10", "trade_break 1"]
+    assert published(backend) == ["add a S 100@10.10", "executed a S 100@10.10", "trade_break 1"]
 
 
 def test_orders_and_statuses_in_one_batch_keep_their_order():
@@ -108,7 +108,7 @@ def test_orders_and_statuses_in_one_batch_keep_their_order():
     login = inputs.command("login", user="alice", firm="")
     before, after = inputs.requests(1, buy(1) + buy(2)), inputs.requests(1, buy(3))
     backend.apply(login + before + status(True) + status(False) + after)
-    assert told(backend) == [
+    assert published(backend) == [
         *("add a B 1@10.10", "add b B 2@10.10", "status H 0", "status T 0", "add c B 3@10.10")
     ]
     assert len({message.offset for message in backend.feeds[0].messages[2:]}) == 1
@@ -136,7 +136,7 @@ def test_a_restatement_does_not_put_a_slid_order_first():
 
 def test_a_symbol_of_eight_characters_is_on_the_feed_and_one_of_nine_has_only_its_quote():
     script = "away 10.00 10.20; sell x 300 10.10 show=100; buy y 150 10.10"
-    assert told(play(script, "EIGHT.AB")) == told(play(script))
+    assert published(play(script, "EIGHT.AB")) == published(play(script))
     feed = play(script, "NINE.ABCD").feeds[0]
     name, _, *prices = topics.MARKET_RECORD.unpack(feed.translator.take_market_records())
     assert (feed.messages, name, prices) == ([], b"NINE.ABCD       ", [100_000, 102_000, 0, 0])
@@ -144,7 +144,9 @@ def test_a_symbol_of_eight_characters_is_on_the_feed_and_one_of_nine_has_only_it
 
 @examples(100)
 @given(scenarios(), strategies.integers(0, 50))
-def test_books_from_the_feed_always_equal_the_shown_book_and_nothing_else_is_told(scenario, late):
+def test_books_from_the_feed_always_equal_the_shown_book_and_nothing_else_is_published(
+    scenario, late
+):
     """One reader hears all, one joins by a spin, and one hears a feed that starts late."""
     backend = TappedBackend()
     run, feed = Run(scenario, backend), backend.feeds[0]
