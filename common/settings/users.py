@@ -11,7 +11,7 @@ MAX_NOTIONAL = MAX_SHARES * MAX_PRICE
 
 @dataclass(frozen=True)
 class Limits:
-    """What one user may do. The first two start at the most that the rulebook allows."""
+    """Limits on one user. `order_size` and `notional` default to the largest possible order."""
 
     order_size: Annotated[int, Range(1, MAX_SHARES)] = MAX_SHARES
     notional: Annotated[Dollars, Range(1, MAX_NOTIONAL)] = Dollars(MAX_NOTIONAL)

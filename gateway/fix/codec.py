@@ -25,24 +25,24 @@ _TIMESTAMP: Final = re.compile(r"[0-9]{8}-[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,9
 
 @dataclass(frozen=True)
 class Garbled:
-    """Stands for all the bytes between two sound messages."""
+    """All the bytes between two valid messages."""
 
     why: str
 
 
 class Parser:
-    """Gives the same results however the bytes are cut up, and keeps at most one message's."""
+    """The results do not depend on how TCP splits the bytes. At most one message is buffered."""
 
     def __init__(self) -> None:
         self.buffer = bytearray()
-        self._is_lost = False
+        self._is_skipping = False
 
     def feed(self, data: bytes) -> Iterator[Fields | Garbled]:
         """A message's fields start with BeginString, and lack BodyLength and CheckSum."""
         self.buffer += data
         while found := self._next():
-            was_lost, self._is_lost = self._is_lost, isinstance(found, Garbled)
-            if not (was_lost and self._is_lost):
+            was_skipping, self._is_skipping = self._is_skipping, isinstance(found, Garbled)
+            if not (was_skipping and self._is_skipping):
                 yield found
 
     def _next(self) -> Fields | Garbled | None:

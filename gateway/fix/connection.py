@@ -1,4 +1,4 @@
-"""One client's socket: it joins a FIX session to a line, and sets the pace of both."""
+"""One client's socket: it joins a FIX session to its upstream session, with flow control."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from gateway.fix.service import FixGateway
 
 MAX_USERS: Final = 1000
-# Bytes that wait for a client. At the first, reports and resends pause. The second is fewer
-# messages than a ledger keeps, so a client that is dropped there can have them all resent.
+# Limits on the bytes that a client has not read. Reports and resends pause at PAUSE_BACKLOG.
+# MAX_BACKLOG is fewer messages than the store keeps, so a dropped client can have them resent.
 PAUSE_BACKLOG: Final = 4 << 20
 MAX_BACKLOG: Final = 8 << 20
 MAX_PAUSE_SECONDS: Final = 30
@@ -40,7 +40,7 @@ class Connection(asyncio.Protocol):
         self.upstream: UpstreamSession | None = None
         self._gateway = gateway
         self._peer = peer
-        self._last_room = time.monotonic()
+        self._last_below_pause = time.monotonic()
 
     @property
     def backlog(self) -> int:
@@ -101,9 +101,9 @@ class Connection(asyncio.Protocol):
         self.upstream.translator.handle(request)
 
     def act(self) -> None:
-        """Reports that are unread at the end stay so, and the next Logon asks for them again."""
+        """Reports still queued when the session ends are requested again at the next Logon."""
         if self.upstream and self._is_open() and self.backlog < PAUSE_BACKLOG:
-            self._last_room = time.monotonic()
+            self._last_below_pause = time.monotonic()
             self.session.outbox.resend_some()
             try:
                 self.upstream.read_some()
@@ -118,14 +118,14 @@ class Connection(asyncio.Protocol):
         if not self._transport.is_closing():
             self._transport.write(output)
         if self._is_open():
-            self._pace()
+            self._control_flow()
         if self.session.ended:
             self._close(self.session.ended)
 
     def _is_open(self) -> bool:
         return not (self.session.ended or self._transport.is_closing())
 
-    def _pace(self) -> None:
+    def _control_flow(self) -> None:
         """Read no faster than the shards answer, and send no faster than the client reads."""
         if self.session.waiting:
             self._transport.pause_reading()
@@ -134,7 +134,10 @@ class Connection(asyncio.Protocol):
         if self.backlog < PAUSE_BACKLOG:
             if self.upstream and (self.upstream.queued or self.session.outbox.to_resend):
                 self._gateway.work_soon(self)
-        elif self.backlog > MAX_BACKLOG or time.monotonic() - self._last_room > MAX_PAUSE_SECONDS:
+        elif (
+            self.backlog > MAX_BACKLOG
+            or time.monotonic() - self._last_below_pause > MAX_PAUSE_SECONDS
+        ):
             self.session.end("stopped reading, and was dropped")
 
     def _close(self, why: str) -> None:

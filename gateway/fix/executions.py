@@ -74,8 +74,8 @@ def describe(order: Order, type: str) -> Report:
     }
 
 
-def tell(order: Order, record: Record) -> Report:
-    """`order` has had the record applied."""
+def build_report(order: Order, record: Record) -> Report:
+    """The ExecutionReport for a record that has already been applied to `order`."""
     report = describe(order, _type(order, record)) | {
         "TransactTime": codec.format_time(record.time // 1_000_000 / 1000),
         "WorkingPrice": format_optional(record.ranked),

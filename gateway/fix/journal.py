@@ -1,7 +1,7 @@
 """The FIX gateway's file in the state directory.
 
-Each record is msgpack: a user's name, and what one batch changed in its ledger. So the receipt
-of a message is saved with the request that it made, and a report with the message that tells it.
+Each record is msgpack: a user's name, and what one batch changed in its store. So the receipt of
+a message is saved with the request that it made, and a report with its ExecutionReport.
 """
 
 from pathlib import Path
@@ -14,9 +14,11 @@ from gateway.fix.store import SessionStore
 
 class Journal:
     def __init__(self, directory: Path, sync_each: bool) -> None:
-        """Reads the ledgers, and changes no file."""
+        """Read the session stores, without changing any file."""
         self.stores: dict[str, SessionStore] = {}
-        self.file = CompactingFile(directory / "journal", "fix", self._whole, sync_each=sync_each)
+        self.file = CompactingFile(
+            directory / "journal", "fix", self._snapshot, sync_each=sync_each
+        )
         for record in self.file.read():
             user, changes = msgpack.unpackb(record, use_list=False)
             self.store(user).restore(changes)
@@ -31,5 +33,5 @@ class Journal:
         changed = ((store.user, store.take_changes()) for store in stores)
         self.file.append([msgpack.packb([user, changes]) for user, changes in changed if changes])
 
-    def _whole(self) -> list[bytes]:
-        return [msgpack.packb([user, store.whole()]) for user, store in self.stores.items()]
+    def _snapshot(self) -> list[bytes]:
+        return [msgpack.packb([user, store.snapshot()]) for user, store in self.stores.items()]

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 class Outbox:
     def __init__(self, comp_id: str, clock: Callable[[], float]) -> None:
-        self.store = SessionStore("")  # a stranger's, until the client is known
+        self.store = SessionStore("")  # a throwaway store, until the client has logged on
         self.last_sent = clock()
         self.to_resend = range(0)
         self._comp_id = comp_id
@@ -71,7 +71,7 @@ class Outbox:
         self.to_resend = range(number, end)
 
     def take(self) -> bytes:
-        """What to send, once the ledger is saved."""
+        """What to send, once the store is saved."""
         messages, self._messages = self._messages, []
         return b"".join(messages)
 

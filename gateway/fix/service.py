@@ -1,6 +1,6 @@
-"""The FIX gateway process: FIX sessions on TCP, each with a line to a `Router` in memory.
+"""The FIX gateway process: FIX sessions on TCP, each with an upstream session to a `Router`.
 
-Work goes in rounds: act on all that has come, write the ledgers' changes, and only then send,
+Work goes in rounds: act on all that has come, write the stores' changes, and only then send,
 to clients and to shards alike. So a kill at any moment loses nothing that anybody has seen.
 """
 
@@ -38,7 +38,7 @@ class FixGateway(Service):
     async def start(self) -> None:
         self.journal.file.open()
         self.router.after_batch = self.work
-        for work in (*self.router.link_keepers(), self._keep_time(), self.journal.file.maintain()):
+        for work in (*self.router.link_keepers(), self._run_timers(), self.journal.file.maintain()):
             self.spawn(work)
         self._server = await asyncio.get_running_loop().create_server(
             lambda: Connection(self, b"%d" % next(self._peers)),
@@ -99,7 +99,7 @@ class FixGateway(Service):
         later, self._later = self._later, set()
         self.work(*later)
 
-    async def _keep_time(self) -> None:
+    async def _run_timers(self) -> None:
         while True:
             await asyncio.sleep(_TICK_SECONDS)
             for connection in self.connections.values():
@@ -115,7 +115,7 @@ def _read_tls(fix: FixSettings) -> ssl.SSLContext | None:
         context.load_cert_chain(fix.tls_certificate, fix.tls_key, password="")
     except OSError as error:
         files = " and ".join(str(path) for path in (fix.tls_certificate, fix.tls_key) if path)
-        unfit = "a PEM certificate and its unencrypted key are needed"
-        cause = unfit if isinstance(error, ssl.SSLError) else str(error.strerror).lower()
+        requirement = "a PEM certificate and its unencrypted key are needed"
+        cause = requirement if isinstance(error, ssl.SSLError) else str(error.strerror).lower()
         raise BadInput(f"cannot use {files} for FIX over TLS: {cause}") from None
     return context

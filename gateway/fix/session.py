@@ -45,7 +45,7 @@ MAX_CLOCK_ERROR: Final = 120  # seconds
 MAX_HEARTBEAT: Final = 3600
 MAX_EARLY: Final = 1000  # messages kept from beyond a gap; the rest are asked for again
 
-_PATIENCE: Final = 1.2  # heartbeat intervals of silence before a TestRequest, and again after it
+_SILENT_INTERVALS: Final = 1.2  # heartbeat intervals before a TestRequest, and then a Logout
 _DAY_SECONDS: Final = 86_400
 _UNSUPPORTED_TYPE: Final = 3  # BusinessRejectReason
 
@@ -62,7 +62,7 @@ class AlreadyLoggedOn(HalftickError):
 
 class Application(Protocol):
     def admit(self, logon: Message) -> SessionStore:
-        """The user's ledger. Raises `LogonRefused` or `AlreadyLoggedOn`."""
+        """Return the user's store. Raises `LogonRefused` or `AlreadyLoggedOn`."""
 
     def begin(self) -> None:
         """The Logon has been answered."""
@@ -90,12 +90,12 @@ class Session:
         self._clock = clock
         self._parser = codec.Parser()
         self._interval = 0  # HeartBtInt, once logged on
-        self._heard = clock()
-        self._tested: float | None = None
-        self._leaving: float | None = None
+        self._last_received = clock()
+        self._test_request_time: float | None = None
+        self._logout_time: float | None = None
         self._early: dict[int, _Received | None] = {}  # None for one that has been acted on
         self._gap_end = 0
-        self._asked = 0.0
+        self._resend_request_time = 0.0
 
     @property
     def _numbers(self) -> Numbers:
@@ -104,9 +104,9 @@ class Session:
     def receive(self, data: bytes) -> None:
         for fields in self._parser.feed(data):
             if not isinstance(fields, codec.Garbled):
-                self._heard, self._tested = self._clock(), None
+                self._last_received, self._test_request_time = self._clock(), None
                 fault = dictionary.find_fault(fields)
-                self.waiting.append(_Received(dictionary.read(fields), fault, self._heard))
+                self.waiting.append(_Received(dictionary.read(fields), fault, self._last_received))
             elif self._interval or self.waiting:
                 log.warning("%s sent a garbled message: %s", self.outbox.store.user, fields.why)
             else:
@@ -118,28 +118,28 @@ class Session:
             if not self._interval:
                 self._log_on(self.waiting.popleft())
             elif self.waiting[0].message["MsgType"] not in REQUESTS or self._application.is_ready():
-                self._screen(self.waiting.popleft())
-                self._recall_early()
+                self._check_header(self.waiting.popleft())
+                self._requeue_early()
             else:
                 break
 
     def tick(self) -> None:
         """Call several times a second."""
-        now, patience = self._clock(), self._interval * _PATIENCE
-        if self.waiting:  # then it is we who are not listening
-            self._heard, self._tested = now, None
+        now, max_silence = self._clock(), self._interval * _SILENT_INTERVALS
+        if self.waiting:  # we have stopped reading, so the client is not to blame
+            self._last_received, self._test_request_time = now, None
         if self.ended:
             return
         if not self._interval:
-            if now - self._heard >= LOGON_SECONDS:
+            if now - self._last_received >= LOGON_SECONDS:
                 self.end(f"no Logon came in {LOGON_SECONDS} s")
-        elif self._leaving is not None:
-            if now - self._leaving >= LOGOUT_SECONDS:
+        elif self._logout_time is not None:
+            if now - self._logout_time >= LOGOUT_SECONDS:
                 self.end("our Logout was not answered")
-        elif self._tested is not None and now - self._tested >= patience:
+        elif self._test_request_time is not None and now - self._test_request_time >= max_silence:
             self.log_out_and_close("a TestRequest was not answered")
-        elif self._tested is None and now - self._heard >= patience:
-            self._tested = now
+        elif self._test_request_time is None and now - self._last_received >= max_silence:
+            self._test_request_time = now
             self.outbox.send(TEST_REQUEST, {"TestReqID": codec.format_time(now)})
         elif now - self.outbox.last_sent >= self._interval:
             self.outbox.send(HEARTBEAT, {})
@@ -148,8 +148,8 @@ class Session:
         """Send a Logout, and wait a little for the answer."""
         if not self._interval:
             self.end(why)
-        elif self._leaving is None and not self.ended:
-            self._leaving = self._clock()
+        elif self._logout_time is None and not self.ended:
+            self._logout_time = self._clock()
             self.outbox.send(LOGOUT, {"Text": why})
 
     def log_out_and_close(self, why: str) -> None:
@@ -168,8 +168,8 @@ class Session:
             return
         self.outbox.reply_to(logon)
         try:
-            if objection := _wrong_version(logon) or received.fault or self._wrong_target(logon):
-                raise LogonRefused(str(objection))
+            if problem := _wrong_version(logon) or received.fault or self._wrong_target(logon):
+                raise LogonRefused(str(problem))
             self.outbox.store = self._application.admit(logon)
         except AlreadyLoggedOn as error:
             self.end(str(error))
@@ -183,8 +183,8 @@ class Session:
     def _answer_logon(self, received: _Received) -> None:
         logon = received.message
         number, is_reset = int(logon["MsgSeqNum"]), logon.get("ResetSeqNumFlag") == "Y"
-        if objection := _wrong_time(received) or _wrong_terms(logon):
-            self.log_out_and_close(str(objection))
+        if problem := _wrong_time(received) or _wrong_logon_field(logon):
+            self.log_out_and_close(str(problem))
             return
         # Many clients number from 1 each day without saying so, as they would at a real exchange.
         today = int(received.time) // _DAY_SECONDS
@@ -194,7 +194,7 @@ class Session:
             self._early.clear()
             self._gap_end = 0
         if number < self._numbers.next_in:
-            self._expel_as_too_low(number)
+            self._log_out_as_too_low(number)
             return
         if self._numbers.next_in == 1:
             self._numbers.first_day = today
@@ -206,11 +206,11 @@ class Session:
         else:
             self._keep_early(number, None)
 
-    def _screen(self, received: _Received) -> None:
+    def _check_header(self, received: _Received) -> None:
         message = received.message
         type = message["MsgType"]
-        if objection := _wrong_version(message):
-            self.log_out_and_close(objection)
+        if problem := _wrong_version(message):
+            self.log_out_and_close(problem)
         elif not codec.is_count(message.get("MsgSeqNum", "")):
             self.log_out_and_close(f"{label('MsgSeqNum')} is missing, or is not a number")
         elif fault := self._wrong_sender(message) or _wrong_time(received):
@@ -238,8 +238,8 @@ class Session:
             if not self.ended:
                 self._keep_early(number, None if is_urgent else received)
         elif message.get("PossDupFlag") != "Y":
-            self._expel_as_too_low(number)
-        elif fault := _undated_duplicate(message):
+            self._log_out_as_too_low(number)
+        elif fault := _missing_original_time(message):
             self._reject(message, fault)
 
     def _keep_early(self, number: int, received: _Received | None) -> None:
@@ -247,11 +247,11 @@ class Session:
         if len(self._early) < MAX_EARLY:
             self._early.setdefault(number, received)
         expected, now = self._numbers.next_in, self._clock()
-        if expected > self._gap_end or now - self._asked >= self._interval:
-            self._gap_end, self._asked = number - 1, now
+        if expected > self._gap_end or now - self._resend_request_time >= self._interval:
+            self._gap_end, self._resend_request_time = number - 1, now
             self.outbox.send(RESEND_REQUEST, {"BeginSeqNo": expected, "EndSeqNo": 0})
 
-    def _recall_early(self) -> None:
+    def _requeue_early(self) -> None:
         while self._numbers.next_in in self._early:
             if received := self._early.pop(self._numbers.next_in):
                 self.waiting.appendleft(received)
@@ -260,13 +260,13 @@ class Session:
 
     def _act(self, received: _Received) -> None:
         try:
-            if fault := received.fault or _undated_duplicate(received.message):
+            if fault := received.fault or _missing_original_time(received.message):
                 raise fault
-            self._obey(received.message)
+            self._dispatch(received.message)
         except Invalid as invalid:
             self._reject(received.message, invalid)
 
-    def _obey(self, message: Message) -> None:
+    def _dispatch(self, message: Message) -> None:
         type = message["MsgType"]
         if type in REQUESTS:
             self._application.handle(message)
@@ -277,7 +277,7 @@ class Session:
         elif type == SEQUENCE_RESET:
             self._skip_to(int(message["NewSeqNo"]))
         elif type == LOGOUT:
-            if self._leaving is None:
+            if self._logout_time is None:
                 self.outbox.send(LOGOUT, {})
             self.end("logged out")
         elif type == LOGON:
@@ -325,7 +325,7 @@ class Session:
         }
         self.outbox.send(BUSINESS_REJECT, reject)
 
-    def _expel_as_too_low(self, number: int) -> None:
+    def _log_out_as_too_low(self, number: int) -> None:
         self.log_out_and_close(
             f"MsgSeqNum too low, expecting {self._numbers.next_in} but received {number}"
         )
@@ -359,7 +359,7 @@ def _wrong_time(received: _Received) -> Invalid | None:
     return None
 
 
-def _wrong_terms(logon: Message) -> str | None:
+def _wrong_logon_field(logon: Message) -> str | None:
     if int(logon["EncryptMethod"]):
         return f"{label('EncryptMethod')} must be 0"
     if not 0 < int(logon["HeartBtInt"]) <= MAX_HEARTBEAT:
@@ -369,7 +369,7 @@ def _wrong_terms(logon: Message) -> str | None:
     return None
 
 
-def _undated_duplicate(message: Message) -> Invalid | None:
+def _missing_original_time(message: Message) -> Invalid | None:
     """A gap fill is excused, as it repeats no one message."""
     is_duplicate = message.get("PossDupFlag") == "Y" and message["MsgType"] != SEQUENCE_RESET
     if is_duplicate and "OrigSendingTime" not in message:

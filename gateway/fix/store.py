@@ -35,7 +35,7 @@ class Order(NamedTuple):
 
 
 class Request(NamedTuple):
-    """One that has not been answered."""
+    """A request that the shard has not answered yet."""
 
     type: str
     name: str  # its ClOrdID
@@ -45,12 +45,12 @@ class Request(NamedTuple):
 
 
 class Table(Mapping[Key, Row]):
-    """Rows in the order of their last `put`. With `most`, the oldest make way."""
+    """Rows in the order of their last `put`. Beyond `max_rows`, the oldest are dropped."""
 
-    def __init__(self, make_row: Callable[[Any], Row], most: int | None = None) -> None:
+    def __init__(self, make_row: Callable[[Any], Row], max_rows: int | None = None) -> None:
         self._rows: OrderedDict[Key, Row] = OrderedDict()
         self._make_row = make_row
-        self._most = most
+        self._max_rows = max_rows
         self._changes: list[tuple[Key, Row | None]] = []
 
     def __getitem__(self, key: Key) -> Row:
@@ -66,7 +66,7 @@ class Table(Mapping[Key, Row]):
         self._changes.append((key, row))
         self._rows[key] = row
         self._rows.move_to_end(key)
-        if self._most is not None and len(self._rows) > self._most:
+        if self._max_rows is not None and len(self._rows) > self._max_rows:
             self._rows.popitem(last=False)
 
     def remove(self, key: Key) -> Row | None:
@@ -79,7 +79,7 @@ class Table(Mapping[Key, Row]):
         changes, self._changes = self._changes, []
         return changes
 
-    def whole(self) -> list[tuple[Key, Row]]:
+    def snapshot(self) -> list[tuple[Key, Row]]:
         """The changes that would build the table."""
         return list(self._rows.items())
 
@@ -102,7 +102,7 @@ class Numbers:
     # The native session: its id, and for each shard the last report seen and request taken.
     session: int = field(default_factory=lambda: secrets.randbits(62) + 1)
     places: Sequence[tuple[int, int]] = ()
-    in_step: bool = False  # the shards are taken to agree with all this
+    in_step: bool = False  # False when the orders must be reconciled with the shards
 
 
 class SessionStore:
@@ -133,9 +133,9 @@ class SessionStore:
         self._saved_numbers = numbers
         return [numbers, *tables]
 
-    def whole(self) -> list[Any]:
-        """For `restore` to build a new ledger from. Changes not yet taken are in it, and remain."""
-        return [tuple(vars(self.numbers).values()), *(table.whole() for table in self._tables)]
+    def snapshot(self) -> list[Any]:
+        """For `restore` to build a new store from. It includes changes not yet taken."""
+        return [tuple(vars(self.numbers).values()), *(table.snapshot() for table in self._tables)]
 
     def restore(self, saved: Sequence[Any]) -> None:
         self._saved_numbers, *tables = saved

@@ -66,28 +66,28 @@ class OrderTranslator:
             self._store.names.put(name, id)
 
     def report(self, record: Record) -> None:
-        """Orders that the user entered by the native protocol are passed over."""
+        """Orders that the user entered by the native protocol are ignored."""
         request = self._store.requests.remove((record.order, record.request))
         if record.kind == wire.REFUSED:
             if request:
                 why = _TOO_LATE if record.reason == reasons.UNKNOWN_ORDER else _OTHER
-                self._give_up(record.order, request, why, reasons.NAMES[record.reason])
+                self._refuse_pending(record.order, request, why, reasons.NAMES[record.reason])
         elif record.kind == wire.BUSTED:
             self._bust(record)
         elif record.kind != wire.ROUTED and (order := self._store.open.get(record.order)):
-            self._advance(order, record, request)
+            self._apply_report(order, record, request)
 
     def reconcile(self, still_open: set[int]) -> None:
         """After the shards have listed the open orders: end whatever no report now will."""
         for order in list(self._store.open.values()):
             if order.id not in still_open:
                 order = order._replace(leaves=0, status=executions.CANCELLED)
-                self._keep(order)
-                self._execute(executions.describe(order, order.status) | {"Text": _LOST})
+                self._save(order)
+                self._send_report(executions.describe(order, order.status) | {"Text": _LOST})
         for key, request in list(self._store.requests.items()):
             self._store.requests.remove(key)
             if request.type != NEW_ORDER:
-                self._give_up(key[0], request, _OTHER, _LOST)
+                self._refuse_pending(key[0], request, _OTHER, _LOST)
 
     def _enter(self, message: Message, is_duplicate: bool) -> None:
         if is_duplicate:
@@ -109,8 +109,8 @@ class OrderTranslator:
         side = terms.SIDES[given["Side"]]
         record = requests.new_order(id, symbol, side, quantity, limit, instructions)
         order = Order(id, message["ClOrdID"], symbol, given, quantity, quantity)
-        self._keep(order)
-        self._ask(order, message, record)
+        self._save(order)
+        self._send_request(order, message, record)
 
     def _amend(self, message: Message, order: Order | None, is_duplicate: bool) -> None:
         original = message["OrigClOrdID"]
@@ -126,17 +126,17 @@ class OrderTranslator:
             self._refuse(order, request, _OTHER, _DUPLICATE)
         else:
             try:
-                self._ask(order, message, _amendment(order, message))
+                self._send_request(order, message, _amendment(order, message))
             except Unsupported as error:
                 self._refuse(order, request, _OTHER, str(error))
 
-    def _ask(self, order: Order, message: Message, record: bytes) -> None:
+    def _send_request(self, order: Order, message: Message, record: bytes) -> None:
         name, original = message["ClOrdID"], message.get("OrigClOrdID", "")
         request = Request(message["MsgType"], name, original, order.symbol, record)
         self._store.requests.put((order.id, self._submit(order.symbol, record)), request)
         self._live[name] = order.id
 
-    def _advance(self, before: Order, record: Record, request: Request | None) -> None:
+    def _apply_report(self, before: Order, record: Record, request: Request | None) -> None:
         order = executions.apply(before, record)
         if record.kind == wire.STATUS and _size(order) == _size(before):
             return
@@ -144,27 +144,27 @@ class OrderTranslator:
         if request and request.type != NEW_ORDER:
             del self._live[order.name]
             order, chain = order._replace(name=request.name), {"OrigClOrdID": order.name}
-        self._keep(order)
-        self._execute(executions.tell(order, record) | chain)
+        self._save(order)
+        self._send_report(executions.build_report(order, record) | chain)
 
     def _bust(self, record: Record) -> None:
-        """A client must hear of a bust even when the order is forgotten, and its sums with it."""
+        """A client must be sent a bust even when the order is forgotten, and its sums with it."""
         order = self._find(record.order)
         if order is not None and order.filled >= record.shares:
             if not order.leaves:  # then any open shares are a native order's, with the same id
                 record = record._replace(open=0, ranked=0, shown=0)
             order = executions.apply(order, record)
-            self._keep(order)
+            self._save(order)
         else:
             symbol = next(name for name, number in self._symbols.items() if number == record.symbol)
             given = {"Symbol": symbol, "Side": list(terms.SIDES)[record.side]}
             order = Order(record.order, "", 0, given, record.shares, 0, executions.CANCELLED)
-        self._execute(executions.tell(order, record))
+        self._send_report(executions.build_report(order, record))
 
     def _find(self, id: int) -> Order | None:
         return self._store.open.get(id) or self._store.finished.get(id)
 
-    def _keep(self, order: Order) -> None:
+    def _save(self, order: Order) -> None:
         if order.status in (executions.NEW, executions.PARTLY_FILLED, executions.REPLACED):
             self._store.open.put(order.id, order)
         else:
@@ -172,7 +172,7 @@ class OrderTranslator:
                 del self._live[order.name]
             self._store.finished.put(order.id, order)
 
-    def _execute(self, report: Report) -> None:
+    def _send_report(self, report: Report) -> None:
         if "ExecID" not in report:
             self._store.numbers.last_execution += 1
             report["ExecID"] = f"E{self._store.numbers.last_execution}"
@@ -183,11 +183,11 @@ class OrderTranslator:
         given: Message = {name: message[name] for name in terms.IDENTITY if name in message}
         order = Order(0, message["ClOrdID"], 0, given, 0, 0, executions.REJECTED)
         why = {"OrdRejReason": executions.reject_reason(reason), "Text": text}
-        self._execute(
+        self._send_report(
             executions.describe(order, order.status) | {"OrderQty": message["OrderQty"], **why}
         )
 
-    def _give_up(self, id: int, request: Request, why: int, text: str) -> None:
+    def _refuse_pending(self, id: int, request: Request, why: int, text: str) -> None:
         del self._live[request.name]
         self._refuse(self._find(id), request, why, text)
 

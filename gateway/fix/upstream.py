@@ -1,9 +1,9 @@
-"""A FIX user's line to the shards: a native session, resumed from the ledger at each Logon.
+"""A FIX user's connection to the shards: a native session, resumed from the store at each Logon.
 
-While the FIX client is away there is no line, and its reports wait in the shards' journals.
+While the FIX client is logged off there is none, and its reports wait in the shards' journals.
 
 A shard refuses to resume if a native client has been this user meanwhile, or if it no longer
-has the reports that were missed. The line then claims the user by a fresh login, resumes from
+has the reports that were missed. The gateway then claims the user by a fresh login, resumes from
 the reports that there still are, and has the open orders listed to settle what is in doubt.
 """
 
@@ -58,7 +58,7 @@ class UpstreamSession:
         return self._stage is _Stage.READY and len(self._store.requests) < MAX_UNANSWERED
 
     def take_frames(self) -> list[bytes]:
-        """What to give the router, once the ledger is saved."""
+        """What to give the router, once the store is saved."""
         return self._session.take_frames()
 
     def queue(self, frame: bytes) -> None:
@@ -92,7 +92,7 @@ class UpstreamSession:
                 self.translator.report(record)
             self._numbers.places = tuple((lane.last_report, lane.taken) for lane in lanes)
         if self._stage is not _Stage.READY and lanes and all(lane.ready for lane in lanes):
-            self._move_on()
+            self._next_stage()
 
     def _submit(self, symbol: int, record: bytes) -> int:
         self._session.submit(record)
@@ -114,15 +114,15 @@ class UpstreamSession:
         session.log_in()
 
     def _start_over(self, refusal: Refused) -> None:
-        is_curable = refusal.reason in ("session_replaced", "history_lost")
-        if self._stage is not _Stage.RESUMING or not is_curable:
+        is_recoverable = refusal.reason in ("session_replaced", "history_lost")
+        if self._stage is not _Stage.RESUMING or not is_recoverable:
             raise refusal
         self._numbers.in_step = False
         if refusal.reason == "history_lost":
             self._numbers.places = ()
         self._claim()
 
-    def _move_on(self) -> None:
+    def _next_stage(self) -> None:
         numbers, session = self._numbers, self._session
         if self._stage is _Stage.CLAIMING:
             now = [(lane.last_report, lane.taken) for lane in session.lanes]

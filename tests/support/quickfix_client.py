@@ -10,7 +10,7 @@ import sys
 import quickfix
 
 
-def tell(event, message=""):
+def print_event(event, message=""):
     os.write(1, f"{event} {message}\n".encode())
 
 
@@ -19,24 +19,24 @@ class Client(quickfix.Application):
         self.session = session
 
     def onLogon(self, session):
-        tell("logon")
+        print_event("logon")
 
     def onLogout(self, session):
-        tell("logout")
+        print_event("logout")
 
     def toAdmin(self, message, session):
         if message.getHeader().getField(35) == "A":
             message.setField(quickfix.StringField(554, sys.argv[1]))
-        tell("sent", message.toString())
+        print_event("sent", message.toString())
 
     def toApp(self, message, session):
-        tell("sent", message.toString())
+        print_event("sent", message.toString())
 
     def fromAdmin(self, message, session):
-        tell("admin", message.toString())
+        print_event("admin", message.toString())
 
     def fromApp(self, message, session):
-        tell("report", message.toString())
+        print_event("report", message.toString())
 
 
 def main():

@@ -1,4 +1,4 @@
-"""Ledgers through their file."""
+"""Session stores, saved to the journal and read back."""
 
 import asyncio
 
@@ -11,7 +11,7 @@ from gateway.fix.store import Order, Request, Sent
 
 
 def contents(journal):
-    return {user: store.whole() for user, store in journal.stores.items()}
+    return {user: store.snapshot() for user, store in journal.stores.items()}
 
 
 def opened(directory):
@@ -33,7 +33,7 @@ def trade(journal, number):
     journal.commit([store])
 
 
-def test_a_file_cut_anywhere_in_a_record_gives_the_ledger_as_it_was_before(tmp_path):
+def test_a_file_cut_anywhere_in_a_record_gives_the_store_as_it_was_before(tmp_path):
     journal, path = opened(tmp_path), tmp_path / "journal"
     trade(journal, 1)
     before, size = contents(journal), path.stat().st_size
@@ -45,7 +45,7 @@ def test_a_file_cut_anywhere_in_a_record_gives_the_ledger_as_it_was_before(tmp_p
         assert contents(Journal(tmp_path, False)) == before
 
 
-def test_the_file_and_the_ledger_stay_small(tmp_path, monkeypatch):
+def test_the_file_and_the_store_stay_small(tmp_path, monkeypatch):
     monkeypatch.setattr(stores, "KEPT", 3)
     journal = opened(tmp_path)
     for number in range(1, 201):

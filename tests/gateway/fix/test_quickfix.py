@@ -114,8 +114,8 @@ class QuickFix:
         return so_far()
 
     def _listen(self):
-        for upstream in self.process.stdout:
-            event, text = upstream.rstrip("\n").split(" ", 1)
+        for line in self.process.stdout:
+            event, text = line.rstrip("\n").split(" ", 1)
             self.events[event].append(fields(text) if text else None)
 
 

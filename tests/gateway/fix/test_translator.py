@@ -1,4 +1,4 @@
-"""A desk in front of the real engine, with answers that come late and ledgers that are reloaded."""
+"""A translator in front of the real engine, with late answers and a store that is reloaded."""
 
 from collections import Counter
 from itertools import count
@@ -35,7 +35,7 @@ amendments = st.fixed_dictionaries(
 )
 
 
-class Floor:
+class Harness:
     def __init__(self):
         self.engine, self.times = Engine(), count(1000, 1000)
         self.engine.list_symbol(1)
@@ -81,18 +81,18 @@ def is_answer(fields):
 @examples(150)
 @given(st.lists(orders | amendments | st.sampled_from(["answer", "bust", "reload"]), min_size=15))
 def test_each_request_has_one_answer_and_the_sums_are_those_of_the_fills(steps):
-    floor = Floor()
+    harness = Harness()
     for step in [*steps, "answer", "reload"]:
-        getattr(floor, step)() if isinstance(step, str) else floor.translator.handle(step)
+        getattr(harness, step)() if isinstance(step, str) else harness.translator.handle(step)
 
     asked = Counter(step["ClOrdID"] for step in steps if not isinstance(step, str))
-    assert Counter(fields["ClOrdID"] for fields in floor.sent if is_answer(fields)) == asked
+    assert Counter(fields["ClOrdID"] for fields in harness.sent if is_answer(fields)) == asked
     filled = Counter()
-    for report in (fields for fields in floor.sent if "ExecID" in fields):
+    for report in (fields for fields in harness.sent if "ExecID" in fields):
         filled[report["OrderID"]] += report["LastShares"] * (-1 if report["ExecTransType"] else 1)
         assert report["CumQty"] == filled[report["OrderID"]]
         if report["OrdStatus"] in "0125":
             assert report["OrderQty"] == report["CumQty"] + report["LeavesQty"]
-    resting = {order.id: order.open for order in floor.engine.users["alice"].orders.values()}
-    assert {id: order.leaves for id, order in floor.store.open.items()} == resting
-    assert not floor.store.requests
+    resting = {order.id: order.open for order in harness.engine.users["alice"].orders.values()}
+    assert {id: order.leaves for id, order in harness.store.open.items()} == resting
+    assert not harness.store.requests

@@ -1,10 +1,9 @@
-"""A line against frames made by hand."""
+"""An upstream session against frames made by hand."""
 
 import msgpack
 
 from common.formats import wire
 from common.formats.reports import Record
-from gateway.fix import upstream as lines
 from gateway.fix.store import SessionStore
 from gateway.fix.upstream import UpstreamSession
 
@@ -22,7 +21,7 @@ def resumed(last_report, taken):
 
 
 def test_reports_that_overflow_the_queue_are_asked_for_again(monkeypatch):
-    monkeypatch.setattr(lines, "MAX_QUEUED", 2 * wire.REPORT_SIZE)
+    monkeypatch.setattr("gateway.fix.upstream.MAX_QUEUED", 2 * wire.REPORT_SIZE)
     upstream, _ = resumed(10, 0)
     for number in range(11, 16):
         upstream.queue(wire.frame(wire.REPORTS, wire.REPORT.pack(*BLANK._replace(number=number))))
@@ -31,7 +30,7 @@ def test_reports_that_overflow_the_queue_are_asked_for_again(monkeypatch):
     assert msgpack.unpackb(login[wire.HEADER_SIZE :])["last_reports"] == [12]
 
 
-def test_a_ledger_that_is_behind_the_shard_goes_on_from_the_shards_numbers():
+def test_a_store_that_is_behind_the_shard_goes_on_from_the_shards_numbers():
     upstream, store = resumed(0, 3)
     ready = {"last_request": 5, "last_report": 0, "highest_order": 40}
     upstream.queue(wire.frame(wire.READY, msgpack.packb(ready)))
