@@ -1,8 +1,14 @@
 """The records that pass between the market-data process and the shards.
 
-All have one shape: kind, three bytes, the symbol's number, two 64-bit and two 32-bit integers.
-Each `write_` function says what its kind puts where. A price of 0 means none.
-They are kept in the shards' journals, so a change of meaning needs a new format version.
+Every record is 32 bytes: the kind, three single bytes, the symbol's number, two 64-bit integers
+and two 32-bit integers. Only this module knows which field is where. Each kind has a `write_`
+function, and a function for each of its fields, which reads it from the record at `data[at:]`:
+
+    if market.kind(data, at) == market.QUOTE:
+        bid = market.quote_bid(data, at)
+
+A price of 0 means that there is none. The records are kept in the shards' journals, so changing
+the meaning of one takes a new format of the state directory.
 """
 
 # Compiled by mypyc.
@@ -10,10 +16,10 @@ They are kept in the shards' journals, so a change of meaning needs a new format
 import struct
 from typing import Final
 
-from librt.strings import BytesWriter, write_i32_le, write_i64_le
+from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i32_le, write_i64_le
 from mypy_extensions import i32, i64
 
-from common.errors import BadInput
+from common.errors import BadInput, StateError
 
 RECORD: Final = struct.Struct("<4Biqqii")
 RECORD_SIZE: Final = 32
@@ -52,9 +58,34 @@ def _write(
     write_i32_le(out, i32(fourth))
 
 
+def kind(data: bytes, at: i64) -> i64:
+    return data[at]
+
+
+def symbol(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + SYMBOL))
+
+
+def unknown_kind(kind: i64) -> StateError:
+    """The error to raise for a kind that this release does not have."""
+    return StateError(f"a market record is of kind {kind}, which this release does not know")
+
+
 def write_listing(out: BytesWriter, symbol: i64, fee: i64, rebate: i64, lot: i64) -> None:
     """Lists a symbol, or changes its terms. It precedes the symbol's other records."""
     _write(out, LISTING, symbol, fee, rebate, lot, 0)
+
+
+def listing_fee(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + FIRST)
+
+
+def listing_rebate(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + SECOND)
+
+
+def listing_lot(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + THIRD))
 
 
 def write_status(
@@ -77,14 +108,60 @@ def write_status(
     _write(out, head, symbol, lower, upper, day_ends, closes)
 
 
+def status_session(data: bytes, at: i64) -> i64:
+    return data[at + 1]
+
+
+def status_halted(data: bytes, at: i64) -> bool:
+    return data[at + 2] != 0
+
+
+def status_ssr(data: bytes, at: i64) -> bool:
+    return data[at + 3] != 0
+
+
+def status_lower_band(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + FIRST)
+
+
+def status_upper_band(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + SECOND)
+
+
+def status_day_ends(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + THIRD))
+
+
+def status_closes(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + FOURTH))
+
+
 def write_quote(out: BytesWriter, symbol: i64, bid: i64, ask: i64) -> None:
     """The away quote. Its prices are on their ticks."""
     _write(out, QUOTE, symbol, bid, ask, 0, 0)
 
 
+def quote_bid(data: bytes, at: i64) -> i64:
+    """Of a QUOTE or an OUR_QUOTE."""
+    return read_i64_le(data, at + FIRST)
+
+
+def quote_ask(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + SECOND)
+
+
 def write_trade(out: BytesWriter, symbol: i64, price: i64, shares: i64) -> None:
     """An eligible trade on another venue (rule 13), which may elect stops."""
     _write(out, TRADE, symbol, price, shares, 0, 0)
+
+
+def trade_price(data: bytes, at: i64) -> i64:
+    """Of a TRADE or an OUR_TRADE."""
+    return read_i64_le(data, at + FIRST)
+
+
+def trade_shares(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + SECOND)
 
 
 def write_route_fill(
@@ -111,6 +188,29 @@ def write_route(
     out: BytesWriter, symbol: i64, route: i64, buying: bool, price: i64, shares: i64
 ) -> None:
     _write(out, ROUTE | i64(buying) << 8, symbol, route, price, shares, 0)
+
+
+def route_number(data: bytes, at: i64) -> i64:
+    """Of a ROUTE, a ROUTE_FILL or a ROUTE_DONE."""
+    return read_i64_le(data, at + FIRST)
+
+
+def route_is_buy(data: bytes, at: i64) -> bool:
+    return data[at + 1] != 0
+
+
+def route_price(data: bytes, at: i64) -> i64:
+    """The limit of a ROUTE, or the price of a ROUTE_FILL."""
+    return read_i64_le(data, at + SECOND)
+
+
+def route_shares(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + THIRD))
+
+
+def route_venue(data: bytes, at: i64) -> i64:
+    """Of a ROUTE_FILL."""
+    return i64(read_i32_le(data, at + FOURTH))
 
 
 def parse_venue(text: str) -> str:

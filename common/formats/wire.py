@@ -116,6 +116,8 @@ REPORT_PRICE: Final = 64
 REPORT_SHARES: Final = 72
 REPORT_VISIBLE: Final = 76
 REPORT_TRADE: Final = 80
+REPORT_FEE: Final = 88
+REPORT_VENUE: Final = 96
 REPORT_USER: Final = 100
 
 # Report kinds.

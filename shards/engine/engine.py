@@ -156,31 +156,35 @@ class Engine:
                 seen = min(end, at + INPUTS * market.RECORD_SIZE)
                 self._lookahead.market(data, at, seen)
             self.outbox.time += 1
-            self._apply_market_record(
-                self.list_symbol(i64(read_i32_le(data, at + market.SYMBOL))), data, at
-            )
+            self._apply_market_record(self.list_symbol(market.symbol(data, at)), data, at)
             at += market.RECORD_SIZE
 
     def _apply_market_record(self, book: Book, data: bytes, at: i64) -> None:
         book.disturbed = True
-        kind = data[at]
-        first = read_i64_le(data, at + market.FIRST)
-        second = read_i64_le(data, at + market.SECOND)
+        kind = market.kind(data, at)
         if kind == market.QUOTE:
-            hours.set_quote(book, first, second)
+            hours.set_quote(book, market.quote_bid(data, at), market.quote_ask(data, at))
         elif kind == market.TRADE:
-            book.on_trade(first, second)
+            book.on_trade(market.trade_price(data, at), market.trade_shares(data, at))
         elif kind == market.STATUS:
             hours.set_status(book, data, at)
         elif kind == market.LISTING:
             hours.set_listing(book, data, at)
-        elif route := self.context.routes.get(first):  # otherwise it was answered before a restart
-            if kind == market.ROUTE_DONE:
-                routing.come_back(route)
-            else:
-                shares = i64(read_i32_le(data, at + market.THIRD))
-                routing.fill_away(route, second, shares, i64(read_i32_le(data, at + market.FOURTH)))
+        elif kind == market.ROUTE_FILL or kind == market.ROUTE_DONE:
+            self._apply_route_answer(data, at)
+        else:
+            raise market.unknown_kind(kind)
         settle(book)
+
+    def _apply_route_answer(self, data: bytes, at: i64) -> None:
+        route = self.context.routes.get(market.route_number(data, at))
+        if route is None:  # it was already answered, before a restart
+            return
+        if market.kind(data, at) == market.ROUTE_DONE:
+            routing.come_back(route)
+        else:
+            price, shares = market.route_price(data, at), market.route_shares(data, at)
+            routing.fill_away(route, price, shares, market.route_venue(data, at))
 
     def _apply_command(self, arguments: dict[str, Any]) -> None:
         self.outbox.time += 1

@@ -2,7 +2,6 @@
 
 # Compiled by mypyc.
 
-from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
 from common.formats import market, reasons, wire
@@ -12,9 +11,9 @@ from shards.engine.orders import UNLIMITED
 
 
 def set_listing(book: Book, data: bytes, at: i64) -> None:
-    book.fee = read_i64_le(data, at + market.FIRST)
-    book.rebate = read_i64_le(data, at + market.SECOND)
-    book.lot = i64(read_i32_le(data, at + market.THIRD))
+    book.fee = market.listing_fee(data, at)
+    book.rebate = market.listing_rebate(data, at)
+    book.lot = market.listing_lot(data, at)
     book.bids.forget_quote()
     book.offers.forget_quote()
 
@@ -30,13 +29,13 @@ def set_bands(book: Book, lower: i64, upper: i64) -> None:
 
 
 def set_status(book: Book, data: bytes, at: i64) -> None:
-    book.session = data[at + 1]
-    book.halted = data[at + 2] != 0
-    book.ssr = data[at + 3] != 0
-    set_bands(book, read_i64_le(data, at + market.FIRST), read_i64_le(data, at + market.SECOND))
+    book.session = market.status_session(data, at)
+    book.halted = market.status_halted(data, at)
+    book.ssr = market.status_ssr(data, at)
+    set_bands(book, market.status_lower_band(data, at), market.status_upper_band(data, at))
 
-    day_ends = i64(read_i32_le(data, at + market.THIRD))
-    closes = i64(read_i32_le(data, at + market.FOURTH))
+    day_ends = market.status_day_ends(data, at)
+    closes = market.status_closes(data, at)
     if day_ends != book.day_ends or closes != book.closes:
         for order in book.open_orders():
             if closes != book.closes or order.terms.tif == wire.DAY:

@@ -62,7 +62,7 @@ class Lookahead:
             return
         count: i64 = 0
         while at < end:
-            self._symbols[count] = i64(read_i32_le(data, at + market.SYMBOL))
+            self._symbols[count] = market.symbol(data, at)
             count += i64(self._symbols[count] < len(self._book_table.books))
             at += market.RECORD_SIZE
         self._fetch_books(count)

@@ -36,6 +36,11 @@ def magnitude(price: i64) -> i64:
     return price if price > 0 else -price
 
 
+def plain_price(price: i64) -> i64:
+    """The price as it is outside the engine: positive, or 0 if there is none."""
+    return i64(0) if magnitude(price) == UNLIMITED else magnitude(price)
+
+
 @final
 @mypyc_attr(acyclic=True, free_list_len=1)  # the collector never sees one: `Book` unlinks it
 class Order:

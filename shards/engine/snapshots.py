@@ -1,130 +1,177 @@
-"""An engine's whole state as plain values, for snapshots. This is part of the state format.
+"""Saving an engine's whole state as a snapshot (`common.formats.snapshots`), and restoring it.
 
-The first part describes the shard, and each further part is one book. Prices are as the engine
-holds them, negative for a sell. Indexes are not saved: restoring files each order again.
+Indexes are not saved. Restoring puts each order back in them.
 """
 
 # Compiled by mypyc.
 
 from collections.abc import Iterable, Iterator
-from typing import Any, Final
 
+from mypy_extensions import i64
+
+from common.formats import snapshots, wire
+from common.formats.snapshots import (
+    Part,
+    SavedAccount,
+    SavedBook,
+    SavedOrder,
+    SavedRoute,
+    SavedShard,
+)
+from shards.engine import hours
 from shards.engine.book import Book
 from shards.engine.engine import Engine
 from shards.engine.entering import hold_away
-from shards.engine.orders import Order, Route
+from shards.engine.orders import UNLIMITED, Order, Route, plain_price
 from shards.engine.placing import park
 from shards.engine.terms import terms_of
 
-_CONTEXT: Final = ("stale", "publishes_quotes", "last_route", "last_trade")
-_ACCOUNT: Final = (
-    "name",
-    "firm",
-    "last_request",
-    "last_report",
-    "highest_order",
-    "session",
-    "cancel_on_disconnect",
-    "blocked",
-    "size_limit",
-    "notional_limit",
-    "open_order_limit",
-)
-_BOOK: Final = (
-    "number",
-    "counter",
-    "lot",
-    "session",
-    "halted",
-    "ssr",
-    "fee",
-    "rebate",
-    "day_ends",
-    "closes",
-)
-_SIDE: Final = ("away_offer", "band")
-_ROUTE: Final = ("number", "price", "collar", "held", "ending")
+
+def save(engine: Engine) -> Iterator[Part]:
+    context = engine.context
+    shard = SavedShard(
+        time=engine.outbox.time,
+        stale=context.stale,
+        publishes_quotes=context.publishes_quotes,
+        last_route=context.last_route,
+        last_trade=context.last_trade,
+        busted=sorted(engine.busted),
+        accounts=[
+            SavedAccount._make(getattr(account, name) for name in SavedAccount._fields)
+            for account in engine.accounts
+        ],
+    )
+    return snapshots.encode(shard, map(_save_book, engine.listed_books()))
 
 
-def save(engine: Engine) -> Iterator[dict[str, Any]]:
-    yield {
-        **_fields(engine.context, _CONTEXT),
-        "time": engine.outbox.time,
-        "busted": sorted(engine.busted),
-        "accounts": [_fields(account, _ACCOUNT) for account in engine.accounts],
-    }
-    for book in engine.listed_books():
-        yield {
-            **_fields(book, _BOOK),
-            "bids": _fields(book.bids, _SIDE),
-            "offers": _fields(book.offers, _SIDE),
-            "orders": [_save_order(order) for order in sorted(book.open_orders(), key=_stamp)],
-        }
-
-
-def restore(parts: Iterable[dict[str, Any]], shard: int, shards: int) -> Engine:
+def restore(parts: Iterable[Part], shard: int, shards: int) -> Engine:
+    saved, books = snapshots.decode(parts)
     engine = Engine(shard, shards)
-    remaining = iter(parts)
-    head = next(remaining)
-    _set_fields(engine.context, _CONTEXT, head)
-    engine.outbox.time = head["time"]
-    engine.busted = set(head["busted"])
-    for saved in head["accounts"]:
-        _set_fields(engine.account(saved["name"]), _ACCOUNT, saved)
-    for saved in remaining:
-        book = engine.list_symbol(saved["number"])
-        _set_fields(book, _BOOK, saved)
-        _set_fields(book.bids, _SIDE, saved["bids"])
-        _set_fields(book.offers, _SIDE, saved["offers"])
-        for row in saved["orders"]:
-            _restore_order(engine, book, row)
-    engine.context.routes = dict(sorted(engine.context.routes.items()))
+    context = engine.context
+    engine.outbox.time = saved.time
+    context.stale = saved.stale
+    context.publishes_quotes = saved.publishes_quotes
+    context.last_route = saved.last_route
+    context.last_trade = saved.last_trade
+    engine.busted = set(saved.busted)
+    for account in saved.accounts:
+        for name, value in account._asdict().items():
+            setattr(engine.account(account.name), name, value)
+    for book in books:
+        _restore_book(engine, book)
+    context.routes = dict(sorted(context.routes.items()))
     return engine
 
 
-def _fields(source: object, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: getattr(source, name) for name in names}
+def _save_book(book: Book) -> SavedBook:
+    return SavedBook(
+        number=book.number,
+        counter=book.counter,
+        lot=book.lot,
+        session=book.session,
+        halted=book.halted,
+        ssr=book.ssr,
+        fee=book.fee,
+        rebate=book.rebate,
+        day_ends=book.day_ends,
+        closes=book.closes,
+        away_bid=plain_price(book.offers.away_offer),
+        away_offer=plain_price(book.bids.away_offer),
+        lower_band=plain_price(book.offers.band),
+        upper_band=plain_price(book.bids.band),
+        orders=[_save_order(order) for order in sorted(book.open_orders(), key=_stamp)],
+    )
 
 
-def _set_fields(target: object, names: tuple[str, ...], values: dict[str, Any]) -> None:
-    for name in names:
-        setattr(target, name, values[name])
+def _restore_book(engine: Engine, saved: SavedBook) -> None:
+    book = engine.list_symbol(saved.number)
+    book.counter = saved.counter
+    book.lot = saved.lot
+    book.session = saved.session
+    book.halted = saved.halted
+    book.ssr = saved.ssr
+    book.fee = saved.fee
+    book.rebate = saved.rebate
+    book.day_ends = saved.day_ends
+    book.closes = saved.closes
+    hours.set_quote(book, saved.away_bid, saved.away_offer)
+    hours.set_bands(book, saved.lower_band, saved.upper_band)
+    for order in saved.orders:
+        _restore_order(engine, book, order)
 
 
 def _stamp(order: Order) -> int:
     return order.stamp
 
 
-def _save_order(order: Order) -> list[Any]:
-    """The user's number comes first, and the route last."""
+def _state(order: Order) -> int:
+    if order.level is not None:
+        return snapshots.RESTING
+    if order.route is not None:
+        return snapshots.ROUTED
+    return snapshots.STOP_WAITING if order.waiting else snapshots.PARKED
+
+
+def _save_order(order: Order) -> SavedOrder:
     terms = order.terms
-    return [
-        order.account.number,
-        [order.id, order.side.sign, order.limit, order.total],
-        [terms.word, terms.stop, terms.show, terms.minimum, terms.expires],
-        [order.reach, order.ranked, order.shown, order.arrival, order.stamp],
-        [order.open, order.filled, order.visible],
-        [order.keeps_reach, order.excepted, order.waiting],
-        None if order.route is None else _fields(order.route, _ROUTE),
-    ]
+    return SavedOrder(
+        user=order.account.number,
+        id=order.id,
+        state=_state(order),
+        instructions=terms.word,
+        stop=terms.stop,
+        show=terms.show,
+        minimum=terms.minimum,
+        expires=terms.expires,
+        limit=plain_price(order.limit),
+        reach=plain_price(order.reach),
+        ranked=plain_price(order.ranked),
+        shown=plain_price(order.shown),
+        total=order.total,
+        open=order.open,
+        filled=order.filled,
+        visible=order.visible,
+        arrival=order.arrival,
+        stamp=order.stamp,
+        keeps_reach=order.keeps_reach,
+        excepted=order.excepted,
+        route=None if order.route is None else _save_route(order.route),
+    )
 
 
-def _restore_order(engine: Engine, book: Book, row: list[Any]) -> None:
-    user, (id, sign, limit, total), terms, prices, shares, flags, away = row
-    side = book.bids if sign > 0 else book.offers
-    order = Order(engine.accounts[user - 1], id, side, terms_of(*terms), limit, total)
-    order.reach, order.ranked, order.shown, order.arrival, order.stamp = prices
-    order.open, order.filled, order.visible = shares
-    order.keeps_reach, order.excepted, order.waiting = flags
+def _restore_order(engine: Engine, book: Book, saved: SavedOrder) -> None:
+    terms = terms_of(saved.instructions, saved.stop, saved.show, saved.minimum, saved.expires)
+    side = book.bids if terms.side == wire.BUY else book.offers
+    limit: i64 = saved.limit * side.sign or UNLIMITED
+    order = Order(engine.accounts[saved.user - 1], saved.id, side, terms, limit, saved.total)
+    order.reach = saved.reach * side.sign or UNLIMITED
+    order.ranked = saved.ranked * side.sign
+    order.shown = saved.shown * side.sign
+    order.open, order.filled, order.visible = saved.open, saved.filled, saved.visible
+    order.arrival, order.stamp = saved.arrival, saved.stamp
+    order.keeps_reach, order.excepted = saved.keeps_reach, saved.excepted
     book.context.admit(order)
-    if order.ranked:
+    if saved.state == snapshots.RESTING:
         side.add(order)
         book.index(order)
-    elif away is not None:
-        route = Route(0, order, 0, 0)
-        _set_fields(route, _ROUTE, away)
-        hold_away(route)
-    elif order.waiting:
+    elif saved.route is not None:
+        hold_away(_restore_route(order, saved.route))
+    elif saved.state == snapshots.STOP_WAITING:
+        order.waiting = True
         book.ensure_reprice_index().add_stop(order)
     else:
         park(order)
+
+
+def _save_route(route: Route) -> SavedRoute:
+    collar = None if route.collar == UNLIMITED else int(route.collar * route.order.side.sign)
+    return SavedRoute(route.number, plain_price(route.price), collar, route.held, route.ending)
+
+
+def _restore_route(order: Order, saved: SavedRoute) -> Route:
+    sign = order.side.sign
+    collar = UNLIMITED if saved.collar is None else saved.collar * sign
+    route = Route(saved.number, order, saved.price * sign, collar)
+    route.held = saved.held
+    route.ending = saved.cancel_reason
+    return route

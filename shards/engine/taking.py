@@ -51,10 +51,10 @@ def _cap(taker: Order, highest: i64, entry_flags: i64) -> i64:
     book = side.book
     cap = min(highest, side.band)
     if cap > side.away_offer and not entry_flags & SWEEPING:
-        token_bucket: i64 = 0
+        allowance: i64 = 0
         if entry_flags & ARRIVING and book.session == market.REGULAR and book.is_crossed():
-            token_bucket = max(_CROSSED_MARKET_ALLOWANCE, magnitude(side.away_offer) // 200)
-        cap = min(cap, side.away_offer + token_bucket)
+            allowance = max(_CROSSED_MARKET_ALLOWANCE, magnitude(side.away_offer) // 200)
+        cap = min(cap, side.away_offer + allowance)
     if taker.terms.post:
         cap = min(cap, taker.limit - book.fee - book.rebate)
     if taker.is_restricted() and side.national_offer != UNLIMITED:
