@@ -38,7 +38,7 @@ _STATEMENT = re.compile(r"^[ \t]*(?:\[|[^\s#=][^#=\n]*=)", re.MULTILINE)
 
 
 class _BadSetting(BadInput):
-    """Never holds a value that might be a secret."""
+    """A wrong setting and its key. The message never repeats a value that might be a secret."""
 
     def __init__(self, key: Key, message: str) -> None:
         super().__init__(message)
@@ -63,7 +63,7 @@ def settings_from(mapping: Mapping[str, Any], base: Path) -> Settings:
     settings: Settings = _read_table(Settings, mapping, (), base)
     users = dict(settings.users)
     for name, user in users.items():
-        if user.limits is not None:  # those that it leaves out are the exchange's
+        if user.limits is not None:  # limits that a user leaves out default to the exchange's
             own = {key: getattr(user.limits, key) for key in mapping["users"][name]["limits"]}
             users[name] = replace(user, limits=replace(settings.limits, **own))
     settings = replace(settings, users=users)
@@ -179,7 +179,7 @@ def _name(key: Key) -> str:
 
 
 def _unknown(key: Key, siblings: list[str]) -> _BadSetting:
-    """Suggest the very name in another table, else a near one in this table, else in any."""
+    """Suggest the same name in another table, else a similar one in this table, else in any."""
     name = str(key[-1])[:80].lower().replace("-", "_")
     places: dict[str, Key] = {}
     for known in sorted(_keys(Settings, ()), key=len):
@@ -209,7 +209,7 @@ def _keys(hint: Any, key: Key) -> Iterator[Key]:
 
 
 def _line_of(key: Key, text: str) -> int:
-    """The TOML parser keeps no lines, so find the shortest start of the file that has the key."""
+    """The TOML parser gives no line numbers, so find the shortest prefix that defines the key."""
     starts = [match.start() for match in _STATEMENT.finditer(text)]
     ends = [*starts[1:], len(text)]
 

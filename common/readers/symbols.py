@@ -26,8 +26,8 @@ _LAYOUT = Layout(
         "round_lot": "roundlot roundlotsize lotsize lot",
     },
     required=["symbol"],
-    unheaded=1,
-    typed=True,
+    headerless_columns=1,
+    hand_written=True,
 )
 _DEFAULT = Listing("")
 

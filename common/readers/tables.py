@@ -8,18 +8,17 @@ from difflib import get_close_matches
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from common.errors import BadInput
 from common.readers.text import bad_line
 from common.readers.values import Numbers
 
 Row = TypeVar("Row")
-Choice = tuple[str, Callable[[str], bool]]  # a column, and whether a cell of it is wanted
 
 _DELIMITERS = "\t|;, "  # the least likely to be inside a cell comes first
-_HEADER_LINES = 50  # within which the header must come
-_EVIDENCE_LINES = 20_000  # whose cells may settle an ambiguous number or date
+_HEADER_LINES = 50  # the header must be within this many lines of the top
+_EVIDENCE_LINES = 20_000  # the lines searched to settle an ambiguous number or date
 
 _UNIT_OR_PUNCTUATION = re.compile(r"\(.*?\)|\[.*?\]|[^a-z0-9]")
 _TITLE = re.compile(r"sep=|[A-Z][a-z]+\b.*(?::| \S)")
@@ -32,14 +31,21 @@ _REMARK = re.compile(
 )
 
 
+class RowFilter(NamedTuple):
+    """Selects rows by the text of one column."""
+
+    column: str
+    is_wanted: Callable[[str], bool]
+
+
 @dataclass(frozen=True)
 class Layout:
     """The columns of one kind of file."""
 
-    columns: Mapping[str, str]  # the spellings of each, best first, as `_bare_name` gives them
+    columns: Mapping[str, str]  # each column's headings, preferred first, in `_bare_name` form
     required: Sequence[str]
-    unheaded: int = 0  # how many of the columns, in order, a file with no header has
-    typed: bool = False  # people type such files, and leave cells off the end of a row
+    headerless_columns: int = 0  # how many of the columns, in order, a file with no header has
+    hand_written: bool = False  # people type such files, and leave cells off the end of a row
 
     def find(self, header: Sequence[str]) -> dict[str, int]:
         """The position of each column that a header has."""
@@ -79,17 +85,17 @@ class Table:
             yield from (cells[at] for at in self.positions.values() if at < len(cells))
 
     def read(
-        self, convert: Callable[[tuple[str, ...]], Row | None], only: Choice | None = None
+        self, convert: Callable[[tuple[str, ...]], Row | None], only: RowFilter | None = None
     ) -> Iterator[Row]:
         """Call `convert` with each row's cells, in the layout's order, and yield what it makes.
 
         A column that the file lacks gives empty cells. `BadInput` gains the file and line.
-        `only` is a saving and no promise: most rows that it turns down are never fully split.
+        `only` is an optimization: it skips most unwanted rows cheaply, but `convert` may see some.
         """
         delimiter, width = self._delimiter, len(self._header)
         pick = itemgetter(*(self.positions.get(column, width) for column in self._layout.columns))
         lines = enumerate(chain(self._sample[self._start :], self._rest), self._start + 1)
-        at, is_wanted = (self.positions[only[0]], only[1]) if only else (0, None)
+        at, is_wanted = (self.positions[only.column], only.is_wanted) if only else (0, None)
         if delimiter == " ":
             is_wanted = None
         last = 0
@@ -104,7 +110,7 @@ class Table:
                 else:
                     cells = text.split(delimiter)
                 if len(cells) != width or not cells[0].isdigit():
-                    if self._is_no_row(cells):
+                    if self._is_not_data(cells):
                         continue
                     cells = self._fit(cells, line)
                 last = line
@@ -114,7 +120,7 @@ class Table:
                 raise bad_line(self.path, line, error) from None
             if row is not None:
                 yield row
-        if self._short_rows == [last] and not self._layout.typed:
+        if self._short_rows == [last] and not self._layout.hand_written:
             raise bad_line(self.path, last, "the file ends in the middle of a row")
 
     def _split_quoted(self, text: str, lines: Iterator[tuple[int, str]]) -> list[str]:
@@ -127,7 +133,7 @@ class Table:
         except csv.Error:
             raise BadInput("a quotation mark is never closed") from None
 
-    def _is_no_row(self, cells: list[str]) -> bool:
+    def _is_not_data(self, cells: list[str]) -> bool:
         """Whether a line is blank, a comment, a trailer, or the header of a file joined on."""
         first = cells[0].strip() or next(filter(None, map(str.strip, cells)), "")
         if first == "END" and len(cells) > 1 and re.fullmatch(r"\d{8}", cells[1].strip()):
@@ -181,7 +187,7 @@ class Table:
             if column in self.positions:
                 if names.count(names[self.positions[column]]) > 1:
                     raise bad_line(self.path, line, f"the header has two {column} columns")
-            elif near := _slips(spellings.split()[0], unknown):
+            elif near := _typos(spellings.split()[0], unknown):
                 written = self._header[names.index(near[0])].strip()
                 raise bad_line(self.path, line, f"unknown column {written!r}; is it {column}?")
             elif column in self._layout.required:
@@ -196,7 +202,7 @@ class Table:
         """Lay out a file that has no header, and return how many lines come before its rows."""
         if not any(text.strip() for text in self._sample):
             raise BadInput(f"{self.path} is empty")
-        count, names = self._layout.unheaded, ", ".join(self._layout.required)
+        count, names = self._layout.headerless_columns, ", ".join(self._layout.required)
         for skipped, text in enumerate(self._sample[:_HEADER_LINES] if count else []):
             self._delimiter = next((mark for mark in _DELIMITERS if mark in text.strip(" ")), ",")
             cells = _split(text, self._delimiter)
@@ -220,8 +226,8 @@ def _is_title(text: str, cells: list[str], columns: int) -> bool:
     return sum(bool(_FIGURE.fullmatch(cell[:40])) for cell in cells) < columns / 2
 
 
-def _slips(name: str, written: list[str]) -> list[str]:
-    """The written names that look like slips of the hand for `name`."""
+def _typos(name: str, written: list[str]) -> list[str]:
+    """The names among `written` that look like misspellings of `name`."""
     shuffled = [other for other in written if sorted(other) == sorted(name)]
     return shuffled or get_close_matches(name, written, 1, 0.82)
 

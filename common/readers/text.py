@@ -1,4 +1,4 @@
-"""The one reader of users' files. It goes by a file's content, never by its name."""
+"""Opens users' files. Compression and encoding are detected from the content, not the name."""
 
 import codecs
 import gzip
@@ -16,18 +16,19 @@ from typing import Any, BinaryIO
 
 from common.errors import BadInput
 
-Progress = Callable[[float], None]  # told how much of a file has been read, from 0 to 1
+Progress = Callable[[float], None]  # called with the fraction of the file that has been read
 
 MEGABYTE = 1 << 20
 MAX_LINE = 65_536  # characters
-UNREADABLE = "\ufffd"  # stands for characters in a code page that cannot be told
+UNREADABLE = "\ufffd"  # replaces characters whose code page cannot be identified
 
 _CHUNK = MAX_LINE  # so that only a line that spans two chunks can be too long
 _NOT_ASCII = re.compile(rb"[\x80-\xff]+")
 _GZIP = b"\x1f\x8b"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _SPREADSHEET = "is a spreadsheet; save it as CSV"
-_FOREIGN = {
+# The first bytes of formats that we recognize but do not read, and the advice for each.
+_UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": _SPREADSHEET,
     b"\xfd7zXZ": "is packed with xz; unpack it, or use gzip or zip",
     b"\x28\xb5\x2f\xfd": "is packed with zstd; unpack it, or use gzip or zip",
@@ -38,7 +39,7 @@ _FOREIGN = {
     b"{\\rtf": "is rich text; save it as plain text",
     b"version https://git-lfs": "is a Git LFS pointer; fetch the file with `git lfs pull`",
 }
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -51,17 +52,17 @@ def bad_line(path: Path, line: int, cause: object) -> BadInput:
 
 
 def open_binary(path: Path) -> BinaryIO:
-    """The file's bytes, unpacked if it is a gzip or zip file. A failed read raises `BadInput`."""
-    return io.BufferedReader(_Stream(_unpack(path, None, None)), _CHUNK)
+    """The file's bytes, decompressed if it is gzip or zip. A failed read raises `BadInput`."""
+    return io.BufferedReader(_Stream(_decompress(path, None, None)), _CHUNK)
 
 
 def read_text(path: Path, *, limit: int) -> str:
-    """A whole file of at most `limit` unpacked bytes, with a line feed for each line end."""
+    """A whole file of at most `limit` decompressed bytes. Every line ending becomes a line feed."""
     return "".join(_decode(path, limit, None))
 
 
 def read_lines(path: Path, *, limit: int, progress: Progress | None = None) -> Iterator[str]:
-    """Stream the lines, without their ends, of a file of at most `limit` unpacked bytes."""
+    """Stream the lines, without line endings, of a file of at most `limit` decompressed bytes."""
     return chain.from_iterable(_blocks_of_lines(path, limit, progress))
 
 
@@ -80,7 +81,7 @@ def _blocks_of_lines(path: Path, limit: int, progress: Progress | None) -> Itera
 
 
 def _decode(path: Path, limit: int, progress: Progress | None) -> Iterator[str]:
-    with closing(_unpack(path, limit, progress)) as chunks:
+    with closing(_decompress(path, limit, progress)) as chunks:
         head = next(chunks, b"")
         encoding = _encoding(head)
         errors = "halftick-legacy" if encoding == "utf-8" else "strict"
@@ -100,7 +101,7 @@ def _decode(path: Path, limit: int, progress: Progress | None) -> Iterator[str]:
 
 
 def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     # Every other byte of ASCII text in UTF-16 is zero.
@@ -111,7 +112,11 @@ def _encoding(head: bytes) -> str:
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    """Western text has its accents one or two at a time. Any other script is not guessed at."""
+    """Decode bytes that are not UTF-8 as Windows-1252, if they look like Western accents.
+
+    Accented letters come one or two at a time. A longer run is some other script, and becomes
+    `UNREADABLE` rather than a guess.
+    """
     assert isinstance(error, UnicodeDecodeError)
     run = _NOT_ASCII.match(error.object, error.start)
     assert run
@@ -123,7 +128,7 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("halftick-legacy", _as_windows_1252)
 
 
-def _unpack(
+def _decompress(
     path: Path, limit: int | None, progress: Progress | None
 ) -> Generator[bytes, None, None]:
     try:
@@ -149,8 +154,8 @@ def _unpack(
 
 def _check_size(path: Path, size: int, limit: int | None) -> None:
     if limit is not None and size > limit:
-        most = f"{limit // MEGABYTE:,} MB" if limit >= MEGABYTE else f"{limit:,} bytes"
-        raise BadInput(f"{path} is too large: the limit is {most}, unpacked")
+        maximum = f"{limit // MEGABYTE:,} MB" if limit >= MEGABYTE else f"{limit:,} bytes"
+        raise BadInput(f"{path} is too large: the limit is {maximum}, unpacked")
 
 
 def _contents(path: Path, file: BinaryIO) -> Iterator[bytes]:
@@ -162,7 +167,7 @@ def _contents(path: Path, file: BinaryIO) -> Iterator[bytes]:
         head = next(chunks, b"")
     if head.startswith((_GZIP, *_ZIP)):
         raise BadInput(f"{path} is packed twice; unpack it first")
-    for mark, cause in _FOREIGN.items():
+    for mark, cause in _UNSUPPORTED.items():
         if head.startswith(mark):
             raise BadInput(f"{path} {cause}")
     return _joined(head, chunks)
@@ -197,7 +202,7 @@ def _joined(head: bytes, rest: Iterator[bytes]) -> Generator[bytes, None, None]:
 
 
 class _Stream(io.RawIOBase):
-    """Chunks as a file. The first is read at once, so that a missing file fails on opening."""
+    """A file object over chunks. The first is read at once, so a missing file fails on opening."""
 
     def __init__(self, chunks: Generator[bytes, None, None]) -> None:
         self._chunks = chunks

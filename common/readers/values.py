@@ -1,6 +1,7 @@
 """Numbers, dates and times as people and spreadsheets write them.
 
-Where a spelling has two meanings, the other cells of the same file settle it, or it is refused.
+Some values have two readings, such as `1,234` or `03/04/2019`. The other cells of the same file
+decide which is meant. If they do not, the value is rejected.
 """
 
 import datetime
@@ -13,7 +14,7 @@ from common.errors import BadInput
 from common.newyork import SECOND, YEARS
 from common.prices import DOLLAR, MAX_PRICE, format_price
 
-Evidence = Callable[[], Iterable[str]]  # cells of the file, asked for only when there is a doubt
+Evidence = Callable[[], Iterable[str]]  # gives other cells of the file, for an ambiguous value
 
 MISSING = frozenset({"", "-", ".", "#n/a", "n/a", "na", "nan", "none", "null", "\\n"})
 
@@ -159,7 +160,7 @@ def _date(year: int, month: int, day: int) -> datetime.date | None:
 
 def parse_time(text: str) -> int:
     """Nanoseconds since midnight, from `9:30:00.25`, `9:30 AM` or TAQ's `093000250000000`."""
-    # A tape has many rows in each second, so its two usual forms read the second only once.
+    # A tape has many rows in each second, so the two usual forms cache the whole seconds.
     if len(text) == 15 and text.isdecimal():
         start = _clock(text[:6])
         fraction = text[6:]

@@ -15,32 +15,32 @@ from gateway.pitch.pcap import is_capture
 from ops.admin.client import Admin, NotRunning
 from ops.commands.options import add_login, add_state, log_in
 from ops.replay import lobster, pitch
-from ops.replay.player import Player, Tally
+from ops.replay.player import Player, Summary
 
-_SLOWEST = 0.001
+_MIN_SPEED = 0.001
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="the recorded flow")
     add("--symbol", help="the symbol to trade (default: all of a capture's, or the file name's)")
-    add("--speed", type=float, metavar="N", help="N times the recorded pace (default: flat out)")
+    add("--speed", type=float, metavar="N", help="N times the recorded pace (default: full speed)")
     add_login(parser, "replay")
     add_state(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.speed and not arguments.speed >= _SLOWEST:
-        raise BadInput(f"--speed must be at least {_SLOWEST}, or 0 for flat out")
+    if arguments.speed and not arguments.speed >= _MIN_SPEED:
+        raise BadInput(f"--speed must be at least {_MIN_SPEED}, or 0 for flat out")
     # A pipe can be read only once, so it is taken for LOBSTER's.
     reader = pitch if arguments.file.is_file() and is_capture(arguments.file) else lobster
     events = reader.read_flow(arguments.file, arguments.symbol)
     with log_in(arguments.connect, arguments.user, arguments.server_key) as client:
-        tally = Player(client, partial(_prepare, client, arguments)).play(events, arguments.speed)
-    if not tally.sent:
+        summary = Player(client, partial(_prepare, client, arguments)).play(events, arguments.speed)
+    if not summary.sent:
         raise BadInput(f"{arguments.file} adds no orders")
-    _print(tally)
-    return int(bool(tally.rejections))
+    _print(summary)
+    return int(bool(summary.rejections))
 
 
 def _prepare(client: Client, arguments: argparse.Namespace, symbol: str) -> None:
@@ -67,10 +67,12 @@ def _local(endpoint: str) -> str:
     return re.sub(r"^(tcp://)?(localhost|127\.0\.0\.1|0\.0\.0\.0):", "", endpoint)
 
 
-def _print(tally: Tally) -> None:
-    print(f"sent {tally.sent:,} requests")
-    if tally.skipped:
-        print(f"skipped {tally.skipped:,} rows about orders that the file never adds")
-    for reason, count in tally.rejections.most_common():
+def _print(summary: Summary) -> None:
+    print(f"sent {summary.sent:,} requests")
+    if summary.skipped:
+        print(f"skipped {summary.skipped:,} rows about orders that the file never adds")
+    for reason, count in summary.rejections.most_common():
         print(f"rejected {count:,} orders: {reason}")
-    print(f"{tally.exact:,} of {tally.executions:,} executions filled the order that was recorded")
+    print(
+        f"{summary.exact:,} of {summary.executions:,} executions filled the order that was recorded"
+    )

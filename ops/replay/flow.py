@@ -18,7 +18,7 @@ class Add(NamedTuple):
 class Reduce(NamedTuple):
     time: int
     order: int
-    shares: int  # that are taken off
+    shares: int  # the number of shares removed
 
 
 class Cancel(NamedTuple):

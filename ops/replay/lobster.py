@@ -28,7 +28,7 @@ _LAYOUT = Layout(
         "direction": "direction side tradedirection",
     },
     required=["time", "type", "order id", "size", "price", "direction"],
-    unheaded=6,
+    headerless_columns=6,
 )
 
 
@@ -47,7 +47,7 @@ class Message(NamedTuple):
     type: Type
     order: int
     shares: int
-    price: int  # in a halt, a code instead
+    price: int  # in a halt message, a status code instead
     buying: bool  # the resting order's side
 
 

@@ -32,7 +32,7 @@ def _events(messages: Iterator[Message], only: str | None) -> Iterator[Event]:
         order = orders.get(message.order)
         shares, price = (order.shares, order.price) if order else (0, 0)
         message = books.apply(message)
-        if message.seconds:  # which a capture's first messages may not have been told
+        if message.seconds:  # unknown until the capture's first Time message
             time = message.seconds * SECOND + message.offset
         if message.kind == "add":
             yield _add(time, books.units[message.unit][message.order])

@@ -16,7 +16,7 @@ Fill = tuple[int, int]  # the resting order's id, and the shares
 
 
 @dataclass
-class Tally:
+class Summary:
     sent: int = 0
     skipped: int = 0  # events about orders that the recording never adds
     executions: int = 0
@@ -39,13 +39,13 @@ class Player:
         """`prepare` is called with each symbol before its first order."""
         self._client = client
         self._prepare = prepare
-        self._tally = Tally()
+        self._summary = Summary()
         self._symbols: set[str] = set()
         self._resting: dict[int, _Resting] = {}  # by the recording's id
-        self._expected: dict[int, Fill] = {}  # by the id of the order that takes
-        self._half_seen: dict[tuple[str, int], Fill | None] = {}  # by symbol and trade
+        self._expected: dict[int, Fill] = {}  # by the id of the incoming order
+        self._unpaired: dict[tuple[str, int], Fill | None] = {}  # by symbol and trade
 
-    def play(self, events: Iterable[Event], speed: float | None = None) -> Tally:
+    def play(self, events: Iterable[Event], speed: float | None = None) -> Summary:
         """Send at `speed` times the recorded pace, or flat out, and wait for the last answer."""
         for burst in bursts(events, speed):
             with self._client.batch():
@@ -54,7 +54,7 @@ class Player:
             self._read_reports()
         self._client.sync()
         self._read_reports()
-        return self._tally
+        return self._summary
 
     def _send(self, event: Event) -> None:
         if isinstance(event, Add):
@@ -62,9 +62,9 @@ class Player:
         elif resting := self._resting.get(event.order):
             self._change(resting, event)
         else:
-            self._tally.skipped += 1
+            self._summary.skipped += 1
             return
-        self._tally.sent += 1
+        self._summary.sent += 1
 
     def _add(self, add: Add) -> None:
         if add.symbol not in self._symbols:
@@ -80,7 +80,7 @@ class Player:
             side = "sell" if order.side == "buy" else "buy"
             taker = self._client.send(side, order.symbol, event.shares, resting.price, tif="ioc")
             self._expected[taker.id] = order.id, event.shares
-            self._tally.executions += 1
+            self._summary.executions += 1
             resting.executed += event.shares
         elif isinstance(event, Reduce):
             resting.total -= event.shares
@@ -96,7 +96,7 @@ class Player:
             if report.trade is not None:
                 self._compare(report, report.trade)
             elif report.kind == "rejected":
-                self._tally.rejections[str(report.reason)] += 1
+                self._summary.rejections[str(report.reason)] += 1
             if not report.open:
                 self._expected.pop(report.order, None)
 
@@ -105,10 +105,10 @@ class Player:
         is_maker = report.liquidity == "A"
         fill = (report.order, report.shares) if is_maker else self._expected.get(report.order)
         key = report.symbol, trade
-        if key not in self._half_seen:
-            self._half_seen[key] = fill
-        elif self._half_seen.pop(key) == fill:
-            self._tally.exact += 1
+        if key not in self._unpaired:
+            self._unpaired[key] = fill
+        elif self._unpaired.pop(key) == fill:
+            self._summary.exact += 1
 
 
 def bursts(events: Iterable[Event], speed: float | None) -> Iterator[list[Event]]:

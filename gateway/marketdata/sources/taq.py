@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 from common.errors import BadInput
 from common.listings import parse_symbol, spellings_of
 from common.newyork import midnight
-from common.readers.tables import Layout, Table
+from common.readers.tables import Layout, RowFilter, Table
 from common.readers.text import MEGABYTE, Progress, read_lines
 from common.readers.values import is_missing, parse_date, parse_time
 from gateway.marketdata.sources.timesort import merge_by_time, sort_by_time
@@ -59,7 +59,7 @@ _TRADES = Layout(
 )
 
 # A tape repeats its symbols, prices and sizes so often that each spelling is read only once.
-_remembered = lru_cache(maxsize=1 << 16)
+_cached = lru_cache(maxsize=1 << 16)
 
 
 class Quote(NamedTuple):
@@ -101,9 +101,9 @@ def read_quotes(
     tape = _Tape(path, _QUOTES, symbols, date, progress)
     if "mode" in tape.table.positions:
         raise BadInput(f"{path} is Monthly TAQ, with a MODE column; use the millisecond files")
-    symbol_of, start_of, venue_of = tape.symbol_of, tape.start_of, _remembered(_venue)
-    price_of = _remembered(partial(tape.table.numbers.price, what="price"))
-    size_of, is_firm = _remembered(tape.size), _remembered(_is_firm)
+    symbol_of, start_of, venue_of = tape.symbol_of, tape.start_of, _cached(_venue)
+    price_of = _cached(partial(tape.table.numbers.price, what="price"))
+    size_of, is_firm = _cached(tape.size), _cached(_is_firm)
     lots = round_lots or {}
 
     def quote(cells: tuple[str, ...]) -> Quote | None:
@@ -137,10 +137,10 @@ def read_trades(
     """As `read_quotes`. A trade's size is always in shares, whatever `round_lots` says."""
     tape = _Tape(path, _TRADES, symbols, date, progress)
     numbers = tape.table.numbers
-    symbol_of, start_of, venue_of = tape.symbol_of, tape.start_of, _remembered(_venue)
-    price_of = _remembered(partial(numbers.price, what="price"))
-    size_of, conditions_of = _remembered(tape.size), _remembered(_conditions)
-    is_corrected = _remembered(
+    symbol_of, start_of, venue_of = tape.symbol_of, tape.start_of, _cached(_venue)
+    price_of = _cached(partial(numbers.price, what="price"))
+    size_of, conditions_of = _cached(tape.size), _cached(_conditions)
+    is_corrected = _cached(
         lambda text: not is_missing(text) and numbers.whole(text, "correction") != 0
     )
 
@@ -211,8 +211,8 @@ class _Tape:
         progress: Progress | None,
     ) -> None:
         self.table = Table(path, read_lines(path, limit=MAX_FILE, progress=progress), layout)
-        self.symbol_of = _remembered(self._symbol)
-        self.start_of = _remembered(self._start)
+        self.symbol_of = _cached(self._symbol)
+        self.start_of = _cached(self._start)
         self._symbols = symbols
         self._given_date = date
         self._date = date or _date_in_name(path)
@@ -220,7 +220,7 @@ class _Tape:
             self._date = _date_at_end(path)
 
     def read(self, convert: Callable[[tuple[str, ...]], Row | None]) -> Iterator[Row]:
-        only = None if self._symbols is None else ("symbol", _chooser(self._symbols))
+        only = None if self._symbols is None else RowFilter("symbol", _symbol_filter(self._symbols))
         yield from self.table.read(convert, only)
         if self.table.end and self._date and not self._given_date:
             ending = self.table.end[1].strip()
@@ -245,7 +245,7 @@ class _Tape:
         return midnight(self._date)
 
     def _symbol(self, root: str, suffix: str) -> str | None:
-        """The symbol as the chosen ones spell it, or None if it is not among them."""
+        """The symbol as it is spelled in the selection, or None if it is not selected."""
         spellings = spellings_of(root, "" if is_missing(suffix) else suffix)
         if not root.strip():
             raise BadInput("the symbol is missing")
@@ -254,10 +254,10 @@ class _Tape:
         return next((symbol for symbol in spellings if symbol in self._symbols), None)
 
 
-def _chooser(symbols: Set[str]) -> Callable[[str], bool]:
+def _symbol_filter(symbols: Set[str]) -> Callable[[str], bool]:
     """Whether a symbol's cell may belong to one of `symbols`, whatever its suffix."""
     roots = {_AFTER_ROOT.sub("", symbol) for symbol in symbols} | {""}
-    return _remembered(lambda cell: _AFTER_ROOT.sub("", cell.strip().upper()) in roots)
+    return _cached(lambda cell: _AFTER_ROOT.sub("", cell.strip().upper()) in roots)
 
 
 def _venue(text: str) -> str:
@@ -287,7 +287,7 @@ def _date_in_name(path: Path) -> datetime.date | None:
 
 
 def _date_at_end(path: Path) -> datetime.date:
-    """This costs a reading of the whole file, which a pipe does not allow."""
+    """The date on the END line. Finding it takes an extra pass, which a pipe does not allow."""
     lines = read_lines(path, limit=MAX_FILE) if path.is_file() else ()
     for match in filter(None, map(_END_LINE.match, lines)):
         with suppress(BadInput):

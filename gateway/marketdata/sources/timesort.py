@@ -1,4 +1,4 @@
-"""A stable sort by time of more rows than memory holds: sorted runs on disk, merged."""
+"""An external merge sort by time, for more rows than fit in memory. It is stable."""
 
 import heapq
 import marshal
@@ -13,9 +13,9 @@ from common.errors import HalftickError
 
 Row = TypeVar("Row", bound=tuple[Any, ...])  # a named tuple whose first field is its time
 
-RUN_ROWS = 200_000  # that are sorted in memory at once
-FAN_IN = 32  # runs that are merged into a longer one, which bounds the open files
-_BATCH_ROWS = 1000  # of each run that are in memory during a merge
+RUN_ROWS = 200_000  # rows that are sorted in memory at once
+FAN_IN = 32  # this many runs are merged into a longer one, to limit the open files
+_BATCH_ROWS = 1000  # rows of each run that are in memory during a merge
 
 _time = itemgetter(0)
 
@@ -44,7 +44,7 @@ def _store(rows: Iterable[Row], kind: type[Row]) -> Iterator[Row]:
 
 
 def _through_file(rows: Iterator[Row], kind: type[Row]) -> Iterator[Any]:
-    """Yield None once the rows are written, and then the rows. The file has no name to leave."""
+    """Write the rows to an unnamed temporary file, yield None, and then yield them back."""
     try:
         with tempfile.TemporaryFile() as file:
             sizes = []
