@@ -15,26 +15,26 @@ MANY_SYMBOLS: Final = 8000
 Figures = dict[str, Any]
 
 
-def in_turn(rounds: int, *runs: Callable[[], float]) -> list[float]:
-    """Each one's median time, over rounds in which they take turns."""
+def median_times(rounds: int, *runs: Callable[[], float]) -> list[float]:
+    """Each run's median time. The runs alternate, so that noise affects them alike."""
     times = [[run() for run in runs] for _ in range(rounds)]
     return [median(column) for column in zip(*times, strict=True)]
 
 
-def rates(symbols: int, count: int, with_rival: bool) -> Figures:
-    """Inputs a second: ours on each mix, and liquibook's on the plain one."""
+def rates(symbols: int, count: int, with_liquibook: bool) -> Figures:
+    """Inputs per second: ours on each mix, and liquibook's on the plain one."""
     recorder = record_flow("plain", symbols, count)
     plain = recorder.finish()
     rules = record_flow("rules", symbols, count).finish()
     runs = {"plain": (plain.seconds, plain.inputs), "rules": (rules.seconds, rules.inputs)}
-    if with_rival:
+    if with_liquibook:
         from ops.bench.liquibook_baseline import LiquibookBaseline
 
-        rival = LiquibookBaseline(plain, recorder.reports)
-        if not rival.our_fills or rival.fills() != rival.our_fills:
+        liquibook = LiquibookBaseline(plain, recorder.reports)
+        if not liquibook.our_fills or liquibook.fills() != liquibook.our_fills:
             raise HalftickError("the engine and liquibook made different fills")
-        runs["liquibook"] = (rival.seconds, plain.inputs)
-    times = in_turn(5, *(run for run, _ in runs.values()))
+        runs["liquibook"] = (liquibook.seconds, plain.inputs)
+    times = median_times(5, *(run for run, _ in runs.values()))
     return {name: round(runs[name][1] / time) for name, time in zip(runs, times, strict=True)}
 
 
@@ -70,7 +70,7 @@ def scaling(count: int) -> list[Figures]:
 
 
 def _nanoseconds(*workloads: Workload) -> list[int]:
-    times = in_turn(3, *(workload.seconds for workload in workloads))
+    times = median_times(3, *(workload.seconds for workload in workloads))
     return [round(1e9 * time / w.inputs) for w, time in zip(workloads, times, strict=True)]
 
 

@@ -13,6 +13,7 @@ from ops.bench.workloads import timed
 from ops.lab import Exchange
 from ops.load.driver import Driver, LoadProfile
 from ops.load.flow import Stock
+from ops.load.plan import PricedSymbol
 from ops.load.targets import Target, own_exchange
 
 WHOLE_MARKET: Final = 12_600
@@ -22,9 +23,9 @@ _ORDERS_PER_SYMBOL: Final = 40  # for the memory figure
 
 
 def throughput(relay: Relay, seconds: float, settings: dict[str, Any]) -> Figures:
-    """Each is the median of its rounds. Every symbol is as popular as any other.
+    """Flat-out rates, each the median of several rounds, with all symbols equally popular.
 
-    Batches come last, as the disk is still busy with their journal for some time after.
+    The batched rate is measured last, because its journal keeps the disk busy for some time.
     """
     with own_exchange(MANY_SYMBOLS, "plain", **settings) as target:
         with Driver(target, LoadProfile(skew=0, batch=1)) as driver:
@@ -42,8 +43,8 @@ def throughput(relay: Relay, seconds: float, settings: dict[str, Any]) -> Figure
         "single_per_second": _rate(single),
         "relay_per_second": round(median(theirs for _, theirs in pairs)),
         "quotes_per_second": quotes,
-        "batched_cpu_ns": _cpu_for_each(batched),
-        "single_cpu_ns": _cpu_for_each(single),
+        "batched_cpu_ns": _cpu_per_request(batched),
+        "single_cpu_ns": _cpu_per_request(single),
         "journal_bytes_a_request": round(written / requests),
     }
 
@@ -64,16 +65,16 @@ def round_trips(relay: Relay, count: int, settings: dict[str, Any]) -> Figures:
     return {"round_trip_us": round(median(ours) * 1e6), "relay_us": round(median(theirs) * 1e6)}
 
 
-def footprint(effort: float) -> Figures:
+def footprint(scale: float) -> Figures:
     """The time to `ready`, and then what a full book costs a shard."""
     names = [f"S{number}" for number in range(1, WHOLE_MARKET + 1)]
     began = perf_counter()
     with Exchange(names) as exchange:
         ready = perf_counter() - began
-        stocks = [(number, name, 100_0000) for number, name in enumerate(names, 1)]
+        stocks = [PricedSymbol(number, name, 100_0000) for number, name in enumerate(names, 1)]
         target = Target([exchange.endpoint], stocks, None, exchange.admin)
         empty = _shards(target)
-        with Driver(target, LoadProfile(skew=0, resting=round(_ORDERS_PER_SYMBOL * effort))):
+        with Driver(target, LoadProfile(skew=0, resting=round(_ORDERS_PER_SYMBOL * scale))):
             full = _shards(target)
             exchange.admin("snapshot")
             stall = max(shard["snapshot_stall_us"] for shard in _each_shard(target))
@@ -97,13 +98,13 @@ def _rate(summary: Figures) -> int:
     return int(summary["per_second"])
 
 
-def _cpu_for_each(summary: Figures) -> Figures:
+def _cpu_per_request(summary: Figures) -> Figures:
     used = summary["cpu_seconds"]
     return {role: round(1e9 * seconds / summary["answered"]) for role, seconds in used.items()}
 
 
 def _quote_rate(target: Target, seconds: float) -> int:
-    """From the feed socket to the shards, over full books. Each quote has a new price."""
+    """Quotes per second from the quote socket to the shards. Each one has a new price."""
     stocks = [Stock(*stock) for stock in random.Random(1).sample(target.stocks, MANY_SYMBOLS)]
     records = b"".join(
         Publisher.pack((s.symbol, "LOAD", s.bid - by * s.tick, 100, s.ask, 100) for s in stocks)
@@ -111,7 +112,7 @@ def _quote_rate(target: Target, seconds: float) -> int:
     )
     before = _shards(target)["market_records"]
     began = perf_counter()
-    with Publisher(target.feed or "") as publisher:
+    with Publisher(target.quote_socket or "") as publisher:
         while perf_counter() < began + seconds:
             publisher.send(records)
         return round((_shards(target)["market_records"] - before) / (perf_counter() - began))

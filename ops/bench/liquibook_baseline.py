@@ -8,9 +8,15 @@ import liquibook
 
 from common.formats import inputs, wire
 from common.formats.reports import records
+from common.formats.trades import trades
 from ops.bench.workloads import Workload, timed
 
-Fill = tuple[int, int, int, int]  # the incoming order, the resting one, shares and price
+
+class Fill(NamedTuple):
+    incoming: int
+    resting: int
+    shares: int
+    price: int
 
 
 class Action(NamedTuple):
@@ -28,7 +34,7 @@ class Action(NamedTuple):
 class _Listener(liquibook.OrderListener):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
-        self.fills: list[Fill] = []
+        self.fills: list[tuple[int, int, int, int]] = []  # a Fill is slower to build
 
     def on_fill(self, incoming: Any, resting: Any, shares: int, price: int) -> None:
         self.fills.append((incoming.order_id_, resting.order_id_, shares, price))
@@ -42,14 +48,14 @@ class _Listener(liquibook.OrderListener):  # type: ignore[misc]
 class LiquibookBaseline:
     def __init__(self, workload: Workload, reports: Iterable[bytes]) -> None:
         """Decodes everything beforehand. `reports` are ours, for what a replace leaves open."""
-        answers = [report for data in reports for report in records(data)]
-        self._replaced = {r.request: r for r in answers if r.kind == wire.REPLACED}
+        joined = b"".join(reports)
+        self._replaced = {r.request: r for r in records(joined) if r.kind == wire.REPLACED}
         self._setup = self._decode(workload.setup)
         self._timed = self._decode(workload.batches)
-        ours = [r for r in answers if r.kind == wire.FILL]
         self.our_fills = [
-            (taker.order, maker.order, taker.shares, taker.price)
-            for taker, maker in zip(ours[::2], ours[1::2], strict=True)
+            Fill(trade.taker.order, trade.maker.order, trade.shares, trade.price)
+            for trade in trades(joined)
+            if trade.taker and trade.maker
         ]
 
     def seconds(self) -> float:
@@ -57,9 +63,9 @@ class LiquibookBaseline:
 
     def fills(self) -> list[Fill]:
         ids: dict[int, int] = {}
-        return [(ids[a], ids[b], shares, price) for a, b, shares, price in self._run(ids)[1]]
+        return [Fill(ids[a], ids[b], shares, price) for a, b, shares, price in self._run(ids)[1]]
 
-    def _run(self, ids: dict[int, int] | None) -> tuple[float, list[Fill]]:
+    def _run(self, ids: dict[int, int] | None) -> tuple[float, list[tuple[int, int, int, int]]]:
         listener = _Listener()
         symbols = {action.symbol for action in self._setup + self._timed}
         books = {symbol: liquibook.liquibook_book_OrderBook() for symbol in symbols}

@@ -56,13 +56,13 @@ def _apply_all(engine: Engine, batches: list[bytes]) -> None:
 
 
 def _empty(engine: Engine) -> None:
-    """The collector cannot see orders, so only ending them frees them."""
+    """Cancel every order. The garbage collector does not track them, so it cannot free them."""
     apply(engine, inputs.command("cancel", user="", symbol=0))
     gc.collect()
 
 
 class Recorder:
-    """Builds a workload by playing it, so that a flow can hear its reports as it goes."""
+    """Builds a workload by playing it, so that a flow can read its reports as it goes."""
 
     def __init__(self, symbols: int, mix: str = "plain") -> None:
         self.stocks = [Stock(number, "", PRICE, mix) for number in range(1, symbols + 1)]
@@ -122,16 +122,16 @@ class Recorder:
 
 
 def record_flow(mix: str, symbols: int, count: int, resting: int = 0) -> Recorder:
-    """About `count` inputs, on 20 resting orders a symbol and at least 2,000, unless told."""
+    """About `count` inputs, by default over 20 resting orders per symbol and at least 2,000."""
     resting = resting or max(2000, 20 * symbols)
     recorder = Recorder(symbols, mix)
     flow = Flow(recorder.stocks, 1, mix, resting)
-    flow.hear(recorder.request(flow.fill_book(resting)))
+    flow.on_reports(recorder.request(flow.fill_book(resting)))
     recorder.start_timing()
     size = BATCH * 7 // 10 if mix == "rules" else BATCH  # quotes make up the rest
     for _ in range(count // BATCH):
-        flow.hear(recorder.request(flow.requests(size)))
+        flow.on_reports(recorder.request(flow.requests(size)))
         if flow.quoted:
-            flow.hear(recorder.quote(flow.quoted))
+            flow.on_reports(recorder.quote(flow.quoted))
             flow.quoted.clear()
     return recorder

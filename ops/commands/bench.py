@@ -37,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     figures = _measure(0.05 if arguments.quick else 1, arguments.scaling, arguments.pitch)
     ratios = _ratios(figures)
-    rows = [_verdict(name, ratio) for name, ratio in ratios.items()]
+    rows = [_ratio_row(name, ratio) for name, ratio in ratios.items()]
     if arguments.json:
         print(json.dumps({"ratios": ratios, **figures}, indent=2))
     else:
@@ -45,27 +45,27 @@ def run(arguments: argparse.Namespace) -> int:
     return int(arguments.check and not all(row["met"] for row in rows))
 
 
-def _measure(effort: float, scaling: bool, pitch: bool) -> dict[str, Any]:
-    with_rival = find_spec("liquibook") is not None
-    if not with_rival:
-        _note("liquibook is not installed, so two ratios are left out; install halftick[bench]")
+def _measure(scale: float, scaling: bool, pitch: bool) -> dict[str, Any]:
+    with_liquibook = find_spec("liquibook") is not None
+    if not with_liquibook:
+        _log("liquibook is not installed, so two ratios are left out; install halftick[bench]")
     cores = len(system.usable_cores())
     figures: dict[str, Any] = {
         "machine": f"{platform.system()} {platform.machine()}, {cores} cores",
         "python": platform.python_version(),
         "compiled": is_compiled(),
     }
-    _note("measuring the whole exchange")
+    _log("measuring the whole exchange")
     settings = {"pitch": {"port": 0}} if pitch else {}
     with running_relay() as relay:
-        figures |= daemon.round_trips(relay, round(10_000 * effort), settings)
-        figures |= daemon.throughput(relay, 1.5 * effort, settings)
-    figures |= daemon.footprint(effort)
-    _note("measuring the engine")
-    count = round(400_000 * effort)
-    figures["engine_one_symbol"] = core.rates(1, count, with_rival)
+        figures |= daemon.round_trips(relay, round(10_000 * scale), settings)
+        figures |= daemon.throughput(relay, 1.5 * scale, settings)
+    figures |= daemon.footprint(scale)
+    _log("measuring the engine")
+    count = round(400_000 * scale)
+    figures["engine_one_symbol"] = core.rates(1, count, with_liquibook)
     figures["engine_many_symbols"] = core.rates(
-        round(core.MANY_SYMBOLS * effort), count, with_rival
+        round(core.MANY_SYMBOLS * scale), count, with_liquibook
     )
     figures["quote_ns"] = core.quote_costs(count)
     if scaling:
@@ -76,11 +76,11 @@ def _measure(effort: float, scaling: bool, pitch: bool) -> dict[str, Any]:
 def _ratios(figures: dict[str, Any]) -> dict[str, float | None]:
     """`core_vs_liquibook` is the worse of one symbol and many. Other rates are for many."""
     engines = figures["engine_one_symbol"], figures["engine_many_symbols"]
-    batched, rival = figures["batched_per_second"], engines[1].get("liquibook")
+    batched, liquibook = figures["batched_per_second"], engines[1].get("liquibook")
     ratios = {
-        "core_vs_liquibook": rival and min(e["plain"] / e["liquibook"] for e in engines),
+        "core_vs_liquibook": liquibook and min(e["plain"] / e["liquibook"] for e in engines),
         "rules_vs_plain": engines[1]["rules"] / engines[1]["plain"],
-        "exchange_vs_liquibook": rival and batched / rival,
+        "exchange_vs_liquibook": liquibook and batched / liquibook,
         "single_vs_relay": figures["single_per_second"] / figures["relay_per_second"],
         "round_trip_vs_relay": figures["round_trip_us"] / figures["relay_us"],
         "deep_vs_shallow": figures["quote_ns"]["deep"] / figures["quote_ns"]["shallow"],
@@ -89,11 +89,11 @@ def _ratios(figures: dict[str, Any]) -> dict[str, float | None]:
     return {name: ratio and round(ratio, 2) for name, ratio in ratios.items()}
 
 
-def _verdict(name: str, ratio: float | None) -> dict[str, Any]:
+def _ratio_row(name: str, ratio: float | None) -> dict[str, Any]:
     target, bound = TARGETS[name]
     met = ratio and (ratio >= target if bound == "or more" else ratio <= target)
     return {"ratio": name, "measured": ratio, "target": f"{target:g} {bound}", "met": met}
 
 
-def _note(text: str) -> None:
+def _log(text: str) -> None:
     print(text, file=sys.stderr, flush=True)

@@ -16,21 +16,21 @@ from ops.commands.options import between, log_in, secret
 from ops.load import report
 from ops.load.driver import Driver, LoadProfile
 from ops.load.flow import MIXES
-from ops.load.results import Results, turned_down
+from ops.load.results import Results, count_refusals
 from ops.load.targets import Symbols, Target, own_exchange, running_exchange
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the load").add_argument
     add("--symbols", type=_symbols, default=1000, metavar="N|FILE", help="default: 1000")
-    add("--rate", type=between(0.0, 1e8), default=0, metavar="N", help="a second (0: flat out)")
+    add("--rate", type=between(0.0, 1e8), default=0, metavar="N", help="per second (0: flat out)")
     add("--ramp", type=between(1.0, 1e8), metavar="US", help="find the best rate with this p99")
     add("--seconds", type=between(0.1, 1e6), metavar="N", help="default: 10, or 2 a ramp step")
     add("--mix", choices=MIXES, help="plain, or with quotes and special orders (default: plain)")
     add("--skew", type=between(0.0, 4.0), help="symbol k's share is 1/k^SKEW (default: 1)")
-    add("--resting", type=between(1, 10**6), metavar="N", help="orders a symbol (default: 20)")
+    add("--resting", type=between(1, 10**6), metavar="N", help="orders per symbol (default: 20)")
     batch = between(1, wire.MAX_REQUESTS_PER_FRAME)
-    add("--batch", type=batch, metavar="N", help="the most requests a frame (default: 4096)")
+    add("--batch", type=batch, metavar="N", help="maximum requests per frame (default: 4096)")
     add("--users", type=between(1, 200), metavar="N", help="default: one for each process")
     add("--processes", type=between(1, 200), metavar="N", help="that generate it (default: 1)")
     add("--seed", type=between(0, 10**12), metavar="N", help="default: 1")
@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("a running exchange").add_argument
     add("--connect", action="append", metavar="ENDPOINT", help="a gateway; may be repeated")
     add("--state", type=Path, metavar="DIR", help="its directory, to learn prices and CPU time")
-    add("--feed", metavar="ENDPOINT", help="its feed socket, for the rules mix's away quotes")
+    add("--feed", metavar="ENDPOINT", help="its quote socket, for the rules mix's away quotes")
     add("--user", help="several are USER-1, USER-2... (default: load); secret: $HALFTICK_SECRET")
     add("--server-key", metavar="KEY", help="its public CURVE key")
 
@@ -56,18 +56,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     given = {field.name: getattr(arguments, field.name, None) for field in fields(LoadProfile)}
     given["secret"] = secret()
-    shape = LoadProfile(**{name: value for name, value in given.items() if value is not None})
+    profile = LoadProfile(**{name: value for name, value in given.items() if value is not None})
     if arguments.ramp and arguments.rate:
         raise BadInput("--ramp chooses the rates, so leave --rate out")
     if arguments.report:
         _check_writable(arguments.report)
-    with _target(arguments, shape) as target, Driver(target, shape, _show_progress) as driver:
+    with _target(arguments, profile) as target, Driver(target, profile, _show_progress) as driver:
         if arguments.ramp:
             results, summary = driver.ramp(arguments.ramp, arguments.seconds or 2)
         else:
             results, summary = driver.run(arguments.rate, arguments.seconds or 10)
         _clear_progress()
-        summary |= {"symbols": len(target.stocks), "mix": shape.mix, "batch": shape.batch}
+        summary |= {"symbols": len(target.stocks), "mix": profile.mix, "batch": profile.batch}
         summary |= {"compiled": is_compiled(), "missed": _missed(arguments, summary)}
     print(json.dumps(summary, indent=2) if arguments.json else _describe(summary))
     if arguments.report:
@@ -76,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_writable(path: Path) -> None:
-    """Before the work, so that a bad path costs nothing. An earlier report is left as it is."""
+    """Fail before the test if `path` cannot be written. An existing file is left unchanged."""
     is_new = not path.exists()
     try:
         path.open("a").close()
@@ -90,17 +90,17 @@ def _symbols(text: str) -> Symbols:
     return between(1, MAX_SYMBOLS)(text) if text.lstrip("-").isdecimal() else Path(text)
 
 
-def _target(arguments: argparse.Namespace, shape: LoadProfile) -> AbstractContextManager[Target]:
+def _target(arguments: argparse.Namespace, profile: LoadProfile) -> AbstractContextManager[Target]:
     if not arguments.connect:
         if arguments.state or arguments.feed or arguments.server_key:
             raise BadInput("--state, --feed and --server-key go with --connect")
         counts = {"shards": arguments.shards, "gateways": arguments.gateways}
-        return own_exchange(arguments.symbols, shape.mix, **counts)
+        return own_exchange(arguments.symbols, profile.mix, **counts)
     if arguments.shards or arguments.gateways:
         raise BadInput("--shards and --gateways are for an exchange of its own, not --connect")
-    for name in shape.names():
+    for name in profile.names():
         try:
-            with log_in(arguments.connect[0], name, shape.server_key) as client:
+            with log_in(arguments.connect[0], name, profile.server_key) as client:
                 listed = client.symbols
         except BadInput as error:
             raise BadInput(f"{name} could not log in: {error}") from None
@@ -110,7 +110,7 @@ def _target(arguments: argparse.Namespace, shape: LoadProfile) -> AbstractContex
 
 
 def _missed(arguments: argparse.Namespace, summary: dict[str, Any]) -> list[str]:
-    share_taken = 1 - turned_down(summary) / (summary["answered"] or 1)
+    share_taken = 1 - count_refusals(summary) / (summary["answered"] or 1)
     rate, p99 = round(summary["per_second"] * share_taken), summary["latency_us"]["p99"]
     missed = []
     if arguments.min_rate is not None and rate < arguments.min_rate:

@@ -25,7 +25,7 @@ class LoadProfile:
 
     mix: str = "plain"
     skew: float = 1.0
-    resting: int = 20  # orders for each symbol, and at least 100 times this in all
+    resting: int = 20  # orders per symbol, as if there were at least 100 symbols
     batch: int = wire.MAX_REQUESTS_PER_FRAME
     users: int = 1
     processes: int = 1
@@ -43,11 +43,11 @@ class Driver:
     def __init__(
         self,
         target: Target,
-        shape: LoadProfile,
+        profile: LoadProfile,
         progress: Callable[[Results], None] = lambda _: None,
     ) -> None:
         self._target = target
-        self._shape = shape
+        self._profile = profile
         self._progress = progress
         self._workers: list[Worker] = []
 
@@ -69,8 +69,8 @@ class Driver:
         results = Results(share * len(self._workers) / seconds, seconds)
         cpu_before = self._target.cpu_seconds()
         phase = Phase(share / seconds, seconds, monotonic_ns() + 20_000_000)
-        for ticks in zip_longest(*[worker.begin(phase) for worker in self._workers]):
-            results.add([tick for tick in ticks if tick])
+        for samples in zip_longest(*[worker.begin(phase) for worker in self._workers]):
+            results.add([sample for sample in samples if sample])
             self._progress(results)
         summary = results.summary()
         for role, seconds_used in (self._target.cpu_seconds() - cpu_before).items():
@@ -78,7 +78,7 @@ class Driver:
         return results, summary
 
     def ramp(self, bound_us: float, seconds: float) -> tuple[Results, dict[str, Any]]:
-        """Double the rate until the p99 passes the bound, then close in on the best that holds."""
+        """Double the rate until the p99 passes the bound, then bisect for the best that holds."""
         steps: list[dict[str, Any]] = []
         best = None
         held, failed, rate, refinements = 0, 0, _FIRST_RAMP_RATE, 0
@@ -98,26 +98,28 @@ class Driver:
         return results, {**summary, "highest_rate": held, "ramp": steps}
 
     def _jobs(self) -> list[Job]:
-        shape, target = self._shape, self._target
+        profile, target = self._profile, self._target
         users = [
             User(
-                endpoint, {"user": name, "secret": shape.secret, "cancel_on_disconnect": True}, seed
+                endpoint,
+                {"user": name, "secret": profile.secret, "cancel_on_disconnect": True},
+                seed,
             )
             for name, endpoint, seed in zip(
-                shape.names(), cycle(target.endpoints), count(shape.seed * 1000)
+                profile.names(), cycle(target.endpoints), count(profile.seed * 1000)
             )
         ]
-        stocks = random.Random(shape.seed).sample(target.stocks, len(target.stocks))
+        stocks = random.Random(profile.seed).sample(target.stocks, len(target.stocks))
         return [
             Job(
-                users=users[first :: shape.processes],
+                users=users[first :: profile.processes],
                 stocks=stocks,
-                mix=shape.mix,
-                skew=shape.skew,
-                resting=max(1, shape.resting * max(len(stocks), 100) // len(users)),
-                batch=shape.batch,
-                feed=target.feed,
-                server_key=shape.server_key,
+                mix=profile.mix,
+                skew=profile.skew,
+                resting=max(1, profile.resting * max(len(stocks), 100) // len(users)),
+                batch=profile.batch,
+                quote_socket=target.quote_socket,
+                server_key=profile.server_key,
             )
-            for first in range(shape.processes)
+            for first in range(profile.processes)
         ]

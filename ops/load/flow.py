@@ -25,7 +25,7 @@ _POPULARITY_SLOTS: Final = 1 << 16
 _SYMBOL_BITS: Final = 20
 _SYMBOL_MASK: Final = (1 << _SYMBOL_BITS) - 1
 
-# A request's first eight bytes.
+# The first eight bytes of a request, as one integer: its kind, side and instructions.
 _IOC: Final = wire.LIMIT | wire.IOC << 16
 _MULTIPLE: Final = wire.LIMIT | wire.MULTIPLE << 24
 _HIDDEN: Final = wire.LIMIT | wire.HIDDEN << 56
@@ -35,7 +35,7 @@ _POST: Final = wire.LIMIT | wire.POST << 56
 @final
 @mypyc_attr(acyclic=True)
 class Stock:
-    """A symbol, and where its market is thought to be. Plain flow stays inside the away quote."""
+    """A symbol and the flow's estimate of its market. Plain orders stay inside the away quote."""
 
     def __init__(self, number: i64, symbol: str, price: i64, mix: str = "plain") -> None:
         self._half_spread: i64 = 1 if mix == "rules" else DEPTH + 2  # in ticks
@@ -48,7 +48,7 @@ class Stock:
         self.centre(price)
 
     def centre(self, price: i64) -> None:
-        """The middle keeps clear of $1.00 and of zero, so that one tick suits all its prices."""
+        """Move the market to `price`, far enough from $1.00 and zero to have one tick size."""
         room: i64 = DEPTH + 3
         self.tick = CENT if price >= DOLLAR else 1
         if price >= DOLLAR:
@@ -59,28 +59,32 @@ class Stock:
         self.ask = self.middle + self._half_spread * self.tick
 
 
+Quote = tuple[Stock, int, int]  # with its bid and offer; a plain tuple is quickest to build
+
+
 @final
-class Resting:
+class RestingOrders:
     """The orders that a flow believes to be open, packed into integers to spare the cache."""
 
     def __init__(self, expected: i64) -> None:
         self.count: i64 = 0
-        self._orders = vec[i64]()  # for each, its id, and then its price and symbol
-        # Where in them each recent id is. One that is overwritten only costs a refused cancel.
-        self._places = vec[i32]([0] * (8 * expected + 1024))
+        self._orders = vec[i64]()  # two integers per order: its id, then price and symbol
+        # Each order's index, in a hash table with no collision handling. An order that loses its
+        # entry cannot be discarded, which at worst leads to one refused cancel.
+        self._indexes = vec[i32]([0] * (8 * expected + 1024))
 
-    def id(self, place: i64) -> i64:
-        return self._orders[2 * place]
+    def id(self, index: i64) -> i64:
+        return self._orders[2 * index]
 
-    def symbol(self, place: i64) -> i64:
-        return self._orders[2 * place + 1] & _SYMBOL_MASK
+    def symbol(self, index: i64) -> i64:
+        return self._orders[2 * index + 1] & _SYMBOL_MASK
 
-    def price(self, place: i64) -> i64:
-        """Negative for a sell."""
-        return self._orders[2 * place + 1] >> _SYMBOL_BITS
+    def price(self, index: i64) -> i64:
+        """The limit price, negated for a sell."""
+        return self._orders[2 * index + 1] >> _SYMBOL_BITS
 
-    def reprice(self, place: i64, price: i64) -> None:
-        self._orders[2 * place + 1] = price << _SYMBOL_BITS | self.symbol(place)
+    def reprice(self, index: i64, price: i64) -> None:
+        self._orders[2 * index + 1] = price << _SYMBOL_BITS | self.symbol(index)
 
     def add(self, id: i64, symbol: i64, price: i64) -> None:
         if 2 * self.count == len(self._orders):
@@ -88,23 +92,23 @@ class Resting:
         self._put(self.count, id, price << _SYMBOL_BITS | symbol)
         self.count += 1
 
-    def remove(self, place: i64) -> None:
+    def remove(self, index: i64) -> None:
         self.count -= 1
-        self._put(place, self.id(self.count), self._orders[2 * self.count + 1])
+        self._put(index, self.id(self.count), self._orders[2 * self.count + 1])
 
     def discard(self, id: i64) -> None:
-        place = i64(self._places[id % len(self._places)])
-        if place < self.count and self.id(place) == id:
-            self.remove(place)
+        index = i64(self._indexes[id % len(self._indexes)])
+        if index < self.count and self.id(index) == id:
+            self.remove(index)
 
-    def _put(self, place: i64, id: i64, details: i64) -> None:
-        self._orders[2 * place] = id
-        self._orders[2 * place + 1] = details
-        self._places[id % len(self._places)] = i32(place)
+    def _put(self, index: i64, id: i64, details: i64) -> None:
+        self._orders[2 * index] = id
+        self._orders[2 * index + 1] = details
+        self._indexes[id % len(self._indexes)] = i32(index)
 
 
 def popularity(stocks: list[Stock], skew: float) -> list[Stock]:
-    """A list to draw from evenly, in which the k-th stock's share is about 1 / k ** skew."""
+    """Repeat the stocks, so that a uniform draw picks the k-th with weight 1 / k ** skew."""
     if skew == 0:
         return stocks
     weights = [rank**-skew for rank in range(1, len(stocks) + 1)]
@@ -117,29 +121,29 @@ def popularity(stocks: list[Stock], skew: float) -> list[Stock]:
 
 @final
 class Flow:
-    """One user's requests. It hears their reports, so as to cancel only orders that are open."""
+    """Generates one user's requests. It reads the user's reports to cancel only open orders."""
 
     def __init__(
         self, stocks: Sequence[Stock], seed: i64, mix: str, resting: i64, first_id: i64 = 1
     ) -> None:
-        """`stocks` is drawn from evenly. The flow keeps about `resting` orders on the book."""
+        """`stocks` is sampled uniformly. The flow keeps about `resting` orders on the book."""
         self.follows_market = False  # re-centre on the away quote whenever an order slides
-        self.quoted: list[tuple[Stock, int, int]] = []  # away quotes, for the caller to take
+        self.quoted: list[Quote] = []  # new away quotes, which the caller publishes and clears
         self._stocks = list(stocks)
         self._by_number = {stock.number: stock for stock in stocks}
         self._random = Random(seed)
         self._rules = mix == "rules"
         self._target = resting
         self._last_id = first_id - 1
-        self._resting = Resting(resting)
-        self._owed_quotes: i64 = 0  # in sevenths
+        self._resting = RestingOrders(resting)
+        self._quotes_due: i64 = 0  # in sevenths of a quote
         self._out = BytesWriter()
 
     def fill_book(self, count: i64) -> bytes:
-        """Passive adds only."""
+        """Return `count` passive orders, to build the book before a test."""
         for _ in range(count):
             self._add()
-        return self._take()
+        return self._take_output()
 
     def requests(self, count: i64) -> bytes:
         for _ in range(count):
@@ -156,13 +160,13 @@ class Flow:
             else:
                 self._add()
         if self._rules:
-            self._owed_quotes += 3 * count
-            while self._owed_quotes >= 7:
-                self._owed_quotes -= 7
+            self._quotes_due += 3 * count
+            while self._quotes_due >= 7:
+                self._quotes_due -= 7
                 self._quote()
-        return self._take()
+        return self._take_output()
 
-    def hear(self, reports: bytes) -> None:
+    def on_reports(self, reports: bytes) -> None:
         at: i64 = 0
         while at < len(reports):
             kind, reason = reports[at], reports[at + 1]
@@ -174,7 +178,7 @@ class Flow:
                 stock.centre(read_i64_le(reports, at + wire.REPORT_RANKED))
             at += wire.REPORT_SIZE
 
-    def _take(self) -> bytes:
+    def _take_output(self) -> bytes:
         data = self._out.getvalue()
         self._out.truncate(0)
         return data
@@ -220,24 +224,24 @@ class Flow:
 
     def _cancel(self) -> None:
         resting = self._resting
-        place = self._random.randrange(resting.count)
-        self._write(wire.CANCEL, resting.id(place), resting.symbol(place), 0, 0)
-        resting.remove(place)
+        index = self._random.randrange(resting.count)
+        self._write(wire.CANCEL, resting.id(index), resting.symbol(index), 0, 0)
+        resting.remove(index)
 
     def _replace(self) -> None:
-        """Always to another price, and to a total above any that an order starts with."""
+        """Change the price and raise the size, so that the order always loses its priority."""
         resting = self._resting
-        place = self._random.randrange(resting.count)
-        stock = self._by_number[resting.symbol(place)]
-        sign: i64 = 1 if resting.price(place) > 0 else -1
+        index = self._random.randrange(resting.count)
+        stock = self._by_number[resting.symbol(index)]
+        sign: i64 = 1 if resting.price(index) > 0 else -1
         price = self._passive_price(stock, sign)
-        while sign * price == resting.price(place):
+        while sign * price == resting.price(index):
             price = self._passive_price(stock, sign)
-        resting.reprice(place, sign * price)
-        self._write(wire.REPLACE, resting.id(place), stock.number, 600, price)
+        resting.reprice(index, sign * price)
+        self._write(wire.REPLACE, resting.id(index), stock.number, 600, price)
 
     def _quote(self) -> None:
-        """As on a real tape, one side changes its price. The two stay near the middle."""
+        """Change one side of an away quote, as on a real tape, and stay near the middle."""
         stock = self._any_stock()
         bid, ask = stock.bid, stock.ask
         while bid >= ask or (bid == stock.bid and ask == stock.ask):

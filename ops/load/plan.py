@@ -1,9 +1,15 @@
-"""What passes between the load test's driver and its workers."""
+"""The messages between the load test's driver and its workers."""
 
 from dataclasses import dataclass
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
-TICK_SECONDS: Final = 0.25
+SAMPLE_SECONDS: Final = 0.25
+
+
+class PricedSymbol(NamedTuple):
+    number: int
+    symbol: str
+    price: int  # around which the orders are placed
 
 
 @dataclass(frozen=True)
@@ -18,25 +24,25 @@ class Job:
     """One worker's share of a test."""
 
     users: list[User]
-    stocks: list[tuple[int, str, int]]  # number, symbol and price, the most popular first
+    stocks: list[PricedSymbol]  # the most popular first
     mix: str
     skew: float
     resting: int  # orders that each user keeps on the book
-    batch: int  # the most requests in a frame
-    feed: str | None  # where to publish the mix's away quotes
+    batch: int  # the maximum number of requests per frame
+    quote_socket: str | None  # where to publish the mix's away quotes
     server_key: str | None
 
 
 @dataclass(frozen=True)
 class Phase:
-    rate: float  # requests a second from this worker, or 0 for flat out
+    rate: float  # requests per second from this worker, or 0 for flat out
     seconds: float
     start: int  # on the monotonic clock, in nanoseconds
 
 
 @dataclass(frozen=True)
-class Tick:
-    """What a worker did since its last tick. The counts are those of `Tally`."""
+class Sample:
+    """What a worker did since its last sample. The counts are those of `Counters`."""
 
     elapsed: float  # since the phase began
     is_last: bool

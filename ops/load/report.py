@@ -8,7 +8,7 @@ from math import ceil, floor, log10
 from string import Template
 from typing import Any, Final
 
-from ops.load.results import Results, turned_down
+from ops.load.results import Results, count_refusals
 from ops.tables import cell
 
 _WIDTH, _HEIGHT = 920, 250
@@ -26,7 +26,7 @@ class Axis:
     ticks: list[float]
     label: Callable[[float], str]
 
-    def place(self, value: float, start: float, end: float) -> float:
+    def position(self, value: float, start: float, end: float) -> float:
         share = (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
         return round(start + share * (end - start), 1)
 
@@ -55,12 +55,12 @@ def render(results: Results, summary: dict[str, Any]) -> str:
         ),
         worst=_chart(list(zip(times, worst, strict=True)), clock, _logarithmic(worst)),
         shards=_bars(summary["by_shard"]),
-        facts="".join(_fact(name, value) for name, value in summary.items()),
+        facts="".join(_figure_row(name, value) for name, value in summary.items()),
     )
 
 
 def warnings(summary: dict[str, Any]) -> list[str]:
-    """What a reader must know before trusting the figures."""
+    """Sentences about anything that makes the figures misleading."""
     notes = {
         "generator_behind": (
             f"The generator itself fell behind: it sent {summary['sent_late']:,} requests over "
@@ -70,7 +70,7 @@ def warnings(summary: dict[str, Any]) -> list[str]:
         "lost": f"{summary['lost']:,} requests were never answered.",
     }
     found = [note for name, note in notes.items() if summary[name]]
-    refused = turned_down(summary)
+    refused = count_refusals(summary)
     if refused > _FEW_REFUSALS * summary["answered"]:
         found.append(
             f"The exchange turned down {refused:,} requests, "
@@ -106,30 +106,34 @@ def _logarithmic(logarithms: Sequence[float]) -> Axis:
 
 
 def _curve(results: Results) -> str:
-    """Each nine of the percentile gets the same width, which spreads the tail out."""
+    """Latency by percentile. 90%, 99%, 99.9% and so on are evenly spaced, to show the tail."""
     nines = min(6, max(2, floor(log10(max(1, results.counts["answered"])))))
     steps = [step / _CURVE_POINTS for step in range(nines * _CURVE_POINTS + 1)]
     percents = [100 - 100 / 10**step for step in steps]
     found = results.histogram.get_percentile_to_value_dict(percents)
     values = [log10(max(1, found.get(percent, 1))) for percent in percents]
-    across = Axis(list(range(nines + 1)), lambda nine: f"{100 - 100 / 10**nine:g}%")
-    return _chart(list(zip(steps, values, strict=True)), across, _logarithmic(values))
+    x_axis = Axis(list(range(nines + 1)), lambda nine: f"{100 - 100 / 10**nine:g}%")
+    return _chart(list(zip(steps, values, strict=True)), x_axis, _logarithmic(values))
 
 
-def _chart(points: Points, across: Axis, up: Axis) -> str:
+def _chart(points: Points, x_axis: Axis, y_axis: Axis) -> str:
     left, right, top, bottom = _LEFT, _WIDTH - _RIGHT, _TOP, _HEIGHT - _BOTTOM
     parts = []
-    for tick in up.ticks:
-        y = up.place(tick, bottom, top)
+    for tick in y_axis.ticks:
+        y = y_axis.position(tick, bottom, top)
         parts.append(f'<path class="grid" d="M{left} {y}H{right}"/>')
-        parts.append(f'<text x="{left - 8}" y="{y + 4}" text-anchor="end">{up.label(tick)}</text>')
-    for tick in across.ticks:
-        x = across.place(tick, left, right)
+        parts.append(
+            f'<text x="{left - 8}" y="{y + 4}" text-anchor="end">{y_axis.label(tick)}</text>'
+        )
+    for tick in x_axis.ticks:
+        x = x_axis.position(tick, left, right)
         parts.append(f'<path class="grid" d="M{x} {top}V{bottom}"/>')
         parts.append(
-            f'<text x="{x}" y="{bottom + 20}" text-anchor="middle">{across.label(tick)}</text>'
+            f'<text x="{x}" y="{bottom + 20}" text-anchor="middle">{x_axis.label(tick)}</text>'
         )
-    line = " ".join(f"{across.place(x, left, right)},{up.place(y, bottom, top)}" for x, y in points)
+    line = " ".join(
+        f"{x_axis.position(x, left, right)},{y_axis.position(y, bottom, top)}" for x, y in points
+    )
     parts.append(f'<polyline points="{line}"/>')
     return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img">{"".join(parts)}</svg>'
 
@@ -142,7 +146,7 @@ def _bars(answers: list[int]) -> str:
     )
 
 
-def _fact(name: str, value: Any) -> str:
+def _figure_row(name: str, value: Any) -> str:
     lines = value if name == "ramp" else [value]
     text = "<br>".join(escape(f"{v:,}" if type(v) is int else cell(v)) for v in lines)
     return f"<tr><th>{name.replace('_', ' ')}<td>{text}"

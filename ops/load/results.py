@@ -1,4 +1,4 @@
-"""The workers' ticks, added up."""
+"""The workers' samples, added up."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,15 +7,15 @@ from typing import Any, Final
 from hdrh.histogram import HdrHistogram
 
 from common.formats import reasons
-from ops.load.plan import Tick
+from ops.load.plan import Sample
 
-_LONGEST_MICROSECONDS: Final = 3600 * 10**6
+_MAX_MICROSECONDS: Final = 3600 * 10**6
 _PERCENTILES: Final = {"p50": 50, "p90": 90, "p99": 99, "p999": 99.9, "p9999": 99.99}
 _BEHIND: Final = 0.01  # the share of late requests from which the generator fell behind
 
 
 class Results:
-    """Those of one phase."""
+    """The totals, latency histogram and timeline of one phase."""
 
     def __init__(self, rate: float, seconds: float) -> None:
         self.rate = rate
@@ -23,23 +23,26 @@ class Results:
         self.elapsed = 0.0
         self.counts: Counter[str] = Counter()
         self.timeline: list[dict[str, float]] = []
-        self.histogram = HdrHistogram(1, _LONGEST_MICROSECONDS, 3)
+        self.histogram = HdrHistogram(1, _MAX_MICROSECONDS, 3)
         self._refusals: Counter[int] = Counter()
         self._by_shard: Counter[int] = Counter()
         self._cpu_seconds = 0.0
 
-    def add(self, ticks: Sequence[Tick]) -> None:
-        """One tick from each worker that is still running."""
+    def add(self, samples: Sequence[Sample]) -> None:
+        """Add one sample from each worker that is still running."""
         latencies: Counter[int] = Counter()
-        for tick in ticks:
-            latencies.update(tick.latencies)
-            self.counts.update(tick.counts)
-            self._refusals.update(tick.refusals)
-            self._by_shard.update(dict(enumerate(tick.by_shard)))
-            self._cpu_seconds += tick.cpu_seconds
+        for sample in samples:
+            latencies.update(sample.latencies)
+            self.counts.update(sample.counts)
+            self._refusals.update(sample.refusals)
+            self._by_shard.update(dict(enumerate(sample.by_shard)))
+            self._cpu_seconds += sample.cpu_seconds
         for latency, count in latencies.items():
             self.histogram.record_value(latency, count)
-        began, self.elapsed = self.elapsed, max(self.elapsed, *(tick.elapsed for tick in ticks))
+        began, self.elapsed = (
+            self.elapsed,
+            max(self.elapsed, *(sample.elapsed for sample in samples)),
+        )
         if self.elapsed - began > 0.05:
             self.timeline.append(
                 {
@@ -80,6 +83,6 @@ class Results:
         }
 
 
-def turned_down(summary: dict[str, Any]) -> int:
-    """A cancel that crosses with a fill is normal. Any other refusal is work not done."""
+def count_refusals(summary: dict[str, Any]) -> int:
+    """Count refused requests, except cancels that crossed with a fill, which are normal."""
     return sum(n for reason, n in summary["refusals"].items() if reason != "unknown_order")

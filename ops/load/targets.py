@@ -16,19 +16,20 @@ from gateway.client import Publisher
 from ops.admin.client import Admin
 from ops.lab import Exchange
 from ops.load.flow import Stock
+from ops.load.plan import PricedSymbol
 
-Symbols = int | Path  # how many, or a list of them
+Symbols = int | Path  # a count, or the path of a symbol list
 
 
 @dataclass(frozen=True)
 class Target:
     endpoints: list[str]
-    stocks: list[tuple[int, str, int]]  # number, symbol and price, in no order
-    feed: str | None = None
+    stocks: list[PricedSymbol]
+    quote_socket: str | None = None
     admin: Callable[..., Any] | None = None
 
     def cpu_seconds(self) -> Counter[str]:
-        """By role, so far. Nothing, if the exchange has stopped."""
+        """CPU time used so far by each role. It is empty if the exchange cannot be asked."""
         used: Counter[str] = Counter()
         with suppress(HalftickError):
             for process in self.admin("status")["processes"] if self.admin else ():
@@ -38,7 +39,7 @@ class Target:
 
 @contextmanager
 def own_exchange(symbols: Symbols, mix: str, **settings: Any) -> Iterator[Target]:
-    """Each symbol gets an away quote. For the `rules` mix, the SSR is on in them all."""
+    """Start an exchange with an away quote in each symbol, and for the `rules` mix the SSR on."""
     if isinstance(symbols, int):
         listings = [Listing(f"S{number}") for number in range(1, symbols + 1)]
     else:
@@ -46,7 +47,7 @@ def own_exchange(symbols: Symbols, mix: str, **settings: Any) -> Iterator[Target
     names = [listing.symbol for listing in listings]
     source = names if isinstance(symbols, int) else symbols
     with Exchange(source, market={"feed_port": 0}, **settings) as exchange:
-        stocks = [(n, listing.symbol, _price(listing)) for n, listing in enumerate(listings, 1)]
+        stocks = [PricedSymbol(n, each.symbol, _price(each)) for n, each in enumerate(listings, 1)]
         with Publisher(exchange.endpoints["feed"]) as publisher:
             markets = (Stock(*stock, mix) for stock in stocks)
             publisher.send(
@@ -61,7 +62,11 @@ def own_exchange(symbols: Symbols, mix: str, **settings: Any) -> Iterator[Target
 
 @contextmanager
 def running_exchange(
-    endpoints: list[str], listed: list[str], symbols: Symbols, state: Path | None, feed: str | None
+    endpoints: list[str],
+    listed: list[str],
+    symbols: Symbols,
+    state: Path | None,
+    quote_socket: str | None,
 ) -> Iterator[Target]:
     """With its `state` directory, prices start at each symbol's market and CPU time is known."""
     numbers = {symbol: number for number, symbol in enumerate(listed, 1)}
@@ -78,8 +83,8 @@ def running_exchange(
             price = row["away_bid"] or row["away_ask"] or row["last"]
             if price and row["symbol"] in prices:
                 prices[row["symbol"]] = parse_price(price)
-        stocks = [(numbers[symbol], symbol, price) for symbol, price in prices.items()]
-        yield Target(endpoints, stocks, feed, admin)
+        stocks = [PricedSymbol(numbers[symbol], symbol, price) for symbol, price in prices.items()]
+        yield Target(endpoints, stocks, quote_socket, admin)
     finally:
         if admin:
             admin.close()

@@ -1,7 +1,7 @@
-"""A generator in a process of its own, and the driver's hold on one.
+"""A generator in a process of its own, and the driver's handle on that process.
 
 They exchange pickles over the worker's standard input and output: a `Job`, answered with None
-once the books are filled; then each `Phase`, answered with `Tick`s. An error comes as text.
+once the books are filled; then each `Phase`, answered with `Sample`s. An error comes as text.
 """
 
 import gc
@@ -17,7 +17,7 @@ from common.errors import HalftickError
 from common.process import python, system
 from gateway.client.connection import PUMP_SECONDS
 from ops.load.generator import Generator
-from ops.load.plan import Job, Phase, Tick
+from ops.load.plan import Job, Phase, Sample
 
 
 class Worker:
@@ -28,14 +28,14 @@ class Worker:
             stdout=subprocess.PIPE,
             start_new_session=True,  # on Ctrl-C the driver ends it, so that it can clean up
         )
-        self._tell(job)
+        self._send(job)
 
     def wait_until_ready(self) -> None:
-        self._listen()
+        self._receive()
 
-    def begin(self, phase: Phase) -> Iterator[Tick]:
-        self._tell(phase)
-        return self._ticks()
+    def begin(self, phase: Phase) -> Iterator[Sample]:
+        self._send(phase)
+        return self._samples()
 
     def close(self) -> None:
         try:
@@ -44,18 +44,18 @@ class Worker:
             self._process.kill()
             self._process.communicate()
 
-    def _ticks(self) -> Iterator[Tick]:
-        while not (tick := self._listen()).is_last:
-            yield tick
-        yield tick
+    def _samples(self) -> Iterator[Sample]:
+        while not (sample := self._receive()).is_last:
+            yield sample
+        yield sample
 
-    def _tell(self, message: Job | Phase) -> None:
+    def _send(self, message: Job | Phase) -> None:
         assert self._process.stdin is not None
-        with suppress(BrokenPipeError):  # `_listen` says why
+        with suppress(BrokenPipeError):  # `_receive` reports the worker's error
             pickle.dump(message, self._process.stdin)
             self._process.stdin.flush()
 
-    def _listen(self) -> Any:
+    def _receive(self) -> Any:
         assert self._process.stdout is not None
         try:
             message = pickle.load(self._process.stdout)
@@ -69,31 +69,31 @@ class Worker:
 def main() -> None:
     system.die_with_parent()
     system.keep_freed_memory()
-    system.never_preempt()  # or, with few cores, its constant waking starves a shard
+    system.never_preempt()  # with few cores, its constant waking could otherwise starve a shard
     try:
         with closing(Generator(pickle.load(sys.stdin.buffer))) as generator:
-            generator.fill_books(_is_ended)
+            generator.fill_books(_should_stop)
             gc.disable()  # its pauses would count as the exchange's
-            _say(None)
+            _send_to_driver(None)
             _serve(generator)
     except EOFError:
         pass
     except HalftickError as error:
-        _say(str(error))
+        _send_to_driver(str(error))
 
 
 def _serve(generator: Generator) -> None:
     while True:
         while not _has_input(PUMP_SECONDS):
             generator.keep_alive()
-        for tick in generator.run(pickle.load(sys.stdin.buffer)):
-            _say(tick)
-            if not tick.is_last and _is_ended():
+        for sample in generator.run(pickle.load(sys.stdin.buffer)):
+            _send_to_driver(sample)
+            if not sample.is_last and _should_stop():
                 return
 
 
-def _is_ended() -> bool:
-    """While the driver waits for us, the only input that can come is the end of it."""
+def _should_stop() -> bool:
+    """The driver sends nothing while it waits for us, so readable input means end of file."""
     return _has_input(0)
 
 
@@ -101,6 +101,6 @@ def _has_input(seconds: float) -> bool:
     return bool(select.select([sys.stdin], [], [], seconds)[0])
 
 
-def _say(message: Tick | str | None) -> None:
+def _send_to_driver(message: Sample | str | None) -> None:
     pickle.dump(message, sys.stdout.buffer)
     sys.stdout.buffer.flush()

@@ -10,12 +10,12 @@ from common.formats import wire
 from common.formats.reports import records
 from ops.bench.workloads import record_flow
 from ops.lab import Exchange
+from ops.load.accounting import Counters, RequestTracker
 from ops.load.driver import Driver, LoadProfile
 from ops.load.flow import Flow, Stock, popularity
 from ops.load.plan import Job, User
 from ops.load.report import warnings
 from ops.load.results import Results
-from ops.load.tally import Ledger, Tally
 from ops.load.targets import own_exchange, running_exchange
 from ops.load.worker import Worker
 from support.commands import run
@@ -58,19 +58,19 @@ def test_popularity_falls_with_rank_and_leaves_nobody_out():
 
 
 def test_latency_counts_from_when_each_request_was_due():
-    ledger, tally = Ledger([0]), Tally(1)
-    ledger.sent(bytes(3 * wire.REQUEST_SIZE), 1_000_000, 100_000.0, tally)
+    tracker, counters = RequestTracker([0]), Counters(1)
+    tracker.on_sent(bytes(3 * wire.REQUEST_SIZE), 1_000_000, 100_000.0, counters)
     answers = b"".join(
         wire.REPORT.pack(wire.ACCEPTED, *[0] * 5, request, *[0] * 11, b"", 0) for request in (1, 3)
     )
-    ledger.heard(answers, 1_499_999, tally)
-    assert (tally.latencies, ledger.unanswered) == ({500: 1, 300: 1}, 1)
+    tracker.on_reports(answers, 1_499_999, counters)
+    assert (counters.latencies, tracker.unanswered) == ({500: 1, 300: 1}, 1)
 
 
 def test_several_users_processes_and_gateways_account_for_every_request(tmp_path):
     page = tmp_path / "report.html"
-    shape = ["--users", 3, "--processes", 2, "--shards", 2, "--gateways", 2, "--mix", "rules"]
-    code, result = load("--symbols", 50, "--rate", 2000, "--seconds", 1, "--report", page, *shape)
+    profile = ["--users", 3, "--processes", 2, "--shards", 2, "--gateways", 2, "--mix", "rules"]
+    code, result = load("--symbols", 50, "--rate", 2000, "--seconds", 1, "--report", page, *profile)
     assert (code, result["lost"], result["sent"] + result["unsent"]) == (0, 0, 2000)
     assert sum(result["by_shard"]) == result["answered"] == result["sent"]
     assert min(*result["by_shard"], result["trades"], result["moves"], result["quotes"]) > 0

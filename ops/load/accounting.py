@@ -9,24 +9,25 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from common.formats import wire
+from common.formats.trades import counts_trade
 
 MAX_UNANSWERED: Final = 32_768  # for each user; twice this many due times are kept
 
 
 @final
-class Tally:
-    """What has happened since it was made, in one process."""
+class Counters:
+    """What one worker process has counted since its last sample."""
 
     def __init__(self, shards: int) -> None:
         self.sent: i64 = 0
         self.answered: i64 = 0
-        self.late: i64 = 0  # sent late through the generator's own fault
+        self.late: i64 = 0  # requests sent late although the exchange had room for them
         self.quotes: i64 = 0
         self.fills: i64 = 0
         self.moves: i64 = 0
         self.by_shard = [0] * shards
         self.refusals: dict[int, int] = {}  # by reason
-        self.latencies: dict[int, int] = {}  # by microseconds, to about three figures
+        self.latencies: dict[int, int] = {}  # counts by microseconds, to three significant digits
 
     def add_latency(self, nanoseconds: i64, count: i64) -> None:
         latency = nanoseconds // 1000 + 1
@@ -38,8 +39,8 @@ class Tally:
 
 
 @final
-class Ledger:
-    """One user's unanswered requests."""
+class RequestTracker:
+    """Matches one user's answers with the times at which the requests were due."""
 
     def __init__(self, last_requests: list[int]) -> None:
         """`last_requests` has each shard's number for the user's last request so far."""
@@ -48,7 +49,7 @@ class Ledger:
         self._due = vec[i64]([0] * (self._shards * 2 * MAX_UNANSWERED))
         self.unanswered: i64 = 0
 
-    def sent(self, requests: bytes, due: i64, step: float, tally: Tally) -> None:
+    def on_sent(self, requests: bytes, due: i64, step: float, counters: Counters) -> None:
         """The first request was due at `due`, and each next one `step` nanoseconds later."""
         count: i64 = len(requests) // wire.REQUEST_SIZE
         for index in range(count):
@@ -57,9 +58,9 @@ class Ledger:
             self._last[shard] += 1
             self._due[_slot(shard, self._last[shard])] = due + i64(float(index) * step)
         self.unanswered += count
-        tally.sent += count
+        counters.sent += count
 
-    def heard(self, reports: bytes, now: i64, tally: Tally) -> None:
+    def on_reports(self, reports: bytes, now: i64, counters: Counters) -> None:
         """`reports` are all from one shard."""
         shard = i64(read_i32_le(reports, wire.REPORT_SYMBOL)) % self._shards
         answers: i64 = 0
@@ -72,22 +73,22 @@ class Ledger:
                 answers += 1
                 due = self._due[_slot(shard, request)]
                 if run and due != run_due:
-                    tally.add_latency(now - run_due, run)
+                    counters.add_latency(now - run_due, run)
                     run = 0
                 run_due = due
                 run += 1
             if kind == wire.REJECTED or kind == wire.REFUSED:
-                tally.refusals[reports[at + 1]] = tally.refusals.get(reports[at + 1], 0) + 1
-            elif kind == wire.FILL and reports[at + 3] != wire.ADDED:
-                tally.fills += 1
+                counters.refusals[reports[at + 1]] = counters.refusals.get(reports[at + 1], 0) + 1
+            elif kind == wire.FILL and counts_trade(reports, at):
+                counters.fills += 1
             elif kind == wire.MOVED:
-                tally.moves += 1
+                counters.moves += 1
             at += wire.REPORT_SIZE
         if run:
-            tally.add_latency(now - run_due, run)
+            counters.add_latency(now - run_due, run)
         self.unanswered -= answers
-        tally.answered += answers
-        tally.by_shard[shard] += answers
+        counters.answered += answers
+        counters.by_shard[shard] += answers
 
 
 def _slot(shard: i64, request: i64) -> i64:
