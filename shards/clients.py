@@ -1,4 +1,4 @@
-"""A shard's logged-in clients: who they are, and getting each report to them once (promise 2)."""
+"""A shard's logged-in clients: sessions, and delivering each report exactly once."""
 
 import asyncio
 from collections.abc import Callable, Coroutine
@@ -17,7 +17,7 @@ from shards.pipeline import Pipeline
 
 MAX_USERS: Final = 100_000
 
-_RETURN_SECONDS: Final = 5.0  # after a restart, before a client counts as disconnected
+_RETURN_SECONDS: Final = 5.0  # how long a client has to log in again after a restart
 
 _REPLACED: Final = ("session_replaced", "a later login has taken over this user")
 _HISTORY_LOST: Final = ("history_lost", "the exchange no longer has what this session missed")
@@ -47,7 +47,7 @@ class Clients:
         pipeline.listeners.append(self._deliver)
 
     def attach(self, link: "GatewayLink", connection: int, login: dict[str, Any]) -> None:
-        """A login that says what it last saw resumes its session. Any other takes the user over."""
+        """A login that names its last report resumes a session. Any other starts a new one."""
         seen = login.pop("last_report")
         account = self._engine.users.get(login["user"])
         if seen is None and account is None and len(self._engine.users) >= MAX_USERS:
@@ -129,9 +129,9 @@ class Clients:
                 return True
         return False
 
-    def _dismiss(self, client: Client, why: tuple[str, str]) -> None:
+    def _dismiss(self, client: Client, refusal: tuple[str, str]) -> None:
         self._forget(client)
-        client.link.send_packed(links.DETACH, client.connection, why)
+        client.link.send_packed(links.DETACH, client.connection, refusal)
 
     def _forget(self, client: Client) -> None:
         if self.by_user.get(client.account.number) is client:
@@ -161,7 +161,7 @@ class GatewayLink(links.Link):
         if kind == links.ATTACH:
             self._all.attach(self, tag, msgpack.unpackb(body))
         elif client is None:
-            pass  # dismissed, and its gateway is about to hear so
+            pass  # it was dismissed, and the DETACH is on its way to the gateway
         elif kind == links.DETACH:
             self._all.detach(client)
         elif kind == links.SYNC:

@@ -1,4 +1,4 @@
-"""ZeroMQ sockets, set up and served the one way that avoids the library's traps."""
+"""Opening ZeroMQ sockets, and reading them from an event loop without missing a wake-up."""
 
 import asyncio
 import ctypes

@@ -18,7 +18,7 @@ class AsyncClient(Trader):
 
     def _opened(self) -> None:
         self._pumped = asyncio.Event()
-        self._keeper: asyncio.Task[None] | None = None
+        self._task: asyncio.Task[None] | None = None
 
     async def __aenter__(self) -> Self:
         await self._run(self._log_in())
@@ -128,10 +128,10 @@ class AsyncClient(Trader):
         """Raise the connection's failure, or see that the loop is serving it."""
         if self._connection.failure:
             raise self._connection.failure
-        if self._keeper is None:
-            self._keeper = asyncio.create_task(self._keep_alive())
-            self._keeper.get_loop().add_reader(self._connection.descriptor, self._pump)
-        elif self._keeper.get_loop() is not asyncio.get_running_loop():
+        if self._task is None:
+            self._task = asyncio.create_task(self._keep_alive())
+            self._task.get_loop().add_reader(self._connection.descriptor, self._pump)
+        elif self._task.get_loop() is not asyncio.get_running_loop():
             raise ClientError("an AsyncClient keeps to one event loop; make another for this one")
 
     def _pump(self) -> None:
@@ -147,10 +147,10 @@ class AsyncClient(Trader):
         self._pumped.clear()
 
     def _shut(self, failure: ClientError | None) -> None:
-        if self._keeper is not None:
-            self._keeper.get_loop().remove_reader(self._connection.descriptor)
-            self._keeper.cancel()
-            self._keeper = None
+        if self._task is not None:
+            self._task.get_loop().remove_reader(self._connection.descriptor)
+            self._task.cancel()
+            self._task = None
         self._connection.close(failure)
         self._wake()
 

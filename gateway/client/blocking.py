@@ -25,9 +25,9 @@ class Client(Trader):
     def _opened(self) -> None:
         self._lock = threading.Lock()
         self._closing = threading.Event()
-        self._keeper = threading.Thread(target=self._keep_alive, name="halftick", daemon=True)
+        self._thread = threading.Thread(target=self._keep_alive, name="halftick", daemon=True)
         self._run(self._log_in())
-        self._keeper.start()
+        self._thread.start()
 
     def __enter__(self) -> Self:
         return self
@@ -38,7 +38,7 @@ class Client(Trader):
     def close(self) -> None:
         """Log out. Orders stay on the book, unless `cancel_on_disconnect` was chosen."""
         self._closing.set()
-        self._keeper.join()
+        self._thread.join()
         with self._lock:
             self._connection.close()
 

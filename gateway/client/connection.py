@@ -43,7 +43,7 @@ class Connection:
         self.session = Session({"session": secrets.randbits(62) + 1, **login})
         self.failure: ClientError | None = None
         self.on_reports = on_reports
-        self._heard = self._spoke = self._pumped = monotonic()
+        self._last_received = self._last_sent = self._last_pumped = monotonic()
         # The probe tells the gateway of each new TCP connection, and its HELLO prompts the login.
         # The routing id is all that ties frames to that login, so it must be unguessable.
         self.socket = open_socket(
@@ -51,7 +51,7 @@ class Connection:
             routing_id=secrets.token_hex(16).encode(),
             immediate=1,
             probe_router=1,
-            sndhwm=0,  # the window bounds it
+            sndhwm=0,  # no limit is needed, as the session limits unanswered requests
             rcvhwm=_FRAMES_PER_PUMP,
             rcvtimeo=_ASK_MILLISECONDS,
             reconnect_ivl=50,
@@ -72,7 +72,7 @@ class Connection:
 
         If not, the socket's descriptor becomes readable when more comes. Raises `failure`.
         """
-        now = self._wake()
+        now = self._begin_turn()
         self.flush()
         for _ in range(_FRAMES_PER_PUMP):
             if not is_readable(self.socket):
@@ -84,7 +84,7 @@ class Connection:
 
     def ask(self) -> None:
         """Send what is due, and block a moment for one frame, which is quicker than `sleep`."""
-        now = self._wake()
+        now = self._begin_turn()
         if self.flush():
             try:
                 self._receive(now)
@@ -92,13 +92,13 @@ class Connection:
                 return
 
     def sleep(self, seconds: float) -> None:
-        """After a `pump` that left nothing waiting: until more may have come, or `seconds` pass."""
+        """Wait up to `seconds` for a frame. Call it only after a `pump` that returned False."""
         poller = select.poll()
         poller.register(self.descriptor, select.POLLIN)
         poller.poll(seconds * 1000)
 
     def wait(self, condition: Callable[[], object]) -> None:
-        """For a caller that has this connection to itself, and nothing else to do."""
+        """Block until `condition` holds. No other thread may be using the connection."""
         deadline = monotonic() + self.timeout
         while not condition():
             if not self.pump() and not condition():
@@ -107,7 +107,7 @@ class Connection:
                 self.sleep(PUMP_SECONDS)
 
     def sync(self) -> None:
-        """Likewise: wait until every report made so far has come."""
+        """Block until every report made so far has arrived."""
         self.wait(partial(self.session.is_synced, self.session.sync()))
 
     def flush(self) -> bool:
@@ -115,7 +115,7 @@ class Connection:
         frames = self.session.take_frames()
         if not frames:
             return False
-        self._spoke = self._pumped
+        self._last_sent = self._last_pumped
         try:
             for frame in frames:
                 send(self.socket, frame, DONTWAIT)
@@ -135,18 +135,19 @@ class Connection:
         hint = "" if self.session.lanes else "; is `halftick serve` running there?"
         return ConnectionLost(f"no answer from {self.endpoint} in {self.timeout:g} s{hint}")
 
-    def _wake(self) -> float:
+    def _begin_turn(self) -> float:
         if self.failure:
             raise self.failure
         now = monotonic()
-        if now - self._pumped > wire.HEARTBEAT_SECONDS:  # nobody listened, so it was no silence
-            self._heard += now - self._pumped - wire.HEARTBEAT_SECONDS
-        self._pumped = now
+        # Time in which nobody read the socket does not count as the exchange's silence.
+        if now - self._last_pumped > wire.HEARTBEAT_SECONDS:
+            self._last_received += now - self._last_pumped - wire.HEARTBEAT_SECONDS
+        self._last_pumped = now
         return now
 
     def _receive(self, now: float) -> None:
         frame = self.socket.recv()
-        self._heard = now
+        self._last_received = now
         try:
             reports = self.session.receive(frame)
         except ClientError as error:
@@ -159,9 +160,9 @@ class Connection:
         raise error
 
     def _keep_alive(self, now: float) -> None:
-        if now - self._heard > self.timeout + wire.HEARTBEAT_SECONDS:
+        if now - self._last_received > self.timeout + wire.HEARTBEAT_SECONDS:
             self._fail(self.timed_out())
-        if now - self._spoke >= wire.HEARTBEAT_SECONDS:
+        if now - self._last_sent >= wire.HEARTBEAT_SECONDS:
             if self.session.welcomed:
                 self.session.queue_frame(wire.HEARTBEAT)
             else:

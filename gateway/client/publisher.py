@@ -1,4 +1,4 @@
-"""Publishes other venues' quotes and trades to an exchange's feed socket."""
+"""Publishes other venues' quotes and trades to an exchange's quote socket."""
 
 import struct
 from collections.abc import Iterable
@@ -32,7 +32,7 @@ def _venue(text: str) -> bytes:
 
 
 class Publisher:
-    """A connection to the feed socket, for one thread. The exchange sends no answers.
+    """A connection to the quote socket, for one thread. The exchange sends no answers.
 
     Sending waits while the exchange is behind or away, and raises after `timeout` seconds.
     """
@@ -75,13 +75,13 @@ class Publisher:
         bid_price, ask_price = (
             0 if side is None else parse_price(str(side)) for side in (bid, ask)
         )
-        _check_shares(bid_size, least=0)
-        _check_shares(ask_size, least=0)
+        _check_shares(bid_size, minimum=0)
+        _check_shares(ask_size, minimum=0)
         self.send(self.pack([(symbol, venue, bid_price, bid_size, ask_price, ask_size)]))
 
     def trade(self, symbol: str, price: Price, shares: int = 100) -> None:
         """An eligible trade: it can elect stops, trigger the SSR and move the bands."""
-        _check_shares(shares, least=1)
+        _check_shares(shares, minimum=1)
         self._send_one(quote_socket.TRADE, symbol, parse_price(str(price)), 0, shares)
 
     def closing_print(self, symbol: str, price: Price) -> None:
@@ -128,6 +128,8 @@ class Publisher:
         self.send(RECORD.pack(kind, b"", _symbol(symbol), first, second, shares, 0))
 
 
-def _check_shares(shares: int, least: int) -> None:
-    if not (isinstance(shares, int) and least <= shares <= _MAX_SHARES):
-        raise BadInput(f"the size {shares!r} is not a whole number from {least} to {_MAX_SHARES:,}")
+def _check_shares(shares: int, minimum: int) -> None:
+    if not (isinstance(shares, int) and minimum <= shares <= _MAX_SHARES):
+        raise BadInput(
+            f"the size {shares!r} is not a whole number from {minimum} to {_MAX_SHARES:,}"
+        )

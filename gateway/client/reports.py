@@ -48,15 +48,24 @@ class Report:
         return " ".join(words + [f"{name}={value}" for name, value in fields.items() if value])
 
 
+def _name(code: int, names: tuple[str, ...]) -> str:
+    """A code that this release does not know is named by its number."""
+    return names[code] if code < len(names) else str(code)
+
+
+def _reason(code: int) -> str | None:
+    return reasons.NAMES.get(code, str(code)) if code else None
+
+
 def to_report(record: Record, symbols: Sequence[str]) -> Report:
     """Symbol number n is `symbols[n - 1]`."""
     return Report(
-        kind=wire.REPORT_KINDS[record.kind],
-        reason=reasons.NAMES.get(record.reason),
+        kind=_name(record.kind, wire.REPORT_KINDS),
+        reason=_reason(record.reason),
         time=record.time,
         symbol=symbols[record.symbol - 1] if 0 < record.symbol <= len(symbols) else "",
         order=record.order,
-        side=wire.SIDES[record.side],
+        side=_name(record.side, wire.SIDES),
         open=record.open,
         filled=record.filled,
         visible=record.visible,
@@ -95,7 +104,7 @@ class Order:
         self.open, self.filled, self.visible = record.open, record.filled, record.visible
         self._ranked, self._shown = record.ranked, record.shown
         if record.kind in (wire.CANCELLED, wire.REJECTED):
-            self.reason = reasons.NAMES.get(record.reason, str(record.reason))
+            self.reason = _reason(record.reason)
             self.status = wire.REPORT_KINDS[record.kind]
         else:
             self.status = "open" if record.open else "filled"

@@ -1,8 +1,8 @@
 """The client's side of the order protocol, with no socket or clock: frames in, frames out.
 
 Requests and reports are numbered for each shard, and the session is the only party that keeps
-a request until the shard has it. So whatever goes wrong, the cure is the same: log in again,
-say which reports have come, and send again what READY shows that the shard has not taken.
+a request until the shard has it. Recovery from any failure is therefore the same: log in again
+with the last report numbers, and resend the requests that READY shows the shard does not have.
 """
 
 # Compiled by mypyc.
@@ -24,21 +24,23 @@ _REQUESTS: Final = wire.frame(wire.REQUESTS)
 
 @final
 class Lane:
-    """The session's dealings with one shard."""
+    """The session's request and report numbers at one shard, and its unconfirmed requests."""
 
     def __init__(self, shard: int) -> None:
         self.shard = shard
-        self.known = False  # it has been ready once, so its numbers are right
-        self.ready = False
+        self.known = False  # a READY has arrived at some time, so the numbers below are valid
+        self.ready = False  # a READY has arrived since the last login
         self.last_report: i64 = 0
-        self.last_request: i64 = 0  # these three never increase from top to bottom
+        # taken <= sent <= last_request
+        self.last_request: i64 = 0
         self.sent: i64 = 0
-        self.taken: i64 = 0
+        self.taken: i64 = 0  # the last request that the shard is known to have
         self.kept = bytearray()  # the requests after `taken`
-        self.fresh = BytesWriter()  # and after those, the ones submitted since the last flush
+        self.fresh = BytesWriter()  # requests submitted since the last `take_frames`
         self.sync_sent = 0
         self.synced = 0
-        self.least_sync = 0  # an earlier one may have overtaken requests that were dropped
+        # A SYNC with a lower token is ignored: it may have overtaken requests that were dropped.
+        self.minimum_sync = 0
 
     def confirm(self, taken: i64) -> None:
         if taken > self.taken:
@@ -101,7 +103,7 @@ class Session:
                 field += 8
 
     def sync(self) -> int:
-        """Ask each shard for a mark behind its reports. Returns a token for `is_synced`."""
+        """Queue a SYNC for every shard. Returns a token for `is_synced`."""
         self._sync += 1
         return self._sync
 
@@ -125,7 +127,7 @@ class Session:
         return frames
 
     def receive(self, frame: bytes) -> bytes:
-        """Returns the reports in the frame that are new. Raises `Refused` when there is no cure."""
+        """Return the frame's new reports. Raises `Refused` if logging in again cannot help."""
         kind, _, shard = wire.HEADER.unpack_from(frame)
         body = frame[wire.HEADER_SIZE :]
         if kind == wire.HELLO:
@@ -141,7 +143,7 @@ class Session:
         elif kind == wire.READY:
             self._ready(self.lanes[shard], msgpack.unpackb(body))
         elif kind == wire.SYNC:
-            if (token := wire.TOKEN.unpack(body)[0]) >= self.lanes[shard].least_sync:
+            if (token := wire.TOKEN.unpack(body)[0]) >= self.lanes[shard].minimum_sync:
                 self.lanes[shard].synced = token
         elif kind == wire.SYMBOLS:
             self._learn_symbols(msgpack.unpackb(body))
@@ -202,7 +204,7 @@ class Session:
         lane.last_request = max(lane.last_request, lane.taken)  # saved numbers may be behind
         lane.sent = lane.taken
         if lane.sync_sent > lane.synced:
-            lane.least_sync = self.sync()
+            lane.minimum_sync = self.sync()
         lane.ready = True
         self.highest_order = max(self.highest_order, ready["highest_order"])
         if lane.shard in self.listing:

@@ -95,8 +95,8 @@ class Trader:
         """Every shard's highest order id is worth a short wait, but one that is down is not."""
         session = self._session
         yield lambda: any(lane.known for lane in session.lanes)
-        patience = monotonic() + min(_SLOW_SHARD_SECONDS, self._connection.timeout / 2)
-        yield lambda: all(lane.known for lane in session.lanes) or monotonic() > patience
+        deadline = monotonic() + min(_SLOW_SHARD_SECONDS, self._connection.timeout / 2)
+        yield lambda: all(lane.known for lane in session.lanes) or monotonic() > deadline
 
     def _number(self, symbol: str) -> Steps[int]:
         """The symbol's number, or 0, once a request for it can be sent."""

@@ -16,14 +16,14 @@ WINDOW_FULL: Final = "window_full"
 
 @final
 class Lane:
-    """One connection's dealings with one shard."""
+    """One connection's request and report numbers at one shard."""
 
     def __init__(self, last_report: int | None) -> None:
-        self.last_report = last_report  # that the client has been sent; None before its first READY
+        self.last_report = last_report  # the last one sent to the client; None until it is known
         self.ready = False
-        self.resending = False  # since READY; so gaps are requests that crossed with it
+        self.resending = False  # no request has been accepted since the last READY
         self.listing = False  # the shard owes an answer to ORDERS
-        self.sent: i64 = 0  # the last request passed on
+        self.sent: i64 = 0  # the last request forwarded to the shard
         self.taken: i64 = 0  # the last that the shard is known to have
         self.waiting: list[bytes] = []
 
@@ -38,7 +38,7 @@ class Lane:
 def route(frame: bytes, lanes: list[Lane]) -> str:
     """Put a REQUESTS frame's records in their lanes. Returns the first fault, or an empty string.
 
-    A request that the shard already has, or whose shard is not ready, is dropped without a word:
+    A request that the shard already has, or whose shard is not ready, is dropped silently:
     the next READY tells the client what to send again.
     """
     fault = ""

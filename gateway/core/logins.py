@@ -1,4 +1,4 @@
-"""Who may log in, and as what."""
+"""Reading and authenticating a login, and limiting its message rate."""
 
 from dataclasses import dataclass
 from time import monotonic
@@ -37,7 +37,7 @@ class Login:
     known_symbols: int
 
     def for_shard(self, last_report: int | None) -> dict[str, Any]:
-        """What a shard is told, and writes in its journal: never the secret."""
+        """The login as a shard receives and journals it, which is without the secret."""
         limits = self.limits
         return {
             "user": self.user,
@@ -100,7 +100,7 @@ def _is_count(value: object) -> bool:
 
 
 class TokenBucket:
-    """A user's message rate, as a bucket that holds one second's requests."""
+    """Limits a user's message rate, allowing bursts of up to one second's requests."""
 
     def __init__(self, rate: int) -> None:
         self._rate = rate

@@ -1,7 +1,7 @@
 """The gateway's side of the order protocol: between clients' frames and the shards' links.
 
-It keeps nothing that a client and a shard could not work out again between them, and it knows
-nothing of how frames travel. A *peer* is whatever the transport calls a client.
+The router keeps no state that a client and a shard cannot rebuild, so its process may die at any
+time. It has no sockets of its own. A *peer* is the transport's identifier for a client.
 """
 
 import logging
@@ -23,7 +23,7 @@ from gateway.core.logins import Login, Refusal, TokenBucket, read_login
 MAX_CONNECTIONS: Final = 1000
 
 _REPORTS_PER_FRAME: Final = wire.MAX_REPORTS_PER_FRAME * wire.REPORT_SIZE
-_FAULTS: Final = {
+_DETAILS: Final = {
     SEQUENCE_GAP: "a request's number skips ahead; send again from the first that is unanswered",
     WINDOW_FULL: f"a shard has {wire.WINDOW} of this connection's requests still to answer",
 }
@@ -48,20 +48,22 @@ class Router:
         self.by_number: dict[int, Connection] = {}
         self.links: list[ShardLink | None] = [None] * (launch.settings.shards or 1)
         self.requests = self.refusals = 0
-        self.after_batch: Callable[[], None] = lambda: None  # of frames from a shard
+        self.after_batch: Callable[[], None] = lambda: None  # called after each batch from a shard
         self._launch = launch
         self._send = send
         self._numbers = count(1)
-        self._token_buckets: dict[str, TokenBucket] = {}  # by user, so that a login refills none
+        self._token_buckets: dict[str, TokenBucket] = {}  # by user, so they outlast a login
         self._busy: set[Connection] = set()
         self._bad_credentials = 0  # since the last tick
 
-    def link_keepers(self) -> list[Coroutine[Any, Any, None]]:
-        """The work that holds a link to each shard, for the caller to run."""
+    def link_tasks(self) -> list[Coroutine[Any, Any, None]]:
+        """Coroutines for the caller to run, which keep a link open to each shard."""
         return [
             links.keep_connected(links.shard_socket(shard), partial(ShardLink, self, shard))
             for shard in range(len(self.links))
         ]
+
+    link_keepers = link_tasks
 
     def unanswered(self) -> list[int]:
         """For each shard, how many requests have been passed on and not yet taken."""
@@ -77,7 +79,7 @@ class Router:
             self.refuse(peer, *refusal.args)
 
     def flush(self) -> None:
-        """Send on what has gathered, as one frame for each connection and shard."""
+        """Forward the waiting requests, as one frame for each connection and shard."""
         for connection in self._busy:
             for lane, link in zip(connection.lanes, self.links, strict=True):
                 if lane.waiting and link is not None:
@@ -97,20 +99,20 @@ class Router:
         for user in self._token_buckets.keys() - connected:
             if self._token_buckets[user].is_full():
                 del self._token_buckets[user]
-        if self._bad_credentials:  # with no names, as one may be a secret in the wrong field
+        if self._bad_credentials:  # names are not logged, as one may be a misplaced secret
             log.warning("refused %d login(s) for a wrong user or secret", self._bad_credentials)
             self._bad_credentials = 0
 
-    def drop(self, peer: bytes, why: str) -> None:
+    def drop(self, peer: bytes, reason: str) -> None:
         if connection := self.by_peer.get(peer):
-            log.info("%s %s", connection.login.user, why)
+            log.info("%s %s", connection.login.user, reason)
             self._forget(connection)
             self._detach(connection)
 
     def refuse(self, peer: bytes, reason: str, detail: str) -> None:
         self.refusals += 1
         self._bad_credentials += reason == "bad_credentials"
-        self._say(peer, wire.REFUSAL, {"reason": reason, "detail": detail})
+        self._send_map(peer, wire.REFUSAL, {"reason": reason, "detail": detail})
 
     def attach(self, connection: Connection, link: "ShardLink") -> None:
         login = connection.login.for_shard(connection.lanes[link.shard].last_report)
@@ -160,11 +162,11 @@ class Router:
 
     def _route(self, connection: Connection, frame: bytes) -> None:
         if len(frame) % wire.REQUEST_SIZE != wire.HEADER_SIZE or len(frame) > wire.MAX_FRAME:
-            most, size = wire.MAX_REQUESTS_PER_FRAME, wire.REQUEST_SIZE
-            raise Refusal("bad_frame", f"REQUESTS holds up to {most} records of {size} bytes")
+            count, size = wire.MAX_REQUESTS_PER_FRAME, wire.REQUEST_SIZE
+            raise Refusal("bad_frame", f"REQUESTS holds up to {count} records of {size} bytes")
         self._busy.add(connection)
         if fault := route(frame, connection.lanes):
-            raise Refusal(fault, _FAULTS[fault])
+            raise Refusal(fault, _DETAILS[fault])
 
     def _forward(self, connection: Connection, records: bytes, link: "ShardLink") -> None:
         total = len(records) // wire.REQUEST_SIZE
@@ -189,7 +191,7 @@ class Router:
         if kind == wire.LOGOUT:
             self.drop(connection.peer, "logged out")
         elif kind == wire.SYMBOLS:
-            self._say(connection.peer, wire.SYMBOLS, self._directory(max(0, token)))
+            self._send_map(connection.peer, wire.SYMBOLS, self._directory(max(0, token)))
         elif link is None or not lane.ready:
             pass  # the next READY tells the client to ask again
         elif kind == wire.SYNC:
@@ -214,10 +216,10 @@ class Router:
         self.by_peer[peer] = self.by_number[connection.number] = connection
         for link in filter(None, self.links):
             self.attach(connection, link)
-        if earlier:  # last, so that it is no disconnect where the new login has replaced it
+        if earlier:  # after attaching, so that it does not trigger cancel-on-disconnect
             self._detach(earlier)
         welcome = {"release": VERSION, "shards": len(lanes), "firm": login.firm}
-        self._say(peer, wire.WELCOME, welcome | self._directory(login.known_symbols))
+        self._send_map(peer, wire.WELCOME, welcome | self._directory(login.known_symbols))
 
     def _forget(self, connection: Connection) -> None:
         self.flush()
@@ -231,7 +233,7 @@ class Router:
         listings = self._launch.listings[known:]
         return {"first": known + 1, "symbols": [listing.symbol for listing in listings]}
 
-    def _say(self, peer: bytes, kind: int, fields: dict[str, Any]) -> None:
+    def _send_map(self, peer: bytes, kind: int, fields: dict[str, Any]) -> None:
         self._send(peer, wire.frame(kind, msgpack.packb(fields)))
 
     def _send_records(self, connection: Connection, kind: int, shard: int, body: bytes) -> None:

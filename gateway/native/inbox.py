@@ -1,4 +1,4 @@
-"""Taking what waits on the gateway's socket, with each client's requests merged into one frame."""
+"""Reads the gateway's socket in batches, merging each client's requests into one frame."""
 
 # Compiled by mypyc.
 

@@ -19,12 +19,12 @@ MAX_BACKLOG: Final = 32 << 20  # bytes for a client that is not reading, before 
 # ZeroMQ holds a message until its last part comes, however many there are. Only this stops it.
 MAX_MEMORY: Final = 1 << 30
 
-_FRAMES_IN: Final = 256  # that ZeroMQ holds from each client
-_FRAMES_OUT: Final = 64  # and for each
-_LONGEST_FRAME: Final = 260 << 10  # that gets a refusal; a longer one cuts the connection
+_FRAMES_IN: Final = 256  # the most that ZeroMQ queues from each client
+_FRAMES_OUT: Final = 64  # the most that it queues for each client
+_MAX_FRAME: Final = 260 << 10  # a longer frame cuts the connection, with no refusal
 _FRAME_OVERHEAD: Final = 64  # so that small frames count for the memory that they take
 _RETRY_SECONDS: Final = 0.002
-_UNGUESSABLE: Final = 16  # bytes of routing id
+_MIN_ROUTING_ID: Final = 16  # bytes, so that another client cannot guess it
 
 
 @dataclass(slots=True)
@@ -49,7 +49,7 @@ class Gateway(Service):
             router_handover=1,
             sndhwm=_FRAMES_OUT,
             rcvhwm=_FRAMES_IN,
-            maxmsgsize=_LONGEST_FRAME,
+            maxmsgsize=_MAX_FRAME,
         )
         if self._key:
             self._socket.curve_secretkey = self._key
@@ -58,7 +58,7 @@ class Gateway(Service):
         self._has_more = sockets.more_parts_of(self._socket)
         self._watcher = sockets.Watcher(self._socket, self._read)
         self._router.after_batch = self._watcher.check
-        for work in (*self._router.link_keepers(), self._beat(), self._clear_backlogs()):
+        for work in (*self._router.link_tasks(), self._send_heartbeats(), self._clear_backlogs()):
             self.spawn(work)
 
     def status(self) -> dict[str, Any]:
@@ -75,7 +75,7 @@ class Gateway(Service):
         for peer, frame in inbox.receive(self._socket, self._has_more):
             if frame is None:
                 self._router.refuse(peer, "bad_frame", "a message has one part")
-            elif len(peer) < _UNGUESSABLE and self.launch.settings.users:
+            elif len(peer) < _MIN_ROUTING_ID and self.launch.settings.users:
                 self._router.refuse(
                     peer, "bad_login", "set a random routing id of 16 bytes or more"
                 )
@@ -87,7 +87,7 @@ class Gateway(Service):
         if peer not in self._backlogs and self._try_to_send(peer, frame):
             return
         if peer not in self._router.by_peer:
-            return  # a stranger is owed nothing
+            return  # nothing is queued for a peer that is not logged in
         backlog = self._backlogs.setdefault(peer, Backlog())
         backlog.frames.append(frame)
         backlog.size += len(frame) + _FRAME_OVERHEAD
@@ -123,7 +123,7 @@ class Gateway(Service):
                 self._blocked.clear()
             self._watcher.check()
 
-    async def _beat(self) -> None:
+    async def _send_heartbeats(self) -> None:
         while True:
             await asyncio.sleep(wire.HEARTBEAT_SECONDS)
             self._router.tick()

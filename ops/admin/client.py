@@ -14,7 +14,7 @@ from common.errors import BadInput, HalftickError
 
 SOCKET: Final = "admin.sock"
 
-_LONGEST_PATH: Final = 100
+_MAX_PATH: Final = 100
 _TIMEOUT_SECONDS: Final = 600
 
 
@@ -25,7 +25,7 @@ class NotRunning(BadInput):
 @contextmanager
 def short_path(path: Path) -> Iterator[str]:
     """A name for a socket's path that fits the system's limit of about 100 bytes."""
-    if len(bytes(path)) <= _LONGEST_PATH:
+    if len(bytes(path)) <= _MAX_PATH:
         yield str(path)
         return
     with tempfile.TemporaryDirectory(dir="/tmp") as scratch:
@@ -34,7 +34,7 @@ def short_path(path: Path) -> Iterator[str]:
 
 
 class Admin:
-    """Call it with a command's words. It may be shared between threads."""
+    """A connection to the admin socket: call it with a command's words. Threads may share it."""
 
     def __init__(self, state: Path) -> None:
         self._socket = socket.socket(socket.AF_UNIX)

@@ -17,15 +17,16 @@ Number = TypeVar("Number", int, float)
 _WAIT_SECONDS = 10
 
 
-def between(least: Number, most: Number) -> Callable[[str], Number]:
+def between(minimum: Number, maximum: Number) -> Callable[[str], Number]:
     """An option's type: a number of the same kind as its bounds."""
 
     def parse(text: str) -> Number:
         with suppress(ValueError):
-            if least <= (number := type(least)(text)) <= most:
+            if minimum <= (number := type(minimum)(text)) <= maximum:
                 return number
-        kind = "whole number" if isinstance(least, int) else "number"
-        raise argparse.ArgumentTypeError(f"{text!r} is not a {kind} from {least:g} to {most:,.0f}")
+        kind = "whole number" if isinstance(minimum, int) else "number"
+        bounds = f"from {minimum:g} to {maximum:,.0f}"
+        raise argparse.ArgumentTypeError(f"{text!r} is not a {kind} {bounds}")
 
     return parse
 
@@ -56,7 +57,7 @@ def add_login(parser: argparse.ArgumentParser, user: str) -> list[argparse.Actio
 
 
 def secret() -> str | None:
-    """It is not an option, because other users of a machine can read a command line."""
+    """The user's secret. It is not a flag, because other users can read a command line."""
     return os.environ.get("HALFTICK_SECRET")
 
 

@@ -1,4 +1,4 @@
-"""Enter, cancel and watch orders by hand. Exits with 1 if the exchange turns the request down."""
+"""Enter, cancel and watch orders by hand. Exits with 1 if the exchange rejects the request."""
 
 import argparse
 from decimal import Decimal
@@ -45,13 +45,13 @@ def run(arguments: argparse.Namespace) -> int:
     with log_in(arguments.connect, arguments.user, arguments.server_key, arguments.firm) as client:
         _act(client, arguments)
         client.sync()
-        turned_down = False
+        was_rejected = False
         for report in client.reports(None if watching else 0):
             is_unlisted = report.reason == "unknown_symbol"  # and so the report cannot name it
             line = f"{arguments.symbol!r}: {report.describe()}" if is_unlisted else report
             print(line, flush=True)
-            turned_down |= report.kind in ("rejected", "refused")
-    return int(turned_down)
+            was_rejected |= report.kind in ("rejected", "refused")
+    return int(was_rejected)
 
 
 def _act(client: Client, arguments: argparse.Namespace) -> None:

@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Final, Self
+from typing import Any, Final, Self, TypedDict
 
 from common.errors import BadInput, HalftickError
 from common.listings import Listing, parse_symbol
@@ -18,6 +18,17 @@ from ops.admin.client import Admin
 
 _WAIT_SECONDS: Final = 120
 _LOG_LINES: Final = 20
+
+
+class Endpoints(TypedDict, total=False):
+    """Where an exchange listens. A key is absent if its listener is turned off."""
+
+    orders: list[str]  # one for each gateway
+    fix: str
+    feed: str  # the quote socket
+    pitch: str
+    spin: str
+    console: str
 
 
 class Exchange:
@@ -42,7 +53,7 @@ class Exchange:
         self._process: subprocess.Popen[bytes] | None = None
         self._admin: Admin | None = None
         self.state: Path = self._settings.state
-        self.endpoints: dict[str, Any] = {}  # as in `admin status`
+        self.endpoints: Endpoints = {}  # as in `admin status`
 
     def __enter__(self) -> Self:
         try:
@@ -58,7 +69,7 @@ class Exchange:
 
     @property
     def endpoint(self) -> str:
-        """The first gateway's."""
+        """The first gateway's endpoint, for a `Client` to connect to."""
         if not self.endpoints:
             raise HalftickError("the exchange has not been started")
         return str(self.endpoints["orders"][0])
@@ -72,6 +83,7 @@ class Exchange:
 
     @property
     def log(self) -> str:
+        """The exchange's log so far."""
         return self._log.read_text(errors="replace")
 
     def admin(self, *words: object) -> Any:
@@ -81,6 +93,7 @@ class Exchange:
         return self._admin(*words)
 
     def client(self, user: str, **options: Any) -> Client:
+        """A `Client` that is logged in as `user`. `options` are its keyword arguments."""
         return Client(self.endpoint, user, **options)
 
     def start(self) -> None:
@@ -109,6 +122,7 @@ class Exchange:
         self.endpoints = self.admin("status")["endpoints"]
 
     def stop(self) -> None:
+        """Stop the exchange cleanly, and wait until it has ended. Its state is kept."""
         if self._admin is not None:
             self._admin.close()
         if self._process is not None:
@@ -121,7 +135,7 @@ class Exchange:
 
 
 def _plain(value: Any) -> Any:
-    """As a TOML file would have it."""
+    """Convert a setting to the types that a TOML file would give."""
     if isinstance(value, dict):
         return {name: _plain(part) for name, part in value.items() if part is not None}
     if isinstance(value, tuple):
