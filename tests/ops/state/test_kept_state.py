@@ -1,5 +1,6 @@
 """Every release must open the state directories in kept/. Never change one to make this pass."""
 
+import csv
 import json
 import shutil
 from decimal import Decimal
@@ -9,7 +10,9 @@ import pytest
 
 from common.disk.storage import FORMAT
 from ops.lab import Exchange
+from support.commands import run
 from support.daemon import until
+from support.fix import Initiator
 
 KEPT = Path(__file__).with_name("kept")
 
@@ -23,10 +26,33 @@ def as_far_as(expected, found):
     return found
 
 
-@pytest.mark.parametrize("name", [f"format-{number}" for number in range(1, FORMAT + 1)])
-def test_it_opens_with_its_books_accounts_and_history(name, tmp_path):
-    state = shutil.copytree(KEPT / name, tmp_path / name)
-    books = json.loads((KEPT / f"{name}.json").read_text())
+def check_history(state, saved):
+    for what in ("trades", "orders"):
+        expected = list(csv.DictReader(saved[what]))
+        found = list(csv.DictReader(run("export", "--state", state, what).out.splitlines()))
+        assert as_far_as(expected, found) == expected
+    assert run("audit", "--state", state).code == 0
+
+
+@pytest.mark.parametrize("ending", ["stopped", "killed"])
+@pytest.mark.parametrize("format", range(1, FORMAT + 1))
+def test_it_opens_whole_whether_it_was_stopped_or_killed(format, ending, tmp_path):
+    state = shutil.copytree(KEPT / f"format-{format}-{ending}", tmp_path / "state")
+    saved = json.loads((KEPT / f"format-{format}-{ending}.json").read_text())
+    check_history(state, saved)
+    with Exchange(state=state, fix={"port": 0}, pitch={"port": 0}) as exchange:
+        books = {symbol: exchange.admin("book", symbol) for symbol in saved["books"]}
+        assert as_far_as(saved["books"], books) == saved["books"]
+        with Initiator(exchange, "fred") as fred:
+            fred.number = 4
+            assert fred.log_on()[34] == "4"
+            assert fred.read(1, 11, 39, 14, 151) == ["11=one|39=1|14=100|151=200"]
+    check_history(state, saved)
+
+
+def test_it_opens_with_an_order_that_was_at_an_away_venue(tmp_path):
+    state = shutil.copytree(KEPT / "format-1", tmp_path / "state")
+    books = json.loads((KEPT / "format-1.json").read_text())
     with Exchange(state=state, journal={"retention_days": 0}) as exchange:
         assert (
             as_far_as(books, {symbol: exchange.admin("book", symbol) for symbol in books}) == books

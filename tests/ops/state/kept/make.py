@@ -1,23 +1,25 @@
-"""Makes `format-N/`, a state directory that every later release must open, and `format-N.json`.
+"""Makes the state directories that every later release must open, one stopped and one killed.
 
-    PYTHONPATH=.:tests python tests/ops/daemon/kept/make.py
+    PYTHONPATH=tests .venv/bin/python tests/ops/state/kept/make.py FORMAT
 
-Once a format has been released, its directory is never made again.
+Run it with the installed release that writes that format. Beside each directory it saves what that
+release said of the books and the history. Once a format is released, they are never made again.
 """
 
 import json
 import os
 import shutil
 import signal
+import subprocess
+import sys
+import time
 from datetime import UTC, datetime
 from pathlib import Path
 
-from common.disk.storage import FORMAT
 from ops.lab import Exchange
-from support.daemon import has_ended, kill, pids, until
+from support.fix import Initiator, stamp
 
-STATE = Path(__file__).resolve().with_name(f"format-{FORMAT}")
-SYMBOLS = ["SAVED", "TAIL", "HALTED", "AWAY"]
+SYMBOLS = ["SAVED", "TAIL", "HALTED", "PENNY", "SWEPT", "FIXED"]
 
 
 def enter_every_kind(exchange, alice, bob, symbol):
@@ -45,10 +47,33 @@ def enter_every_kind(exchange, alice, bob, symbol):
     bob.exempt(symbol, 100, "10.30", route=True)
 
 
-def main():
-    shutil.rmtree(STATE, ignore_errors=True)
+def use_the_rules_that_have_changed(exchange, alice, bob):
+    """A fee below $1.00, and a replaced Day ISO."""
+    alice.buy("PENNY", 10_000, "0.0010")
+    bob.sell("PENNY", 10_000, "0.0010")
+    exchange.admin("quote", "SWEPT", "20.00", "20.02")
+    alice.replace(alice.buy("SWEPT", 100, "20.02", iso=True), 100, "20.03")
+
+
+def fill_a_fix_order_while_its_client_is_away(exchange, bob):
+    with Initiator(exchange, "fred") as fred:
+        fred.log_on()
+        fred.send(f"D|11=one|55=FIXED|54=1|38=300|40=2|44=5.00|60={stamp(time.time())}")
+        fred.receive()
+        fred.log_out()
+    bob.sell("FIXED", 100, "5.00")
+
+
+def export(state, what):
+    command = [Path(sys.executable).with_name("halftick"), "export", "--state", state, what]
+    return subprocess.check_output(command, text=True).splitlines()
+
+
+def make(state, is_killed):
+    shutil.rmtree(state, ignore_errors=True)
+    ports = {"fix": {"port": 0}, "pitch": {"port": 0}}
     with (
-        Exchange(SYMBOLS, shards=2, gateways=1, state=STATE) as exchange,
+        Exchange(SYMBOLS, shards=2, gateways=1, state=state, **ports) as exchange,
         exchange.client("alice") as alice,
         exchange.client("bob", firm="acme") as bob,
     ):
@@ -58,19 +83,19 @@ def main():
         exchange.admin("kill", "mallory")
         exchange.admin("snapshot")
         enter_every_kind(exchange, alice, bob, "TAIL")
-        exchange.admin("quote", "AWAY", "30.00", "30.02")
-        books = {symbol: exchange.admin("book", symbol) for symbol in SYMBOLS[:-1]}
-        STATE.with_suffix(".json").write_text(json.dumps(books, indent=1) + "\n")
-
-        everyone = pids(exchange) | {"supervisor": exchange.pid}
-        os.kill(everyone["marketdata"], signal.SIGSTOP)
-        bob.buy("AWAY", 300, "30.02", route=True)
-        kill(*everyone.values())
-        until(lambda: all(map(has_ended, everyone.values())))
-    shutil.rmtree(STATE / "run")
+        use_the_rules_that_have_changed(exchange, alice, bob)
+        fill_a_fix_order_while_its_client_is_away(exchange, bob)
+        books = {symbol: exchange.admin("book", symbol) for symbol in SYMBOLS}
+        if is_killed:
+            os.kill(exchange.pid, signal.SIGKILL)
+    saved = {"books": books, "trades": export(state, "trades"), "orders": export(state, "orders")}
+    state.with_suffix(".json").write_text(json.dumps(saved) + "\n")
+    shutil.rmtree(state / "run")
     for name in ("admin.sock", "operator.log"):
-        (STATE / name).unlink()
+        (state / name).unlink(missing_ok=True)
 
 
 if __name__ == "__main__":
-    main()
+    for ending in ("stopped", "killed"):
+        name = f"format-{sys.argv[1]}-{ending}"
+        make(Path(__file__).resolve().with_name(name), is_killed=ending == "killed")
