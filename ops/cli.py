@@ -55,7 +55,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
 @contextmanager
 def _unwinding_on_signals() -> Iterator[None]:
-    """A `kill` or a closed terminal lets a command clean up, as Ctrl-C does, but for `nohup`."""
+    """Let a command clean up on SIGTERM and SIGHUP as on Ctrl-C, unless they are ignored."""
     fatal = [n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) is signal.SIG_DFL]
     for number in fatal:
         signal.signal(number, lambda number, _: sys.exit(128 + number))
@@ -74,7 +74,7 @@ def _finish_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _parser(chosen: str) -> argparse.ArgumentParser:
+def _parser(command_name: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="halftick", description="A US-equities exchange for the lab."
     )
@@ -83,7 +83,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary)
-        if name == chosen:
+        if name == command_name:
             module = import_module(f"ops.commands.{name}")
             command.description = module.__doc__
             module.configure(command)

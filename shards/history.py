@@ -1,7 +1,7 @@
 """A shard's files, and reading them. Reading is safe while the shard runs.
 
     journal-N    a `JournalPosition` in msgpack, then each batch's inputs and reports
-    snapshot-N   the engine as it was before journal-N (`shards.engine.snapshots`), in msgpack
+    snapshot-N   the engine as it was before journal-N (`common.formats.snapshots`), in msgpack
 
 Journals are numbered without a gap, and the oldest always has its snapshot.
 """
@@ -58,7 +58,7 @@ def numbers(directory: Path, kind: str) -> list[int]:
 
 
 def read_snapshot(directory: Path, number: int) -> Iterator[dict[str, Any]]:
-    """The parts that `state.save` gave. An empty record ends the file, to show that it is whole."""
+    """The parts of a snapshot. An empty record ends the file, to show that it is whole."""
     path = path_of(directory, SNAPSHOT, number)
     for record in Reader(path, SNAPSHOT):
         if not record:
@@ -67,15 +67,15 @@ def read_snapshot(directory: Path, number: int) -> Iterator[dict[str, Any]]:
     raise StateError(f"{path} is cut short; restore it from a backup")
 
 
-def check_latest(directory: Path, most: int) -> None:
-    """Read the files before the newest snapshot for damage, latest first, for `most` bytes."""
+def check_latest(directory: Path, max_bytes: int) -> None:
+    """Read the files before the newest snapshot for damage, latest first, for `max_bytes` bytes."""
     newest = max(numbers(directory, SNAPSHOT))
     files = [(n, kind) for kind in (JOURNAL, SNAPSHOT) for n in numbers(directory, kind)]
     for number, kind in sorted(files, reverse=True):
-        if number < newest and most > 0:
+        if number < newest and max_bytes > 0:
             reader = Reader(path_of(directory, kind, number), kind)
             deque(reader, maxlen=0)
-            most -= reader.end
+            max_bytes -= reader.end
 
 
 def read_position(directory: Path, number: int) -> JournalPosition:

@@ -52,9 +52,9 @@ def create(directory: Path, engine: Engine) -> None:
 class Journal:
     """The constructor recovers `engine`, and only reads. Writing begins with `open`."""
 
-    def __init__(self, directory: Path, shard: int, shards: int, chosen: JournalSettings) -> None:
+    def __init__(self, directory: Path, shard: int, shards: int, settings: JournalSettings) -> None:
         self.directory = directory
-        self._settings = chosen
+        self._settings = settings
         self._snapshot = self._check_files()
         self.engine = snapshots.restore(
             history.read_snapshot(directory, self._snapshot), shard, shards

@@ -17,8 +17,9 @@ from shards.journal import Journal
 from shards.marketlink import MarketConnection
 from shards.pipeline import Pipeline
 
-_PATIENCE_SECONDS: Final = 2.0  # after a restart, before taking cancels without market data
-_FIRST_PATIENCE_SECONDS: Final = 15.0  # at the exchange's start, when a long tape may be seeking
+# How long a shard waits for market data before it starts without it, taking only cancels.
+_MARKET_WAIT_SECONDS: Final = 2.0
+_FIRST_MARKET_WAIT_SECONDS: Final = 15.0  # at the exchange's start, a long tape may be seeking
 _EXPIRY_SECONDS: Final = 0.05
 _HISTORY_CHECKED: Final = 128 << 20
 
@@ -44,9 +45,9 @@ class Shard(Service):
             await tap.offer(self._pipeline, self.launch.index, self.spawn)
         self.spawn(self._market.follow())
         self.spawn(self._market.watch_for_silence())
-        patience = _PATIENCE_SECONDS if self.launch.restarted else _FIRST_PATIENCE_SECONDS
+        wait = _MARKET_WAIT_SECONDS if self.launch.restarted else _FIRST_MARKET_WAIT_SECONDS
         with suppress(TimeoutError):
-            async with asyncio.timeout(patience):
+            async with asyncio.timeout(wait):
                 await self._market.fresh.wait()
         await links.listen(
             links.shard_socket(self.launch.index), lambda: GatewayLink(self._clients)
@@ -136,7 +137,7 @@ class Shard(Service):
         return int(before - self.status()["open_orders"])
 
     async def _expire_orders(self) -> None:
-        """Any batch expires the `gtd` orders that are due. In a lull, an empty one does."""
+        """Every batch expires the `gtd` orders that are due, so apply an empty one when idle."""
         expiries = self._engine.context.expiries
         while True:
             await asyncio.sleep(_EXPIRY_SECONDS)
@@ -146,9 +147,9 @@ class Shard(Service):
 
 
 async def _collect_garbage() -> None:
-    """A full collection would walk every book, so only young objects are ever looked at.
+    """Collect only the young generations, because a full collection would walk every book.
 
-    The engine leaves no cycles behind. Those that asyncio leaves are young.
+    That is enough: the engine leaves no reference cycles, and those of asyncio are short-lived.
     """
     gc.disable()
     gc.freeze()

@@ -1,7 +1,7 @@
-"""A journal whose owner can at any time say all that it holds, in fewer records.
+"""A journal that is rewritten from its owner's current state whenever it has grown too large.
 
-Once it has grown enough, it is written again from those. A thread does that, and the syncs, so
-a slow disk holds the owner up only if every append is to be synced.
+It suits a process that needs its latest state after a restart, but no history. A thread does the
+rewriting and the syncs, so a slow disk delays the owner only if every append must be synced.
 """
 
 import asyncio
@@ -28,7 +28,7 @@ class CompactingFile:
     def __init__(
         self, path: Path, kind: str, whole: Callable[[], list[bytes]], *, sync_each: bool
     ) -> None:
-        """`whole` gives the records that would do instead of all those appended so far."""
+        """`whole` returns the current state, as records that replace all those appended so far."""
         self.path = path
         self._kind = kind
         self._whole = whole
@@ -76,7 +76,7 @@ class CompactingFile:
                 await self._in_background(self._appender.sync)
 
     async def compact(self) -> None:
-        """The old file takes every append until the new one has them all, and takes its name."""
+        """Rewrite the file. Appends go to the old one until the new one is complete."""
         async with self._busy:
             write = partial(storage.write_draft, self.path, self._kind, self._whole())
             meanwhile: list[bytes] = []

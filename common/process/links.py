@@ -42,13 +42,13 @@ BATCH: Final = 31  # inputs, then reports. tag: the length of the inputs. number
 
 
 class Link(asyncio.Protocol):
-    """One end of a link. A subclass says what to do with frames."""
+    """One end of a link. A subclass overrides `received` to handle its frames."""
 
     transport: asyncio.Transport
 
     def __init__(self) -> None:
-        self._pieces: list[bytes] = []  # of a frame that has begun to come
-        self._missing = 0  # bytes, before it is worth looking at them again
+        self._pieces: list[bytes] = []  # of a frame that has only partly arrived
+        self._missing = 0  # bytes that the partial frame still lacks
         self.closed = asyncio.Event()
         self.writable = asyncio.Event()  # clear while over a megabyte waits to be sent
         self.writable.set()
@@ -60,7 +60,7 @@ class Link(asyncio.Protocol):
         raise NotImplementedError
 
     def drained(self) -> None:
-        """Every frame that was waiting has been received: the moment to finish a batch."""
+        """Called after all the frames that arrived together, which is when to finish a batch."""
 
     def lost(self) -> None:
         """The link is down, whichever end closed it."""
@@ -68,7 +68,8 @@ class Link(asyncio.Protocol):
     def send(self, kind: int, tag: int = 0, number: int = 0, body: bytes = b"") -> None:
         """Queue a frame. On a closed link it is dropped: `lost` is where that is handled.
 
-        A link whose other end has fallen too far behind is closed, and the next one catches up.
+        If the other end has fallen too far behind, the link is closed. That end then reconnects
+        and catches up.
         """
         if self.transport.get_write_buffer_size() > _MAX_BACKLOG:
             self.close()
@@ -132,7 +133,10 @@ class Link(asyncio.Protocol):
 
 
 def escalate(error: OSError) -> NoReturn:
-    """For `data_received`, where the loop would take a full disk for a lost connection."""
+    """Treat an error in `data_received`, such as a full disk, as fatal to the process.
+
+    The event loop would otherwise take any `OSError` there for a lost connection.
+    """
     fault = {"message": "what was received could not be acted on", "exception": error}
     asyncio.get_running_loop().call_exception_handler(fault)
     raise error
@@ -154,7 +158,7 @@ _servers: Final[list[asyncio.Server]] = []
 
 
 def hold(server: asyncio.Server) -> asyncio.Server:
-    """uvloop lets the garbage collector close a server to which nothing else refers."""
+    """Keep a reference to a server, as uvloop closes one that is garbage collected."""
     _servers.append(server)
     return server
 

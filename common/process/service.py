@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Launch:
-    """A child's orders. It runs with the state directory as its working directory."""
+    """What a child is started with. It runs with the state directory as its working directory."""
 
     role: str
     index: int
@@ -44,7 +44,7 @@ class Service:
         """Begin work, and return once ready."""
 
     async def stop(self) -> None:
-        """Leave the files in order. The process then exits."""
+        """Save what the next start needs. The process then exits."""
 
     def status(self) -> dict[str, Any]:
         """This child's figures for `admin status`. Asked each second, so it must be quick."""
@@ -55,7 +55,7 @@ class Service:
         self.launch.listings.append(Listing(*listing))
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        """Run `work` in the background. Its failure is the process's."""
+        """Run `work` in the background. If it raises, the process ends."""
         task = asyncio.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._reap)

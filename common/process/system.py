@@ -1,4 +1,4 @@
-"""Asking the operating system for what it offers to a process. Elsewhere these do nothing."""
+"""Scheduling, memory and resource limits of a process. Most of these do nothing outside Linux."""
 
 import ctypes
 import os
@@ -15,13 +15,13 @@ _M_MMAP_THRESHOLD: Final = -3
 
 
 def die_with_parent() -> None:
-    """Even a process that is stopped or hung then ends when its parent does."""
+    """Have the kernel kill this process when its parent ends, even if it is stopped or hung."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def keep_freed_memory() -> None:
-    """By default glibc gives each large buffer back, and the next batch faults its pages in."""
+    """Stop glibc from returning large buffers to the kernel, which costs page faults each batch."""
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 32 << 20)
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 4 << 20)
@@ -40,18 +40,18 @@ def pin(cores: list[int]) -> None:
 
 
 def never_preempt() -> None:
-    """The calling thread, and those that it starts later, wait their turn when they wake."""
+    """Stop the calling thread, and those that it starts later, from preempting others on waking."""
     if sys.platform == "linux":
         with suppress(OSError):  # some sandboxes forbid it
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
-def limit_memory(most: int) -> None:
-    """Beyond this many bytes, this process's allocations fail."""
+def limit_memory(max_bytes: int) -> None:
+    """Make this process's allocations fail once it holds `max_bytes`."""
     if sys.platform == "linux":
         soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
-        if soft == resource.RLIM_INFINITY or soft > most:
-            resource.setrlimit(resource.RLIMIT_DATA, (most, hard))
+        if soft == resource.RLIM_INFINITY or soft > max_bytes:
+            resource.setrlimit(resource.RLIMIT_DATA, (max_bytes, hard))
 
 
 def resident_bytes() -> int:

@@ -10,7 +10,7 @@ MAX_PORT = 65_535
 
 @dataclass(frozen=True)
 class Range:
-    """Annotates a number with the least and the most that it may be."""
+    """Annotates a number with its minimum and its maximum."""
 
     least: float
     most: float

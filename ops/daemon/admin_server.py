@@ -40,7 +40,7 @@ class AdminServer:
         with short_path(self._path) as path:
             listener.bind(path)
         self._path.chmod(0o600)
-        self._server = await asyncio.start_unix_server(self._converse, sock=listener)
+        self._server = await asyncio.start_unix_server(self._serve_connection, sock=listener)
         return self
 
     async def __aexit__(self, *exception: object) -> None:
@@ -65,7 +65,9 @@ class AdminServer:
         finally:
             self._log.handle(logging.makeLogRecord({"msg": json.dumps(entry)}))
 
-    async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _serve_connection(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
         requests = msgpack.Unpacker(max_buffer_size=_MAX_REQUEST)
         with suppress(ConnectionError, asyncio.CancelledError):
             try:

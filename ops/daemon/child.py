@@ -70,11 +70,11 @@ class SupervisorLink(links.Link):
 
     async def _stop(self) -> None:
         await self._service.stop()
-        os._exit(0)  # at once, so that nothing happens after the files are put in order
+        os._exit(0)  # at once, so that nothing changes after the last snapshot
 
 
 def _crash(error: BaseException | None, message: str = "crashed") -> NoReturn:
-    """Whatever was not yet sent never is, so nothing is answered that was not written."""
+    """Exit at once, dropping unsent output, so that nothing is answered that is not on disk."""
     if isinstance(error, OSError | HalftickError):
         log.critical("stopping: %s", error)
     else:

@@ -1,4 +1,4 @@
-"""The supervisor's hold on one child: starting it, calling it, and bringing it back."""
+"""The supervisor's side of one child process: starting, calling, restarting and stopping it."""
 
 import asyncio
 import logging
@@ -21,10 +21,10 @@ from ops.daemon.child import SYNC_FAILED
 
 _HUNG_SECONDS: Final = 10  # without an answer, from a child that is running
 _BUSY_SECONDS: Final = 300  # the same, while it starts or stops
-_AWAY_SECONDS: Final = 15.0  # for which a call waits for a child that is restarting
+_RESTART_WAIT_SECONDS: Final = 15.0  # for which a call waits for a child that is restarting
 _STEADY_SECONDS: Final = 3.0  # a child that lasts this long is not in a crash loop
 _CRASH_LOOP: Final = 5
-_LONGEST_BACK_OFF: Final = 5.0  # well within a client's time-out
+_MAX_BACK_OFF_SECONDS: Final = 5.0  # well within a client's time-out
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ class Child:
         self._cores = cores
         self._process: subprocess.Popen[bytes] | None = None
         self._ready = asyncio.Event()
-        self._quick_deaths = 0
+        self._recent_crashes = 0
         self._figures: dict[str, Any] = {}
 
     async def open(self) -> None:
@@ -97,7 +97,7 @@ class Child:
             )
         loop = asyncio.get_running_loop()
         _, self._link = await loop.create_unix_connection(lambda: ChildLink(self.name), sock=ours)
-        self._symbols_told = len(self.launch.listings)
+        self._symbols_sent = len(self.launch.listings)
         launch = pickle.dumps(replace(self.launch, restarted=self.restarts > 0))
         opening = self._link.call("open", service=self._service, launch=launch, cores=self._cores)
         await self._unless_hung(opening, _BUSY_SECONDS)
@@ -107,24 +107,24 @@ class Child:
         self._ready.set()
 
     async def call(self, method: str, /, **arguments: object) -> Any:
-        await self._be_ready()
+        await self._wait_until_ready()
         return await self._link.call(method, **arguments)
 
     async def send_new_symbols(self) -> None:
-        await self._be_ready()
-        while self._symbols_told < len(self.launch.listings):
-            self._symbols_told += 1
+        await self._wait_until_ready()
+        while self._symbols_sent < len(self.launch.listings):
+            self._symbols_sent += 1
             await self._link.call(
-                "add_symbol", listing=self.launch.listings[self._symbols_told - 1]
+                "add_symbol", listing=self.launch.listings[self._symbols_sent - 1]
             )
 
     async def status(self) -> dict[str, Any]:
         """Never waits long: for a child that does not answer, the figures are its last."""
-        state = "crash_loop" if self._quick_deaths >= _CRASH_LOOP else "restarting"
+        state = "crash_loop" if self._recent_crashes >= _CRASH_LOOP else "restarting"
         if self._ready.is_set():
             try:
                 self._figures = await asyncio.wait_for(self._link.call("status"), 2)
-                state = "running" if self._quick_deaths < _CRASH_LOOP else state
+                state = "running" if self._recent_crashes < _CRASH_LOOP else state
             except TimeoutError:
                 state = "unresponsive"
             except ChildDied:
@@ -153,16 +153,16 @@ class Child:
                 self._link.close()
 
     async def stop(self) -> bool:
-        """Returns whether the child put its files in order."""
+        """Returns whether the child stopped cleanly."""
         if self._ready.is_set():
             with suppress(ChildDied):
                 await self._unless_hung(self._link.call("status"), _HUNG_SECONDS)
                 await self._unless_hung(self._link.call("stop"), _BUSY_SECONDS)
         return self._process is None or await self._reap() == 0
 
-    async def _be_ready(self) -> None:
+    async def _wait_until_ready(self) -> None:
         try:
-            async with asyncio.timeout(_AWAY_SECONDS):
+            async with asyncio.timeout(_RESTART_WAIT_SECONDS):
                 while self._link.closed.is_set() or not self._ready.is_set():
                     await asyncio.sleep(0.02)
         except TimeoutError:
@@ -173,7 +173,7 @@ class Child:
         while True:
             await self._unless_hung(self._link.call("status"), _HUNG_SECONDS)
             if monotonic() - started > _STEADY_SECONDS:
-                self._quick_deaths = 0
+                self._recent_crashes = 0
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._link.closed.wait(), 1)
 
@@ -197,12 +197,12 @@ class Child:
         return await asyncio.to_thread(self._process.wait)
 
     async def _back_off(self, code: int) -> None:
-        delay = min(0.05 * (2 ** min(self._quick_deaths, 10) - 1), _LONGEST_BACK_OFF)
-        self._quick_deaths += 1
+        delay = min(0.05 * (2 ** min(self._recent_crashes, 10) - 1), _MAX_BACK_OFF_SECONDS)
+        self._recent_crashes += 1
         how = f"was killed by signal {-code}" if code < 0 else "crashed"
-        if self._quick_deaths < _CRASH_LOOP:
+        if self._recent_crashes < _CRASH_LOOP:
             log.warning("%s %s; restarting it", self.name, how)
         else:
             message = "%s %s, and is in a crash loop (%d times); trying again in %.1f s"
-            log.error(message, self.name, how, self._quick_deaths, delay)
+            log.error(message, self.name, how, self._recent_crashes, delay)
         await asyncio.sleep(delay)

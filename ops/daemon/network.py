@@ -57,7 +57,7 @@ class Ports:
     """The supervisor holds each port open, so that clients queue at it while a child restarts."""
 
     def __init__(self, earlier: dict[str, Any]) -> None:
-        """Where any free port will do, the one in the `earlier` endpoints is taken again."""
+        """For a port of 0, the port in the `earlier` endpoints is used again, if there is one."""
         self.endpoints: dict[str, Any] = {}
         self._earlier = earlier
         self._listeners: list[socket.socket] = []

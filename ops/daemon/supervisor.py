@@ -1,4 +1,4 @@
-"""Which processes make up an exchange, and their life together."""
+"""Which processes make up an exchange, and the order in which they start and stop."""
 
 import asyncio
 from collections.abc import Awaitable, Iterable
@@ -67,8 +67,8 @@ class Supervisor:
 
     async def run(self) -> None:
         """Keep the children running until `stopping` is set."""
-        keepers = [child.keep_running() for child in self.children]
-        await self.until_stopping(self._prune_generations(), *keepers)
+        watchers = [child.keep_running() for child in self.children]
+        await self.until_stopping(self._prune_generations(), *watchers)
 
     async def until_stopping(self, *work: Awaitable[object]) -> None:
         """Wait for the first of `work` to end, or for `stopping`, and cancel the rest."""
@@ -80,10 +80,10 @@ class Supervisor:
         await asyncio.gather(*done)
 
     async def stop(self) -> bool:
-        """From the outside in, so that the last snapshots hold all. True if it was clean."""
+        """Stop the gateways first, so that the last snapshots are complete. True if clean."""
         stopped: list[bool] = []
-        for backend in (self.outward, self.shards, [self.market]):
-            stopped += await _all(child.stop() for child in backend)
+        for group in (self.outward, self.shards, [self.market]):
+            stopped += await _all(child.stop() for child in group)
         return all(stopped[len(self.outward) :])
 
     async def status(self) -> dict[str, Any]:
@@ -144,10 +144,12 @@ class Supervisor:
         return self._child("fix", "gateway", "gateway.fix.service:FixGateway", index, fix=listener)
 
     def _public_feed(self, port: int) -> Child:
-        chosen = self.settings.pitch
-        spin_port = (port and port + 1) if chosen.spin_port is None else chosen.spin_port
-        pitch = self.ports.listen("pitch", chosen.host, port)
-        spin = self.ports.listen("spin", chosen.host, spin_port)
+        pitch_settings = self.settings.pitch
+        spin_port = (
+            (port and port + 1) if pitch_settings.spin_port is None else pitch_settings.spin_port
+        )
+        pitch = self.ports.listen("pitch", pitch_settings.host, port)
+        spin = self.ports.listen("spin", pitch_settings.host, spin_port)
         service = "gateway.pitch.service:PitchFeed"
         return self._child("pitch", "pitch", service, 0, pitch=pitch, spin=spin)
 

@@ -65,7 +65,7 @@ def is_unused(directory: Path) -> bool:
 
 
 def undo_first_start(directory: Path) -> None:
-    """So that a start that failed fixes neither the shard count nor the symbols."""
+    """Remove what a failed first start made, so that the next may use other settings."""
     (directory / MANIFEST).unlink(missing_ok=True)
     for name in _MADE_BY_A_START:
         shutil.rmtree(directory / name, ignore_errors=True)

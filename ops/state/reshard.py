@@ -14,9 +14,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from time import time_ns
-from typing import Any, Final
+from typing import Final
 
 from common.errors import StateError
+from common.formats.snapshots import Part, SavedAccount, SavedBook, SavedShard, decode, encode
 from common.settings.journal import JournalSettings
 from ops.state.directory import State
 from ops.state.opening import lock
@@ -100,34 +101,46 @@ def _check_movable(engines: list[Engine], new: State) -> None:
                 )
 
 
-def _parts(engines: list[Engine], shard: int, shards: int) -> Iterator[dict[str, Any]]:
-    """One new shard's state, in the form of `shards.engine.snapshots`."""
-    saved = [save(engine) for engine in engines]
-    heads = [next(parts) for parts in saved]
+def _parts(engines: list[Engine], shard: int, shards: int) -> Iterator[Part]:
+    """The snapshot that one of the new shards begins with."""
+    saved = [decode(save(engine)) for engine in engines]
+    heads = [head for head, _ in saved]
     accounts = _merge_accounts(heads)
     numbers = {name: number for number, name in enumerate(accounts, 1)}
-    highest = max(head["last_trade"] for head in heads)
-    yield heads[0] | {
-        "accounts": list(accounts.values()),
-        "time": max(head["time"] for head in heads),
-        "last_trade": highest - (highest - shard - 1) % shards,  # so its next is above them all
-        "busted": [],
-    }
-    for head, books in zip(heads, saved, strict=True):
-        for book in books:
-            if book["number"] % shards == shard:
-                for order in book["orders"]:
-                    order[0] = numbers[head["accounts"][order[0] - 1]["name"]]
-                yield book
+    highest = max(head.last_trade for head in heads)
+    merged = heads[0]._replace(
+        accounts=list(accounts.values()),
+        time=max(head.time for head in heads),
+        last_trade=highest - (highest - shard - 1) % shards,  # so its next is above them all
+        busted=[],
+    )
+    books = (
+        _renumber_users(book, [numbers[account.name] for account in head.accounts])
+        for head, old_books in saved
+        for book in old_books
+        if book.number % shards == shard
+    )
+    return encode(merged, books)
 
 
-def _merge_accounts(heads: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+def _renumber_users(book: SavedBook, numbers: list[int]) -> SavedBook:
+    """Each shard numbers its users itself. User n becomes `numbers[n - 1]`."""
+    orders = [order._replace(user=numbers[order.user - 1]) for order in book.orders]
+    return book._replace(orders=orders)
+
+
+def _merge_accounts(heads: list[SavedShard]) -> dict[str, SavedAccount]:
     """Shards differ about a user if one was down at a login or a `kill`. The stricter wins."""
-    merged: dict[str, dict[str, Any]] = {}
-    for account in (account for head in heads for account in head["accounts"]):
-        fresh = account | {"last_request": 0, "last_report": 0, "session": _NO_SESSION}
-        total = merged.setdefault(account["name"], fresh)
-        for field in ("highest_order", "blocked", "cancel_on_disconnect"):
-            total[field] = max(total[field], account[field])
-        total["firm"] = total["firm"] or account["firm"]
+    merged: dict[str, SavedAccount] = {}
+    for account in (account for head in heads for account in head.accounts):
+        other = merged.get(account.name, account)
+        merged[account.name] = other._replace(
+            last_request=0,
+            last_report=0,
+            session=_NO_SESSION,
+            firm=other.firm or account.firm,
+            highest_order=max(other.highest_order, account.highest_order),
+            blocked=other.blocked or account.blocked,
+            cancel_on_disconnect=other.cancel_on_disconnect or account.cancel_on_disconnect,
+        )
     return merged

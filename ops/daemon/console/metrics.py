@@ -43,7 +43,7 @@ _FIGURES: Final[dict[str | None, list[tuple[str, type[Counter | Gauge], str, str
         ("reports", Counter, "reports", "Reports made"),
         ("market_records", Counter, "market_records", "Market-data records applied"),
         ("batches", Counter, "batches", "Batches applied"),
-        ("stale", Gauge, "stale", "1 while new orders are refused for want of market data"),
+        ("stale", Gauge, "stale", "1 while new orders are rejected because market data is stale"),
         ("journal_bytes", Counter, "journal_bytes", "Journal written"),
         ("batch_p50_us", Gauge, "batch_p50_seconds", "Median time of the latest batches"),
         ("batch_p99_us", Gauge, "batch_p99_seconds", "99th percentile of the latest batches"),
@@ -63,7 +63,7 @@ _FIGURES: Final[dict[str | None, list[tuple[str, type[Counter | Gauge], str, str
 
 
 async def scrape(readings: Readings) -> bytes:
-    """It matters most when a process is down, so then it goes without that one's figures."""
+    """Metrics matter most when a process is down, so leave out its figures and do not wait."""
     status, flagged = await readings.status(), {}
     if all(p["state"] == "running" for p in status["processes"] if p["role"] == "marketdata"):
         with suppress(TimeoutError, HalftickError):

@@ -1,4 +1,4 @@
-"""What the pages and the metrics read. Each is of bounded size, and none is an operator's act."""
+"""The data behind the pages and the metrics. Each reading is bounded, and changes nothing."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -24,9 +24,9 @@ _FAULTS: Final = {
 
 
 class _Shared:
-    """One reading for all who ask at about the same time, and taken after they asked.
+    """Shares one reading among all the callers that ask within a short time of each other.
 
-    Some need no token, and this keeps any number of callers from pressing on the processes.
+    Some routes need no token, so this limits the load that callers can put on the processes.
     """
 
     def __init__(self, read: Callable[[], Awaitable[Row]]) -> None:

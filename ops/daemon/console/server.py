@@ -23,7 +23,7 @@ from ops.daemon.supervisor import Supervisor
 
 CONTROLS: Final = ("halt", "resume", "ssr", "bands", "kill", "allow", "shock")
 
-# Any port, so that a tunnel works. No other name, so that no site can point its own at us.
+# Any port is allowed, so that a tunnel works. No other name is, to prevent DNS rebinding.
 _LOCAL_HOST: Final = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?", re.IGNORECASE)
 _STATIC: Final = Path(__file__).with_name("static")
 _CONTENT_TYPES: Final = {

@@ -27,12 +27,12 @@ async def status(exchange: Supervisor) -> Row:
     "book",
     "show a symbol's orders in priority order, with its market",
     _SYMBOL,
-    argument("--depth", "at most this many orders a side", default="0"),
+    argument("--depth", "at maximum this many orders a side", default="0"),
 )
 async def book(exchange: Supervisor, symbol: str, depth: str) -> Row:
     number = exchange.number(symbol)
-    most = whole(depth, "the depth", 0, _MAX_ROWS)
-    orders = await exchange.shard_of(number).call("book", symbol=number, depth=most)
+    maximum = whole(depth, "the depth", 0, _MAX_ROWS)
+    orders = await exchange.shard_of(number).call("book", symbol=number, depth=maximum)
     market = await exchange.market.call("symbol", symbol=number)
     shown = ("symbol", "session", "halted", "ssr", "lower", "upper", "away_bid", "away_ask")
     return {**{name: market[name] for name in shown}, **orders}
@@ -43,14 +43,14 @@ async def book(exchange: Supervisor, symbol: str, depth: str) -> Row:
     "list open orders",
     _ONE_USER,
     _ONE_SYMBOL,
-    argument("--limit", "at most this many", default="0"),
+    argument("--limit", "at maximum this many", default="0"),
 )
 async def orders(exchange: Supervisor, user: str, symbol: str | None, limit: str) -> list[Row]:
-    most = whole(limit, "the limit", 0, _MAX_ROWS)
+    maximum = whole(limit, "the limit", 0, _MAX_ROWS)
     number = exchange.number(symbol) if symbol else 0
-    found = await exchange.call_shards("orders", user=user, symbol=number, limit=most)
+    found = await exchange.call_shards("orders", user=user, symbol=number, limit=maximum)
     rows = [{**row, "symbol": exchange.symbol(row["symbol"])} for part in found for row in part]
-    return sorted(rows, key=lambda row: (row["user"], row["id"]))[: most or None]
+    return sorted(rows, key=lambda row: (row["user"], row["id"]))[: maximum or None]
 
 
 @command("users", "list the users that have logged in, or been blocked")
@@ -93,7 +93,7 @@ async def cancel(exchange: Supervisor, user: str, symbol: str | None) -> Row:
 
 @command("kill", "cancel all of a user's orders, and reject its new ones", _USER)
 async def kill(exchange: Supervisor, user: str) -> Row:
-    """A user can be blocked before its first login, but a slip must not look like a success."""
+    """A user can be blocked before its first login, so a mistyped name gets a warning."""
     answers = await exchange.call_shards("block", user=_name(user))
     if not any(was_known for was_known, _ in answers):
         return {"cancelled": 0, "warning": f"nobody has logged in as {user}"}
