@@ -32,7 +32,7 @@ class Party:
         self.liquidity: i64 = reports[at + 3]
         self.user = i64(read_i32_le(reports, at + wire.REPORT_USER))
         self.order = read_i64_le(reports, at + wire.REPORT_ORDER)
-        self.fee = read_i64_le(reports, at + wire.REPORT_TRADE + 8)  # a rebate is negative
+        self.fee = read_i64_le(reports, at + wire.REPORT_FEE)  # a rebate is negative
 
 
 @final
@@ -48,7 +48,7 @@ class Trade:
         self.price = read_i64_le(reports, at + wire.REPORT_PRICE)
         self.shares = i64(read_i32_le(reports, at + wire.REPORT_SHARES))
         self.reason: i64 = reports[at + 1]
-        self.venue = i64(read_i32_le(reports, at + wire.REPORT_USER - 4))  # 0 unless routed
+        self.venue = i64(read_i32_le(reports, at + wire.REPORT_VENUE))  # 0 unless routed
         self.is_bust = reports[at] == wire.BUSTED
         self.is_routed = reports[at + 3] == wire.AWAY
         self.buyer: Party | None = None

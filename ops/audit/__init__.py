@@ -1,1 +1,1 @@
-"""Checking the recorded past against the regulations, with no rule code from the engine."""
+"""Checks the recorded history against the regulations, with no rule code from the engine."""

@@ -1,11 +1,11 @@
-"""The audit of a whole state directory, as plain values."""
+"""Audits a whole state directory, and returns the result as values that JSON can hold."""
 
 from pathlib import Path
 from typing import Any, Final
 
 from ops.audit.auditor import Auditor
 from ops.audit.findings import Findings, Violation
-from ops.audit.surveillance import Conduct, Surveillance
+from ops.audit.surveillance import Evidence, Surveillance
 from ops.history.archive import Archive, format_time
 from ops.history.replay import Replay
 
@@ -17,11 +17,11 @@ Row = dict[str, Any]
 def audit(directory: Path, threshold: int = DEFAULT_THRESHOLD) -> Row:
     archive = Archive(directory)
     findings = Findings()
-    conducts: dict[str, Conduct] = {}
-    for span in archive.spans():
-        replay = Replay(span.snapshot(span.snapshots[0]))
-        auditor = Auditor(replay, findings, Surveillance(replay.users, conducts))
-        for batch in span.batches(span.snapshots[0]):
+    evidence_by_user: dict[str, Evidence] = {}
+    for shard in archive.shards():
+        replay = Replay(shard.snapshot(shard.snapshots[0]))
+        auditor = Auditor(replay, findings, Surveillance(replay.users, evidence_by_user))
+        for batch in shard.batches(shard.snapshots[0]):
             replay.play(*batch, auditor)
     return {
         "since": format_time(archive.complete_since()),
@@ -34,7 +34,7 @@ def audit(directory: Path, threshold: int = DEFAULT_THRESHOLD) -> Row:
         "first_violations": [
             _violation(archive, violation) for violation in sorted(findings.listed)
         ],
-        "surveillance": _surveillance(conducts, threshold),
+        "surveillance": _surveillance(evidence_by_user, threshold),
     }
 
 
@@ -43,18 +43,18 @@ def _violation(archive: Archive, violation: Violation) -> Row:
     return violation._asdict() | named
 
 
-def _surveillance(conducts: dict[str, Conduct], threshold: int) -> list[Row]:
-    """The users against whom there is any evidence, the flagged first."""
+def _surveillance(evidence_by_user: dict[str, Evidence], threshold: int) -> list[Row]:
+    """The users against whom there is any evidence, with the flagged ones first."""
     rows: list[Row] = [
         {
             "user": user,
-            "rested": conduct.rested,
-            "locking_entries": conduct.locking_entries,
-            "unlocked_cancels": conduct.unlocked_cancels,
-            "half_tick_fills": conduct.half_tick_fills,
-            "flagged": conduct.is_flagged(threshold),
+            "rested": evidence.rested,
+            "locking_entries": evidence.locking_entries,
+            "unlocked_cancels": evidence.unlocked_cancels,
+            "half_tick_fills": evidence.half_tick_fills,
+            "flagged": evidence.is_flagged(threshold),
         }
-        for user, conduct in conducts.items()
-        if conduct.locking_entries or conduct.half_tick_fills
+        for user, evidence in evidence_by_user.items()
+        if evidence.locking_entries or evidence.half_tick_fills
     ]
     return sorted(rows, key=lambda row: (not row["flagged"], row["user"]))

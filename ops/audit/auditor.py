@@ -1,6 +1,6 @@
 """The checks on each trade, each newly shown price and each routed order.
 
-They are written from the regulations, and trust no report's word on why it was allowed.
+They are written from the regulations, and ignore the reason that a report gives for a price.
 A price of 0 means none.
 """
 
@@ -11,6 +11,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from common.formats import market, reasons, wire
+from common.formats.trades import Trade
 from common.prices import CENT, DOLLAR, format_price
 from ops.audit.findings import (
     BANDS,
@@ -41,16 +42,16 @@ class Auditor(Observer):
         # An order's trades all use the NBBO as it stood when its handling began (rule 1).
         self._taker: Order | None = None
         self._taking_time: i64 = 0
-        self._has_reading = False
+        self._has_nbbo = False  # the next two fields are already set for this taker
         self._national_bid: i64 = 0
         self._crossed = False
-        self._crossed_at_prevention: i64 = 0  # a time
+        self._crossed_at_prevention: i64 = 0  # the last time that it was crossed at a prevention
 
-    def changing(self, order: Order, report: Report) -> None:
-        if report.kind == wire.FILL:
-            self._follow_fill(order, report)
+    def on_change(self, order: Order, report: Report) -> None:
+        if report.trade is not None:
+            self._follow_fill(order, report, report.trade)
         elif report.reason == reasons.SELF_TRADE:
-            # A handling has begun, and may cancel the very order that crosses the market.
+            # The taker has read the NBBO, but may now cancel the order that crosses the market.
             if _is_crossed(order.book):
                 self._crossed_at_prevention = report.time
         else:
@@ -61,19 +62,19 @@ class Auditor(Observer):
             self._check_route(order, report)
         if report.ranked:
             self._check_place(order, report)
-        self._surveillance.watch(order, report)
+        self._surveillance.on_change(order, report)
 
-    def _follow_fill(self, order: Order, report: Report) -> None:
-        """The taker's report comes first, so by the maker's the taker is off the book."""
+    def _follow_fill(self, order: Order, report: Report, trade: Trade) -> None:
+        """A trade is checked at the maker's report, by when the taker has left the book."""
         taker = self._taker
-        if report.liquidity == wire.AWAY:
+        if trade.is_routed:
             self._findings.trades += 1
             self._findings.routed_trades += 1
-        elif report.liquidity == wire.REMOVED:
-            self._has_reading = order is taker and report.time == self._taking_time
+        elif report.is_for(trade.taker):
+            self._has_nbbo = order is taker and report.time == self._taking_time
             self._taker, self._taking_time = order, report.time
         elif taker is not None:
-            if not self._has_reading:
+            if not self._has_nbbo:
                 self._national_bid = order.book.national_bid()
                 prevented = self._crossed_at_prevention == report.time
                 self._crossed = prevented or _is_crossed(order.book)
@@ -89,7 +90,7 @@ class Auditor(Observer):
             self._check_short_sale(maker if taker.side == wire.BUY else taker, maker, report)
 
     def _check_trade_through(self, taker: Order, report: Report) -> None:
-        """Rule 611. The exchange keeps it at all hours, and uses exceptions only in regular."""
+        """Rule 611. The exchange applies it at all hours, and its exceptions in regular hours."""
         book = taker.book
         above = report.price > book.away_offer > 0
         below = report.price < book.away_bid
@@ -98,23 +99,23 @@ class Auditor(Observer):
         # A sweep's sender has taken the better quotes on the side from which it takes, no others.
         swept = not below if taker.side == wire.BUY else not above
         if swept and self._is_sweeping(taker):
-            self._findings.excuse("sweep")
+            self._findings.count_exception("sweep")
         elif self._crossed and book.session == market.REGULAR:
-            self._findings.excuse("crossed_market")
+            self._findings.count_exception("crossed_market")
         else:
             name, quote = ("offer", book.away_offer) if above else ("bid", book.away_bid)
             through = f"through the away {name} of {format_price(quote)}"
             self._violate(TRADE_THROUGH, taker, report, "traded", report.price, through)
 
     def _check_tick(self, maker: Order, report: Report) -> None:
-        """Rule 612 lets a trade fall between ticks. The exchange has two ways to get there."""
+        """Rule 612 lets a trade fall between ticks. Here that is a half tick or a midpoint."""
         if _is_at_half_tick(maker, report.price):
-            self._findings.excuse("half_tick")
-            self._surveillance.conduct(maker.user).half_tick_fills += 1
+            self._findings.count_exception("half_tick")
+            self._surveillance.evidence(maker.user).half_tick_fills += 1
         elif not _is_sub_penny(report.price):
             return
         elif maker.is_midpoint_peg() and report.price == maker.ranked:
-            self._findings.excuse("midpoint")
+            self._findings.count_exception("midpoint")
         else:
             neither = "which is neither a half tick nor a midpoint peg's price"
             self._violate(SUB_PENNY, maker, report, "traded", report.price, neither)
@@ -123,11 +124,11 @@ class Auditor(Observer):
         """Rule 201, for a trade at or below the NBB while short sales are restricted."""
         as_displayed = report.price == maker.shown and report.shares <= maker.visible
         if seller.side == wire.EXEMPT:
-            self._findings.excuse("short_exempt")
+            self._findings.count_exception("short_exempt")
         elif seller.side != wire.SHORT:
             return
         elif seller is maker and seller.excepted and as_displayed:
-            self._findings.excuse("displayed_short")
+            self._findings.count_exception("displayed_short")
         else:
             self._violate_short_sale(seller, report, "sold", report.price, self._national_bid)
 
@@ -169,16 +170,16 @@ class Auditor(Observer):
         elif not _reaches(buying, shown, away):
             return
         elif self._is_sweeping(order):
-            self._findings.excuse("sweep_display")
+            self._findings.count_exception("sweep_display")
             return
         else:
             whose, quote = "the away", away
         what = f"{whose} {'offer' if buying else 'bid'} of {format_price(quote)}"
-        how = "locking" if shown == quote else "crossing"
-        self._violate(LOCKING, order, report, "shown", shown, f"{how} {what}")
+        effect = "locking" if shown == quote else "crossing"
+        self._violate(LOCKING, order, report, "shown", shown, f"{effect} {what}")
 
     def _check_route(self, order: Order, report: Report) -> None:
-        """A routed fill is another venue's trade. What is ours is to send it there."""
+        """A routed fill is another venue's trade, so only the decision to route is checked."""
         book = order.book
         price = book.away_offer if order.side == wire.BUY else book.away_bid
         self._check_open(order, report, "routed", price)
@@ -215,7 +216,7 @@ class Auditor(Observer):
     def _violate(
         self, rule: str, order: Order, report: Report, act: str, price: i64, fault: str
     ) -> None:
-        trade = f" (trade {report.trade})" if report.trade else ""
+        trade = f" (trade {report.trade.number})" if report.trade else ""
         text = f"{act} at {format_price(price)}, {fault}{trade}"
         user = self._replay.users.name(order.user)
         self._findings.add(Violation(report.time, rule, order.book.symbol, user, order.id, text))

@@ -16,7 +16,7 @@ BANDS: Final = "bands"
 HALTS: Final = "halts"
 RULES: Final = (TRADE_THROUGH, LOCKING, SUB_PENNY, SHORT_SALE, BANDS, HALTS)
 
-# Each lawful exception that the exchange uses, and the rule to which it is one.
+# Each lawful exception that the exchange uses, and the rule to which it applies.
 EXCEPTIONS: Final = {
     "sweep": TRADE_THROUGH,
     "crossed_market": TRADE_THROUGH,
@@ -47,7 +47,7 @@ class Findings:
         self.violations = dict.fromkeys(RULES, 0)
         self.listed: list[Violation] = []
 
-    def excuse(self, exception: str) -> None:
+    def count_exception(self, exception: str) -> None:
         self.exceptions[exception] += 1
 
     def add(self, violation: Violation) -> None:

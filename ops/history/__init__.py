@@ -1,1 +1,1 @@
-"""Reading what happened from a state directory, live or stopped, without running the engine."""
+"""Reads the history in a state directory, running or stopped, without running the engine."""

@@ -1,42 +1,47 @@
-"""The files that hold a state directory's past, in order. Nothing here writes or locks."""
+"""Finds a state directory's journals and snapshots, in order. Nothing here writes or locks."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from common.errors import StateError
+from common.formats import snapshots
 from common.newyork import SECOND
 from ops.state.directory import State
 from shards import history
 from shards.history import JOURNAL, SNAPSHOT, Batch, Cursor, JournalPosition
 
+Snapshot = tuple[snapshots.SavedShard, Iterator[snapshots.SavedBook]]
 
-class Span:
-    """One shard's history in one generation, up to the last journal that it has now."""
+
+class ShardHistory:
+    """One shard's journals and snapshots in one generation, as they were when this was made."""
 
     def __init__(self, directory: Path) -> None:
         self.directory = directory
-        # In this order, because a running shard begins a journal before it writes its snapshot.
-        snapshots = history.numbers(directory, SNAPSHOT)
+        # List the snapshots first, because a running shard begins a journal before its snapshot.
+        saved = history.numbers(directory, SNAPSHOT)
         journals = history.numbers(directory, JOURNAL)
-        if not snapshots or (journals and journals[0] < snapshots[0]):
+        if not saved or (journals and journals[0] < saved[0]):
             raise _missing(history.path_of(directory, SNAPSHOT, min(journals, default=1)))
-        # Pruning removes journals first, so an old snapshot may outlast its own for a moment.
-        self.snapshots = [n for n in snapshots if n >= min(journals, default=0)] or snapshots[-1:]
-        self.journals = range(self.snapshots[0], max(journals + snapshots) + 1)
+        # Pruning removes journals first, so an old snapshot may briefly have no journal.
+        self.snapshots = [n for n in saved if n >= min(journals, default=0)] or saved[-1:]
+        self.journals = range(self.snapshots[0], max(journals + saved) + 1)
         if absent := set(self.journals).difference(journals):
             raise _missing(history.path_of(directory, JOURNAL, min(absent)))
 
-    def snapshot(self, number: int) -> Iterator[dict[str, Any]]:
-        return history.read_snapshot(self.directory, number)
+    def snapshot(self, number: int) -> Snapshot:
+        return snapshots.decode(history.read_snapshot(self.directory, number))
 
-    def mark(self, journal: int) -> JournalPosition:
+    def beginning(self) -> JournalPosition:
+        return self.position(self.journals[0])
+
+    def position(self, journal: int) -> JournalPosition:
         return history.read_position(self.directory, journal)
 
     def batches(self, first: int, last: int = 0) -> Iterator[Batch]:
-        """Those of the journals from `first` to `last`, or to the end."""
+        """The batches in the journals numbered `first` to `last`, or to the newest journal."""
         cursor = Cursor(self.directory, first)
         last = last or self.journals[-1]
         for batch in cursor:
@@ -46,33 +51,35 @@ class Span:
 
 
 class Archive:
+    """All the history in a state directory. Each reshard begins a new generation of shards."""
+
     def __init__(self, directory: Path) -> None:
         self._state = state = State.read(directory)
         earlier = map(state.books, range(1, state.generation))
         self.generations = [
-            *(_spans(books, max(1, _shard_count(books))) for books in earlier if books.exists()),
-            _spans(state.books(state.generation), state.shards),
+            *(_shards(books, max(1, _shard_count(books))) for books in earlier if books.exists()),
+            _shards(state.books(state.generation), state.shards),
         ]
 
-    def spans(self) -> list[Span]:
-        return [span for generation in self.generations for span in generation]
+    def shards(self) -> list[ShardHistory]:
+        return [shard for generation in self.generations for shard in generation]
 
-    def spans_of(self, symbol: int) -> list[Span]:
+    def shards_of(self, symbol: int) -> list[ShardHistory]:
         return [generation[symbol % len(generation)] for generation in self.generations]
 
     def complete_since(self) -> int:
         """The time from which nothing has been pruned."""
-        pruned = [span for span in self.spans() if span.journals[0] > 1]
-        return max(span.mark(span.journals[0]).time for span in pruned or self.generations[0])
+        pruned = [shard for shard in self.shards() if shard.journals[0] > 1]
+        return max(shard.beginning().time for shard in pruned or self.generations[0])
 
     def symbol(self, number: int) -> str:
-        """The name of a symbol that is listed, though perhaps only since the reading began."""
+        """A listed symbol's name. A running exchange may have listed it since this was made."""
         if number > len(self._state.listings):
             self._state = State.read(self._state.directory)
-        return self.asked_symbol(number)
+        return self.symbol_if_listed(number)
 
-    def asked_symbol(self, number: int) -> str:
-        """A rejected order may give any number, and then the name is empty."""
+    def symbol_if_listed(self, number: int) -> str:
+        """The name, or an empty string: a rejected order may carry any symbol number."""
         listings = self._state.listings
         return listings[number - 1].symbol if 0 < number <= len(listings) else ""
 
@@ -91,8 +98,8 @@ def _shard_count(books: Path) -> int:
     return len(history.numbers(books, "shard"))
 
 
-def _spans(books: Path, shards: int) -> list[Span]:
-    return [Span(books / f"shard-{shard}") for shard in range(shards)]
+def _shards(books: Path, count: int) -> list[ShardHistory]:
+    return [ShardHistory(books / f"shard-{index}") for index in range(count)]
 
 
 def _missing(path: Path) -> StateError:

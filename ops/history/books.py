@@ -1,17 +1,22 @@
-"""A shard's books as its reports describe them, with the market data that it had.
+"""A shard's books, rebuilt from its reports and the market data that it received.
 
-They hold facts and apply no rule. A price of 0 means none.
+These classes only record what the reports say, and apply no rule. A price of 0 means none.
 """
 
 # Compiled by mypyc.
 
 from __future__ import annotations
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
 from common.formats import market, wire
+
+# Offsets in a request record.
+_SIDE: Final = 1
+_PEG: Final = 4
+_FLAGS: Final = 7
 
 
 @final
@@ -31,7 +36,7 @@ class Display:
         self._levels: list[Level] = []  # best last
 
     def add(self, price: i64, shares: i64) -> None:
-        """Negative `shares` take some away."""
+        """Add visible shares at a price, or remove them if `shares` is negative."""
         key = price * self._sign
         index = self._search(key)
         if index == len(self._levels) or self._levels[index].key != key:
@@ -42,7 +47,7 @@ class Display:
             self._levels.pop(index)
 
     def best(self, shares: i64) -> i64:
-        """The best price at which this many shares are shown."""
+        """The best price at which at least this many shares are shown."""
         index: i64 = len(self._levels)
         while index > 0:
             index -= 1
@@ -92,12 +97,12 @@ class Order:
     """An open order, as of its last report."""
 
     def __init__(self, book: Book, user: i64, id: i64, request: bytes) -> None:
-        """`request` is the record that entered it."""
+        """`request` is the request record with which the user entered the order."""
         self.book = book
         self.user = user
         self.id = id
         self.request = request
-        self.side: i64 = request[1]
+        self.side: i64 = request[_SIDE]
         self.open: i64 = 0
         self.filled: i64 = 0
         self.ranked: i64 = 0
@@ -108,10 +113,10 @@ class Order:
         self.locking = False  # it came to rest at a price that the other side displayed (rule 11)
 
     def is_midpoint_peg(self) -> bool:
-        return self.request[4] == wire.MID
+        return self.request[_PEG] == wire.MID
 
     def is_sweep(self) -> bool:
-        return self.request[7] & wire.ISO != 0
+        return self.request[_FLAGS] & wire.ISO != 0
 
     def show(self, shown: i64, visible: i64) -> None:
         display = self.book.bids if self.side == wire.BUY else self.book.offers

@@ -1,4 +1,4 @@
-"""What a user asked for in a new order, which may have been nonsense."""
+"""Reads the terms of a new order from its request record, which may be invalid."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from shards.views import instruction_words
 
 
 class Entry(NamedTuple):
-    side: str  # empty if it was no side's code
+    side: str  # empty if the side's code was invalid
     quantity: int
     limit: int  # 0 for a market order, and for a price that was not positive
     instructions: str  # those that are not defaults, as a scenario file writes them

@@ -1,4 +1,4 @@
-"""An order's whole story, as `halftick admin explain` gives it."""
+"""Builds the answer to `halftick admin explain`: everything that happened to one order."""
 
 import os
 import sys
@@ -21,10 +21,10 @@ from shards.engine.terms import read_terms
 
 
 def explain(directory: Path, user: str, id: int, symbol: int = 0) -> dict[str, Any]:
-    """A `symbol` of 0 is any."""
+    """A `symbol` of 0 matches any symbol."""
     archive = Archive(directory)
     story = Story(archive, user, id, find(archive, user, id, symbol))
-    name = archive.asked_symbol(story.start.symbol)
+    name = archive.symbol_if_listed(story.start.symbol)
     order = _order(story.request, name)
     return {
         "user": user,
@@ -38,7 +38,7 @@ def explain(directory: Path, user: str, id: int, symbol: int = 0) -> dict[str, A
 
 
 def main() -> None:
-    """Answer the supervisor, which gives `explain` its arguments on standard input."""
+    """Run `explain` for the supervisor, which sends the arguments on standard input."""
     system.die_with_parent()
     os.nice(5)
     directory, *arguments = msgpack.unpackb(sys.stdin.buffer.read())
@@ -60,7 +60,7 @@ def _order(request: bytes, symbol: str) -> str:
 
 def _outcome(story: Story) -> str:
     last = story.last_change
-    state = last or story.start.survivor
+    state = last or story.start.inherited
     assert state is not None
     if story.end_is_pruned:
         status = "ended in a part of the history that has been pruned"
@@ -76,20 +76,20 @@ def _outcome(story: Story) -> str:
 
 
 def _lines(story: Story, order: str) -> Iterator[tuple[int, str]]:
-    if survivor := story.start.survivor:
-        place = f"{survivor.open:,} were open, {_place(survivor.ranked, survivor.shown)}"
+    if inherited := story.start.inherited:
+        place = f"{inherited.open:,} were open, {_place(inherited.ranked, inherited.shown)}"
         yield story.start.time, f"Where the history that is kept begins, {place}"
     else:
         yield story.start.time, f"Entered: {order[0].lower()}{order[1:]}"
-    if story.left_out:
-        yield from _worded(story, story.first_events)
-        yield story.first_events[-1].report.time, f"{story.left_out:,} more event(s) are left out"
-        yield from _worded(story, list(story.last_events))
+    if story.omitted:
+        yield from _describe(story, story.first_events)
+        yield story.first_events[-1].report.time, f"{story.omitted:,} more event(s) are left out"
+        yield from _describe(story, list(story.last_events))
     else:
-        yield from _worded(story, [*story.first_events, *story.last_events])
+        yield from _describe(story, [*story.first_events, *story.last_events])
 
 
-def _worded(story: Story, events: list[Event]) -> Iterator[tuple[int, str]]:
+def _describe(story: Story, events: list[Event]) -> Iterator[tuple[int, str]]:
     terms = read_terms(story.request, 0)
     before: Event | None = None
     for event in events:

@@ -1,4 +1,4 @@
-"""Where in the journals an order's story begins."""
+"""Finds where in the journals an order was entered."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from common.errors import BadInput
 from common.formats.reports import records
-from ops.history.archive import Archive, Span
+from ops.history.archive import Archive, ShardHistory
 from ops.history.books import Order
 from ops.history.replay import Replay, Users
 from ops.history.scanning import commands, entries
@@ -16,25 +16,25 @@ from ops.history.scanning import commands, entries
 class Start(NamedTuple):
     time: int
     symbol: int
-    span: Span
-    snapshot: int  # the last one before it
-    survivor: Order | None = None  # the order in that snapshot, if its entry has been pruned
+    shard: ShardHistory
+    snapshot: int  # the number of the last snapshot before the entry
+    inherited: Order | None = None  # the order in that snapshot, if its entry has been pruned
 
 
 class _Journal(NamedTuple):
-    ends: float
-    span: Span
+    ends: float  # the time at which the next journal began
+    shard: ShardHistory
     number: int
-    user: int  # as that shard numbers them
+    user: int  # the user's number on that shard
 
 
 def find(archive: Archive, user: str, id: int, symbol: int) -> Start:
-    """The latest order to which a user gave this id. A `symbol` of 0 is any."""
-    spans = archive.spans_of(symbol) if symbol else archive.spans()
-    numbers = {span: number for span in spans if (number := _user_number(span, user))}
+    """The latest order to which a user gave this id. A `symbol` of 0 matches any symbol."""
+    shards = archive.shards_of(symbol) if symbol else archive.shards()
+    numbers = {shard: number for shard in shards if (number := _user_number(shard, user))}
     if not numbers:
         raise BadInput(f"there is no user {user[:40]!r} in the journals")
-    journals = [found for span in numbers for found in _journals(span, numbers[span])]
+    journals = [found for shard in numbers for found in _journals(shard, numbers[shard])]
     latest: Start | None = None
     for journal in sorted(journals, key=lambda journal: -journal.ends):
         if latest and latest.time > journal.ends:
@@ -42,40 +42,40 @@ def find(archive: Archive, user: str, id: int, symbol: int) -> Start:
         for start in _entries(journal, id):
             if symbol in (0, start.symbol) and (latest is None or start.time > latest.time):
                 latest = start
-    if found := latest or next(_survivors(numbers, id, symbol), None):
+    if found := latest or next(_inherited_orders(numbers, id, symbol), None):
         return found
     raise BadInput(f"{user} has no order {id} in the journals")
 
 
-def _user_number(span: Span, user: str) -> int:
-    newest = span.snapshots[-1]
-    users = Users(next(span.snapshot(newest)))
-    for batch in span.batches(newest):
+def _user_number(shard: ShardHistory, user: str) -> int:
+    newest = shard.snapshots[-1]
+    users = Users(shard.snapshot(newest)[0])
+    for batch in shard.batches(newest):
         if user in users.numbers:
             break
         for command in commands(batch.inputs):
-            users.hear(command)
+            users.on_command(command)
     return users.numbers.get(user, 0)
 
 
-def _journals(span: Span, user: int) -> Iterator[_Journal]:
-    """The marks show in which journals the user had any report."""
-    for begun, ended in pairwise(map(span.mark, span.journals)):
+def _journals(shard: ShardHistory, user: int) -> Iterator[_Journal]:
+    """The journals that may hold a report for the user, judged by their first records."""
+    for begun, ended in pairwise(map(shard.position, shard.journals)):
         if ended.last_report(user) != begun.last_report(user):
-            yield _Journal(ended.time, span, begun.journal, user)
-    yield _Journal(inf, span, span.journals[-1], user)
+            yield _Journal(ended.time, shard, begun.journal, user)
+    yield _Journal(inf, shard, shard.journals[-1], user)
 
 
 def _entries(journal: _Journal, id: int) -> Iterator[Start]:
-    snapshot = max(number for number in journal.span.snapshots if number <= journal.number)
-    for batch in journal.span.batches(journal.number, journal.number):
+    snapshot = max(number for number in journal.shard.snapshots if number <= journal.number)
+    for batch in journal.shard.batches(journal.number, journal.number):
         for entry in records(entries(batch.reports, journal.user, id)):
-            yield Start(entry.time, entry.symbol, journal.span, snapshot)
+            yield Start(entry.time, entry.symbol, journal.shard, snapshot)
 
 
-def _survivors(numbers: dict[Span, int], id: int, symbol: int) -> Iterator[Start]:
-    for span, user in numbers.items():
-        oldest = span.snapshots[0]
-        order = Replay(span.snapshot(oldest)).order(user, id)
+def _inherited_orders(numbers: dict[ShardHistory, int], id: int, symbol: int) -> Iterator[Start]:
+    for shard, user in numbers.items():
+        oldest = shard.snapshots[0]
+        order = Replay(shard.snapshot(oldest)).order(user, id)
         if order and symbol in (0, order.book.symbol):
-            yield Start(span.mark(oldest).time, order.book.symbol, span, oldest, order)
+            yield Start(shard.position(oldest).time, order.book.symbol, shard, oldest, order)

@@ -1,4 +1,4 @@
-"""The recorded orders, a row each: in the order in which they ended, and then the open ones."""
+"""The rows of `export orders`: the ended orders by the time of ending, and then the open ones."""
 
 # Compiled by mypyc.
 
@@ -8,9 +8,8 @@ from operator import itemgetter
 from typing import Final, final
 
 from common.formats import reasons, wire
-from common.formats.reports import records
 from common.prices import format_optional
-from ops.history.archive import Archive, Span, format_time
+from ops.history.archive import Archive, ShardHistory, format_time
 from ops.history.books import Order
 from ops.history.entries import read_entry
 from ops.history.replay import Observer, Replay, Report
@@ -25,8 +24,8 @@ Key = tuple[str, int, int]  # the user, the symbol and the id
 
 
 @final
-class _Life:
-    """What is known of an order. It outlasts a reshard, as the replay's `Order` does not."""
+class _OrderRecord:
+    """What is known of an order. Unlike the replay's `Order`, it is carried across a reshard."""
 
     def __init__(self, user: str, id: int, symbol: str, request: bytes, entered: int) -> None:
         """`entered` is 0 if that part of the history has been pruned."""
@@ -62,75 +61,81 @@ class _Life:
             format_optional(order.shown) if order else None,
         ]
 
-    def unended_row(self, status: str) -> Row:
+    def row_without_end(self, status: str) -> Row:
         return self.row(0, status, reasons.NONE, self.order.filled if self.order else 0)
 
 
 @final
-class _Shard(Observer):
-    def __init__(self, archive: Archive, span: Span, earlier: dict[Key, _Life]) -> None:
-        """It takes the orders that it has inherited out of `earlier`."""
-        self._past = archive
-        self._span = span
-        self._replay = Replay(span.snapshot(span.snapshots[0]))
+class _ShardOrders(Observer):
+    def __init__(
+        self, archive: Archive, shard: ShardHistory, earlier: dict[Key, _OrderRecord]
+    ) -> None:
+        """Removes from `earlier` the orders that this shard inherited in a reshard."""
+        self._archive = archive
+        self._shard = shard
+        self._replay = Replay(shard.snapshot(shard.snapshots[0]))
         self._rows: list[Row] = []
-        self.lives: dict[Key, _Life] = {}
+        self.unended: dict[Key, _OrderRecord] = {}
         for order in self._replay.open_orders():
             key = self._key(order)
-            self.lives[key] = life = earlier.pop(key, None) or self._begin(order, 0)
-            life.order = order
+            self.unended[key] = record = earlier.pop(key, None) or self._new_record(order, 0)
+            record.order = order
 
     def rows(self) -> Iterator[Row]:
-        for batch in self._span.batches(self._span.snapshots[0]):
+        for batch in self._shard.batches(self._shard.snapshots[0]):
             self._replay.play(batch.time, batch.inputs, batch.reports, self)
             yield from self._rows
             self._rows.clear()
 
-    def changing(self, order: Order, report: Report) -> None:
+    def on_change(self, order: Order, report: Report) -> None:
         key = self._key(order)
         if report.kind == wire.ACCEPTED:
-            self.lives[key] = self._begin(order, report.time)
-        life = self.lives[key]
+            self.unended[key] = self._new_record(order, report.time)
+        record = self.unended[key]
         if report.kind == wire.FILL:
-            life.value += int(report.price) * int(report.shares)
-            life.shares += report.shares
+            record.value += int(report.price) * int(report.shares)
+            record.shares += report.shares
         elif report.kind == wire.REPLACED or report.kind == wire.REDUCED:
-            life.entry = life.entry._replace(quantity=report.shares, limit=report.price)
+            record.entry = record.entry._replace(quantity=report.shares, limit=report.price)
         if not report.open:
-            del self.lives[key]
+            del self.unended[key]
             if report.kind == wire.FILL:
-                self._rows.append(life.row(report.time, "filled", reasons.NONE, report.filled))
+                self._rows.append(record.row(report.time, "filled", reasons.NONE, report.filled))
             else:
-                self._rows.append(life.row(report.time, "cancelled", report.reason, report.filled))
+                self._rows.append(
+                    record.row(report.time, "cancelled", report.reason, report.filled)
+                )
 
-    def answering(self, report: Report) -> None:
+    def on_answer(self, report: Report) -> None:
         if report.kind == wire.REJECTED:
             user = self._replay.users.name(report.user)
-            symbol = self._past.asked_symbol(next(records(report.record())).symbol)
-            life = _Life(user, report.order, symbol, self._replay.request(), report.time)
-            self._rows.append(life.row(report.time, "rejected", report.reason, 0))
+            symbol = self._archive.symbol_if_listed(report.record().symbol)
+            record = _OrderRecord(user, report.order, symbol, self._replay.request(), report.time)
+            self._rows.append(record.row(report.time, "rejected", report.reason, 0))
 
     def _key(self, order: Order) -> Key:
         return self._replay.users.name(order.user), order.book.symbol, order.id
 
-    def _begin(self, order: Order, time: int) -> _Life:
+    def _new_record(self, order: Order, time: int) -> _OrderRecord:
         user = self._replay.users.name(order.user)
-        life = _Life(user, order.id, self._past.symbol(order.book.symbol), order.request, time)
-        life.order = order
-        return life
+        record = _OrderRecord(
+            user, order.id, self._archive.symbol(order.book.symbol), order.request, time
+        )
+        record.order = order
+        return record
 
 
 def rows(archive: Archive) -> Iterator[Row]:
-    lives: dict[Key, _Life] = {}
+    unended: dict[Key, _OrderRecord] = {}
     for generation in archive.generations:
-        shards = [_Shard(archive, span, lives) for span in generation]
-        # Those that no shard inherited ended in a part of the history that has been pruned.
-        yield from [life.unended_row("unknown") for life in lives.values()]
+        shards = [_ShardOrders(archive, shard, unended) for shard in generation]
+        # Orders that no shard inherited ended in a part of the history that has been pruned.
+        yield from [record.row_without_end("unknown") for record in unended.values()]
         yield from merge(*[shard.rows() for shard in shards], key=itemgetter(1))
-        lives = {key: life for shard in shards for key, life in shard.lives.items()}
-    for life in sorted(lives.values(), key=_entered):
-        yield life.unended_row("open")
+        unended = {key: record for shard in shards for key, record in shard.unended.items()}
+    for record in sorted(unended.values(), key=_entered):
+        yield record.row_without_end("open")
 
 
-def _entered(life: _Life) -> int:
-    return life.entered
+def _entered(record: _OrderRecord) -> int:
+    return record.entered

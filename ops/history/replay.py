@@ -1,8 +1,11 @@
-"""Going through a shard's batches, with each report set beside the input that caused it."""
+"""Rebuilds a shard's books from its journal, and shows each report to an observer.
+
+Inputs and reports are interleaved by their times, so an observer sees each report together with
+the market data that the shard had when it made that report.
+"""
 
 # Compiled by mypyc.
 
-from collections.abc import Iterator
 from typing import Any, Final, final
 
 import msgpack
@@ -11,24 +14,24 @@ from mypy_extensions import i64
 
 from common.errors import StateError
 from common.formats import inputs, market, wire
+from common.formats.reports import Record, records
+from common.formats.snapshots import SavedBook, SavedOrder, SavedShard, request_of
+from common.formats.trades import Party, Trade, trade_at
+from ops.history.archive import Snapshot
 from ops.history.books import Book, Order
 
 EVERY_SYMBOL: Final = 1 << 32
 
-_NO_LIMIT: Final = 1 << 58  # a snapshot's price where there is none
-_WORD_SIZE: Final = 8
-
 
 @final
 class Report:
-    """The report in hand. The replay uses one such object for them all."""
+    """The current report. For speed, a replay reads every report into the same object."""
 
     def __init__(self) -> None:
         self._data = b""
         self._at: i64 = 0
         self.kind: i64 = 0
         self.reason: i64 = 0
-        self.liquidity: i64 = 0
         self.time: i64 = 0
         self.user: i64 = 0
         self.order: i64 = 0
@@ -39,14 +42,17 @@ class Report:
         self.price: i64 = 0
         self.shares: i64 = 0
         self.visible: i64 = 0
-        self.trade: i64 = 0
+        self.trade: Trade | None = None  # if it is a fill or a bust
 
     def read(self, data: bytes, at: i64) -> None:
+        if data[at] != wire.FILL and data[at] != wire.BUSTED:
+            self.trade = None
+        elif self.trade is None or data is not self._data or at >= self.trade.end:
+            self.trade = trade_at(data, at)
         self._data = data
         self._at = at
         self.kind = data[at]
         self.reason = data[at + 1]
-        self.liquidity = data[at + 3]
         self.time = read_i64_le(data, at + wire.REPORT_TIME)
         self.user = i64(read_i32_le(data, at + wire.REPORT_USER))
         self.order = read_i64_le(data, at + wire.REPORT_ORDER)
@@ -57,22 +63,24 @@ class Report:
         self.price = read_i64_le(data, at + wire.REPORT_PRICE)
         self.shares = i64(read_i32_le(data, at + wire.REPORT_SHARES))
         self.visible = i64(read_i32_le(data, at + wire.REPORT_VISIBLE))
-        self.trade = read_i64_le(data, at + wire.REPORT_TRADE)
 
-    def record(self) -> bytes:
-        return self._data[self._at : self._at + wire.REPORT_SIZE]
+    def is_for(self, party: Party | None) -> bool:
+        """Whether this is the report of one of its trade's parties."""
+        return party is not None and party.at == self._at
+
+    def record(self) -> Record:
+        return next(records(self._data[self._at : self._at + wire.REPORT_SIZE]))
 
 
 @final
 class Users:
     """A shard numbers its users from 1, in the order in which its commands first name them."""
 
-    def __init__(self, head: dict[str, Any]) -> None:
-        """`head` is a snapshot's first part."""
-        self.names: list[str] = [account["name"] for account in head["accounts"]]
+    def __init__(self, saved: SavedShard) -> None:
+        self.names = [account.name for account in saved.accounts]
         self.numbers = {name: number for number, name in enumerate(self.names, 1)}
 
-    def hear(self, command: dict[str, Any]) -> None:
+    def on_command(self, command: dict[str, Any]) -> None:
         opens_account = command["command"] in ("login", "block", "disconnect")
         if opens_account and command["user"] not in self.numbers:
             self.names.append(command["user"])
@@ -83,24 +91,24 @@ class Users:
 
 
 class Observer:
-    """A subclass must be compiled too (see setup.py)."""
+    """Receives a replay's reports. This class is compiled, so every subclass must be too."""
 
-    def changing(self, order: Order, report: Report) -> None:
-        """A report is about to change an order: it and its book are still as they were."""
+    def on_change(self, order: Order, report: Report) -> None:
+        """Called before a report changes an order, so the order and its book are as they were."""
 
-    def answering(self, report: Report) -> None:
-        """A report changes no order: it is a rejection, a refusal, a bust or a count."""
+    def on_answer(self, report: Report) -> None:
+        """Called for a report that changes no order, such as a rejection or a bust."""
 
 
 @final
 class Replay:
-    """Keeps the books from a snapshot on. Its memory grows only with the open orders."""
+    """The books, from a snapshot onward. Memory grows only with the number of open orders."""
 
-    def __init__(self, snapshot: Iterator[dict[str, Any]], only: i64 = EVERY_SYMBOL) -> None:
-        """`only` is a symbol's number, if the others are of no interest."""
-        head = next(snapshot)
-        self.users = Users(head)
-        self.stale: bool = head["stale"]
+    def __init__(self, snapshot: Snapshot, only: i64 = EVERY_SYMBOL) -> None:
+        """`only` is the number of the one symbol to follow, if the others are not needed."""
+        saved, books = snapshot
+        self.users = Users(saved)
+        self.stale = saved.stale
         self._only = only
         self._books: dict[int, Book] = {}
         self._orders: list[dict[int, Order]] = [{} for _ in self.users.names]
@@ -108,11 +116,11 @@ class Replay:
         self._report = Report()
         self._inputs = self._reports = b""
         self._next_report: i64 = 0
-        self._block: i64 = 0  # where the first input of the block in hand starts
-        self._block_time: i64 = 0  # and its time
-        for part in snapshot:
-            if self._wants(part["number"]):
-                self._restore(part)
+        self._block: i64 = 0  # where the first input of the current block starts
+        self._block_time: i64 = 0  # that input's time
+        for book in books:
+            if self._wants(book.number):
+                self._restore(book)
 
     def open_orders(self) -> list[Order]:
         return [order for orders in self._orders for order in orders.values()]
@@ -127,12 +135,12 @@ class Replay:
         return book
 
     def request(self) -> bytes:
-        """The request that caused the report in hand, which must be an answer to a new order."""
+        """The request that caused the current report, which must be the answer to it."""
         at = self._block + (self._report.time - self._block_time) * wire.REQUEST_SIZE
         return self._inputs[at : at + wire.REQUEST_SIZE]
 
     def play(self, time: i64, blocks: bytes, reports: bytes, observer: Observer) -> None:
-        """Go through one batch (`common.formats.inputs`)."""
+        """Replay one batch (`common.formats.inputs`)."""
         self._inputs, self._reports, self._observer = blocks, reports, observer
         self._next_report = 0
         self._report_until(time)
@@ -145,9 +153,11 @@ class Replay:
                 time += (end - start) // wire.REQUEST_SIZE
             elif blocks[at] == inputs.MARKET:
                 time = self._play_market(time, start, end)
-            else:
+            elif blocks[at] == inputs.COMMAND:
                 time += 1
-                self._obey(msgpack.unpackb(blocks[start:end]))
+                self._play_command(msgpack.unpackb(blocks[start:end]))
+            else:
+                raise StateError(f"a journal has an input of the unknown kind {blocks[at]}")
             self._report_until(time)
             at = end
         if self._next_report < len(reports):
@@ -159,15 +169,15 @@ class Replay:
     def _play_market(self, time: i64, at: i64, end: i64) -> i64:
         while at < end:
             time += 1
-            symbol = i64(read_i32_le(self._inputs, at + market.SYMBOL))
+            symbol = market.symbol(self._inputs, at)
             if self._wants(symbol):
-                _hear(self.book(symbol), self._inputs, at)
+                _apply_market_record(self.book(symbol), self._inputs, at)
             self._report_until(time)
             at += market.RECORD_SIZE
         return time
 
-    def _obey(self, command: dict[str, Any]) -> None:
-        self.users.hear(command)
+    def _play_command(self, command: dict[str, Any]) -> None:
+        self.users.on_command(command)
         if len(self._orders) < len(self.users.names):
             self._orders.append({})
         if command["command"] in ("stale", "fresh"):
@@ -184,8 +194,8 @@ class Replay:
         self._next_report = at
 
     def _apply(self, report: Report, symbol: i64) -> None:
-        if report.kind == wire.REJECTED or report.kind >= wire.REFUSED:
-            self._observer.answering(report)
+        if report.kind in (wire.REJECTED, wire.REFUSED, wire.BUSTED, wire.MASS_CANCELLED):
+            self._observer.on_answer(report)
             return
         orders = self._orders[report.user - 1]
         if report.kind == wire.ACCEPTED:
@@ -198,48 +208,41 @@ class Replay:
             raise StateError(
                 f"a journal reports on {user}'s order {report.order}, but lost its entry"
             )
-        self._observer.changing(order, report)
+        self._observer.on_change(order, report)
         order.open, order.filled, order.ranked = report.open, report.filled, report.ranked
         order.show(report.shown, report.visible)
         if not report.open:
             del orders[report.order]
 
-    def _restore(self, saved: dict[str, Any]) -> None:
-        """`shards.engine.snapshots` has the format."""
-        book = self.book(saved["number"])
-        book.lot, book.session = saved["lot"], saved["session"]
-        book.halted, book.ssr = saved["halted"], saved["ssr"]
-        bids, offers = saved["bids"], saved["offers"]
-        book.away_bid, book.away_offer = _price(offers["away_offer"]), _price(bids["away_offer"])
-        book.lower, book.upper = _price(offers["band"]), _price(bids["band"])
-        for row in saved["orders"]:
-            order = _restore_order(book, row)
-            self._orders[order.user - 1][order.id] = order
+    def _restore(self, saved: SavedBook) -> None:
+        book = self.book(saved.number)
+        book.lot, book.session = saved.lot, saved.session
+        book.halted, book.ssr = saved.halted, saved.ssr
+        book.away_bid, book.away_offer = saved.away_bid, saved.away_offer
+        book.lower, book.upper = saved.lower_band, saved.upper_band
+        for row in saved.orders:
+            self._orders[row.user - 1][row.id] = _restore_order(book, row)
 
 
-def _hear(book: Book, data: bytes, at: i64) -> None:
-    first = read_i64_le(data, at + market.FIRST)
-    second = read_i64_le(data, at + market.SECOND)
-    if data[at] == market.QUOTE:
-        book.away_bid, book.away_offer = first, second
-    elif data[at] == market.STATUS:
-        book.session = data[at + 1]
-        book.halted, book.ssr = data[at + 2] != 0, data[at + 3] != 0
-        book.lower, book.upper = first, second
-    elif data[at] == market.LISTING:
-        book.lot = i64(read_i32_le(data, at + market.THIRD))
+def _apply_market_record(book: Book, data: bytes, at: i64) -> None:
+    kind = market.kind(data, at)
+    if kind == market.QUOTE:
+        book.away_bid, book.away_offer = market.quote_bid(data, at), market.quote_ask(data, at)
+    elif kind == market.STATUS:
+        book.session = market.status_session(data, at)
+        book.halted = market.status_halted(data, at)
+        book.ssr = market.status_ssr(data, at)
+        book.lower = market.status_lower_band(data, at)
+        book.upper = market.status_upper_band(data, at)
+    elif kind == market.LISTING:
+        book.lot = market.listing_lot(data, at)
+    elif kind not in (market.TRADE, market.ROUTE_FILL, market.ROUTE_DONE):
+        raise market.unknown_kind(kind)
 
 
-def _restore_order(book: Book, row: list[Any]) -> Order:
-    user, (id, _, limit, total), (word, *terms), prices, shares, flags, _ = row
-    instructions = word.to_bytes(_WORD_SIZE, "little", signed=True)
-    request = wire.REQUEST.pack(*instructions, 0, id, book.symbol, total, _price(limit), *terms)
-    order = Order(book, user, id, request)
-    order.open, order.filled, order.ranked = shares[0], shares[1], _price(prices[1])
-    order.show(_price(prices[2]), shares[2])
-    order.excepted = flags[1]
+def _restore_order(book: Book, saved: SavedOrder) -> Order:
+    order = Order(book, saved.user, saved.id, request_of(saved, book.symbol))
+    order.open, order.filled, order.ranked = saved.open, saved.filled, saved.ranked
+    order.show(saved.shown, saved.visible)
+    order.excepted = saved.excepted
     return order
-
-
-def _price(saved: int) -> int:
-    return 0 if abs(saved) == _NO_LIMIT else abs(saved)

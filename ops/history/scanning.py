@@ -1,4 +1,4 @@
-"""Picking the few things wanted out of a batch, without keeping the books."""
+"""Searches a batch for commands or reports, which is much faster than rebuilding the books."""
 
 # Compiled by mypyc.
 

@@ -1,4 +1,4 @@
-"""Gathering what happened to one order, with the market as the shard had it each time."""
+"""Collects one order's reports, each with the market data that the shard had at the time."""
 
 # Compiled by mypyc.
 
@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from typing import Final, NamedTuple, final
 
 from common.formats import wire
-from common.formats.reports import Record, records
-from ops.history.archive import Archive, Span
+from common.formats.reports import Record
+from common.formats.trades import Party
+from ops.history.archive import Archive, ShardHistory
 from ops.history.books import Book, Order
 from ops.history.finding import Start
 from ops.history.replay import Observer, Replay, Report
 
-_FIRST_KEPT: Final = 100
-_LAST_KEPT: Final = 400
+_MAX_FIRST_EVENTS: Final = 100
+_MAX_LAST_EVENTS: Final = 400
 
 
 class Market(NamedTuple):
@@ -41,48 +42,44 @@ class Event:
 
 @final
 class Story(Observer):
-    """Of a long story, such as a peg's, it keeps the two ends."""
+    """One order's events. Of a long story, such as a peg's, only the start and end are kept."""
 
     def __init__(self, archive: Archive, user: str, id: int, start: Start) -> None:
         self.user = user
         self.id = id
         self.start = start
-        self.request = start.survivor.request if start.survivor else b""
+        self.request = start.inherited.request if start.inherited else b""
         self.first_events: list[Event] = []
-        self.last_events: deque[Event] = deque(maxlen=_LAST_KEPT)
-        self.left_out = 0
+        self.last_events: deque[Event] = deque(maxlen=_MAX_LAST_EVENTS)
+        self.omitted = 0
         self.last_change: Record | None = None
         self.busted_shares = 0
         self.end_is_pruned = False
         self._trades: set[int] = set()
-        self._taker: Order | None = None
-        self._taking: Event | None = None  # its own fill, until the other side's report comes
 
-        self._replay = Replay(start.span.snapshot(start.snapshot), start.symbol)
-        self._follow(start.span, start.snapshot)
-        spans = archive.spans_of(start.symbol)
-        for span in spans[spans.index(start.span) + 1 :] if start.span in spans else []:
-            self._follow_past_reshard(span)
+        self._replay = Replay(start.shard.snapshot(start.snapshot), start.symbol)
+        self._follow(start.shard, start.snapshot)
+        shards = archive.shards_of(start.symbol)
+        for shard in shards[shards.index(start.shard) + 1 :] if start.shard in shards else []:
+            self._follow_past_reshard(shard)
 
-    def changing(self, order: Order, report: Report) -> None:
-        event = self._add(report) if self._is_ours(report) else None
-        if event:
-            self.request = order.request
-            self.last_change = event.report
-            self._trades.add(report.trade)
-        if report.liquidity == wire.REMOVED:
-            self._taker, self._taking = order, event
-        elif report.liquidity == wire.ADDED and self._taker:
-            if event:
-                event.other = self._name(self._taker)
-            elif self._taking:
-                self._taking.other = self._name(order)
+    def on_change(self, order: Order, report: Report) -> None:
+        if not self._is_ours(report):
+            return
+        event = self._add(report)
+        self.request = order.request
+        self.last_change = event.report
+        if trade := report.trade:
+            self._trades.add(trade.number)
+            if other := trade.seller if report.is_for(trade.buyer) else trade.buyer:
+                event.other = self._name(other)
 
-    def answering(self, report: Report) -> None:
+    def on_answer(self, report: Report) -> None:
         if report.kind == wire.MASS_CANCELLED or not self._is_ours(report):
             return
         if report.kind == wire.BUSTED:
-            if report.trade in self._trades:  # and not an earlier order's, with the same id
+            # The trade may be that of an earlier order with the same id.
+            if report.trade and report.trade.number in self._trades:
                 self.busted_shares += self._add(report).report.shares
         elif self.request:
             self._add(report)
@@ -90,36 +87,36 @@ class Story(Observer):
             self.request = self._replay.request()
             self.last_change = self._add(report).report
 
-    def _follow(self, span: Span, snapshot: int) -> None:
-        for batch in span.batches(snapshot):
+    def _follow(self, shard: ShardHistory, snapshot: int) -> None:
+        for batch in shard.batches(snapshot):
             self._replay.play(batch.time, batch.inputs, batch.reports, self)
 
-    def _follow_past_reshard(self, span: Span) -> None:
+    def _follow_past_reshard(self, shard: ShardHistory) -> None:
         if self.end_is_pruned or (self.last_change and not self.last_change.open):
             return
-        self._replay = Replay(span.snapshot(span.snapshots[0]), self.start.symbol)
+        self._replay = Replay(shard.snapshot(shard.snapshots[0]), self.start.symbol)
         if self._replay.order(self._replay.users.numbers.get(self.user, 0), self.id):
-            self._follow(span, span.snapshots[0])
+            self._follow(shard, shard.snapshots[0])
         else:
             self.end_is_pruned = True
 
     def _is_ours(self, report: Report) -> bool:
         return (
             report.order == self.id
-            and (report.time >= self.start.time or self.start.survivor is not None)
+            and (report.time >= self.start.time or self.start.inherited is not None)
             and self._replay.users.name(report.user) == self.user
         )
 
-    def _name(self, order: Order) -> str:
-        return f"{self._replay.users.name(order.user)}'s order {order.id}"
+    def _name(self, party: Party) -> str:
+        return f"{self._replay.users.name(party.user)}'s order {party.order}"
 
     def _add(self, report: Report) -> Event:
         market = _market(self._replay.book(self.start.symbol))
-        event = Event(next(records(report.record())), market)
-        if len(self.first_events) < _FIRST_KEPT:
+        event = Event(report.record(), market)
+        if len(self.first_events) < _MAX_FIRST_EVENTS:
             self.first_events.append(event)
         else:
-            self.left_out += len(self.last_events) == _LAST_KEPT
+            self.omitted += len(self.last_events) == _MAX_LAST_EVENTS
             self.last_events.append(event)
         return event
 

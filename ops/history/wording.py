@@ -1,4 +1,4 @@
-"""One event of an order's story, in plain words."""
+"""Describes one event of an order's story in plain words."""
 
 from typing import Final
 
@@ -91,7 +91,7 @@ class Wording:
         return f"Rejected{self._because(self._refusal())}"
 
     def _because(self, cause: str) -> str:
-        """The reason's name follows, as the user's client shows it."""
+        """The cause, followed by the reason's name as the user's client shows it."""
         return f", because {cause} ({reasons.NAMES[self._report.reason]})"
 
     def _refusal(self) -> str:
@@ -152,7 +152,7 @@ class Wording:
         return f"at or {'above' if self._buying else 'below'} {format_price(self._terms.stop)}"
 
     def _release(self) -> str:
-        """What let a resting order advance. Nothing, if its fill has just told that."""
+        """What let a resting order advance. Empty if the fill just before has said so already."""
         if self._before is None or not _was_resting(self._before):
             return ""
         was, then, now = self._before.report, self._before.market, self._market
@@ -192,7 +192,7 @@ class Wording:
         return f"{self._taking_cause()}{verb} {trade} (trade {report.trade}); {left}"
 
     def _taking_cause(self) -> str:
-        """Why an order that was resting has taken."""
+        """Why a resting order became the taker of a trade."""
         before = self._before
         if self._report.liquidity != wire.REMOVED or before is None or not _was_resting(before):
             return ""
@@ -248,7 +248,7 @@ class Wording:
         return f"{what} would have locked or crossed an order here; {self._limits()}"
 
     def _limits(self) -> str:
-        """All that can have kept the order from trading, but for hidden orders."""
+        """Everything that can have kept the order from trading, except hidden orders."""
         facts = [_was(f"our best shown {self._opposite}", self._ours), self._away_was()]
         if self._band:
             facts.append(self._band_was())

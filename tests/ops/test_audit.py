@@ -221,7 +221,7 @@ def test_an_engine_that_ignores_its_market_data_is_caught(
     recording, before, ignored, after, rule, text
 ):
     recording.play(before)
-    recording.play_unheard(ignored)
+    recording.play_ignored(ignored)
     recording.play(after)
     assert violations(recording) == [(rule, text)]
 
@@ -229,7 +229,7 @@ def test_an_engine_that_ignores_its_market_data_is_caught(
 def test_the_2013_fault_is_caught(recording, capsys):
     """A slid bid keeps its rank when the away offer locks its shown price, and trades there."""
     recording.play("away 10.10 10.12; buy x 100 10.12 firm=ann")
-    recording.play_unheard("away 10.10 10.11")
+    recording.play_ignored("away 10.10 10.11")
     recording.play("sell y 100 10.11 firm=bob")
 
     assert main(["audit", "--state", str(recording.directory), "--json"]) == 1
@@ -282,7 +282,7 @@ def test_a_wrong_price_is_caught(recording, before, forged, instead, expected):
 
 
 def test_every_violation_is_counted_and_only_the_first_are_listed(recording):
-    recording.play_unheard("halt")
+    recording.play_ignored("halt")
     recording.play(";".join(f"buy o{n} 100 10.00" for n in range(MAX_LISTED + 1)))
     result = audit(recording.directory)
     assert (result["violations"], len(result["first_violations"])) == (MAX_LISTED + 1, MAX_LISTED)

@@ -29,7 +29,7 @@ class Recording(LocalBackend):
         self.orders = {}  # the id and the firm, by symbol and name
         self._journal = 1
         self._time = START
-        self._heard = True
+        self._engine_gets_inputs = True
         self._forgery = (b"", b"")
         self.state.add([Listing(symbol)])
         super().__init__()
@@ -51,11 +51,11 @@ class Recording(LocalBackend):
             self._act(step.action)
             self.settle()
 
-    def play_unheard(self, text):
+    def play_ignored(self, text):
         """Market data that the journal records and the engine ignores, as a faulty one would."""
-        self._heard = False
+        self._engine_gets_inputs = False
         self.play(text)
-        self._heard = True
+        self._engine_gets_inputs = True
 
     def play_forged(self, text, price, instead):
         """The reports of these steps give another price."""
@@ -78,8 +78,8 @@ class Recording(LocalBackend):
 
     def apply(self, block):
         self._time += STEP
-        reports = self.engine.apply(self._time, block) if self._heard else b""
-        self.market.hear(self.engine.take_market_records())
+        reports = self.engine.apply(self._time, block) if self._engine_gets_inputs else b""
+        self.market.on_shard_records(self.engine.take_market_records())
         file = Appender(history.path_of(self.files, history.JOURNAL, self._journal))
         head = history.BATCH.pack(self._time, len(block))
         file.append(head, block, reports.replace(*self._forgery))

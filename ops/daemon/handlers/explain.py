@@ -1,4 +1,4 @@
-"""The admin command that tells an order's story."""
+"""The admin command that explains what happened to an order."""
 
 import asyncio
 from asyncio.subprocess import PIPE
@@ -23,7 +23,7 @@ _READERS: Final = asyncio.Semaphore(2)  # other callers wait their turn
     argument("--symbol", "only in this symbol, if the user gave the id to several orders"),
 )
 async def explain(exchange: Supervisor, user: str, order: str, symbol: str | None) -> Any:
-    """A process of its own reads the journals, so that the supervisor never stalls."""
+    """A separate process reads the journals, so that the supervisor never stalls."""
     id = whole(order, "an order's id", -_LARGEST_ID - 1, _LARGEST_ID)
     number = exchange.number(symbol) if symbol else 0
     question = msgpack.packb([bytes(exchange.state.directory), user, id, number])

@@ -1,11 +1,11 @@
-// Asking the exchange, once or over and over.
+// Requests to the console's API, made once or polled.
 
 export const UNREACHABLE = 0;
 export const LOCKED = 401;
 
 const RETRY_MS = 2000;
-const LONGEST_REST_MS = 5000;
-const REST_FACTOR = 4; // a slow answer earns a longer rest, so that a busy exchange is asked less
+const MAX_DELAY_MS = 5000;
+const DELAY_FACTOR = 4; // wait longer after a slow answer, so that a busy exchange is polled less
 
 const wakers = new Set();
 let frozen = false;
@@ -31,17 +31,17 @@ export function command(words) {
 export async function poll({ signal, everyMs, get, show, fail }) {
   let isWanted = true;
   while (!signal.aborted) {
-    let restMs = everyMs;
+    let delayMs = everyMs;
     let wake;
     const woken = new Promise((resolve) => wakers.add((wake = () => resolve(true))));
     if (isWanted || !(frozen || document.hidden)) {
       const began = performance.now();
       const answer = await get().catch((error) => error);
       if (!signal.aborted) (answer instanceof Error ? fail : show)(answer);
-      const earnedMs = Math.min(REST_FACTOR * (performance.now() - began), LONGEST_REST_MS);
-      restMs = answer instanceof Error ? RETRY_MS : Math.max(everyMs, earnedMs);
+      const backoffMs = Math.min(DELAY_FACTOR * (performance.now() - began), MAX_DELAY_MS);
+      delayMs = answer instanceof Error ? RETRY_MS : Math.max(everyMs, backoffMs);
     }
-    isWanted = await Promise.race([woken, new Promise((resolve) => setTimeout(resolve, restMs))]);
+    isWanted = await Promise.race([woken, new Promise((resolve) => setTimeout(resolve, delayMs))]);
     wakers.delete(wake);
   }
 }

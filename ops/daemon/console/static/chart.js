@@ -91,9 +91,9 @@ function steps(trades, x, y, right) {
 }
 
 function priceGrid(low, high, y, right, last) {
-  const least = Math.max((high - low) / GRID_LINES, high < 1 ? 0.0001 : 0.01);
-  const power = 10 ** Math.floor(Math.log10(least));
-  const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= least);
+  const minStep = Math.max((high - low) / GRID_LINES, high < 1 ? 0.0001 : 0.01);
+  const power = 10 ** Math.floor(Math.log10(minStep));
+  const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= minStep);
   const lines = [];
   for (let level = Math.max(0, Math.ceil(low / step)) * step; level <= high; level += step) {
     const isClear = Math.abs(y(level) - y(last)) > 15; // of the last price's tag

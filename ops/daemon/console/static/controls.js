@@ -1,4 +1,4 @@
-// The operator's buttons: each runs an admin command, and says what came of it.
+// The operator's buttons: each runs an admin command, and shows the result.
 
 import { command, refresh } from "./api.js";
 import { html } from "./dom.js";
@@ -17,13 +17,13 @@ export function control(label, words, { question, title } = {}) {
 }
 
 export async function run(words) {
-  const said = html("code", words.join(" "));
+  const commandLine = html("code", words.join(" "));
   try {
     const cancelled = (await command(words))?.cancelled;
     const effect = cancelled === undefined ? "" : `; orders cancelled: ${count(cancelled)}`;
-    report(html("p.good", said, ` is in force${effect}`));
+    report(html("p.good", commandLine, ` is in force${effect}`));
   } catch (error) {
-    report(html("p.bad", said, ` failed: ${error.message}`));
+    report(html("p.bad", commandLine, ` failed: ${error.message}`));
   }
   refresh();
 }

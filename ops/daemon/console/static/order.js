@@ -1,4 +1,4 @@
-// An order's story, as `halftick admin explain` tells it.
+// An order's story, as `halftick admin explain` gives it.
 
 import { read } from "./api.js";
 import { html, patch } from "./dom.js";
@@ -7,17 +7,17 @@ import { note, orderAddress, panel, problem, symbolLink } from "./parts.js";
 
 const PRICE = /(\b\d+\.\d{2,4}\b)/;
 
-/** A story comes from the journals, so it is read when asked for, and not over and over. */
+/** A story comes from the journals, so it is read when asked for, and never polled. */
 export function orderPage(signal, user = "", id = "", symbol = "") {
   const hint = "Name a user and one of its orders, open or not, or pick an order from a ladder.";
   const body = html("div", note(hint));
-  const tell = async () => {
+  const load = async () => {
     patch(body, note("Reading the journals…"));
     const asking = read("order", { user, id, symbol }, signal);
     patch(body, await asking.then((answer) => story({ ...answer, id }), problem));
   };
-  if (user && id) tell();
-  return html("div.reading", panel("An order’s story", body, lookUpForm(user, id, tell)));
+  if (user && id) load();
+  return html("div.reading", panel("An order’s story", body, lookUpForm(user, id, load)));
 }
 
 function story({ user, id, symbol, summary, story: events }) {
@@ -35,7 +35,7 @@ function withPrices(text) {
   return text.split(PRICE).map((part, at) => (at % 2 ? html("b", part) : part));
 }
 
-function lookUpForm(user, id, tellAgain) {
+function lookUpForm(user, id, reload) {
   const field = (label, value) =>
     html("input.narrow", {
       "aria-label": label,
@@ -49,7 +49,7 @@ function lookUpForm(user, id, tellAgain) {
   form.onsubmit = (event) => {
     event.preventDefault();
     const wanted = { user: fields[0].value.trim(), id: fields[1].value.trim() };
-    if (wanted.user === user && wanted.id === id) tellAgain();
+    if (wanted.user === user && wanted.id === id) reload();
     else location.hash = orderAddress(wanted);
   };
   return form;

@@ -6,7 +6,7 @@ import { html, patch } from "./dom.js";
 import { count, duration } from "./format.js";
 import { badge, badges, choice, live, note, panel, symbolLink, table } from "./parts.js";
 import { otherTable, shardTable, tiles } from "./processes.js";
-import { news, statuses } from "./status.js";
+import { statusEvents, statuses } from "./status.js";
 
 const FLAGS = {
   halted: ["Halted or paused", "bad"],
@@ -56,7 +56,7 @@ export function overviewPage(signal) {
       [shardTable(), otherTable()].map((each) => html("div.scroll", each)),
     );
   };
-  news.addEventListener("status", show, { signal });
+  statusEvents.addEventListener("status", show, { signal });
   if (statuses.length) show();
   return html(
     "div.stack",

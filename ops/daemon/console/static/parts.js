@@ -60,9 +60,9 @@ export function badges({ state, ssr, session }) {
 export function choice(label, options, changed) {
   const buttons = Object.entries(options).map(([value, text]) => html("button", { value }, text));
   const group = html("div.choice", { role: "group", "aria-label": label }, buttons);
-  const press = (chosen) => {
-    group.value = chosen.value;
-    for (const button of buttons) button.ariaPressed = button === chosen;
+  const press = (pressed) => {
+    group.value = pressed.value;
+    for (const button of buttons) button.ariaPressed = button === pressed;
   };
   for (const button of buttons) {
     button.onclick = () => {
@@ -91,13 +91,13 @@ export function orderAddress({ user, id }, symbol) {
 export function live(name, { signal, everyMs, get, draw }) {
   const element = html(name, note("Loading…"));
   const show = (answer) => patch(element, draw(answer));
-  const fail = (error) => isOurs(error) && patch(element, problem(error));
+  const fail = (error) => isPageError(error) && patch(element, problem(error));
   poll({ signal, everyMs, get, show, fail });
   return element;
 }
 
-/** Whether an error is for the page to show. The banner tells of the others. */
-export function isOurs(error) {
+/** Whether an error is for the page to show. The banner shows the others. */
+export function isPageError(error) {
   return error.status !== UNREACHABLE && error.status !== LOCKED;
 }
 

@@ -3,7 +3,7 @@
 import { html, svg } from "./dom.js";
 import { NONE, bytes, count, microseconds, percent } from "./format.js";
 import { badge, table } from "./parts.js";
-import { KEPT, statuses } from "./status.js";
+import { MAX_STATUSES, statuses } from "./status.js";
 
 const SPARK_HEIGHT = 20;
 
@@ -93,13 +93,13 @@ function state({ state, stale, restarts }) {
 }
 
 function spark(values) {
-  const most = Math.max(1, ...values.filter(Number.isFinite));
+  const highest = Math.max(1, ...values.filter(Number.isFinite));
   const points = values.flatMap((value, at) =>
     Number.isFinite(value)
-      ? `${KEPT - values.length + at},${SPARK_HEIGHT * (1 - value / most)}`
+      ? `${MAX_STATUSES - values.length + at},${SPARK_HEIGHT * (1 - value / highest)}`
       : [],
   );
-  const frame = { viewBox: `0 0 ${KEPT - 1} ${SPARK_HEIGHT}`, preserveAspectRatio: "none" };
+  const frame = { viewBox: `0 0 ${MAX_STATUSES - 1} ${SPARK_HEIGHT}`, preserveAspectRatio: "none" };
   return svg(
     "svg",
     { ...frame, "aria-hidden": "true" },

@@ -4,7 +4,7 @@ import { read } from "./api.js";
 import { html, patch } from "./dom.js";
 import { badges, note, problem, symbolAddress } from "./parts.js";
 
-const MOST_MATCHES = 8;
+const MAX_MATCHES = 8;
 
 const form = document.querySelector("#search");
 const input = form.querySelector("input");
@@ -12,7 +12,7 @@ const matches = form.querySelector("#matches");
 
 export function listenToSearch() {
   input.oninput = suggest;
-  form.onkeydown = steer;
+  form.onkeydown = onKey;
   form.onsubmit = async (event) => {
     event.preventDefault();
     await suggest();
@@ -37,7 +37,7 @@ async function suggest() {
 function list({ symbols }) {
   if (!symbols.length) return note("No symbol matches.");
   return symbols
-    .slice(0, MOST_MATCHES)
+    .slice(0, MAX_MATCHES)
     .map((found) =>
       html(
         "a",
@@ -49,7 +49,7 @@ function list({ symbols }) {
     );
 }
 
-function steer(event) {
+function onKey(event) {
   const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
   if (event.key === "Escape") close();
   if (!step) return;

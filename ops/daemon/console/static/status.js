@@ -5,25 +5,25 @@ import { html, patch } from "./dom.js";
 import { sentence } from "./format.js";
 import { badge } from "./parts.js";
 
-export const KEPT = 60;
+export const MAX_STATUSES = 60;
 
-/** The latest statuses, oldest first. `news` gets a "status" event for each. */
+/** The latest statuses, oldest first. `statusEvents` gets a "status" event for each. */
 export const statuses = [];
-export const news = new EventTarget();
+export const statusEvents = new EventTarget();
 
-const PATIENCE_MS = 5000;
+const TIMEOUT_MS = 5000;
 const SOURCES = { manual: "Manual market", sim: "Simulated market", tape: "Recorded market" };
 
 const vitals = document.querySelector("#vitals");
 const banner = document.querySelector("#banner");
 
 export function followStatus() {
-  const get = () => read("status", {}, AbortSignal.timeout(PATIENCE_MS));
+  const get = () => read("status", {}, AbortSignal.timeout(TIMEOUT_MS));
   poll({ signal: new AbortController().signal, everyMs: 1000, get, show, fail });
 }
 
 function show(status) {
-  if (statuses.push(status) > KEPT) statuses.shift();
+  if (statuses.push(status) > MAX_STATUSES) statuses.shift();
   const market = status.processes.find(({ role }) => role === "marketdata");
   document.body.dataset.link = "up";
   patch(
@@ -33,7 +33,7 @@ function show(status) {
     status.healthy ? badge("Healthy", "good") : badge("Degraded", "warning"),
   );
   patch(banner, !status.healthy && html("p.warning", `Degraded: ${status.faults.join("; ")}.`));
-  news.dispatchEvent(new Event("status"));
+  statusEvents.dispatchEvent(new Event("status"));
 }
 
 function fail(error) {

@@ -6,9 +6,9 @@ import { control, run } from "./controls.js";
 import { html, patch } from "./dom.js";
 import { NONE, clock, count, duration } from "./format.js";
 import { kind, ladder, legend, price } from "./ladder.js";
-import { badge, badges, choice, isOurs, orderAddress, panel, problem, table } from "./parts.js";
+import { badge, badges, choice, isPageError, orderAddress, panel, problem, table } from "./parts.js";
 
-const KEPT_TRADES = 3000;
+const MAX_TRADES = 3000;
 const TAPE_LENGTH = 50;
 
 const TAPE_COLUMNS = {
@@ -32,7 +32,7 @@ const ORDER_COLUMNS = {
 
 export function symbolPage(signal, name = "") {
   const view = {
-    trouble: html("div.trouble"),
+    error: html("div.trouble"),
     summary: html("div.summary"),
     buttons: html("div.row"),
     shocks: html("div.row"),
@@ -52,10 +52,10 @@ export function symbolPage(signal, name = "") {
   };
   const fail = (error) => {
     body.inert = true;
-    patch(view.trouble, isOurs(error) && problem(error));
+    patch(view.error, isPageError(error) && problem(error));
   };
   poll({ signal, everyMs: 400, get: () => read("symbol", { symbol: name }), show, fail });
-  return html("div.stack", view.trouble, body);
+  return html("div.stack", view.error, body);
 }
 
 function layOut(view, name) {
@@ -88,7 +88,7 @@ function layOut(view, name) {
 
 function draw(view, symbol) {
   const tape = symbol.trades.filter((trade) => trade.ours || view.venue.value === "all");
-  patch(view.trouble);
+  patch(view.error);
   patch(view.summary, summary(symbol));
   patch(view.buttons, buttons(symbol));
   patch(view.shocks, symbol.simulated && shocks(symbol));
@@ -101,7 +101,7 @@ function draw(view, symbol) {
 /** The exchange keeps only a symbol's latest trades, so the page adds them to those it has seen. */
 function extended(seen, latest) {
   const earlier = seen.filter((trade) => trade.time < latest[0]?.time);
-  return [...earlier, ...latest].slice(-KEPT_TRADES);
+  return [...earlier, ...latest].slice(-MAX_TRADES);
 }
 
 /** Those that the ladder names, from the top down, and then those that are off the book. */
