@@ -16,6 +16,7 @@ from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
 from mypy_extensions import i64, mypyc_attr
 
 from common.formats import inputs, market, reasons, wire
+from common.formats.trades import Trade, trade_at
 from common.listings import Listing
 from gateway.pitch import messages, topics
 from gateway.pitch.writer import Writer, symbol_field
@@ -69,7 +70,7 @@ def highest_symbol(batch: bytes) -> i64:
         record = at + inputs.BLOCK_SIZE
         end = record + i64(read_i32_le(batch, at + 8))
         while batch[at] == inputs.MARKET and record < end:
-            highest = max(highest, i64(read_i32_le(batch, record + market.SYMBOL)))
+            highest = max(highest, market.symbol(batch, record))
             record += market.RECORD_SIZE
         at = end
     return highest
@@ -138,22 +139,23 @@ class Translator:
             writer.add(order.id, order.buying, order.shares, order.stock.field, order.price)
         return writer.take()
 
-    def _stock(self, data: bytes, at: i64) -> Stock:
-        number = int(read_i32_le(data, at))
+    def _stock(self, number: int) -> Stock:
         stock = self._stocks.get(number)
         if stock is None:
             stock = self._stocks[number] = Stock(self._listings[number - 1].symbol)
         return stock
 
     def _on_market_record(self, batch: bytes, at: i64) -> None:
-        stock = self._stock(batch, at + market.SYMBOL)
-        first = read_i64_le(batch, at + market.FIRST)
-        second = read_i64_le(batch, at + market.SECOND)
-        if batch[at] == market.QUOTE:
-            self._set_prices(stock, first, second, stock.lower, stock.upper)
-        elif batch[at] == market.STATUS:
-            self._set_prices(stock, stock.bid, stock.ask, first, second)
-            self._set_status(stock, batch[at + 1], batch[at + 2] != 0, batch[at + 3] != 0)
+        stock = self._stock(market.symbol(batch, at))
+        kind = market.kind(batch, at)
+        if kind == market.QUOTE:
+            bid, ask = market.quote_bid(batch, at), market.quote_ask(batch, at)
+            self._set_prices(stock, bid, ask, stock.lower, stock.upper)
+        elif kind == market.STATUS:
+            lower, upper = market.status_lower_band(batch, at), market.status_upper_band(batch, at)
+            self._set_prices(stock, stock.bid, stock.ask, lower, upper)
+            session, halted = market.status_session(batch, at), market.status_halted(batch, at)
+            self._set_status(stock, session, halted, market.status_ssr(batch, at))
 
     def _set_prices(self, stock: Stock, bid: i64, ask: i64, lower: i64, upper: i64) -> None:
         if bid != stock.bid or ask != stock.ask or lower != stock.lower or upper != stock.upper:
@@ -174,35 +176,45 @@ class Translator:
     def _read_reports(self, reports: bytes, at: i64, before: i64) -> i64:
         while at < len(reports) and read_i64_le(reports, at + wire.REPORT_TIME) < before:
             kind = reports[at]
-            is_makers = reports[at + 3] == wire.ADDED
-            if kind == wire.BUSTED:
-                if is_makers and self._stock(reports, at + wire.REPORT_SYMBOL).field:
-                    self.writer.trade_break(read_i64_le(reports, at + wire.REPORT_TRADE))
-            elif is_makers:
-                self._on_fill(reports, at)
-            elif kind != wire.REJECTED and kind != wire.REFUSED and kind != wire.MASS_CANCELLED:
+            if kind == wire.FILL or kind == wire.BUSTED:
+                trade = trade_at(reports, at)
+                self._on_trade(reports, trade)
+                at = trade.end
+                continue
+            if kind != wire.REJECTED and kind != wire.REFUSED and kind != wire.MASS_CANCELLED:
                 self._on_order_report(reports, at)
             at += wire.REPORT_SIZE
         return at
 
-    def _on_fill(self, reports: bytes, at: i64) -> None:
+    def _on_trade(self, reports: bytes, trade: Trade) -> None:
         """Visible and reserve shares trade separately (rule 3.1), so a fill is of one kind."""
-        key = _key(reports, at)
-        order = self.orders.get(key)
-        shares = i64(read_i32_le(reports, at + wire.REPORT_SHARES))
-        price = read_i64_le(reports, at + wire.REPORT_PRICE)
-        trade = read_i64_le(reports, at + wire.REPORT_TRADE)
-        if order is None:
-            if symbol := self._stock(reports, at + wire.REPORT_SYMBOL).field:
-                self.writer.trade(self._new_id(), shares, symbol, price, trade)
+        taker, maker = trade.taker, trade.maker
+        if taker is not None and not trade.is_bust:
+            self._on_order_report(reports, taker.at)
+        if maker is None:
             return
-        order.shares -= shares
-        if price == order.price:
-            self.writer.executed(order.id, shares, trade)
+        key = _key(reports, maker.at)
+        order = self.orders.get(key)
+        if order is None or trade.is_bust:
+            self._write_trade(trade)
+            return
+        order.shares -= trade.shares
+        if trade.price == order.price:
+            self.writer.executed(order.id, trade.shares, trade.number)
         else:
-            self.writer.executed_at_price(order.id, shares, order.shares, trade, price)
+            self.writer.executed_at_price(
+                order.id, trade.shares, order.shares, trade.number, trade.price
+            )
         if not order.shares:
             del self.orders[key]
+
+    def _write_trade(self, trade: Trade) -> None:
+        """Publish a trade without naming any order, or a bust."""
+        symbol = self._stock(trade.symbol).field
+        if symbol and trade.is_bust:
+            self.writer.trade_break(trade.number)
+        elif symbol:
+            self.writer.trade(self._new_id(), trade.shares, symbol, trade.price, trade.number)
 
     def _on_order_report(self, reports: bytes, at: i64) -> None:
         """Bring the shown order into line with any report but a maker's fill."""
@@ -217,7 +229,7 @@ class Translator:
             del self.orders[key]
             self.writer.delete(order.id)
         if shares:
-            stock = self._stock(reports, at + wire.REPORT_SYMBOL)
+            stock = self._stock(read_i32_le(reports, at + wire.REPORT_SYMBOL))
             if stock.status != _UNKNOWN:
                 order = Shown(self._new_id(), stock, reports[at + 2] == wire.BUY, shares, price)
                 self.orders[key] = order
