@@ -5,17 +5,17 @@ from itertools import islice
 from typing import Any, Final
 
 from common.errors import BadInput
-from common.formats import wire
+from common.formats import states, wire
 from common.prices import format_optional
 from shards.engine.book import Book
 from shards.engine.engine import Engine
 from shards.engine.ladder import Side
-from shards.engine.orders import UNLIMITED, Order
+from shards.engine.orders import Order, plain_price
 from shards.engine.terms import Terms
 
 Row = dict[str, Any]
 
-MAX_ROWS: Final = 200_000  # as the shard takes no orders while it makes a list
+MAX_ROWS: Final = 200_000  # a limit, because the shard takes no orders while it builds a list
 
 
 def book_view(book: Book, depth: int = 0) -> Row:
@@ -42,7 +42,7 @@ def orders_view(engine: Engine, user: str, symbol: int, limit: int) -> list[Row]
     )
     return [
         {"symbol": order.side.book.number, **order_view(order)}
-        for order in _few_enough(islice(orders, limit or None))
+        for order in _within_row_limit(islice(orders, limit or None))
     ]
 
 
@@ -82,14 +82,14 @@ def instruction_words(terms: Terms) -> list[str]:
 
 
 def _rows(orders: list[Order]) -> list[Row]:
-    return [order_view(order) for order in _few_enough(orders)]
+    return [order_view(order) for order in _within_row_limit(orders)]
 
 
-def _few_enough(orders: Iterable[Order]) -> list[Order]:
-    chosen = list(islice(orders, MAX_ROWS + 1))
-    if len(chosen) > MAX_ROWS:
+def _within_row_limit(orders: Iterable[Order]) -> list[Order]:
+    listed = list(islice(orders, MAX_ROWS + 1))
+    if len(listed) > MAX_ROWS:
         raise BadInput(f"that is over {MAX_ROWS} orders; ask for fewer with --limit or --depth")
-    return chosen
+    return listed
 
 
 def _resting(side: Side, depth: int) -> list[Order]:
@@ -105,12 +105,8 @@ def _resting(side: Side, depth: int) -> list[Order]:
 
 
 def _state(order: Order) -> str:
-    if order.level is not None:
-        return "slid" if order.is_slid() else "resting"
-    if order.route is not None:
-        return "routed"
-    return "stop" if order.waiting else "parked"
+    return "slid" if order.is_slid() else states.NAMES[order.state]
 
 
 def _price(signed: int) -> str | None:
-    return None if abs(signed) == UNLIMITED else format_optional(abs(signed))
+    return format_optional(plain_price(signed))

@@ -1,4 +1,4 @@
-"""A batch of engine inputs, as it is applied and as it stands in the journal.
+"""A batch of engine inputs, as it is applied and as it is stored in the journal.
 
 A batch is a time and a run of blocks. The inputs of a batch (each request, market record or
 command) happen at that time plus 1, 2, 3... nanoseconds, and a report carries the time of the
@@ -13,11 +13,13 @@ from typing import Final
 
 import msgpack
 
+from common.errors import StateError
+
 # kind, refusal, user, length of the body
 BLOCK: Final = struct.Struct("<BB2xii")
 BLOCK_SIZE: Final = 12
 
-REQUESTS: Final = 1  # one user's request records; `refusal` is the gateway's verdict on them
+REQUESTS: Final = 1  # one user's requests; `refusal` is the gateway's reason to reject them, or 0
 MARKET: Final = 2  # records of `common.formats.market`
 COMMAND: Final = 3  # one msgpack map, whose "command" is carried out by `shards.engine.commands`
 
@@ -33,6 +35,11 @@ def market(records: bytes) -> bytes:
 def command(name: str, /, **arguments: object) -> bytes:
     body = msgpack.packb({"command": name, **arguments})
     return BLOCK.pack(COMMAND, 0, 0, len(body)) + body
+
+
+def unknown_kind(kind: int) -> StateError:
+    """The error to raise for a block of a kind that this release does not have."""
+    return StateError(f"a block of inputs is of kind {kind}, which this release does not know")
 
 
 def blocks(batch: bytes) -> Iterator[tuple[int, int, bytes]]:

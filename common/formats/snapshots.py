@@ -12,16 +12,9 @@ Prices are positive counts of $0.0001 on both sides, and 0 means that there is n
 from collections.abc import Iterable, Iterator
 from typing import Any, Final, NamedTuple
 
-from common.formats import wire
+from common.formats import states, wire
 
 Part = dict[str, Any]
-
-# Where an open order is. Each tuple of names is indexed by the codes above it.
-RESTING: Final = 0  # on the book
-ROUTED: Final = 1  # at the away venues
-STOP_WAITING: Final = 2  # a stop that has not entered yet
-PARKED: Final = 3  # a peg that has no peg price
-STATES: Final = ("resting", "routed", "stop", "parked")
 
 _UNLIMITED: Final = 1 << 58  # stored where there is no price
 
@@ -63,7 +56,7 @@ class SavedOrder(NamedTuple):
 
     user: int
     id: int
-    state: int
+    state: int  # one of `common.formats.states`
     instructions: int  # the first eight bytes of its request
     stop: int
     show: int
@@ -151,13 +144,13 @@ def _decode_order(row: list[Any]) -> SavedOrder:
     keeps_reach, excepted, is_waiting_stop = flags
     route = None
     if ranked:
-        state = RESTING
+        state = states.RESTING
     elif away is not None:
-        state = ROUTED
+        state = states.ROUTED
         collar = None if away["collar"] == _UNLIMITED else away["collar"] * sign
         route = SavedRoute(away["number"], abs(away["price"]), collar, away["held"], away["ending"])
     else:
-        state = STOP_WAITING if is_waiting_stop else PARKED
+        state = states.STOP_WAITING if is_waiting_stop else states.PARKED
     prices = [_plain(price) for price in (limit, reach, ranked, shown)]
     return SavedOrder._make(
         [user, id, state, *terms, *prices, total, *shares, *times, keeps_reach, excepted, route]
@@ -184,7 +177,7 @@ def _encode_order(order: SavedOrder) -> list[Any]:
         [order.instructions, order.stop, order.show, order.minimum, order.expires],
         [reach, order.ranked * sign, order.shown * sign, order.arrival, order.stamp],
         [order.open, order.filled, order.visible],
-        [order.keeps_reach, order.excepted, order.state == STOP_WAITING],
+        [order.keeps_reach, order.excepted, order.state == states.STOP_WAITING],
         away,
     ]
 

@@ -20,12 +20,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     scenarios = [scenario for path in arguments.files for scenario in read_scenarios(path)]
     failed = 0
-    with _backends(len(scenarios), arguments.live) as next_stage:
+    with _backends(len(scenarios), arguments.live) as next_backend:
         for scenario in scenarios:
             if arguments.trace:
                 print(f"scenario {scenario.name}")
             passed = True
-            for failure in Run(scenario, next_stage()).failures(print if arguments.trace else None):
+            for failure in Run(scenario, next_backend()).failures(
+                print if arguments.trace else None
+            ):
                 print(failure)
                 passed = False
             failed += not passed

@@ -58,8 +58,8 @@ class LocalBackend:
         self.apply(inputs.requests(account.number, bytes(numbered)))
 
     def settle(self) -> list[Record]:
-        while heard := self.market.take(0):
-            self.apply(inputs.market(heard))
+        while market_records := self.market.take(0):
+            self.apply(inputs.market(market_records))
         reports, self._reports = self._reports, []
         return reports
 

@@ -1,4 +1,4 @@
-"""Playing one scenario on a stage, and comparing what happens with what it expects."""
+"""Playing one scenario on a backend, and comparing what happens with what it expects."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -15,7 +15,7 @@ from ops.scenario.backends import Backend
 from ops.scenario.script import Amend, Enter, Expect, Operate, Scenario
 from ops.tables import cell, table
 
-_ids: Final = count(1)  # on a live stage, scenarios share their users
+_ids: Final = count(1)  # shared by all scenarios, because with --live they share their users
 
 
 class Run:
@@ -61,7 +61,7 @@ class Run:
                 self.orders[self.names[report.order]].apply(report)
 
     def _enter(self, entry: Enter) -> None:
-        """The name of an order that is still open is sent again as it is, to be turned down."""
+        """A name whose order is still open reuses its id, so that it is rejected as a duplicate."""
         order = self.orders.get(entry.name)
         if order is None or not order.open:
             order = self.orders[entry.name] = Order(entry.firm, next(_ids), "", entry.side)

@@ -13,14 +13,14 @@ _NUMBERS: Final = ("partial", "show", "min")
 
 
 def parse_number(text: str) -> int:
-    """Of any sign and size, as it is for the exchange to turn a quantity down."""
+    """A whole number of any sign and size. It is for the exchange to reject a bad quantity."""
     if not re.fullmatch(r"[+-]?[0-9]{1,40}", text):
         raise BadInput(f"{text[:40]!r} is not a whole number")
     return int(text)
 
 
 def parse_decimal(text: str) -> Decimal:
-    """Likewise for a price."""
+    """A decimal of any sign and size. It is for the exchange to reject a bad price."""
     if not re.fullmatch(r"\$?[+-]?([0-9]{1,40}[.]?|[0-9]{0,40}[.][0-9]{1,40})", text):
         raise BadInput(f"{text[:40]!r} is not a price; write it like 10.12")
     return Decimal(text.removeprefix("$"))

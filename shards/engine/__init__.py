@@ -1,7 +1,7 @@
-"""The rulebook as a pure state machine: inputs go in, reports come out.
+"""The matching rules as a pure state machine: inputs go in, and reports come out.
 
-Each rule is written once, for a buy. Inside the engine a sell's prices are negative, so on
-either side a higher price is a more aggressive one, and the other side's price `p` is `-p`.
+Each rule is written once, for a buy. Inside the engine a sell's prices are negative, so on either
+side a higher price is a more aggressive one, and a price `p` of the other side is `-p` on this one.
 
 The state is in `terms`, `orders`, `accounts`, `ladder`, `book` and `reprice_index`. The rules, by
 their numbers in docs/rules.md, are in:
@@ -10,7 +10,8 @@ their numbers in docs/rules.md, are in:
     taking     3      settling  7      hours     10
     placing    4, 5   routing   8
 
-`engine` reads the inputs, `outbox` writes the outputs, and `state` saves and restores it all.
+`engine` reads the inputs, `outbox` writes the outputs, and `snapshots` saves and restores it all.
 
-Compiled, `x if c else 0` boxes its result when `x` is an `i64`. Hence the odd `i64(0)`.
+When `x` is an `i64`, mypyc compiles `x if c else 0` to a slower Python integer. That is why the
+code writes `i64(0)` in such places.
 """

@@ -1,4 +1,4 @@
-"""Rule 2: every check is made before the first change."""
+"""Rule 2: accepting or rejecting a new order. Every check is made before anything changes."""
 
 # Compiled by mypyc.
 
@@ -44,7 +44,7 @@ def accept(book: Book, account: Account, data: bytes, at: i64, reject_reason: i6
 
 
 def over_limit(account: Account, side: Side, terms: Terms, quantity: i64, price: i64) -> i64:
-    """The exchange's own reasons to turn down an order that would arrive."""
+    """Why the user's limits, or stale market data, forbid an order to arrive; or 0."""
     if account.blocked:
         return reasons.BLOCKED
     if 0 < quantity <= MAX_SHARES:  # any other is a bad quantity

@@ -58,11 +58,11 @@ class OrderTable:
             self._resize(self._bits - 2)
 
     def values(self) -> list[Order]:
-        """In an order on which nothing may depend."""
+        """The open orders, in an arbitrary order."""
         return [order for order in self.slots if order is not None] + [*self._displaced.values()]
 
     def in_symbol(self, symbol: int) -> list[Order]:
-        """Likewise. Only the users who ask for this pay for its index."""
+        """The open orders in one symbol, in an arbitrary order. The first call builds the index."""
         if self._by_symbol is None:
             self._by_symbol = defaultdict(set)
             for order in self.values():
@@ -96,8 +96,8 @@ class Account:
         self.orders = OrderTable()
         self.last_request: i64 = 0
         self.last_report: i64 = 0
-        self.highest_order: i64 = 0
-        self.orders_away: i64 = 0
+        self.highest_order: i64 = 0  # the highest order id that it has used
+        self.orders_away: i64 = 0  # how many of its orders are at the away venues
         self.session: i64 = 0  # the client that logged in last
         self.cancel_on_disconnect = False
         self.blocked = False

@@ -7,7 +7,7 @@ from typing import Final
 from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
-from common.formats import reasons, wire
+from common.formats import reasons, states, wire
 from common.prices import MAX_SHARES, is_valid_price
 from shards.engine.accepting import over_limit
 from shards.engine.book import Book
@@ -31,7 +31,7 @@ def amend(order: Order, data: bytes, at: i64, reject_reason: i64) -> None:
         else:
             book.outbox.report(order, wire.REFUSED, reasons.TOO_MANY_PENDING, request)
     elif change(order, data, at):
-        if order.waiting:
+        if order.state == states.STOP_WAITING:
             await_election(order)
         else:
             arrive(order, ROUTABLE)
@@ -49,7 +49,7 @@ def change(order: Order, data: bytes, at: i64) -> bool:
     total = i64(read_i32_le(data, at + wire.REQUEST_QUANTITY))
     repriced = data[at] == wire.REPLACE
     price = read_i64_le(data, at + wire.REQUEST_PRICE) if repriced else order.limit * side.sign
-    if reason := _reject_reason(order, total, price, repriced):
+    if reason := _refusal_reason(order, total, price, repriced):
         book.outbox.report(order, wire.REFUSED, reason, request)
     elif total <= order.filled:
         book.cancel(order, reasons.USER, request)
@@ -67,7 +67,7 @@ def change(order: Order, data: bytes, at: i64) -> bool:
     return False
 
 
-def _reject_reason(order: Order, total: i64, price: i64, repriced: bool) -> i64:
+def _refusal_reason(order: Order, total: i64, price: i64, repriced: bool) -> i64:
     if order.side.book.halted:
         return reasons.HALTED
     if not 0 <= total <= MAX_SHARES:
@@ -85,12 +85,12 @@ def end(order: Order, reason: i64) -> None:
     """Cancel an order, now or when it is back from routing. The caller settles the book."""
     if order.route is None:
         order.side.book.cancel(order, reason)
-    elif not order.route.ending:
-        order.route.ending = reason
+    elif not order.route.cancel_reason:
+        order.route.cancel_reason = reason
 
 
 def end_all(orders: list[Order], reason: i64) -> i64:
-    """All go before any book settles, so that none of them trades on the way out."""
+    """Cancel every order before any book settles, so that none of them can trade meanwhile."""
     books: dict[int, Book] = {}
     for order in sorted(orders, key=_by_book_and_arrival):
         books[order.side.book.number] = order.side.book

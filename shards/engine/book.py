@@ -25,9 +25,10 @@ class ShardContext:
         self.outbox = Outbox()
         self.pending = PendingWork()
         self.stale = False  # the market data is known to be out of date, so nothing may trade
-        self.publishes_quotes = False
-        self.routes: dict[int, Route] = {}
+        self.publishes_quotes = False  # whether the market-data process wants our quotes
+        self.routes: dict[int, Route] = {}  # the orders that are away, by route number
         self.last_route: i64 = 0
+        # The `gtd` orders, by expiry time, user and id.
         self.expiries: SortedDict[tuple[int, int, int], Order] = SortedDict()
         self.last_trade = shard + 1 - shards  # the shards take the trade ids in turn
         self.shards = shards
@@ -53,22 +54,24 @@ def _expiry(order: Order) -> tuple[int, int, int]:
 
 @final
 class Book:
+    """One symbol's orders, and what market data has said about the symbol."""
+
     def __init__(self, number: i64, context: ShardContext) -> None:
-        self.number = number
+        self.number = number  # the symbol's
         self.context = context
         self.outbox = context.outbox
-        self.counter: i64 = 0  # gives out both arrival numbers and stamps
-        self.lot: i64 = 100
+        self.counter: i64 = 0  # the last arrival number or stamp that was given out
+        self.lot: i64 = 100  # the shares in a round lot
         self.session: i64 = market.REGULAR
         self.halted = False
-        self.ssr = False
-        self.disturbed = True  # something has happened that it has not yet settled after
-        self.reprice_index: RepriceIndex | None = None
-        self.fee: i64 = 0
-        self.rebate: i64 = 0
-        self.day_ends: i64 = 0
+        self.ssr = False  # whether the short-sale restriction is on
+        self.disturbed = True  # something has changed since the book last settled (rule 7)
+        self.reprice_index: RepriceIndex | None = None  # None while every order has been plain
+        self.fee: i64 = 0  # charged for each share that takes liquidity
+        self.rebate: i64 = 0  # paid for each share that adds it
+        self.day_ends: i64 = 0  # see `market.write_status` for this counter and the next
         self.closes: i64 = 0
-        self.published_bid: i64 = UNLIMITED
+        self.published_bid: i64 = UNLIMITED  # our quote, as last sent to the market-data process
         self.published_offer: i64 = UNLIMITED
         self.bids = Side(self, 1)
         self.offers = Side(self, -1)
@@ -76,6 +79,7 @@ class Book:
         self.offers.opposite = self.bids
 
     def count(self) -> i64:
+        """The next arrival number or stamp."""
         self.counter += 1
         return self.counter
 
@@ -85,7 +89,7 @@ class Book:
         return self.reprice_index
 
     def read_nbbo(self) -> None:
-        """Take the one reading of the NBBO that the rules then use, until the next."""
+        """Work out the NBBO. The rules use this reading until the next, whatever changes."""
         self.bids.national_offer = -self.offers.national_bid()
         self.offers.national_offer = -self.bids.national_bid()
 
@@ -104,7 +108,7 @@ class Book:
         return in_arrival_order(orders)
 
     def index(self, order: Order) -> None:
-        """Watch a resting order, if it is not a plain one."""
+        """Add a resting order to the reprice index, unless it is a plain one."""
         if can_fall(order) or order.reach > order.ranked:
             self.ensure_reprice_index().add_resting(order)
 
@@ -154,7 +158,11 @@ class Book:
 
 @final
 class BookTable:
-    """A shard's books by symbol number. Where one is not here, a neighbour fills its place."""
+    """A shard's books by symbol number.
+
+    The slots of other shards' symbols hold some other book, so that reading ahead needs no test
+    for None. That is why `get` checks the book's number.
+    """
 
     def __init__(self) -> None:
         self.books = vec[Book]()

@@ -66,7 +66,7 @@ def cancel(engine: Engine, user: str, symbol: int) -> None:
 
 
 def bust(engine: Engine, fills: list[bytes]) -> None:
-    """Tell each side that a trade is void, by repeating its fill. No order changes."""
+    """Report to each side that a trade is void, by repeating its fill. No order changes."""
     for fill in records(b"".join(fills)):
         account = engine.accounts[fill.user - 1]
         account.last_report += 1
@@ -92,7 +92,7 @@ def stale(engine: Engine) -> None:
 
 
 def fresh(engine: Engine, publish_quotes: bool) -> None:
-    """A snapshot has been applied. The market-data process may be a new one, so tell it all."""
+    """Market data is back. Its process may have restarted, so send it our routes and quotes."""
     engine.context.stale = False
     engine.context.publishes_quotes = publish_quotes
     for route in engine.context.routes.values():

@@ -8,6 +8,7 @@ import msgpack
 from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
+from common.errors import StateError
 from common.formats import inputs, market, reasons, wire
 from shards.engine import commands, hours, routing
 from shards.engine.accepting import accept
@@ -18,9 +19,8 @@ from shards.engine.lookahead import INPUTS, Lookahead
 from shards.engine.outbox import take
 from shards.engine.settling import settle
 
-_IDS_COUNTED: Final = 1 << 62  # so that there is always room for more
-_NEW_ORDER: Final = wire.MARKET  # the last kind that makes one
-_AMENDMENT: Final = wire.RESIZE  # the last kind that changes one
+# Clients number new orders from the highest id so far. Larger ids are not counted, to leave room.
+_MAX_COUNTED_ID: Final = (1 << 62) - 1
 
 
 @final
@@ -51,8 +51,10 @@ class Engine:
                 self._apply_requests(account, batch, start, end, batch[at + 1])
             elif batch[at] == inputs.MARKET:
                 self._apply_market(batch, start, end)
-            else:
+            elif batch[at] == inputs.COMMAND:
                 self._apply_command(msgpack.unpackb(batch[start:end]))
+            else:
+                raise inputs.unknown_kind(batch[at])
             at = end
         return take(self.outbox.reports)
 
@@ -83,21 +85,21 @@ class Engine:
     def _apply_requests(
         self, account: Account, data: bytes, at: i64, end: i64, reject_reason: i64
     ) -> None:
-        seen = at
+        fetched = at
         while at < end:
-            if at == seen:
-                seen = min(end, at + INPUTS * wire.REQUEST_SIZE)
-                self._lookahead.requests(account.orders, data, at, seen)
+            if at == fetched:
+                fetched = min(end, at + INPUTS * wire.REQUEST_SIZE)
+                self._lookahead.requests(account.orders, data, at, fetched)
             self.outbox.time += 1
             account.last_request += 1
             number = read_i64_le(data, at + wire.REQUEST_NUMBER)
             assert number == account.last_request, "a request is out of sequence"
             kind: i64 = data[at]
-            # Even for a cancel: the book then comes from memory while the order is being found.
+            # Done for a cancel too, so that the book loads from memory while the order is found.
             book = self.book(i64(read_i32_le(data, at + wire.REQUEST_SYMBOL)))
-            if 0 < kind <= _NEW_ORDER:
+            if kind == wire.LIMIT or kind == wire.MARKET:
                 self._enter(account, book, data, at, reject_reason)
-            elif 0 < kind <= _AMENDMENT:
+            elif kind == wire.CANCEL or kind == wire.REPLACE or kind == wire.RESIZE:
                 self._amend(account, data, at, reject_reason)
             elif kind == wire.CANCEL_SYMBOL or kind == wire.CANCEL_ALL:
                 self._cancel_many(account, book, data, at)
@@ -109,8 +111,8 @@ class Engine:
         self, account: Account, book: Book | None, data: bytes, at: i64, reject_reason: i64
     ) -> None:
         id = read_i64_le(data, at + wire.REQUEST_ORDER)
-        # Ids nearly always rise, which spares the look-up. Clients count on from the highest.
-        is_highest = account.highest_order < id < _IDS_COUNTED
+        # An id above all earlier ones cannot be a duplicate, so it need not be looked up.
+        is_highest = account.highest_order < id <= _MAX_COUNTED_ID
         if is_highest:
             account.highest_order = id
         if not is_highest and account.orders.get(id) is not None:
@@ -144,17 +146,18 @@ class Engine:
     def _answer(
         self, account: Account, data: bytes, at: i64, kind: i64, reason: i64, count: i64
     ) -> None:
-        head = kind | reason << 8 | (i64(data[at + 1]) & wire.EXEMPT) << 16
+        side = i64(data[at + 1]) % len(wire.SIDES)  # a report's side is valid, whatever was sent
+        head = kind | reason << 8 | side << 16
         symbol = i64(read_i32_le(data, at + wire.REQUEST_SYMBOL))
         id = read_i64_le(data, at + wire.REQUEST_ORDER)
         self.outbox.answer(account, head, symbol, account.last_request, id, count)
 
     def _apply_market(self, data: bytes, at: i64, end: i64) -> None:
-        seen = at
+        fetched = at
         while at < end:
-            if at == seen:
-                seen = min(end, at + INPUTS * market.RECORD_SIZE)
-                self._lookahead.market(data, at, seen)
+            if at == fetched:
+                fetched = min(end, at + INPUTS * market.RECORD_SIZE)
+                self._lookahead.market(data, at, fetched)
             self.outbox.time += 1
             self._apply_market_record(self.list_symbol(market.symbol(data, at)), data, at)
             at += market.RECORD_SIZE
@@ -188,4 +191,7 @@ class Engine:
 
     def _apply_command(self, arguments: dict[str, Any]) -> None:
         self.outbox.time += 1
-        commands.COMMANDS[arguments.pop("command")](self, **arguments)
+        name = arguments.pop("command")
+        if name not in commands.COMMANDS:
+            raise StateError(f"a journal has the command {name!r}, which is not known")
+        commands.COMMANDS[name](self, **arguments)

@@ -6,7 +6,7 @@ from typing import Final
 
 from mypy_extensions import i64
 
-from common.formats import market, reasons, wire
+from common.formats import market, reasons, states, wire
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order, Route, magnitude
 from shards.engine.placing import (
     ARRIVING,
@@ -26,7 +26,7 @@ def await_election(order: Order) -> None:
     """Hold a stop off the book until a trade elects it."""
     book = order.side.book
     order.arrival = book.count()
-    order.waiting = True
+    order.state = states.STOP_WAITING
     book.ensure_reprice_index().add_stop(order)
     book.outbox.placed(order, reasons.STOP_WAITING)
 
@@ -40,8 +40,8 @@ def arrive(order: Order, entry_flags: i64, collar: i64 = UNLIMITED) -> None:
     if order.terms.market and collar == UNLIMITED:
         collar = _collar(order)
         if collar == UNLIMITED:
-            strict = order.terms.all_or_enough
-            book.cancel(order, reasons.MIN_QUANTITY if strict else reasons.UNFILLED)
+            conditional = order.terms.has_fill_condition
+            book.cancel(order, reasons.MIN_QUANTITY if conditional else reasons.UNFILLED)
             return
     enter(order, entry_flags | ARRIVING, collar)
 
@@ -59,11 +59,11 @@ def _collar(order: Order) -> i64:
 def enter(order: Order, entry_flags: i64, collar: i64) -> None:
     side, terms = order.side, order.terms
     book = side.book
-    if terms.short or terms.pegged or order.reach > side.away_offer:  # no other order uses it
-        book.read_nbbo()
+    if terms.short or terms.pegged or order.reach > side.away_offer:
+        book.read_nbbo()  # no other order is affected by the NBBO
     start = starting_price(order)
     highest = min(start, collar)
-    if side.opposite.reaches(-highest) or terms.all_or_enough:
+    if side.opposite.reaches(-highest) or terms.has_fill_condition:
         take(order, highest, entry_flags)
         if not order.open:
             return
@@ -99,7 +99,9 @@ def _send_away(order: Order, collar: i64) -> None:
 
 
 def hold_away(route: Route) -> None:
+    """Keep a routed order open, off the book, until the away venues answer."""
     order = route.order
+    order.state = states.ROUTED
     order.route = route
     order.account.orders_away += 1
     order.side.book.context.routes[route.number] = route

@@ -1,4 +1,21 @@
-"""One side of a book: its resting orders, in the priority of rule 3.1."""
+"""One side of a book: its resting orders, in the priority of rule 3.1.
+
+Our quote is the highest price at which a round lot is shown. Finding it means walking down the
+levels, so `Side` caches it in `_quote`, and keeps these two statements true:
+
+1. No round lot is shown above `_quote`.
+2. If `_quote_is_exact`, a round lot is shown at `_quote`, or `_quote` is NO_PRICE.
+
+`_touch_quote` is called whenever a shown price may gain or lose its round lot. A change below
+`_quote` can break neither statement, so it is ignored. A change at or above `_quote` moves `_quote`
+to that price, which keeps the first, and clears `_quote_is_exact`, which keeps the second. `quote`
+then searches down from there, but only when somebody asks.
+
+The book must also settle again whenever the NBB changes, so `_touch_quote` marks it as disturbed
+if the price is above the away bid. Could an ignored change have moved the NBB? Only if `_quote`
+were inexact and above the away bid. But in that case the book was marked as disturbed, and a book
+that has any order that depends on the NBB reads it when it settles, which makes `_quote` exact.
+"""
 
 # Compiled by mypyc.
 
@@ -15,7 +32,8 @@ from shards.engine.orders import NO_PRICE, UNLIMITED, Order, ahead, behind
 if TYPE_CHECKING:
     from shards.engine.book import Book
 
-# The classes at one price. Reserve shares come last, and need no queue: see `taking`.
+# The priority classes at one price; a higher number trades first. Reserve shares come after all of
+# them, and need no queue of their own (see `taking`).
 SHOWN: Final = 4
 SLID: Final = 3
 HIDDEN: Final = 2
@@ -98,17 +116,20 @@ def _no_shortcuts() -> vec[Level]:
 
 @final
 class Side:
-    """The bids or the offers, and the prices that bound them, named as for the bids."""
+    """The bids or the offers, and the prices that limit them. The names are those for the bids.
+
+    So on the offers' side, `away_offer` is minus the away bid, and `band` is minus the lower band.
+    """
 
     opposite: Side
 
     def __init__(self, book: Book, sign: i64) -> None:
         self.book = book
-        self.sign = sign
-        # Best last. A level that empties stays for the next order at its price, until it is in
-        # the way or there are too many.
+        self.sign = sign  # 1 for the bids, and -1 for the offers
+        # Sorted with the best last. A level that empties is kept for the next order at its price,
+        # until `best` finds it on top or there are too many empty ones.
         self.levels: list[Level] = []
-        self.shortcuts = _no_shortcuts()  # to the levels lately joined, which spare the search
+        self.shortcuts = _no_shortcuts()  # a cache of recently joined levels, to avoid a search
         self._empty_levels: i64 = 0
         self._top: i64 = NO_PRICE  # the last level's price, even if that level is empty
         self._quote: i64 = NO_PRICE
@@ -183,7 +204,7 @@ class Side:
         return self._quote
 
     def forget_quote(self) -> None:
-        """The round lot has changed."""
+        """Discard the cached quote, because the size of a round lot has changed."""
         if self.best() != NO_PRICE:
             self._touch_quote(self.best())
 
@@ -245,11 +266,7 @@ class Side:
         self._empty_levels = 0
 
     def _touch_quote(self, shown: i64) -> None:
-        """This shown price may have gained or lost its round lot.
-
-        One under an upper bound goes unnoticed. That is safe, as whatever depends on the NBB has
-        read it, and reading makes the quote exact wherever it is better than the away bid.
-        """
+        """This shown price may have gained or lost its round lot. See the top of this file."""
         if shown >= self._quote and shown != 0:
             self._quote = shown
             self._quote_is_exact = False
@@ -257,6 +274,7 @@ class Side:
                 self.book.disturbed = True
 
     def _highest_round_lot(self, bound: i64) -> i64:
+        """Search down from `bound`. A slid order's shares count a tick below its level's price."""
         levels, lot = self.levels, self.book.lot
         index: i64 = len(levels)
         if self._top > ahead(bound):

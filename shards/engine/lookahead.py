@@ -20,9 +20,9 @@ from shards.engine.accounts import OrderTable
 from shards.engine.book import BookTable
 from shards.engine.ladder import SHOWN, shortcut
 
-INPUTS: Final = 64  # to look ahead at a time: what they need fits the nearer caches
+INPUTS: Final = 64  # how many to read ahead; what this many need fits in the faster caches
 
-_FEW_BOOKS: Final = 200  # which stay in the cache anyway
+_FEW_BOOKS: Final = 200  # fewer books than this stay in the cache without help
 
 
 @final

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
+from common.formats import states
 from common.prices import tick_above, tick_below
 from shards.engine.terms import Terms
 
@@ -16,11 +17,10 @@ if TYPE_CHECKING:
     from shards.engine.heap import Entry
     from shards.engine.ladder import Level, Side
 
-# Above every price: a market order's limit, or an offer that is missing. And below every price.
-UNLIMITED: Final[i64] = 1 << 58
-NO_PRICE: Final[i64] = -(1 << 58)
+UNLIMITED: Final[i64] = 1 << 58  # above every price: a market order's limit, or a missing offer
+NO_PRICE: Final[i64] = -(1 << 58)  # below every price: a missing bid
 
-_SHORT_LIST: Final = 16  # which is sorted quicker by hand than through a key function
+_SHORT_LIST: Final = 16  # up to this length, an insertion sort is faster than `sorted`
 
 
 def behind(price: i64) -> i64:
@@ -29,6 +29,7 @@ def behind(price: i64) -> i64:
 
 
 def ahead(price: i64) -> i64:
+    """One tick more aggressive."""
     return -behind(-price)
 
 
@@ -42,39 +43,42 @@ def plain_price(price: i64) -> i64:
 
 
 @final
-@mypyc_attr(acyclic=True, free_list_len=1)  # the collector never sees one: `Book` unlinks it
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Order:
-    """An order is open while `open` is positive. Off the book, it has no prices."""
+    """An order, which is open while `open` is positive. Its prices are negative if it is a sell.
+
+    The garbage collector does not track orders, so whatever ends one must call `Book.unlink`.
+    """
 
     def __init__(
         self, account: Account, id: i64, side: Side, terms: Terms, limit: i64, total: i64
     ) -> None:
         self.account = account
-        self.side = side
+        self.side = side  # its own side of its book
         self.terms = terms
-        self.level: Level | None = None
-        self.previous: Order | None = None
-        self.next: Order | None = None
-        self.falling: Entry | None = None  # its places in the book's `RepriceIndex`
-        self.rising: Entry | None = None
-        self.route: Route | None = None
+        self.level: Level | None = None  # the queue that it is in, while it is on the book
+        self.previous: Order | None = None  # the order ahead of it in that queue
+        self.next: Order | None = None  # and the one behind it
+        self.falling: Entry | None = None  # its `RepriceIndex` entry for stepping back
+        self.rising: Entry | None = None  # and the one for advancing, or for being elected
+        self.route: Route | None = None  # while it is at the away venues
 
-        self.id = id
-        self.limit = limit
-        self.reach = limit
-        self.ranked: i64 = 0
-        self.shown: i64 = 0
-        self.total = total
-        self.open = total
+        self.id = id  # chosen by the user
+        self.limit = limit  # UNLIMITED for a market order
+        self.reach = limit  # the most aggressive price that it may still be given (rule 5)
+        self.ranked: i64 = 0  # the price at which it queues and trades; 0 off the book
+        self.shown: i64 = 0  # the price that the public sees; 0 if there is none
+        self.total = total  # its quantity, including what has filled
+        self.open = total  # the shares that can still trade
         self.filled: i64 = 0
-        self.visible: i64 = 0
-        self.arrival: i64 = 0
-        self.stamp: i64 = 0
+        self.visible: i64 = 0  # the open shares that the public sees
+        self.arrival: i64 = 0  # orders that move together move in this order
+        self.stamp: i64 = 0  # its time priority within its price
+        self.state: i64 = states.RESTING  # where it was last put; see `common.formats.states`
 
-        self.keeps_reach = False  # rule 5
-        self.excepted = False  # rule 4
-        self.indexed = False
-        self.waiting = False  # a stop that has not entered yet
+        self.keeps_reach = False  # resting does not cut its reach to its ranked price (rule 5)
+        self.excepted = False  # a short sale that was shown above the NBB, so it may stay (rule 4)
+        self.indexed = False  # the book's `RepriceIndex` refers to it
 
     def is_slid(self) -> bool:
         return self.shown != 0 and self.shown != self.ranked
@@ -90,11 +94,11 @@ class Route:
     def __init__(self, number: i64, order: Order, price: i64, collar: i64) -> None:
         self.number = number
         self.order = order
-        self.price = price
-        self.collar = collar
+        self.price = price  # the limit that was sent
+        self.collar = collar  # a market order keeps its first collar (rule 3.2)
         self.any_filled = False
         self.held: list[bytes] = []  # cancels and replaces that wait for its return
-        self.ending: i64 = 0  # the reason for which the exchange will cancel it then
+        self.cancel_reason: i64 = 0  # if set, the exchange cancels the order on its return
 
 
 def _arrival(order: Order) -> i64:
@@ -102,7 +106,7 @@ def _arrival(order: Order) -> i64:
 
 
 def in_arrival_order(orders: list[Order]) -> list[Order]:
-    """Each of `orders`, which are one book's, once."""
+    """Sort orders of one book by arrival number, and drop duplicates."""
     if len(orders) > _SHORT_LIST:
         return sorted(set(orders), key=_arrival)
     ordered: list[Order] = []

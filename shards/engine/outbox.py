@@ -1,4 +1,4 @@
-"""What the engine says: reports to users, and records for the market-data process."""
+"""The engine's outputs: reports to users, and records for the market-data process."""
 
 # Compiled by mypyc.
 
@@ -15,10 +15,10 @@ from shards.engine.orders import UNLIMITED, Order
 @final
 class Outbox:
     def __init__(self) -> None:
-        self.time: i64 = 0  # of the input in hand
+        self.time: i64 = 0  # of the input that is being applied
         self.reports = BytesWriter()
         self.market = BytesWriter()
-        # An arriving order's answer is held back, so that if it simply rests, one report says all.
+        # An arriving order's answer is held back, so that one that just rests needs one report.
         self._arriving: Order | None = None
         self._answer: i64 = 0
         self._request: i64 = 0
@@ -109,6 +109,7 @@ def _write_tail(
 
 
 def take(out: BytesWriter) -> bytes:
+    """Return what has been written, and empty the buffer."""
     data = out.getvalue()
     out.truncate(0)
     return data

@@ -1,6 +1,6 @@
 """Rules 4 and 5: the prices that an order may have, and how far it may still reach.
 
-All of this uses the last reading of the NBBO.
+Everything here uses the NBBO as `Book.read_nbbo` last read it.
 """
 
 # Compiled by mypyc.
@@ -9,7 +9,7 @@ from typing import Final
 
 from mypy_extensions import i64
 
-from common.formats import reasons, wire
+from common.formats import reasons, states, wire
 from shards.engine.ladder import Side
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order, behind
 
@@ -19,13 +19,13 @@ _SHORT_SALE: Final = 2
 _LOCK: Final = 4
 _CROSS: Final = 8
 
-# How an order comes to be handled, as bits.
-RESTING: Final = 0
+# Entry flags: the bits that say how an order comes to enter the book.
+NOT_ARRIVING: Final = 0
 ARRIVING: Final = 1
-SWEEPING: Final = 2  # its `iso` counts: it is new, in regular hours
+SWEEPING: Final = 2  # an intermarket sweep that arrives in regular hours
 ROUTABLE: Final = 4
 
-CANCELLED: Final = -1
+CANCELLED: Final = -1  # what `place` returns in place of a reason
 
 
 def peg_price(side: Side, peg: i64) -> i64:
@@ -84,7 +84,7 @@ def place(order: Order, start: i64, entry_flags: i64) -> i64:
     if not terms.displayed:
         steps &= ~_LOCK
     shown = _shown(order, ranked, steps)
-    if steps and (reason := _reject_reason(order, steps, shown, entry_flags)):
+    if steps and (reason := _cancel_reason(order, steps, shown, entry_flags)):
         side.book.cancel(order, reason)
         return CANCELLED
     order.ranked = ranked
@@ -93,7 +93,7 @@ def place(order: Order, start: i64, entry_flags: i64) -> i64:
     return _cause(order, steps)
 
 
-def _reject_reason(order: Order, steps: i64, shown: i64, entry_flags: i64) -> i64:
+def _cancel_reason(order: Order, steps: i64, shown: i64, entry_flags: i64) -> i64:
     """The reason to cancel an order instead of taking these steps, if there is one."""
     terms = order.terms
     if terms.pegged:
@@ -136,6 +136,7 @@ def rest(order: Order) -> None:
     if terms.displayed:
         order.visible = min(order.open, terms.show) if terms.reserve else order.open
         order.excepted = terms.short and order.shown < side.national_offer
+    order.state = states.RESTING
     order.stamp = side.book.count()
     side.add(order)
     side.book.index(order)
@@ -143,6 +144,7 @@ def rest(order: Order) -> None:
 
 def park(order: Order) -> None:
     """Hold a peg that has no peg price off the book."""
+    order.state = states.PARKED
     reprice_index = order.side.book.ensure_reprice_index()
     reprice_index.add_off_book(order)
     reprice_index.await_rise(order)

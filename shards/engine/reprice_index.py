@@ -1,10 +1,13 @@
 """Where to look for the orders that a change in the market might move.
 
-Orders that the same prices bound form a `Group`. Placing gives the whole group one highest
-price, its *ceiling*. So the members that must step back are those ranked above the ceiling,
-and those that can advance are those ranked below it that want more: the tops of two heaps.
-An index may name an order that the rule then leaves alone, but never misses one.
-A plain order is in no index; the ladder finds it when a band or the away quote passes it.
+Orders of the same side, kind of peg and short-sale marking are limited by the same prices, and form
+a `Group`. At any moment rule 4 allows the whole group one highest price, its ceiling. The members
+that must step back are those ranked above the ceiling. Those that can advance are ranked below it,
+and have a higher reach. Two heaps find each kind without looking at the other members.
+
+The index may offer an order that the rule then leaves alone, but it never misses one. A plain
+order, which is displayed at its ranked price and has no further reach, is not indexed: the ladder
+finds it when a band or the away quote passes it.
 """
 
 # Compiled by mypyc.
@@ -21,8 +24,8 @@ from shards.engine.heap import Heap
 from shards.engine.ladder import Side
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order
 
-# In place of a kind of peg: slid orders, which un-slide as soon as the away offer alone rises.
-UNSLIDING: Final = 3
+# The `peg` of the group of slid orders. They un-slide as soon as the away offer rises.
+UNSLIDING: Final = -1
 
 
 @final
@@ -46,7 +49,7 @@ class Group:
 
 @final
 class PendingWork:
-    """What the settling in hand has still to do. It is empty between inputs, so books share it."""
+    """What a settling book has left to do. It is empty between inputs, so all books share it."""
 
     def __init__(self) -> None:
         self.refills: list[Order] = []  # rule 7.1
@@ -56,7 +59,7 @@ class PendingWork:
 
 @final
 class RepriceIndex:
-    """A book makes one when it first holds an order that is not plain."""
+    """A book creates its index when it first holds an order that is not plain."""
 
     def __init__(self) -> None:
         self.groups = vec[Group]()
@@ -64,7 +67,7 @@ class RepriceIndex:
         self.has_had_stops = False
         self.buy_stops = Heap()  # nearest stop price first
         self.sell_stops = Heap()
-        self.off_book: set[Order] = set()  # parked, waiting or away
+        self.off_book: set[Order] = set()  # open orders that are not resting
 
     def add_resting(self, order: Order) -> None:
         order.indexed = True
@@ -80,6 +83,7 @@ class RepriceIndex:
         self.off_book.add(order)
 
     def await_rise(self, order: Order) -> None:
+        """Index an order that will advance (rule 7.3) if its group's ceiling rises."""
         if order.is_slid():
             group = self._group(order.side, UNSLIDING, False)
         else:
@@ -143,6 +147,7 @@ def can_fall(order: Order) -> bool:
 
 
 def queue_by_arrival(source: Heap, below: i64, queue: Heap) -> None:
+    """Move the orders whose key is below `below` from `source` to `queue`."""
     while source.lowest < below and source.first is not None:
         order = source.first.order
         _move(order, queue, order.arrival)

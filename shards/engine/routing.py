@@ -27,7 +27,7 @@ def fill_away(route: Route, price: i64, shares: i64, venue: i64) -> None:
 
 
 def come_back(route: Route) -> None:
-    """The requests that waited act first, and then any balance enters."""
+    """Carry out the cancels and replaces that waited for the order, and then enter any balance."""
     order = route.order
     book = order.side.book
     del book.context.routes[route.number]
@@ -46,7 +46,7 @@ def come_back(route: Route) -> None:
 
     if not order.open:
         return
-    if route.ending or book.halted:
-        book.cancel(order, route.ending or reasons.HALTED)
+    if route.cancel_reason or book.halted:
+        book.cancel(order, route.cancel_reason or reasons.HALTED)
     else:
         arrive(order, ROUTABLE if route.any_filled else ARRIVING, collar)

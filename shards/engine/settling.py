@@ -14,7 +14,7 @@ from shards.engine.ladder import Side
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order, in_arrival_order
 from shards.engine.placing import (
     CANCELLED,
-    RESTING,
+    NOT_ARRIVING,
     ROUTABLE,
     park,
     peg_price,
@@ -49,17 +49,19 @@ def _might_move(book: Book) -> bool:
     """A settled book stays so until it is disturbed, or until an order comes to lock another.
 
     Market data disturbs it, as do a refill, an election and a possible change in the NBBO.
-    With no watch, all its orders are plain, and plain orders never lock.
+    A book with no reprice index holds only plain orders, and plain orders never lock.
     """
     if book.reprice_index is not None:
         return book.disturbed or _is_locked(book)
     return book.disturbed and (
-        _overhangs(book.bids) or _overhangs(book.offers) or len(book.context.pending.refills) > 0
+        _is_beyond_bounds(book.bids)
+        or _is_beyond_bounds(book.offers)
+        or len(book.context.pending.refills) > 0
     )
 
 
-def _overhangs(side: Side) -> bool:
-    """The only way in which a plain order can have to move."""
+def _is_beyond_bounds(side: Side) -> bool:
+    """Whether an order ranks above the away offer or the band. Nothing else moves a plain order."""
     return side.reaches(min(side.away_offer, side.band) + 1)
 
 
@@ -96,7 +98,7 @@ def _place_again(order: Order, start: i64, cause: i64) -> None:
     book = order.side.book
     shown = order.shown
     book.unlink(order)
-    step = place(order, start, RESTING)
+    step = place(order, start, NOT_ARRIVING)
     if step != CANCELLED:
         order.shown = min(order.shown, shown)
         rest(order)
@@ -107,12 +109,12 @@ def _step_back(book: Book, reprice_index: RepriceIndex) -> bool:
     """Rule 7.2."""
     # Rule 611's crossed-market exception lets a shown order stand beyond the away offer.
     may_stand = book.session == market.REGULAR and book.is_crossed()
-    suspects = _suspects(book, reprice_index, may_stand)
-    if suspects is None:
+    candidates = _step_back_candidates(book, reprice_index, may_stand)
+    if candidates is None:
         return False
     moved = False
     last_unslid: Order | None = None
-    for order in in_arrival_order(suspects):
+    for order in in_arrival_order(candidates):
         if order.terms.pegged:
             moved = _step_peg_back(order) or moved
             continue
@@ -120,7 +122,7 @@ def _step_back(book: Book, reprice_index: RepriceIndex) -> bool:
             book.cancel(order, reasons.UNFILLED)
         elif _must_be_placed_again(order, may_stand):
             _place_again(order, order.ranked, reasons.NONE)
-        elif order.is_slid() and (order.side.away_offer <= order.shown or _is_barred(order)):
+        elif order.is_slid() and (order.side.away_offer <= order.shown or _fails_price_test(order)):
             _rank_at_shown_price(order, last_unslid)
             last_unslid = order
         else:
@@ -129,30 +131,36 @@ def _step_back(book: Book, reprice_index: RepriceIndex) -> bool:
     return moved
 
 
-def _suspects(book: Book, reprice_index: RepriceIndex, may_stand: bool) -> list[Order] | None:
+def _step_back_candidates(
+    book: Book, reprice_index: RepriceIndex, may_stand: bool
+) -> list[Order] | None:
     """The orders that may have to step back. This also brings each group's ceiling up to date."""
-    bid_edge, offer_edge = _edge(book.bids, may_stand), _edge(book.offers, may_stand)
-    found = book.bids.reaches(bid_edge + 1) or book.offers.reaches(offer_edge + 1)
+    bid_bound, offer_bound = (
+        _highest_allowed(book.bids, may_stand),
+        _highest_allowed(book.offers, may_stand),
+    )
+    found = book.bids.reaches(bid_bound + 1) or book.offers.reaches(offer_bound + 1)
     for group in reprice_index.groups:
         group.ceiling = _ceiling(group)
-        found = found or group.falling.lowest < -group.ceiling or _is_adrift(group)
+        found = found or group.falling.lowest < -group.ceiling or _has_unpriced_orders(group)
     if not found:
         return None
-    suspects: list[Order] = []
-    book.bids.collect_above(bid_edge, suspects)
-    book.offers.collect_above(offer_edge, suspects)
+    candidates: list[Order] = []
+    book.bids.collect_above(bid_bound, candidates)
+    book.offers.collect_above(offer_bound, candidates)
     for group in reprice_index.groups:
-        group.falling.collect_below(-group.ceiling, suspects)
-        if _is_adrift(group):
-            suspects.extend(group.unlimited or ())
-    return suspects
+        group.falling.collect_below(-group.ceiling, candidates)
+        if _has_unpriced_orders(group):
+            candidates.extend(group.unlimited or ())
+    return candidates
 
 
-def _edge(side: Side, may_stand: bool) -> i64:
+def _highest_allowed(side: Side, may_stand: bool) -> i64:
     return side.band if may_stand else min(side.band, side.away_offer)
 
 
 def _ceiling(group: Group) -> i64:
+    """The highest ranked price that rule 4 would now give any order of the group."""
     side = group.side
     if group.peg == UNSLIDING:
         return side.away_offer
@@ -160,7 +168,8 @@ def _ceiling(group: Group) -> i64:
     return rank(side, start, group.short and side.book.ssr, side.away_offer)[0]
 
 
-def _is_adrift(group: Group) -> bool:
+def _has_unpriced_orders(group: Group) -> bool:
+    """Whether the group has resting market orders that rule 7.2(a) must cancel."""
     return group.has_unlimited() and _has_no_bound(group.side, group.short)
 
 
@@ -170,7 +179,7 @@ def _has_no_bound(side: Side, short: bool) -> bool:
     return side.band == UNLIMITED and not (restricted and side.national_offer != UNLIMITED)
 
 
-def _is_barred(order: Order) -> bool:
+def _fails_price_test(order: Order) -> bool:
     """Whether it is a restricted sale that ranks at or below the NBB."""
     return order.is_restricted() and order.ranked >= order.side.national_offer
 
@@ -185,7 +194,7 @@ def _must_be_placed_again(order: Order, may_stand: bool) -> bool:
     return (
         order.ranked > side.band
         or beyond_away_offer
-        or (_is_barred(order) and (not order.excepted or order.open > order.visible))
+        or (_fails_price_test(order) and (not order.excepted or order.open > order.visible))
     )
 
 
@@ -225,7 +234,7 @@ def _advance(book: Book, reprice_index: RepriceIndex, pending: PendingWork) -> b
         order = earliest.order
         if would_advance(order):
             book.unlink(order)
-            enter(order, RESTING, UNLIMITED)
+            enter(order, NOT_ARRIVING, UNLIMITED)
             return True
         reprice_index.await_rise(order)
     return False
@@ -248,7 +257,7 @@ def _unlock(book: Book, reprice_index: RepriceIndex) -> bool:
     if taker is None:
         reprice_index.locked_since = book.counter
         return False
-    take(taker, taker.ranked, RESTING)
+    take(taker, taker.ranked, NOT_ARRIVING)
     return True
 
 
@@ -278,7 +287,6 @@ def _elect(book: Book, pending: PendingWork) -> bool:
         return False
     order = pending.elected.first.order
     book.unlink(order)
-    order.waiting = False
     book.outbox.placed(order, reasons.ELECTED)
     arrive(order, ROUTABLE)
     return True

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Iterator
 
 from mypy_extensions import i64
 
-from common.formats import snapshots, wire
+from common.errors import StateError
+from common.formats import snapshots, states, wire
 from common.formats.snapshots import (
     Part,
     SavedAccount,
@@ -104,20 +105,12 @@ def _stamp(order: Order) -> int:
     return order.stamp
 
 
-def _state(order: Order) -> int:
-    if order.level is not None:
-        return snapshots.RESTING
-    if order.route is not None:
-        return snapshots.ROUTED
-    return snapshots.STOP_WAITING if order.waiting else snapshots.PARKED
-
-
 def _save_order(order: Order) -> SavedOrder:
     terms = order.terms
     return SavedOrder(
         user=order.account.number,
         id=order.id,
-        state=_state(order),
+        state=order.state,
         instructions=terms.word,
         stop=terms.stop,
         show=terms.show,
@@ -150,22 +143,26 @@ def _restore_order(engine: Engine, book: Book, saved: SavedOrder) -> None:
     order.open, order.filled, order.visible = saved.open, saved.filled, saved.visible
     order.arrival, order.stamp = saved.arrival, saved.stamp
     order.keeps_reach, order.excepted = saved.keeps_reach, saved.excepted
+    order.state = saved.state
     book.context.admit(order)
-    if saved.state == snapshots.RESTING:
+    if saved.state == states.RESTING:
         side.add(order)
         book.index(order)
     elif saved.route is not None:
         hold_away(_restore_route(order, saved.route))
-    elif saved.state == snapshots.STOP_WAITING:
-        order.waiting = True
+    elif saved.state == states.STOP_WAITING:
         book.ensure_reprice_index().add_stop(order)
-    else:
+    elif saved.state == states.PARKED:
         park(order)
+    else:
+        raise StateError(f"a snapshot has an order in state {saved.state}, which is not known")
 
 
 def _save_route(route: Route) -> SavedRoute:
     collar = None if route.collar == UNLIMITED else int(route.collar * route.order.side.sign)
-    return SavedRoute(route.number, plain_price(route.price), collar, route.held, route.ending)
+    return SavedRoute(
+        route.number, plain_price(route.price), collar, route.held, route.cancel_reason
+    )
 
 
 def _restore_route(order: Order, saved: SavedRoute) -> Route:
@@ -173,5 +170,5 @@ def _restore_route(order: Order, saved: SavedRoute) -> Route:
     collar = UNLIMITED if saved.collar is None else saved.collar * sign
     route = Route(saved.number, order, saved.price * sign, collar)
     route.held = saved.held
-    route.ending = saved.cancel_reason
+    route.cancel_reason = saved.cancel_reason
     return route

@@ -1,7 +1,8 @@
 """Rule 3: an order takes from the other side of the book.
 
-The taker first looks without touching, which gives a list of matches. Fill-or-kill, minimum
-quantity and Partial Post Only decide from that list; only then does anything change.
+The engine first lists the matches that the taker would get, without changing anything.
+Fill-or-kill, minimum quantity and Partial Post Only decide from that list, and only then are the
+matches executed.
 """
 
 # Compiled by mypyc.
@@ -38,8 +39,8 @@ def take(taker: Order, highest: i64, entry_flags: i64) -> None:
     if taker.terms.partial:
         _take_as_partial_post_only(taker, cap)
         return
-    matches = _look(taker, cap, True)
-    if taker.terms.all_or_enough and _shares(matches) < _enough(taker):
+    matches = _find_matches(taker, cap, True)
+    if taker.terms.has_fill_condition and _shares(matches) < _required_shares(taker):
         taker.side.book.cancel(taker, reasons.MIN_QUANTITY)
     else:
         _execute(taker, matches)
@@ -64,12 +65,12 @@ def _cap(taker: Order, highest: i64, entry_flags: i64) -> i64:
 
 def _take_as_partial_post_only(taker: Order, cap: i64) -> None:
     """Rule 3.4."""
-    _execute(taker, _look(taker, min(cap, taker.limit - 1), True))
-    if _shares(_look(taker, cap, False)) <= taker.open * taker.terms.percent // 100:
-        _execute(taker, _look(taker, cap, True))
+    _execute(taker, _find_matches(taker, min(cap, taker.limit - 1), True))
+    if _shares(_find_matches(taker, cap, False)) <= taker.open * taker.terms.percent // 100:
+        _execute(taker, _find_matches(taker, cap, True))
 
 
-def _enough(taker: Order) -> i64:
+def _required_shares(taker: Order) -> i64:
     """Rule 3.6."""
     return taker.terms.minimum if taker.terms.has_minimum else taker.open
 
@@ -81,12 +82,12 @@ def _shares(matches: list[Match]) -> i64:
     return shares
 
 
-def _look(taker: Order, cap: i64, preventing: bool) -> list[Match]:
-    """What the taker would meet, in the priority of rule 3.1."""
+def _find_matches(taker: Order, cap: i64, preventing: bool) -> list[Match]:
+    """The resting orders that the taker would trade with, in the priority of rule 3.1."""
     side = taker.side
     levels = side.opposite.levels
     matches: list[Match] = []
-    reserves: list[Match] = []  # behind the visible shares already met at this price
+    reserves: list[Match] = []  # these trade after everything else at their price
     wanted = taker.open
     index = i64(len(levels)) - 1
     while wanted and index >= 0 and -levels[index].price <= cap:

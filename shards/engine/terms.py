@@ -49,17 +49,18 @@ class Terms:
         self.displayed = not (self.hidden or self.pegged)
         self.immediate = self.tif == wire.IOC or self.tif == wire.FOK
         self.extended = self.tif == wire.EXT or self.tif == wire.GTD
-        self.all_or_enough = self.tif == wire.FOK or self.has_minimum
+        self.has_fill_condition = self.tif == wire.FOK or self.has_minimum  # rule 3.6
         self.consistent = _is_known(self) and not _conflicts(self)
 
 
 def _is_known(terms: Terms) -> bool:
+    """Whether each code is one that the protocol has a name for."""
     return (
-        terms.side <= wire.EXEMPT
-        and terms.tif <= wire.GTD
-        and terms.slide <= wire.NO_SLIDE
-        and terms.peg <= wire.MID
-        and terms.prevent <= wire.DECREMENT
+        terms.side < len(wire.SIDES)
+        and terms.tif < len(wire.TIFS)
+        and terms.slide < len(wire.SLIDES)
+        and terms.peg < len(wire.PEGS)
+        and terms.prevent < len(wire.PREVENTS)
     )
 
 
@@ -70,7 +71,7 @@ def _conflicts(terms: Terms) -> bool:
         (terms.partial and (terms.post or terms.percent > 100))
         or (terms.passive and active)
         or (terms.market and (terms.iso or terms.pegged or terms.reserve or terms.extended))
-        or (terms.route and (terms.iso or terms.pegged or terms.all_or_enough))
+        or (terms.route and (terms.iso or terms.pegged or terms.has_fill_condition))
         or (terms.pegged and (terms.iso or terms.has_stop or terms.reserve))
         or (terms.has_stop and (terms.iso or terms.tif != wire.DAY))
         or (terms.reserve and (terms.hidden or terms.show <= 0))

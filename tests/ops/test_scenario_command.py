@@ -62,8 +62,8 @@ def test_each_failed_expectation_is_printed_and_scenarios_are_counted(file):
         (11, "quote - 10.00", "quote 10.00 -"),
         (12, "refused halted", "refused -"),
     ]
-    told = "".join(f"{file}:{n}: wrong\n  expected {a}\n  but got  {b}\n" for n, a, b in failures)
-    assert run("scenario", file) == Outcome(1, f"{told}1 passed, 1 failed\n", "")
+    actual = "".join(f"{file}:{n}: wrong\n  expected {a}\n  but got  {b}\n" for n, a, b in failures)
+    assert run("scenario", file) == Outcome(1, f"{actual}1 passed, 1 failed\n", "")
 
 
 def test_a_trace_shows_each_steps_reports_and_the_book(file):

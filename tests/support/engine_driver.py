@@ -14,8 +14,8 @@ class EngineDriver(LocalBackend):
     def __init__(self, *lines):
         self.journal = []  # each batch's time, its inputs and its reports
         self.venues_are_slow = False  # routed orders stay away until `answer_routes`
-        self._unheard = b""
-        self._lines = ["scenario desk"]
+        self._undelivered = b""
+        self._lines = ["scenario driver"]
         self.run = Run(parse(self._lines), self)
         super().__init__()
         self.play(*lines)
@@ -25,42 +25,42 @@ class EngineDriver(LocalBackend):
         reports = self.engine.apply(time, block)
         self.journal.append((time, block, reports))
         self._reports += records(reports)
-        self._unheard += self.engine.take_market_records()
+        self._undelivered += self.engine.take_market_records()
         if not self.venues_are_slow:
-            self._let_venues_hear()
+            self._deliver_to_venues()
 
     def play(self, *lines):
-        told = []
+        sentences = []
         for line in lines:
             self._lines.append(line)
             self.run.act(parse(self._lines).steps[-1].action)
-            told += self._tell(self.run.reports)
-        return told
+            sentences += self._sentences(self.run.reports)
+        return sentences
 
     def command(self, name, **arguments):
         self.apply(inputs.command(name, **arguments))
-        return self._tell(self.settle())
+        return self._sentences(self.settle())
 
     def request(self, record, firm=""):
         self.send(firm, record)
-        return self._tell(self.settle())
+        return self._sentences(self.settle())
 
     def set_clock(self, time):
         self.apply(b"", time)
-        return self._tell(self.settle())
+        return self._sentences(self.settle())
 
     def answer_routes(self):
-        self._let_venues_hear()
-        return self._tell(self.settle())
+        self._deliver_to_venues()
+        return self._sentences(self.settle())
 
     def id(self, name):
         return self.run.orders[name].id
 
-    def _let_venues_hear(self):
-        unheard, self._unheard = self._unheard, b""
-        self.market.on_shard_records(unheard)
+    def _deliver_to_venues(self):
+        undelivered, self._undelivered = self._undelivered, b""
+        self.market.on_shard_records(undelivered)
 
-    def _tell(self, reports):
+    def _sentences(self, reports):
         return [_sentence(self.run.names.get(report.order, "?"), report) for report in reports]
 
 

@@ -1,6 +1,6 @@
 """Random scenarios, crowded onto a few prices so that the rules run into each other.
 
-Each scenario has tastes of its own: it leaves some features out and uses others heavily, which
+Each scenario has weights of its own: it leaves some features out and uses others heavily, which
 finds more than using all of them a little. It has steps but no expectations.
 """
 
@@ -85,14 +85,14 @@ class _Writer:
         self.pick = random.choice
         self.prices = self.pick(PRICE_SETS)
         self.lot = self.pick((100, 100, 100, 100, 10, 1))
-        self.tastes = {feature: self.pick((0, 0, 0.05, 0.1, 0.25)) for feature in FEATURES}
-        self.tastes |= dict.fromkeys(self.pick(THEMES).split(), 0.5)
+        self.odds = {feature: self.pick((0, 0, 0.05, 0.1, 0.25)) for feature in FEATURES}
+        self.odds |= dict.fromkeys(self.pick(THEMES).split(), 0.5)
         self.names = []
         self.last_price = self.prices[0]
         self.undo = []  # what ends a halt or a session, so that most steps find the market open
 
-    def likes(self, feature):
-        return self.chance(self.tastes[feature])
+    def uses(self, feature):
+        return self.chance(self.odds[feature])
 
     def chance(self, probability):
         return self.random.random() < probability
@@ -100,7 +100,7 @@ class _Writer:
     def opening(self):
         if self.lot != 100 or self.chance(0.2):
             yield f"set fee={self.pick(FEES)} rebate={self.pick(FEES)} lot={self.lot}"
-        if self.likes("ssr") or self.likes("short"):
+        if self.uses("ssr") or self.uses("short"):
             yield "ssr on"
         if self.chance(0.7):
             yield self.away()
@@ -108,17 +108,17 @@ class _Writer:
     def step(self):
         if self.undo and self.chance(0.3):
             return self.undo.pop()
-        tastes = self.tastes
+        odds = self.odds
         weights = {
             self.order: 1,
             self.away: 0.4,
-            self.bands: tastes["bands"],
-            self.ssr: tastes["ssr"] / 2,
-            self.halt: tastes["halt"] / 5,
-            self.session: tastes["session"] / 5,
-            self.trade: (tastes["trade"] + tastes["stop"]) / 3,
-            self.cancel: tastes["cancel"] + 0.05,
-            self.replace: tastes["replace"],
+            self.bands: odds["bands"],
+            self.ssr: odds["ssr"] / 2,
+            self.halt: odds["halt"] / 5,
+            self.session: odds["session"] / 5,
+            self.trade: (odds["trade"] + odds["stop"]) / 3,
+            self.cancel: odds["cancel"] + 0.05,
+            self.replace: odds["replace"],
         }
         return self.random.choices(list(weights), list(weights.values()))[0]()
 
@@ -127,16 +127,16 @@ class _Writer:
 
     def away(self):
         prices = self.two_prices()
-        if self.likes("crossed"):
+        if self.uses("crossed"):
             prices.reverse()
         elif self.chance(0.6):
             prices = sorted(self.random.sample(self.prices, 2), key=float)
         sizes = (self.pick((30, 100, 100, 200, 500)) for _ in prices)
         sides = (
-            "-" if self.likes("missing") else f"{size}@{price}"
+            "-" if self.uses("missing") else f"{size}@{price}"
             for size, price in zip(sizes, prices, strict=True)
         )
-        return f"away {self.pick('NP') if self.likes('venues') else 'A'} {' '.join(sides)}"
+        return f"away {self.pick('NP') if self.uses('venues') else 'A'} {' '.join(sides)}"
 
     def bands(self):
         lower, upper = sorted(self.random.sample(self.prices, 2), key=float)
@@ -175,7 +175,7 @@ class _Writer:
 
     def order(self):
         side = self.pick(("buy", "buy", "buy", "buy", "sell", "sell", "short", "exempt"))
-        side = "short" if side != "buy" and (self.likes("short") or self.likes("ssr")) else side
+        side = "short" if side != "buy" and (self.uses("short") or self.uses("ssr")) else side
         quantity = self.pick((0, 1_000_000) if self.chance(0.005) else QUANTITIES)
         words = self.instructions(quantity)
         price = "market" if words.pop("market", None) else self.price()
@@ -200,11 +200,11 @@ class _Writer:
         words = {}
         for feature in self.random.sample(list(offered), len(offered)):
             fits = not any({feature, other} in _CLASHES for other in words)
-            if self.likes(feature) and (fits or self.chance(0.03)):
+            if self.uses(feature) and (fits or self.chance(0.03)):
                 words[feature] = offered[feature]
         if "min" in words and self.chance(0.97):
             words["ioc"] = "tif=ioc"
-        if self.likes("prevent") or self.likes("prevent"):
+        if self.uses("prevent") or self.uses("prevent"):
             words["firm"] = self.pick(("firm=F", "firm=F", "firm=F", "firm=G", ""))
             words["prevent"] = f"prevent={self.pick(wire.PREVENTS[1:])}" * self.chance(0.9)
         # An instruction can be written only once.

@@ -64,7 +64,7 @@ STORIES = {
 }
 
 
-@pytest.mark.parametrize(("steps", "told"), STORIES.values(), ids=STORIES)
-def test_the_last_step_is_reported_with_its_cause(steps, told):
+@pytest.mark.parametrize(("steps", "actual"), STORIES.values(), ids=STORIES)
+def test_the_last_step_is_reported_with_its_cause(steps, actual):
     *before, last = steps.split("; ")
-    assert EngineDriver(*before).play(last) == told
+    assert EngineDriver(*before).play(last) == actual

@@ -135,8 +135,8 @@ def test_a_bust_tells_both_sides_returns_the_fees_and_changes_no_order():
     driver = EngineDriver("sell s 300 10.00 firm=F", "buy b 100 10.00 firm=G")
     taken, made = (report for report in driver.run.reports if report.kind == wire.FILL)
     before = driver.book()
-    told = driver.command("bust", fills=[wire.REPORT.pack(*fill) for fill in (taken, made)])
-    assert told == ["b busted 100@10.00", "s busted 100@10.00"]
+    actual = driver.command("bust", fills=[wire.REPORT.pack(*fill) for fill in (taken, made)])
+    assert actual == ["b busted 100@10.00", "s busted 100@10.00"]
     time = driver.engine.outbox.time
     assert list(records(driver.journal[-1][2])) == [
         fill._replace(kind=wire.BUSTED, number=fill.number + 1, time=time, fee=fee)

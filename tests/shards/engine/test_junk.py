@@ -12,14 +12,14 @@ from support.junk import nearly_valid
 from support.scenarios import seeded
 
 
-def busy_desk():
+def busy_book():
     return EngineDriver(
         "away 10.10 10.12", "ssr on", "sell s 900 10.13 show=100", "buy h 500 10.11 hidden"
     )
 
 
 def assert_each_is_answered_once(junk):
-    driver = busy_desk()
+    driver = busy_book()
     for record in junk:
         driver.request(record, "junk")
     user = driver.engine.users["junk"].number
@@ -46,5 +46,5 @@ def test_requests_with_extreme_values_get_one_answer(seed):
 
 def test_a_request_of_no_known_kind_is_a_bad_request():
     driver = EngineDriver()
-    told = [driver.request(bytes([kind]) + bytes(63)) for kind in (0, wire.CANCEL_ALL + 1, 255)]
-    assert told == [["? refused (bad_request)"]] * 3
+    actual = [driver.request(bytes([kind]) + bytes(63)) for kind in (0, wire.CANCEL_ALL + 1, 255)]
+    assert actual == [["? refused (bad_request)"]] * 3

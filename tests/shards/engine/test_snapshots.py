@@ -15,11 +15,11 @@ from support.scenarios import random_scenario, seeded
 GO_ON = """
 import sys, msgpack
 from shards.engine import snapshots
-told = []
+actual = []
 for snapshot, batches in msgpack.unpackb(sys.stdin.buffer.read()):
     engine = snapshots.restore(msgpack.unpackb(snapshot), 0, 1)
-    told.append([engine.apply(time, batch) for time, batch in batches])
-sys.stdout.buffer.write(msgpack.packb(told))
+    actual.append([engine.apply(time, batch) for time, batch in batches])
+sys.stdout.buffer.write(msgpack.packb(actual))
 """
 FAR_FUTURE = 2**63 - 2**32  # after every gtd order of a scenario
 
@@ -76,12 +76,12 @@ def test_so_does_one_in_another_process_with_another_hash_seed():
         jobs.append([snapshot(engine), [entry[:2] for entry in journal[cut:]]])
         expected.append([reports for *_, reports in journal[cut:]])
     for hash_seed in ("1", "2"):
-        told = subprocess.check_output(
+        actual = subprocess.check_output(
             [sys.executable, "-P", "-c", GO_ON],
             input=msgpack.packb(jobs),
             env={**os.environ, "PYTHONHASHSEED": hash_seed},
         )
-        assert msgpack.unpackb(told) == expected
+        assert msgpack.unpackb(actual) == expected
 
 
 def test_requests_that_wait_for_a_routed_order_survive_a_restore():

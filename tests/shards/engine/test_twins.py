@@ -25,30 +25,30 @@ FLAGS = (0, 0, 0, 0, wire.HIDDEN, wire.POST, wire.ISO, wire.ISO, wire.SHOW, wire
 
 class Twins:
     def __init__(self, shard):
-        self.hasty, self.careful = Engine(shard, SHARDS), Engine(shard, SHARDS)
+        self.batched, self.stepwise = Engine(shard, SHARDS), Engine(shard, SHARDS)
         self.kinds = set()  # of the reports so far
-        for engine in (self.hasty, self.careful):
+        for engine in (self.batched, self.stepwise):
             _apply(engine, inputs.command("login", user="a", firm="a"))
 
-    def hear(self, block, pieces):
+    def apply(self, block, pieces):
         """`block` makes a block of inputs out of `pieces`."""
         expected = []
         for piece in pieces:
-            reports = _apply(self.careful, block(piece))
+            reports = _apply(self.stepwise, block(piece))
             for symbol in {report.symbol for report in reports}:
                 self._settle_again(symbol)
             expected += reports
-        assert _apply(self.hasty, block(b"".join(pieces))) == expected
+        assert _apply(self.batched, block(b"".join(pieces))) == expected
         self.kinds |= {report.kind for report in expected}
 
     def _settle_again(self, symbol):
-        if book := self.careful.book(symbol):
+        if book := self.stepwise.book(symbol):
             book.bids.forget_quote()
             book.offers.forget_quote()
             book.read_nbbo()
             book.disturbed = True
             settle(book)
-            assert _apply(self.careful, b"") == [], "a settle was skipped"
+            assert _apply(self.stepwise, b"") == [], "a settle was skipped"
 
 
 def _apply(engine, block):
@@ -62,7 +62,7 @@ def record(write, *fields):
     return out.getvalue()
 
 
-def news(random, symbol):
+def market_record(random, symbol):
     if random.random() < 0.7:
         bid = random.choice(PRICES[:4])
         return record(market.write_quote, symbol, bid, bid + random.choice((-100, 0, 200, 400)))
@@ -91,19 +91,19 @@ def test_looking_ahead_and_skipping_settles_change_nothing(shard):
     random, twins = Random(shard), Twins(shard)
     symbols = range(shard or SHARDS, LAST_SYMBOL + 1, SHARDS)
     shuffled = random.sample(symbols, len(symbols))
-    twins.hear(inputs.market, [record(market.write_listing, s, 30, 20, 100) for s in shuffled])
+    twins.apply(inputs.market, [record(market.write_listing, s, 30, 20, 100) for s in shuffled])
 
     last = 0
     for _ in range(50):
         busy = random.choices((symbols[0], symbols[-1], *shuffled[:10]), k=2)
-        twins.hear(inputs.market, [news(random, symbol) for symbol in busy * 2])
+        twins.apply(inputs.market, [market_record(random, symbol) for symbol in busy * 2])
         numbers = range(last + 1, last + 1 + random.choice((2, 63, 64, 65, 129)))
         block = [request(random, number, random.choice(busy)) for number in numbers]
-        twins.hear(lambda body: inputs.requests(1, body), block)
+        twins.apply(lambda body: inputs.requests(1, body), block)
         last = numbers[-1]
 
     assert twins.kinds >= {wire.FILL, wire.MOVED, wire.REPLACED, wire.CANCELLED, wire.REJECTED}
-    assert list(snapshots.save(twins.hasty))[1:] == list(snapshots.save(twins.careful))[1:]
+    assert list(snapshots.save(twins.batched))[1:] == list(snapshots.save(twins.stepwise))[1:]
 
 
 def test_a_cancel_that_leaves_the_nbbo_alone_still_unlocks_the_book():

@@ -14,8 +14,8 @@ def compare(scenario):
     for step in scenario.steps:
         run.act(step.action)
         where = f"{scenario.name}, line {step.line}: {step.text}"
-        told, expected = list(_events(run)), model.act(step.action)
-        assert told == expected, f"{where}\nengine {told}\nmodel  {expected}"
+        actual, expected = list(_events(run)), model.act(step.action)
+        assert actual == expected, f"{where}\nengine {actual}\nmodel  {expected}"
         names = {event[1] for event in expected} | {order.name for order in model.orders}
         names &= set(model.named)
         held, expected = _engine_state(run, names), _model_state(model, names)
