@@ -9,11 +9,11 @@ and wait for each shard until they are taken.
 from collections.abc import Callable
 from typing import Final, final
 
-from librt.strings import BytesWriter, read_i32_le, read_i64_le
+from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from common.formats import market as records
-from common.formats.market import CLOSED, FIRST, RECORD_SIZE, REGULAR, SECOND, SYMBOL, THIRD
+from common.formats.market import CLOSED, RECORD_SIZE, REGULAR
 from common.listings import Listing
 from gateway.marketdata.rules.clock import NEVER
 from gateway.marketdata.rules.hours import Hours
@@ -125,17 +125,18 @@ class Market:
 
     def on_shard_records(self, data: bytes) -> None:
         for at in range(i64(0), i64(len(data)), RECORD_SIZE):
-            kind = data[at]
-            stock = self.stock(i64(read_i32_le(data, at + SYMBOL)))
-            first = read_i64_le(data, at + FIRST)
-            second = read_i64_le(data, at + SECOND)
+            kind = records.kind(data, at)
+            stock = self.stock(records.symbol(data, at))
             if kind == records.OUR_QUOTE:
-                stock.our_quote(first, second)
+                stock.our_quote(records.quote_bid(data, at), records.quote_ask(data, at))
             elif kind == records.OUR_TRADE:
-                stock.trade(first, second, True)
+                stock.trade(records.trade_price(data, at), records.trade_shares(data, at), True)
+            elif kind == records.ROUTE:
+                route, is_buy = records.route_number(data, at), records.route_is_buy(data, at)
+                limit, shares = records.route_price(data, at), records.route_shares(data, at)
+                stock.route(route, is_buy, limit, shares)
             else:
-                assert kind == records.ROUTE
-                stock.route(first, data[at + 1] != 0, second, i64(read_i32_le(data, at + THIRD)))
+                raise records.unknown_kind(kind)
 
     def take(self, shard: int) -> bytes:
         """The records that wait for `shard`."""
@@ -155,6 +156,10 @@ class Market:
         return self.stocks[(shard - 1) % shards :: shards]
 
     # Time
+
+    def next_event(self) -> i64:
+        """The first moment at which time alone could change anything."""
+        return min(self._phase_ends, self._clock.next_alarm)
 
     def advance(self, now: i64) -> None:
         """Move the clock forward to `now`, handling each alarm and change of session on the way."""
