@@ -7,6 +7,8 @@ from typing import Annotated, Literal
 
 from common.settings.fields import Port, Range
 
+MAX_SPEED = 100_000
+
 
 @dataclass(frozen=True)
 class MarketSettings:
@@ -15,11 +17,18 @@ class MarketSettings:
     computed: bool = False  # manual: compute the SSR, bands and pauses, as the others always do
     real_hours: bool = False  # manual and sim: keep New York's hours, as a tape always does
     bands_before_2020: bool = False  # the older schedule of doubled bands
-    speed: Annotated[float, Range(0, 100_000)] = 1.0  # of the clock; 0 plays a tape flat out
+    speed: Annotated[float, Range(0, MAX_SPEED)] = 1.0  # of the clock; 0 plays a tape flat out
+    stepped: bool = False  # the clock stands still until `admin advance`; implies `market_time`
+    market_time: bool = False  # sim and tape: reports carry the market's time, not the real one
     start: datetime.time | None = None  # sim and tape: where the clock starts, in New York
     start_date: datetime.date | None = None
-    seed: int = 1  # sim
-    rate: Annotated[int, Range(1, 10_000_000)] = 2000  # sim: quotes in a real second, in all
+    seed: int = 1  # of the simulator and the traders
+    rate: Annotated[int, Range(1, 10_000_000)] | None = None  # sim: quotes a second, in all
     quotes: Path | None = None  # tape
     trades: Path | None = None
     tape_date: datetime.date | None = None  # for files that give none
+
+    @property
+    def stamps_market_time(self) -> bool:
+        """Whether the shards keep the market's time. A running manual market's is the real one."""
+        return self.stepped or (self.market_time and self.source != "manual")

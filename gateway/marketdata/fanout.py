@@ -146,8 +146,6 @@ class Fanout:
     def on_hello(self, link: _ShardLink) -> None:
         if earlier := self._links.pop(link.shard, None):
             earlier.close()
-        for stock in self.market.stocks_of(link.shard):
-            stock.our_bid = stock.our_ask = 0  # the shard now sends those that it has
         self.flush()
         self._links[link.shard] = link
         self.snapshots += 1

@@ -121,9 +121,9 @@ class AwayQuote:
             self._refresh(venue)
         return fills
 
-    def save(self) -> list[list[int]]:
-        """The arguments of `update` that rebuild the operator's quotes, in order of arrival."""
-        venues = [venue for venue in self.venues if venue.by_operator]
+    def save(self, only_operators: bool = True) -> list[list[int]]:
+        """The arguments of `update` that rebuild the quotes, in order of arrival."""
+        venues = [venue for venue in self.venues if venue.by_operator or not only_operators]
         venues.sort(key=lambda venue: venue.arrival)
         return [[each.code, each.bid, each.bid_size, each.ask, each.ask_size] for each in venues]
 

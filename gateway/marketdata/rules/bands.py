@@ -67,7 +67,7 @@ class Bands:
         self._imposed = False
         self._reference_time: i64 = 0
         self._touched: i64 = 0  # the band of the limit state, and of the pause after it
-        self._mean = Mean()
+        self.mean = Mean()
 
     def impose(self, lower: i64, upper: i64) -> None:
         """Replace the computed bands, or with zeros release them."""
@@ -77,7 +77,7 @@ class Bands:
         self._compute()
 
     def trade(self, price: i64, previous_close: i64) -> None:
-        self._mean.add(self._clock.now, price, 1)
+        self.mean.add(self._clock.now, price, 1)
         if self._close == 0:
             self._close = previous_close or price
         if self.reference == 0 and self.state < LIMIT:
@@ -105,7 +105,7 @@ class Bands:
     def leave_limit_state(self) -> None:
         self.state = TRADING
         self.deadline = NEVER
-        mean = self._mean.at(self._clock.now)
+        mean = self.mean.at(self._clock.now)
         if mean:
             self._set_reference(mean)
         else:
@@ -118,14 +118,14 @@ class Bands:
 
     def next_alarm(self) -> i64:
         """The first moment at which time alone could change anything."""
-        if self.state >= LIMIT or self._mean.count == 0:
+        if self.state >= LIMIT or self.mean.count == 0:
             return self.deadline
         now = self._clock.now
         old_enough = whole_second_from(self._reference_time + _MIN_REFERENCE_AGE)
         if old_enough > now:
             return old_enough
         # A mean that has been restored can hold trades that are already too old.
-        return whole_second_from(max(self._mean.next_expiry(), now + 1))
+        return whole_second_from(max(self.mean.next_expiry(), now + 1))
 
     def wake(self) -> None:
         now = self._clock.now
@@ -138,15 +138,21 @@ class Bands:
         else:
             self.state = TRADING
             self.deadline = NEVER
-            self._mean.clear()
+            self.mean.clear()
             self._close = self._close or self._touched
             self._set_reference(self._touched)
+
+    def limit_direction(self) -> i64:
+        """1 in a limit state at the upper band, -1 at the lower, and otherwise 0."""
+        if self.state != LIMIT:
+            return 0
+        return 1 if self._touched == self.upper else -1
 
     def restart(self) -> None:
         """Drop the computed bands and any pause. The next eligible trade is the reference."""
         self.state = TRADING
         self.deadline = NEVER
-        self._mean.clear()
+        self.mean.clear()
         self._set_reference(0)
 
     def next_day(self) -> None:
@@ -156,7 +162,7 @@ class Bands:
 
     def save(self) -> list[int]:
         """The five minutes' trades are saved as one sum, at the time of the latest."""
-        mean = self._mean
+        mean = self.mean
         prices = [self.lower, self.upper, self.reference, self._close, self._touched]
         times = [self.deadline, self._reference_time, mean.latest]
         return [*prices, *times, self.state, int(self._imposed), mean.total, mean.count]
@@ -166,7 +172,7 @@ class Bands:
         self.deadline, self._reference_time, latest, self.state, imposed, total, count = saved[5:]
         self._imposed = bool(imposed)
         if count:
-            self._mean.add(latest, total, count)
+            self.mean.add(latest, total, count)
 
     def _read(self, away: AwayQuote, our_bid: i64, our_ask: i64) -> tuple[i64, i64]:
         """The state that the quotes describe, and the band that they touch, or 0."""
@@ -190,7 +196,7 @@ class Bands:
 
     def _follow_mean(self) -> None:
         now = self._clock.now
-        mean = self._mean.at(now)
+        mean = self.mean.at(now)
         free = self.state < LIMIT and now - self._reference_time >= _MIN_REFERENCE_AGE
         away_by = max(mean - self.reference, self.reference - mean)
         if free and mean and away_by * 100 >= self.reference:

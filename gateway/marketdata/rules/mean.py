@@ -61,3 +61,13 @@ class Mean:
         self._entries.clear()
         self.total = 0
         self.count = 0
+
+    def save(self) -> list[list[int]]:
+        return [[entry.time, entry.total, entry.count] for entry in self._entries]
+
+    def restore(self, saved: list[list[int]]) -> None:
+        self.clear()
+        for time, total, count in saved:
+            self._entries.append(_Entry(time, total, count))
+            self.total += total
+            self.count += count

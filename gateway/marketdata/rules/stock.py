@@ -54,6 +54,7 @@ class Stock:
         self.ask: i64 = 0
         self.our_bid: i64 = 0
         self.our_ask: i64 = 0
+        self.knows_our_quote = True  # false after a restart, until the shard has sent it
         self.trades = RecentEntries()  # price, shares, and 1 if it was ours
         self.band_changes = RecentEntries()  # lower, upper, reference
         self._context = context
@@ -90,7 +91,10 @@ class Stock:
     def our_quote(self, bid: i64, ask: i64) -> None:
         self.our_bid = bid
         self.our_ask = ask
-        self._update_state()
+        was_known, self.knows_our_quote = self.knows_our_quote, True
+        # After a restart, a limit state may rest on published quotes that have yet to come again.
+        if was_known or self.away.venues or self.bands.state != LIMIT:
+            self._update_state()
 
     def trade(self, price: i64, shares: i64, ours: bool) -> None:
         """A trade with no condition that rule 13 excludes."""
@@ -227,6 +231,7 @@ class Stock:
             self.set_terms(terms[0], terms[1], terms[2])
         self.ssr.restore(ssr)
         self.bands.restore(bands)
+        self.knows_our_quote = False
         for venue, bid, bid_size, ask, ask_size in venues:
             self.restore_quote(venue, bid, bid_size, ask, ask_size)
             self.away.mark_as_operators(venue)
@@ -260,19 +265,21 @@ class Stock:
             self.ask = ask
             records.write_quote(self._out, self.number, bid, ask)
 
-    def _has_luld_states(self) -> bool:
+    def _can_update_state(self) -> bool:
+        if self.bands.state == LIMIT and not self.knows_our_quote:
+            return False  # our own quote may be what keeps it in that state
         return self._context.computed and self.session == REGULAR and not self.halted
 
     def _update_state(self) -> None:
         """Look for a limit or straddle state after a change of quotes alone."""
-        if self._has_luld_states() and self.bands.update_state(
+        if self._can_update_state() and self.bands.update_state(
             self.away, self.our_bid, self.our_ask
         ):
             self._send_status()
 
     def _update_and_send(self) -> None:
         """Look for a limit or straddle state after a change that may have moved the bands."""
-        if self._has_luld_states():
+        if self._can_update_state():
             self.bands.update_state(self.away, self.our_bid, self.our_ask)
         self._send_status()
 
