@@ -2,24 +2,27 @@
 
 import socket
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, Final, NamedTuple
 
 from common.errors import BadInput
-from common.newyork import SECOND
+from common.newyork import SECOND, time_of_day
 from common.readers.text import open_binary
 from gateway.pitch.messages import HEADER, Message, decode, is_datagram
 
 _NANOSECOND_PCAP: Final = 0xA1B23C4D
-_BYTE_ORDERS: Final = {
-    struct.pack(f"{order}I", magic): order
+# By a pcap file's first four bytes: its byte order, and the nanoseconds in a tick of its clock.
+_FORMS: Final = {
+    struct.pack(f"{order}I", magic): (order, tick)
     for order in "<>"
-    for magic in (0xA1B2C3D4, _NANOSECOND_PCAP)
+    for magic, tick in ((0xA1B2C3D4, 1000), (_NANOSECOND_PCAP, 1))
 }
 _SECTION: Final = b"\n\r\r\n"  # the type of pcapng's first block
 _INTERFACE: Final = 1
 _ENHANCED_PACKET: Final = 6
+_TIME_RESOLUTION: Final = 9  # an option of an interface
+_END_OF_TIME: Final = 1 << 63  # a damaged time is kept below this
 _MAX_RECORD_BYTES: Final = 1 << 20
 
 _ETHERNET: Final = 1
@@ -34,52 +37,92 @@ _PORT: Final = 30_001
 
 
 class Packet(NamedTuple):
+    time: int  # when it was captured, in nanoseconds since the Unix epoch
     link_type: int
     frame: bytes
 
 
-def is_capture(path: Path) -> bool:
-    with open_binary(path) as file:
-        return file.read(4) in (*_BYTE_ORDERS, _SECTION)
+class Payload(NamedTuple):
+    time: int
+    data: bytes
 
 
-def read_datagrams(path: Path) -> Iterator[bytes]:
-    """The PITCH datagrams. A capture is often cut in the middle of a packet, which is left out."""
-    with open_binary(path) as file:
-        magic = file.read(4)
-        if magic not in (*_BYTE_ORDERS, _SECTION):
-            raise BadInput(f"{path} is not a pcap or pcapng file")
-        packets = _pcapng(file) if magic == _SECTION else _pcap(file, _BYTE_ORDERS[magic])
-        found = False
-        try:
-            for link, frame in packets:
-                if is_datagram(payload := _udp_payload(link, frame)):
-                    found = True
-                    yield payload
-        except EOFError:
-            pass
-        except (struct.error, IndexError, OverflowError):
-            raise BadInput(f"{path} is a damaged capture") from None
-    if not found:
-        raise BadInput(f"{path} holds no PITCH over UDP and IPv4")
+class _Interface(NamedTuple):
+    link_type: int
+    ticks_per_second: int
 
 
-def read_messages(path: Path) -> Iterator[Message]:
-    """The messages without duplicates, so a capture may hold both an A and a B feed."""
+def is_capture(head: bytes | Path) -> bool:
+    """Whether a file's first bytes are those of a capture."""
+    if isinstance(head, Path):
+        with open_binary(head) as file:
+            head = file.read(4)
+    return head[:4] in (*_FORMS, _SECTION)
+
+
+def udp_payloads(file: BinaryIO, path: Path) -> Iterator[Payload]:
+    """A capture is often cut in the middle of a packet, which is then left out."""
+    magic = file.read(4)
+    if not is_capture(magic):
+        raise BadInput(f"{path} is not a pcap or pcapng file")
+    try:
+        for each in _pcapng(file) if magic == _SECTION else _pcap(file, *_FORMS[magic]):
+            if data := _udp_payload(each.link_type, each.frame):
+                yield Payload(each.time, data)
+    except EOFError:
+        pass
+    except (struct.error, IndexError, OverflowError):
+        raise BadInput(f"{path} is a damaged capture") from None
+
+
+def unique_messages(payloads: Iterable[Payload], path: Path) -> Iterator[Message]:
+    """The PITCH messages without duplicates, so a capture may hold both an A and a B feed.
+
+    A unit whose first message is no Time is given one, with no sequence number.
+    """
     expected: dict[int, int] = {}  # the next sequence number of each unit
-    for number, datagram in enumerate(read_datagrams(path), 1):
+    timed: set[int] = set()
+    for number, (time, datagram) in enumerate(_only_pitch(payloads, path), 1):
         _, count, unit, first = HEADER.unpack_from(datagram)
         try:
-            found = [
-                message for message in decode(datagram) if message.sequence >= expected.get(unit, 0)
-            ]
+            found = [each for each in decode(datagram) if each.sequence >= expected.get(unit, 0)]
         except BadInput as error:
             raise BadInput(f"{path}, datagram {number}: {error}") from None
+        if found and unit not in timed:
+            timed.add(unit)
+            if found[0].kind != "time":
+                yield Message("time", unit, 0, seconds=_second_of(found[0], time))
         yield from found
         if found and found[-1].kind == "end_of_session":
             expected.pop(unit, None)  # the numbers may begin again
         elif first:
             expected[unit] = max(expected.get(unit, 0), first + count)
+
+
+def read_datagrams(path: Path) -> Iterator[bytes]:
+    with open_binary(path) as file:
+        yield from (payload.data for payload in _only_pitch(udp_payloads(file, path), path))
+
+
+def read_messages(path: Path) -> Iterator[Message]:
+    with open_binary(path) as file:
+        yield from unique_messages(udp_payloads(file, path), path)
+
+
+def _only_pitch(payloads: Iterable[Payload], path: Path) -> Iterator[Payload]:
+    found = False
+    for payload in payloads:
+        if is_datagram(payload.data):
+            found = True
+            yield payload
+    if not found:
+        raise BadInput(f"{path} holds no PITCH over UDP and IPv4")
+
+
+def _second_of(message: Message, captured: int) -> int:
+    """The second since midnight that puts a message nearest to the time of its capture."""
+    instant = max(captured - message.offset + SECOND // 2, 0) % _END_OF_TIME
+    return time_of_day(instant) // SECOND
 
 
 def file_header() -> bytes:
@@ -95,11 +138,11 @@ def packet(time: int, datagram: bytes) -> bytes:
     return struct.pack("<4I", *divmod(time, SECOND), len(frame), len(frame)) + frame
 
 
-def _pcap(file: BinaryIO, order: str) -> Iterator[Packet]:
+def _pcap(file: BinaryIO, order: str, tick: int) -> Iterator[Packet]:
     (link,) = struct.unpack(f"{order}16xI", _read(file, 20))
     while True:
-        (length,) = struct.unpack(f"{order}8xI4x", _read(file, 16))
-        yield Packet(link & 0xFFFF, _read(file, length))
+        seconds, ticks, length = struct.unpack(f"{order}3I4x", _read(file, 16))
+        yield Packet(seconds * SECOND + ticks * tick, link & 0xFFFF, _read(file, length))
 
 
 def _pcapng(file: BinaryIO) -> Iterator[Packet]:
@@ -107,15 +150,29 @@ def _pcapng(file: BinaryIO) -> Iterator[Packet]:
     while True:
         if head.startswith(_SECTION):
             order = "<" if head[8] == 0x4D else ">"
-            links: list[int] = []
+            interfaces: list[_Interface] = []
         kind, length = struct.unpack_from(f"{order}II", head)
         body = head[8:] + _read(file, length - len(head))
         if kind == _INTERFACE:
-            links.append(struct.unpack_from(f"{order}H", body)[0])
+            interfaces.append(_read_interface(body, order))
         elif kind == _ENHANCED_PACKET:
-            interface, captured = struct.unpack_from(f"{order}I8xI", body)
-            yield Packet(links[interface], body[20 : 20 + captured])
+            index, high, low, captured = struct.unpack_from(f"{order}4I", body)
+            time = (high << 32 | low) * SECOND // interfaces[index].ticks_per_second
+            yield Packet(time, interfaces[index].link_type, body[20 : 20 + captured])
         head = _read(file, 12)
+
+
+def _read_interface(body: bytes, order: str) -> _Interface:
+    """Its options follow eight bytes, each as a code, a length and a value padded to four."""
+    (link_type,) = struct.unpack_from(f"{order}H", body)
+    at = 8
+    while at + 8 < len(body):
+        code, length = struct.unpack_from(f"{order}HH", body, at)
+        if code == _TIME_RESOLUTION:
+            is_binary, exponent = divmod(body[at + 4], 0x80)
+            return _Interface(link_type, (2 if is_binary else 10) ** exponent)
+        at += 4 + length + -length % 4
+    return _Interface(link_type, 1_000_000)
 
 
 def _read(file: BinaryIO, length: int) -> bytes:
