@@ -86,7 +86,7 @@ class Simulation(Source):
             raise BadInput("only a tape plays flat out: give the simulator a speed above 0")
         market.advance(market.now or start_time(settings, time.time_ns() // SECOND * SECOND))
         self._speed = settings.speed
-        interval = max(1, round(settings.speed * SECOND / settings.rate))
+        interval = max(1, round(settings.speed * SECOND / (settings.rate or 2000)))
         self.simulator = Simulator(market, settings.seed, interval)
 
     async def begin(self) -> None:

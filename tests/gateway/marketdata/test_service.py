@@ -242,7 +242,7 @@ def test_the_journal_is_compacted_as_it_grows(monkeypatch):
                 await service.ssr(1, number % 2 == 1)
             await until(lambda: JOURNAL.stat().st_size < 1000)
 
-    monkeypatch.setattr(compacting, "_LEAST_GROWTH", 0)
+    monkeypatch.setattr(compacting, "_MIN_GROWTH", 0)
     uvloop.run(switch())
     assert make().symbol(1)["ssr"]
 
