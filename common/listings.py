@@ -10,6 +10,9 @@ MAX_SYMBOLS: Final = 200_000
 
 _SYMBOL: Final = re.compile(r"[A-Z0-9][A-Z0-9.$/^+=#*_-]{0,15}")
 _ROOT_AND_SUFFIX: Final = re.compile(r"([A-Z0-9]{1,16})([ ./_$^+=#-][ ./_A-Z-]{0,10})")
+_SPACED_SUFFIX: Final = re.compile(
+    r"[A-Z]{1,6} +(?:[A-Z]|(?:PR|WS|WI|RT|WD|CL|CV|EC|PP|TEST|[A-Z]W) ?[A-Z]{0,5})"
+)
 _SEPARATORS: Final = re.compile(r"[ ./_-]")
 # The consolidated tape marks preferred shares, rights and when-issued shares in lower case.
 _TAPE_SPELLING: Final = re.compile(r"([A-Z]{1,5})(p[A-Z]?|r|w)")
@@ -28,6 +31,7 @@ class Listing(NamedTuple):
     previous_close: int = 0  # 0 when it is not known
     tier: int = 2
     round_lot: int = 100
+    leverage: float = 1.0  # of a leveraged exchange-traded product, which widens its price bands
 
 
 class SymbolIndex:
@@ -116,6 +120,17 @@ def spellings_of(root: str, suffix: str) -> list[str]:
     if suffix.startswith("PR"):
         return [*(root + mark + suffix[2:] for mark in "$^-"), f"{root}.{suffix}"]
     return [f"{root}.{_SUFFIXES.get(suffix, suffix)}", *(root + mark + suffix for mark in "./-")]
+
+
+def standard_symbol(text: str) -> str:
+    """As `parse_symbol`, but it also respells what cannot be listed as written.
+
+    TAQ's `BRK B` becomes `BRK.B`, and the consolidated tape's `BACpL` becomes `BAC$L`.
+    """
+    text = text.strip()
+    if _SPACED_SUFFIX.fullmatch(text) or _TAPE_SPELLING.fullmatch(text):
+        text = standard_spellings(text)[0]
+    return parse_symbol(text)
 
 
 def parse_symbol(text: str) -> str:

@@ -99,6 +99,8 @@ def _read(hint: Any, value: Any, key: Key, base: Path) -> Any:
         raise _must(key, "be in a known encoding; save the file as UTF-8")
     kind, _ = _unwrap(hint)
     origin, arguments = get_origin(kind), get_args(kind)
+    if is_dataclass(kind) and NoneType in get_args(hint) and isinstance(value, bool):
+        return _read_table(kind, {}, key, base) if value else None  # an optional table, on or off
     if is_dataclass(kind) or origin is dict:
         if not isinstance(value, Mapping):
             raise _must(key, f"be a table, under the heading [{_name(key)}]")
