@@ -82,10 +82,9 @@ class Journal:
         _remove(self._outdated())  # now, so that a shorter retention can free a full disk
         self._file = Appender(reader.path, reader.end)
 
-    def record(self, inputs: bytes) -> Batch:
+    def record(self, time: int, inputs: bytes) -> Batch:
         """Apply a batch and write it down."""
-        time = max(time_ns(), self.engine.outbox.time + 1)
-        reports = self.engine.apply(time, inputs)
+        reports = _apply(self.engine, time, inputs)
         self._file.append(history.BATCH.pack(time, len(inputs)), inputs, reports)
         if self._settings.sync == "batch":
             self._file.sync()
@@ -172,7 +171,7 @@ class Journal:
     def _replay(self) -> Cursor:
         tail = Cursor(self.directory, self._snapshot)
         for batch in tail:
-            if self.engine.apply(batch.time, batch.inputs) != batch.reports:
+            if _apply(self.engine, batch.time, batch.inputs) != batch.reports:
                 raise StateError(
                     f"{tail.reader.path} gives other reports under this release's rules; start "
                     "the release that wrote it, stop that cleanly, and then upgrade"
@@ -239,6 +238,12 @@ class Journal:
                 if n < oldest or n not in kept
             ),
         ]
+
+
+def _apply(engine: Engine, time: int, inputs: bytes) -> bytes:
+    if time <= engine.outbox.time:  # a wrong clock has been corrected, or a market's has begun
+        engine.outbox.time = time - 1
+    return engine.apply(time, inputs)
 
 
 def _mark(engine: Engine, journal: int, offset: int) -> JournalPosition:

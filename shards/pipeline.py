@@ -5,6 +5,7 @@ from collections.abc import Callable
 from time import perf_counter
 
 from common.formats import inputs
+from common.process import clock
 from shards.history import Batch
 from shards.journal import Journal
 
@@ -31,7 +32,7 @@ class Pipeline:
             began = perf_counter()
             waiting, self._waiting = self._waiting, []
             try:
-                batch = self.journal.record(b"".join(waiting))
+                batch = self.journal.record(clock.after(self.engine.outbox.time), b"".join(waiting))
             except Exception as error:
                 error.add_note(f"The batch had requests from: {self._senders(waiting)}")
                 raise

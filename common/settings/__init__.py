@@ -10,6 +10,7 @@ from common.settings.fix import FixSettings
 from common.settings.journal import JournalSettings
 from common.settings.market import MarketSettings
 from common.settings.pitch import PitchSettings
+from common.settings.traders import TradersSettings
 from common.settings.users import Limits, User
 
 DEFAULT_STATE = Path("halftick-state")
@@ -36,6 +37,7 @@ class Settings:
     rebate: Fee = Dollars(20)
     journal: JournalSettings = JournalSettings()
     market: MarketSettings = MarketSettings()
+    traders: TradersSettings | None = None  # the table's presence turns them on
     fix: FixSettings = FixSettings()
     pitch: PitchSettings = PitchSettings()
     limits: Limits = Limits()

@@ -1,13 +1,15 @@
 """Run the exchange in the foreground, until Ctrl-C or SIGTERM. A flag overrides the file."""
 
 import argparse
-from dataclasses import replace
+from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from common.readers.config import read_settings, settings_from
 from common.settings import DEFAULT_PORT, DEFAULT_STATE, Settings
 from common.settings.market import MarketSettings
+from common.settings.traders import TradersSettings
 from ops.commands.options import default_state
 from ops.daemon.serving import serve
 
@@ -31,6 +33,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--speed", type=float, metavar="N", help="of the sim or tape; 0 plays a tape flat out (1)")
     add("--start", metavar="TIME", help="where their clock starts, such as 09:30")
     add("--start-date", metavar="DATE", help="and on which day")
+    add("--seed", type=int, metavar="N", help="of the simulator and the traders (1)")
+    add("--traders", action="store_true", help="simulated traders, who trade in every symbol (off)")
+    switch = partial(add, action="store_const", const=True)  # None unless it is given
+    switch("--stepped", help="the market's clock stands still until `admin advance`")
+    switch("--market-time", help="reports and the feed carry the sim's or the tape's time")
     add("--feed-port", type=int, metavar="P", help="a socket for your own quotes and trades (off)")
 
 
@@ -43,6 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         settings,
         **{name: getattr(arguments, name) for name in flags},
         market=_market(settings.market, arguments),
+        traders=settings.traders or (TradersSettings() if arguments.traders else None),
         fix=_override(settings.fix, port=arguments.fix_port),
         pitch=_override(settings.pitch, port=arguments.pitch_port),
     )
@@ -52,8 +60,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _market(market: MarketSettings, arguments: argparse.Namespace) -> MarketSettings:
     """The flags are read as the file's settings are, so they take the same spellings."""
-    flags = ("quotes", "trades", "speed", "start", "start_date", "feed_port")
-    given = {name: value for name in flags if (value := getattr(arguments, name)) is not None}
+    flags = vars(arguments)
+    given = {f.name: flags[f.name] for f in fields(market) if flags.get(f.name) is not None}
     read = settings_from({"market": given}, Path.cwd()).market
     return _override(
         market, source=arguments.market, **{name: getattr(read, name) for name in given}

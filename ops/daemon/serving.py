@@ -93,6 +93,8 @@ def _announce(supervisor: Supervisor) -> None:
         log.warning("NOT COMPILED: this is plain Python, and many times slower")
     if not settings.users:
         log.warning("no users are configured: any name may log in, from this machine only")
+    if settings.market.source == "sim" and settings.traders is None:
+        log.info("the books are empty: add --traders for somebody to trade with")
     endpoints = {name: cell(where) for name, where in supervisor.ports.endpoints.items()}
     counts = {"symbols": len(supervisor.state.listings), "shards": settings.shards}
     facts = {**counts, "market": settings.market.source, **endpoints, "state": settings.state}

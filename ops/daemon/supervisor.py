@@ -14,6 +14,7 @@ from common.listings import BUILT_IN, Listing, parse_symbol
 from common.process import system
 from common.process.service import Launch
 from common.settings import MAX_GATEWAYS, MAX_SHARDS, Settings
+from gateway.pitch.ports import tcp_ports
 from ops.daemon import network
 from ops.daemon.children import Child
 from ops.state import reshard
@@ -52,7 +53,7 @@ class Supervisor:
         if settings.fix.port is not None:
             self.outward.append(self._fix(settings.fix.port, gateways))
         if settings.pitch.port is not None:
-            self.outward.append(self._public_feed(settings.pitch.port))
+            self.outward.append(self._public_feed())
 
     @property
     def children(self) -> list[Child]:
@@ -143,15 +144,10 @@ class Supervisor:
         listener = self.ports.listen("fix", self.settings.host, port, scheme)
         return self._child("fix", "gateway", "gateway.fix.service:FixGateway", index, fix=listener)
 
-    def _public_feed(self, port: int) -> Child:
-        pitch_settings = self.settings.pitch
-        spin_port = (
-            (port and port + 1) if pitch_settings.spin_port is None else pitch_settings.spin_port
-        )
-        pitch = self.ports.listen("pitch", pitch_settings.host, port)
-        spin = self.ports.listen("spin", pitch_settings.host, spin_port)
-        service = "gateway.pitch.service:PitchFeed"
-        return self._child("pitch", "pitch", service, 0, pitch=pitch, spin=spin)
+    def _public_feed(self) -> Child:
+        host, ports = self.settings.pitch.host, tcp_ports(self.settings)
+        listeners = {name: self.ports.listen(name, host, port) for name, port in ports.items()}
+        return self._child("pitch", "pitch", "gateway.pitch.service:PitchFeed", 0, **listeners)
 
     def _child(self, name: str, role: str, service: str, index: int, **listeners: int) -> Child:
         launch = self._launch(role, index, self.settings.state / name, listeners)

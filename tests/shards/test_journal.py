@@ -32,13 +32,18 @@ def begin(directory, **chosen):
     begun = recover(directory, **chosen)
     begun.open()
     market.write_listing(listing := BytesWriter(), 1, 30, 20, 100)
-    begun.record(inputs.market(listing.getvalue()) + inputs.command("login", user="a", firm="a"))
+    begun.record(
+        time.time_ns(),
+        inputs.market(listing.getvalue()) + inputs.command("login", user="a", firm="a"),
+    )
     return begun
 
 
 def enter(written, count=1):
     first = written.engine.accounts[0].last_request + 1
-    return written.record(inputs.requests(1, b"".join(map(order, range(first, first + count)))))
+    return written.record(
+        time.time_ns(), inputs.requests(1, b"".join(map(order, range(first, first + count))))
+    )
 
 
 def saved(written):

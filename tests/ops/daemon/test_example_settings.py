@@ -7,6 +7,7 @@ from pathlib import Path
 
 from common.readers.config import read_settings
 from common.settings import Settings
+from common.settings.traders import TradersSettings
 from common.settings.users import User
 
 EXAMPLE = Path(__file__).parents[3] / "docs/examples/halftick.toml"
@@ -28,12 +29,12 @@ def test_as_it_stands_it_changes_nothing():
 
 def test_it_has_every_setting():
     given = tomllib.loads(EVERYTHING)
-    assert flat(given).keys() == flat(asdict(Settings())).keys()
+    assert flat(given).keys() == flat(asdict(Settings(traders=TradersSettings()))).keys()
     assert given["users"]["alice"].keys() == {field.name for field in fields(User)}
 
 
 def test_each_value_loads_and_is_the_default_where_there_is_one(tmp_path):
     (tmp_path / "all.toml").write_text(EVERYTHING)
     loaded, defaults = flat(asdict(read_settings(tmp_path / "all.toml"))), flat(asdict(Settings()))
-    changed = [name for name, value in defaults.items() if value not in (None, loaded[name])]
+    changed = [name for name, value in defaults.items() if value not in (None, loaded.get(name))]
     assert changed == ["state"]
