@@ -1,11 +1,14 @@
-"""Prices are whole numbers of $0.0001, never floats."""
+"""Prices, which are whole numbers of $0.0001 inside the exchange, and how users write them."""
 
 # Compiled by mypyc.
 
 import re
 from decimal import Decimal
 from functools import lru_cache
-from typing import Final
+from math import isfinite
+from numbers import Rational, Real
+from operator import index
+from typing import Final, SupportsIndex
 
 from mypy_extensions import i64
 
@@ -16,6 +19,7 @@ CENT: Final = 100
 MAX_PRICE: Final = 99_999_999_900
 MAX_SHARES: Final = 999_999
 
+_PRINTED_FLOAT: Final = re.compile(r"-?[0-9]+\.[0-9]{5,}")
 _DECIMAL: Final = re.compile(r"([+-]?)\$?([0-9]{0,30})(?:\.([0-9]{0,30}))?")
 
 
@@ -32,9 +36,46 @@ def tick_above(price: i64) -> i64:
     return price + CENT if price >= DOLLAR else price + 1
 
 
+def as_text(value: object) -> str:
+    """`str(value)`, but a float is written without its rounding error: 10.1 + 0.2 is `10.3`."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Decimal | Rational) or not isinstance(value, Real):
+        return str(value)
+    number = float(value)
+    if isinstance(value, float):  # enough for the error that a long sum gathers
+        tolerance = min(max(abs(number) * 1e-11, 1e-9), 1e-6)
+    else:  # numpy's float32, which has about seven digits
+        tolerance = min(abs(number) * 3e-7, 1e-3)
+    for places in (0, 2, 4):
+        rounded = format(number, f".{places}f")
+        if abs(number) < 1e15 and abs(float(rounded) - number) <= tolerance:
+            return rounded.rstrip("0") if places else rounded
+    return str(value)
+
+
+def without_rounding_error(text: str) -> str:
+    """As `as_text`, for a float that another program printed in full: `10.120000000000001`."""
+    if _PRINTED_FLOAT.fullmatch(text) and 15 <= len(text.replace(".", "").lstrip("-0")) <= 17:
+        rounded = as_text(float(text))
+        if len(rounded.partition(".")[2]) <= 4:
+            return rounded
+    return text
+
+
+def whole_number(value: object) -> int | None:
+    """A size from any type of number, such as numpy's or 100.0, or None if it is not whole."""
+    if isinstance(value, SupportsIndex):
+        return index(value)
+    if isinstance(value, Real | Decimal) and isfinite(value):
+        exact = value if isinstance(value, Decimal) else Decimal(as_text(float(value)))
+        return int(exact) if exact == int(exact) else None
+    return None
+
+
 def parse_amount(text: str) -> int:
     """Read dollars such as `10.12`, `$0.9999` or `-.003`, of any sign and size."""
-    match = _DECIMAL.fullmatch(text.strip())
+    match = _DECIMAL.fullmatch(without_rounding_error(text.strip()))
     if match is None or not (match[2] or match[3]):
         raise BadInput(f"{text[:40]!r} is not a price; write it like 10.12")
     fraction = (match[3] or "").rstrip("0")

@@ -4,7 +4,7 @@ from common.errors import HalftickError
 
 
 class ClientError(HalftickError):
-    """The base of the errors below."""
+    """The client cannot go on. It is also the base of the errors below."""
 
 
 class Refused(ClientError):
@@ -13,6 +13,11 @@ class Refused(ClientError):
     def __init__(self, reason: str, detail: str) -> None:
         super().__init__(f"{reason}: {detail}")
         self.reason = reason
+        self._detail = detail
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A process pool pickles errors, and by default only the message would be passed back."""
+        return type(self), (self.reason, self._detail), self.__dict__
 
 
 class ConnectionLost(ClientError, ConnectionError):
@@ -21,3 +26,8 @@ class ConnectionLost(ClientError, ConnectionError):
 
 class ReportsDropped(ClientError):
     """The report stream was left unread for so long that its oldest reports are gone."""
+
+
+def inherited(what: str) -> ClientError:
+    """The error for using an object in a forked child."""
+    return ClientError(f"this {what} was inherited through a fork; make a new one in this process")
