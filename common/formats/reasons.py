@@ -26,6 +26,11 @@ NOTIONAL_LIMIT: Final = 13
 OPEN_ORDER_LIMIT: Final = 14
 RATE_LIMIT: Final = 15
 TOO_MANY_PENDING: Final = 16
+NO_AUCTION: Final = 17
+TOO_LATE: Final = 18
+DISK_FULL: Final = 19
+INJECTED_FAULT: Final = 20
+POSITION_LIMIT: Final = 21
 
 # Cancels.
 USER: Final = 32
@@ -51,6 +56,10 @@ STOP_WAITING: Final = 70
 ELECTED: Final = 71
 RESTED: Final = 72
 HALF_TICK: Final = 73
+QUEUED: Final = 74
+OPENING_AUCTION: Final = 75
+CLOSING_AUCTION: Final = 76
+HALT_AUCTION: Final = 77
 
 NAMES: Final[dict[int, str]] = {
     DUPLICATE_ID: "duplicate_id",
@@ -69,6 +78,11 @@ NAMES: Final[dict[int, str]] = {
     OPEN_ORDER_LIMIT: "open_order_limit",
     RATE_LIMIT: "rate_limit",
     TOO_MANY_PENDING: "too_many_pending",
+    NO_AUCTION: "no_auction",
+    TOO_LATE: "too_late",
+    DISK_FULL: "disk_full",
+    INJECTED_FAULT: "injected_fault",
+    POSITION_LIMIT: "position_limit",
     USER: "user",
     UNFILLED: "unfilled",
     MIN_QUANTITY: "min_quantity",
@@ -90,4 +104,8 @@ NAMES: Final[dict[int, str]] = {
     ELECTED: "elected",
     RESTED: "rested",
     HALF_TICK: "half_tick",
+    QUEUED: "queued",
+    OPENING_AUCTION: "opening_auction",
+    CLOSING_AUCTION: "closing_auction",
+    HALT_AUCTION: "halt_auction",
 }

@@ -37,6 +37,7 @@ REFUSAL: Final = 20
 REQUEST: Final = struct.Struct("<8Bqqiiqqiiq")
 REQUEST_SIZE: Final = 64
 MAX_FRAME: Final = HEADER_SIZE + MAX_REQUESTS_PER_FRAME * REQUEST_SIZE
+REQUEST_FLAGS: Final = 7
 REQUEST_NUMBER: Final = 8
 REQUEST_ORDER: Final = 16
 REQUEST_SYMBOL: Final = 24
@@ -55,6 +56,7 @@ REPLACE: Final = 4
 RESIZE: Final = 5  # a replace that gives no price
 CANCEL_SYMBOL: Final = 6
 CANCEL_ALL: Final = 7
+MODIFY: Final = 8  # a replace whose flags say which fields it gives
 
 # Each tuple of names is indexed by the codes above it.
 BUY: Final = 0
@@ -68,7 +70,9 @@ IOC: Final = 1
 FOK: Final = 2
 EXT: Final = 3
 GTD: Final = 4
-TIFS: Final = ("day", "ioc", "fok", "ext", "gtd")
+ON_OPEN: Final = 5
+ON_CLOSE: Final = 6
+TIFS: Final = ("day", "ioc", "fok", "ext", "gtd", "open", "close")
 
 ONCE: Final = 0
 MULTIPLE: Final = 1
@@ -98,6 +102,9 @@ ROUTE: Final = 16
 SHOW: Final = 32
 MINIMUM: Final = 64
 STOP: Final = 128
+# The flags of a MODIFY are these two, SHOW and STOP.
+NEW_QUANTITY: Final = 1
+NEW_PRICE: Final = 2
 
 # kind, reason, side, liquidity, symbol, number, request, time, order, open, filled,
 # ranked, shown, price, shares, visible, trade, fee, venue, user
@@ -120,7 +127,7 @@ REPORT_FEE: Final = 88
 REPORT_VENUE: Final = 96
 REPORT_USER: Final = 100
 
-# Report kinds.
+# Report kinds. Released clients fail on any other kind or side, so this version gains none.
 STATUS: Final = 0  # an open order in the answer to ORDERS; not numbered
 ACCEPTED: Final = 1
 REJECTED: Final = 2
@@ -152,6 +159,7 @@ REPORT_KINDS: Final = (
 ADDED: Final = 65  # A
 REMOVED: Final = 82  # R
 AWAY: Final = 88  # X
+AUCTION: Final = 67  # C
 
 
 def frame(kind: int, body: bytes = b"", shard: int = 0) -> bytes:
