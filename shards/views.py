@@ -5,8 +5,9 @@ from itertools import islice
 from typing import Any, Final
 
 from common.errors import BadInput
-from common.formats import states, wire
+from common.formats import market, states, wire
 from common.prices import format_optional
+from shards.engine.auctions import indicative
 from shards.engine.book import Book
 from shards.engine.engine import Engine
 from shards.engine.ladder import Side
@@ -28,6 +29,25 @@ def book_view(book: Book, depth: int = 0) -> Row:
         "off_book": _rows(waiting[: depth or None]),
         "our_bid": _price(book.bids.quote()),
         "our_ask": _price(book.offers.quote()),
+        "auction": auction_view(book),
+    }
+
+
+def auction_view(book: Book) -> Row | None:
+    """What the symbol's next auction would do now. None if it holds no more auctions today."""
+    if not book.auctions or book.session not in (market.PRE, market.REGULAR):
+        return None
+    figures = indicative(book)
+    return {
+        "kind": market.AUCTION_NAMES[figures.auction],
+        "indicative_price": format_optional(figures.price),
+        "paired_shares": figures.shares,
+        "auction_only_price": format_optional(figures.auction_only_price),
+        "reference_price": format_optional(figures.reference_price),
+        "buy_shares": figures.buy_shares,
+        "sell_shares": figures.sell_shares,
+        "imbalance": figures.buy_shares - figures.sell_shares,
+        "cutoff": book.cutoff,
     }
 
 

@@ -2,7 +2,8 @@
 
 A snapshot is a series of parts, each one msgpack map. The first describes the shard and its
 accounts, and each further part is one book with its open orders. `decode` turns the parts into
-the named tuples below, and `encode` turns those back into parts.
+the named tuples below, and `encode` turns those back into parts. `encode` writes the latest
+format, and `decode` reads every format that a release has written.
 
 Prices are positive counts of $0.0001 on both sides, and 0 means that there is none.
 """
@@ -12,11 +13,14 @@ Prices are positive counts of $0.0001 on both sides, and 0 means that there is n
 from collections.abc import Iterable, Iterator
 from typing import Any, Final, NamedTuple
 
-from common.formats import states, wire
+from common.errors import StateError
+from common.formats import market, states, wire
 
 Part = dict[str, Any]
 
-_UNLIMITED: Final = 1 << 58  # stored where there is no price
+FORMAT: Final = 2
+
+_UNLIMITED: Final = 1 << 58  # what format 1 stored where there was no price
 
 
 class SavedAccount(NamedTuple):
@@ -26,6 +30,7 @@ class SavedAccount(NamedTuple):
     last_report: int
     highest_order: int
     session: int
+    replaced_sessions: list[int]
     cancel_on_disconnect: bool
     blocked: bool
     size_limit: int
@@ -94,20 +99,36 @@ class SavedBook(NamedTuple):
     away_offer: int
     lower_band: int
     upper_band: int
+    last_price: int
+    previous_close: int
+    rollovers: int
+    halts: int
+    auctions: int
+    cutoff: bool
+    awaits_bands: bool
+    unconfirmed_result: bytes
+    deferred_records: bytes
     orders: list[SavedOrder]  # oldest stamp first
 
 
 def decode(parts: Iterable[Part]) -> tuple[SavedShard, Iterator[SavedBook]]:
     """The books are decoded one at a time, as they are asked for."""
     remaining = iter(parts)
-    head = next(remaining)
-    accounts = [SavedAccount(**account) for account in head["accounts"]]
-    return SavedShard(**head | {"accounts": accounts}), map(_decode_book, remaining)
+    head = dict(next(remaining))
+    format = head.pop("format", 1)
+    if format == 1:
+        return _decode_shard(_upgrade_head(head)), map(_decode_format_1_book, remaining)
+    if format != FORMAT:
+        raise StateError(f"a snapshot has format {format}, which this release does not know")
+    return _decode_shard(head), map(_decode_book, remaining)
 
 
 def encode(shard: SavedShard, books: Iterable[SavedBook]) -> Iterator[Part]:
-    yield shard._asdict() | {"accounts": [account._asdict() for account in shard.accounts]}
-    yield from map(_encode_book, books)
+    """Orders and routes are stored as lists of their fields, and everything else as maps."""
+    accounts = [account._asdict() for account in shard.accounts]
+    yield shard._asdict() | {"accounts": accounts, "format": FORMAT}
+    for book in books:
+        yield book._asdict()
 
 
 def request_of(order: SavedOrder, symbol: int) -> bytes:
@@ -117,29 +138,51 @@ def request_of(order: SavedOrder, symbol: int) -> bytes:
     return wire.REQUEST.pack(*instructions, 0, order.id, symbol, *amounts)
 
 
+def _decode_shard(head: Part) -> SavedShard:
+    accounts = [SavedAccount(**account) for account in head["accounts"]]
+    return SavedShard(**head | {"accounts": accounts})
+
+
 def _decode_book(part: Part) -> SavedBook:
-    fields = dict(part)
-    bids, offers = fields.pop("bids"), fields.pop("offers")
-    fields["away_bid"], fields["lower_band"] = _plain(offers["away_offer"]), _plain(offers["band"])
-    fields["away_offer"], fields["upper_band"] = _plain(bids["away_offer"]), _plain(bids["band"])
-    fields["orders"] = [_decode_order(row) for row in part["orders"]]
-    return SavedBook(**fields)
-
-
-def _encode_book(book: SavedBook) -> Part:
-    part = book._asdict()
-    for side, away, band, sign in (
-        ("bids", "away_offer", "upper_band", 1),
-        ("offers", "away_bid", "lower_band", -1),
-    ):
-        part[side] = {
-            "away_offer": part.pop(away) * sign or _UNLIMITED,
-            "band": part.pop(band) * sign or _UNLIMITED,
-        }
-    return part | {"orders": [_encode_order(order) for order in book.orders]}
+    return SavedBook(**part | {"orders": [_decode_order(row) for row in part["orders"]]})
 
 
 def _decode_order(row: list[Any]) -> SavedOrder:
+    order = SavedOrder._make(row)
+    return order if order.route is None else order._replace(route=SavedRoute._make(order.route))
+
+
+# Format 1 had no auctions. It stored a sell's prices as negative, and an order as nested lists.
+
+
+def _upgrade_head(head: Part) -> Part:
+    accounts = [account | {"replaced_sessions": []} for account in head["accounts"]]
+    return head | {"accounts": accounts}
+
+
+def _decode_format_1_book(part: Part) -> SavedBook:
+    fields = dict(part)
+    bids, offers = fields.pop("bids"), fields.pop("offers")
+    fields["orders"] = [_decode_format_1_order(row) for row in part["orders"]]
+    return SavedBook(
+        **fields,
+        away_bid=_plain(offers["away_offer"]),
+        away_offer=_plain(bids["away_offer"]),
+        lower_band=_plain(offers["band"]),
+        upper_band=_plain(bids["band"]),
+        last_price=0,
+        previous_close=0,
+        rollovers=0,
+        halts=market.HALT_BY_OPERATOR if part["halted"] else 0,
+        auctions=market.NO_AUCTIONS,
+        cutoff=False,
+        awaits_bands=False,
+        unconfirmed_result=b"",
+        deferred_records=b"",
+    )
+
+
+def _decode_format_1_order(row: list[Any]) -> SavedOrder:
     user, (id, sign, limit, total), terms, (reach, ranked, shown, *times), shares, flags, away = row
     keeps_reach, excepted, is_waiting_stop = flags
     route = None
@@ -155,31 +198,6 @@ def _decode_order(row: list[Any]) -> SavedOrder:
     return SavedOrder._make(
         [user, id, state, *terms, *prices, total, *shares, *times, keeps_reach, excepted, route]
     )
-
-
-def _encode_order(order: SavedOrder) -> list[Any]:
-    sign = 1 if order.instructions >> 8 & 0xFF == wire.BUY else -1
-    away = None
-    if order.route is not None:
-        number, price, collar, held, ending = order.route
-        collar = _UNLIMITED if collar is None else collar * sign
-        away = {
-            "number": number,
-            "price": price * sign,
-            "collar": collar,
-            "held": held,
-            "ending": ending,
-        }
-    reach = order.reach * sign or _UNLIMITED
-    return [
-        order.user,
-        [order.id, sign, order.limit * sign or _UNLIMITED, order.total],
-        [order.instructions, order.stop, order.show, order.minimum, order.expires],
-        [reach, order.ranked * sign, order.shown * sign, order.arrival, order.stamp],
-        [order.open, order.filled, order.visible],
-        [order.keeps_reach, order.excepted, order.state == states.STOP_WAITING],
-        away,
-    ]
 
 
 def _plain(stored: int) -> int:

@@ -37,6 +37,7 @@ REFUSAL: Final = 20
 REQUEST: Final = struct.Struct("<8Bqqiiqqiiq")
 REQUEST_SIZE: Final = 64
 MAX_FRAME: Final = HEADER_SIZE + MAX_REQUESTS_PER_FRAME * REQUEST_SIZE
+REQUEST_SIDE: Final = 1
 REQUEST_FLAGS: Final = 7
 REQUEST_NUMBER: Final = 8
 REQUEST_ORDER: Final = 16
@@ -102,9 +103,10 @@ ROUTE: Final = 16
 SHOW: Final = 32
 MINIMUM: Final = 64
 STOP: Final = 128
-# The flags of a MODIFY are these two, SHOW and STOP.
+# The flags of a MODIFY are these three, SHOW and STOP.
 NEW_QUANTITY: Final = 1
 NEW_PRICE: Final = 2
+NEW_SIDE: Final = 4
 
 # kind, reason, side, liquidity, symbol, number, request, time, order, open, filled,
 # ranked, shown, price, shares, visible, trade, fee, venue, user

@@ -6,9 +6,10 @@ side a higher price is a more aggressive one, and a price `p` of the other side 
 The state is in `terms`, `orders`, `accounts`, `ladder`, `book` and `reprice_index`. The rules, by
 their numbers in docs/rules.md, are in:
 
-    accepting  2      entering  6      amending  9
-    taking     3      settling  7      hours     10
-    placing    4, 5   routing   8
+    accepting  2      entering  6      amending       9
+    taking     3      settling  7      hours          10
+    placing    4, 5   routing   8      auctions       16, 17
+                                       auction_price  16.3 to 16.5
 
 `engine` reads the inputs, `outbox` writes the outputs, and `snapshots` saves and restores it all.
 

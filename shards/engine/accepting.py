@@ -9,10 +9,9 @@ from common.formats import market, reasons, wire
 from common.prices import MAX_PRICE, MAX_SHARES, is_valid_price
 from shards.engine.accounts import Account
 from shards.engine.book import Book
-from shards.engine.entering import arrive, await_election
+from shards.engine.entering import arrival_flags, arrive, await_election
 from shards.engine.ladder import Side
 from shards.engine.orders import UNLIMITED, Order, magnitude
-from shards.engine.placing import ROUTABLE, SWEEPING
 from shards.engine.terms import Terms, read_terms
 
 
@@ -39,7 +38,7 @@ def accept(book: Book, account: Account, data: bytes, at: i64, reject_reason: i6
     elif terms.tif == wire.GTD and terms.expires <= book.outbox.time:
         book.cancel(order, reasons.EXPIRED)
     else:
-        arrive(order, SWEEPING if terms.iso and book.session == market.REGULAR else ROUTABLE)
+        arrive(order, arrival_flags(order))
     return reasons.NONE
 
 
@@ -63,14 +62,9 @@ def _market_price(side: Side) -> i64:
 
 def _reject_reason(book: Book, terms: Terms, quantity: i64, price: i64) -> i64:
     """Rules 2.2 to 2.6."""
-    if book.session != market.REGULAR and (
-        book.session == market.CLOSED
-        or (book.session == market.POST and terms.tif == wire.DAY)
-        or terms.market
-    ):
-        return reasons.CLOSED
-    if book.halted:
-        return reasons.HALTED
+    is_unusual = book.session != market.REGULAR or book.halted or terms.for_auction
+    if is_unusual and (reason := _not_open_reason(book, terms)):
+        return reason
     if not 0 < quantity <= MAX_SHARES:
         return reasons.BAD_QUANTITY
     if not (terms.market or is_valid_price(price)):
@@ -81,6 +75,27 @@ def _reject_reason(book: Book, terms: Terms, quantity: i64, price: i64) -> i64:
         not terms.consistent
         or (terms.reserve and terms.show % book.lot != 0)
         or (terms.has_minimum and terms.minimum > quantity)
+        or (terms.for_auction and book.context.format == 1)
     ):
         return reasons.BAD_INSTRUCTIONS
+    return reasons.NONE
+
+
+def _not_open_reason(book: Book, terms: Terms) -> i64:
+    """Why the hours or a halt keep this order out, or 0. Rules 2.2, 2.3, 16.1 and 16.2."""
+    is_regular = book.session == market.REGULAR
+    if terms.for_auction and book.context.format > 1:
+        if not book.auctions:
+            return reasons.NO_AUCTION
+        if not (book.session == market.PRE or (is_regular and terms.tif == wire.ON_CLOSE)):
+            return reasons.CLOSED
+        return reasons.TOO_LATE if book.is_past_cutoff(terms) else reasons.NONE
+    if (
+        book.session == market.CLOSED
+        or (book.session == market.POST and terms.tif == wire.DAY)
+        or (terms.market and not is_regular)
+    ):
+        return reasons.CLOSED
+    if book.halted and not (book.auctions and is_regular and terms.may_join_auction):
+        return reasons.HALTED
     return reasons.NONE

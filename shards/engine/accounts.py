@@ -99,6 +99,7 @@ class Account:
         self.highest_order: i64 = 0  # the highest order id that it has used
         self.orders_away: i64 = 0  # how many of its orders are at the away venues
         self.session: i64 = 0  # the client that logged in last
+        self.replaced_sessions: list[int] = []  # the latest of the clients before that one
         self.cancel_on_disconnect = False
         self.blocked = False
         self.size_limit: i64 = MAX_SHARES

@@ -11,12 +11,14 @@ from common.formats import reasons, states, wire
 from common.prices import MAX_SHARES, is_valid_price
 from shards.engine.accepting import over_limit
 from shards.engine.book import Book
-from shards.engine.entering import arrive, await_election
+from shards.engine.entering import arrival_flags, arrive, await_election
 from shards.engine.orders import Order
 from shards.engine.placing import ROUTABLE
 from shards.engine.settling import settle
+from shards.engine.terms import Terms, changed_terms
 
 _MAX_HELD: Final = 16
+_MODIFY_FLAGS: Final = wire.NEW_QUANTITY | wire.NEW_PRICE | wire.NEW_SIDE | wire.SHOW | wire.STOP
 
 
 def amend(order: Order, data: bytes, at: i64, reject_reason: i64) -> None:
@@ -34,31 +36,48 @@ def amend(order: Order, data: bytes, at: i64, reject_reason: i64) -> None:
         if order.state == states.STOP_WAITING:
             await_election(order)
         else:
-            arrive(order, ROUTABLE)
+            # In the release that wrote format 1, a replaced sweep was no longer a sweep.
+            arrive(order, arrival_flags(order) if book.context.format > 1 else i64(ROUTABLE))
 
 
 def change(order: Order, data: bytes, at: i64) -> bool:
     """Returns True if the order has lost its place, and must arrive again."""
+    book = order.side.book
+    request = read_i64_le(data, at + wire.REQUEST_NUMBER)
+    if data[at] != wire.CANCEL:
+        return _replace(order, data, at, request)
+    if order.state == states.QUEUED and book.is_past_cutoff(order.terms):
+        book.outbox.report(order, wire.REFUSED, reasons.TOO_LATE, request)
+    else:
+        book.cancel(order, reasons.USER, request)
+    return False
+
+
+def _replace(order: Order, data: bytes, at: i64, request: i64) -> bool:
     side = order.side
     book = side.book
-    request = read_i64_le(data, at + wire.REQUEST_NUMBER)
-    if data[at] == wire.CANCEL:
-        book.cancel(order, reasons.USER, request)
-        return False
+    given = _given_fields(data, at)
+    total, price, terms = order.total, order.limit * side.sign, order.terms
+    if given & wire.NEW_QUANTITY:
+        total = i64(read_i32_le(data, at + wire.REQUEST_QUANTITY))
+    if given & wire.NEW_PRICE:
+        price = read_i64_le(data, at + wire.REQUEST_PRICE)
+    if given & (wire.NEW_SIDE | wire.STOP | wire.SHOW):
+        terms = _new_terms(terms, given, data, at)
+    same_priority = terms.side == order.terms.side and terms.stop == order.terms.stop
 
-    total = i64(read_i32_le(data, at + wire.REQUEST_QUANTITY))
-    repriced = data[at] == wire.REPLACE
-    price = read_i64_le(data, at + wire.REQUEST_PRICE) if repriced else order.limit * side.sign
-    if reason := _refusal_reason(order, total, price, repriced):
+    if reason := _refusal_reason(order, given, total, price, terms):
         book.outbox.report(order, wire.REFUSED, reason, request)
     elif total <= order.filled:
         book.cancel(order, reasons.USER, request)
-    elif total <= order.total and price * side.sign == order.limit:
+    elif total <= order.total and price * side.sign == order.limit and same_priority:
+        order.terms = terms
         book.reduce(order, order.total - total, reasons.USER, request)
-    elif reason := over_limit(order.account, side, order.terms, total, price):
+    elif reason := over_limit(order.account, side, terms, total, price):
         book.outbox.report(order, wire.REFUSED, reason, request)
     else:
         book.unlink(order)
+        order.terms = terms
         order.limit = price * side.sign
         order.total = total
         order.open = total - order.filled
@@ -67,14 +86,55 @@ def change(order: Order, data: bytes, at: i64) -> bool:
     return False
 
 
-def _refusal_reason(order: Order, total: i64, price: i64, repriced: bool) -> i64:
-    if order.side.book.halted:
+def _given_fields(data: bytes, at: i64) -> i64:
+    """Which fields a replace gives, as the flags of a MODIFY."""
+    if data[at] == wire.REPLACE:
+        return wire.NEW_QUANTITY | wire.NEW_PRICE
+    return wire.NEW_QUANTITY if data[at] == wire.RESIZE else i64(data[at + wire.REQUEST_FLAGS])
+
+
+def _new_terms(terms: Terms, given: i64, data: bytes, at: i64) -> Terms:
+    side, stop, show = terms.side, terms.stop, terms.show
+    if given & wire.NEW_SIDE:
+        side = data[at + wire.REQUEST_SIDE]
+    if given & wire.STOP:
+        stop = read_i64_le(data, at + wire.REQUEST_STOP)
+    if given & wire.SHOW:
+        show = i64(read_i32_le(data, at + wire.REQUEST_SHOW))
+    return changed_terms(terms, side, stop, show)
+
+
+def _refusal_reason(order: Order, given: i64, total: i64, price: i64, terms: Terms) -> i64:
+    book = order.side.book
+    if book.halted:
         return reasons.HALTED
+    if order.state == states.QUEUED and book.is_past_cutoff(terms):
+        return reasons.TOO_LATE
     if not 0 <= total <= MAX_SHARES:
         return reasons.BAD_QUANTITY
-    if repriced and (order.terms.market or not is_valid_price(price)):
+    if given & wire.NEW_PRICE and (terms.market or not is_valid_price(price)):
         return reasons.BAD_PRICE
+    if terms.stop != order.terms.stop and not is_valid_price(terms.stop):
+        return reasons.BAD_PRICE
+    if given & ~_MODIFY_FLAGS or (terms is not order.terms and not _may_have(order, terms)):
+        return reasons.BAD_INSTRUCTIONS
     return reasons.NONE
+
+
+def _may_have(order: Order, new: Terms) -> bool:
+    """Whether a replace may give the order this side, stop price and shown size."""
+    old = order.terms
+    return (
+        new.consistent
+        and (new.side == wire.BUY) == (old.side == wire.BUY)
+        and (new.stop == old.stop or order.state == states.STOP_WAITING)
+        and (new.show == old.show or (old.reserve and new.show % order.side.book.lot == 0))
+    )
+
+
+def cancellable_by_user(orders: list[Order]) -> list[Order]:
+    """Rule 16.1: leave out the auction orders whose cut-off has passed."""
+    return [order for order in orders if not order.side.book.is_past_cutoff(order.terms)]
 
 
 def _by_book_and_arrival(order: Order) -> tuple[int, int]:

@@ -10,11 +10,13 @@ from librt.vecs import append, vec
 from mypy_extensions import i64
 from sortedcontainers import SortedDict
 
-from common.formats import market, wire
+from common.formats import market, snapshots, wire
+from common.prices import DOLLAR
 from shards.engine.ladder import Side
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order, Route, in_arrival_order
 from shards.engine.outbox import Outbox
 from shards.engine.reprice_index import PendingWork, RepriceIndex, can_fall
+from shards.engine.terms import Terms
 
 
 @final
@@ -32,6 +34,10 @@ class ShardContext:
         self.expiries: SortedDict[tuple[int, int, int], Order] = SortedDict()
         self.last_trade = shard + 1 - shards  # the shards take the trade ids in turn
         self.shards = shards
+        self.updates_due: set[Book] = set()  # for which the feed should carry an Auction Update
+        # The format of the journal that the inputs belong to. An old journal must give the reports
+        # that it gave at the time, so while one is run again, the rules of its release apply.
+        self.format: i64 = snapshots.FORMAT
 
     def next_trade(self) -> i64:
         self.last_trade += self.shards
@@ -64,6 +70,7 @@ class Book:
         self.lot: i64 = 100  # the shares in a round lot
         self.session: i64 = market.REGULAR
         self.halted = False
+        self.frozen = False  # nothing may trade or move: it is halted, or it awaits bands
         self.ssr = False  # whether the short-sale restriction is on
         self.disturbed = True  # something has changed since the book last settled (rule 7)
         self.reprice_index: RepriceIndex | None = None  # None while every order has been plain
@@ -77,6 +84,16 @@ class Book:
         self.offers = Side(self, -1)
         self.bids.opposite = self.offers
         self.offers.opposite = self.bids
+
+        self.last_price: i64 = 0  # of the day's latest trade that could have elected a stop
+        self.previous_close: i64 = 0
+        self.rollovers: i64 = 0  # see `market.write_day`
+        self.halts: i64 = 0  # why it is halted, as `market.HALT_` bits
+        self.auctions: i64 = market.NO_AUCTIONS
+        self.cutoff = False  # this session's auction is past its cut-off (rule 16.1)
+        self.awaits_bands = False  # an auction has run, and trading waits for the new bands
+        self.unconfirmed_result = b""  # the AUCTION_RESULT that has had no answer yet
+        self.deferred_records = b""  # market records that wait until market data is fresh
 
     def count(self) -> i64:
         """The next arrival number or stamp."""
@@ -94,7 +111,33 @@ class Book:
         self.offers.national_offer = -self.bids.national_bid()
 
     def can_move(self) -> bool:
-        return not (self.halted or self.context.stale)
+        return not (self.frozen or self.context.stale)
+
+    def set_halts(self, halts: i64) -> None:
+        self.halts = halts
+        self.halted = halts != 0
+        self.frozen = self.halted or self.awaits_bands
+
+    def set_awaits_bands(self, awaits: bool) -> None:
+        self.awaits_bands = awaits
+        self.frozen = self.halted or awaits
+
+    def is_past_cutoff(self, terms: Terms) -> bool:
+        """Rule 16.1: whether it is too late to enter, change or cancel such an order."""
+        session: i64 = market.PRE if terms.tif == wire.ON_OPEN else market.REGULAR
+        return terms.for_auction and self.cutoff and self.session == session
+
+    def fee_for(self, price: i64, shares: i64) -> i64:
+        """The fee for taking. Below $1.00 it is at most 0.3% of the trade's value (rule 3.1)."""
+        if price < DOLLAR and self.context.format > 1:
+            return min(shares * self.fee, shares * price * 3 // 1000)
+        return shares * self.fee
+
+    def rebate_for(self, price: i64, shares: i64) -> i64:
+        """The rebate for adding. Below $1.00 it is at most the fee."""
+        if price < DOLLAR and self.context.format > 1:
+            return min(shares * self.rebate, self.fee_for(price, shares))
+        return shares * self.rebate
 
     def is_crossed(self) -> bool:
         return -self.offers.national_offer > self.bids.national_offer
@@ -146,14 +189,12 @@ class Book:
         self.outbox.report(order, wire.REDUCED, reason, request)
 
     def on_trade(self, price: i64, shares: i64) -> None:
-        """A trade, here or away, may elect stops (rule 7.5)."""
-        counts = shares >= self.lot and self.session == market.REGULAR and self.can_move()
-        if (
-            counts
-            and self.reprice_index is not None
-            and self.reprice_index.elect_stops(price, self.context.pending)
-        ):
-            self.disturbed = True
+        """A trade, here or away, may elect stops (rule 7.5). If it could, it is the last price."""
+        if shares >= self.lot and self.session == market.REGULAR and self.can_move():
+            self.last_price = price
+            index = self.reprice_index
+            if index is not None and index.elect_stops(price, self.context.pending):
+                self.disturbed = True
 
 
 @final

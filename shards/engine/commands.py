@@ -12,13 +12,16 @@ from typing import TYPE_CHECKING, Final
 
 from common.formats import reasons, wire
 from common.formats.reports import records
-from shards.engine.amending import end_all
+from shards.engine.amending import cancellable_by_user, end_all
 from shards.engine.entering import write_route
+from shards.engine.hours import apply_deferred_records
 from shards.engine.orders import UNLIMITED, magnitude
 from shards.engine.settling import settle
 
 if TYPE_CHECKING:
     from shards.engine.engine import Engine
+
+_REPLACED_SESSIONS_KEPT: Final = 32
 
 
 def login(
@@ -30,9 +33,13 @@ def login(
     limits: list[int] | None = None,
 ) -> None:
     """`limits` are the order size, the notional and the open orders."""
+    is_known = user in engine.users
     account = engine.account(user)
     if session != account.session:
         disconnect(engine, user)
+        if is_known:
+            account.replaced_sessions.append(account.session)
+            del account.replaced_sessions[:-_REPLACED_SESSIONS_KEPT]
     account.session = session
     account.firm = firm
     account.cancel_on_disconnect = cancel_on_disconnect
@@ -44,7 +51,7 @@ def disconnect(engine: Engine, user: str) -> None:
     account = engine.account(user)
     if account.cancel_on_disconnect:
         account.cancel_on_disconnect = False
-        end_all(account.orders.values(), reasons.DISCONNECT)
+        end_all(cancellable_by_user(account.orders.values()), reasons.DISCONNECT)
 
 
 def block(engine: Engine, user: str, blocked: bool) -> None:
@@ -92,13 +99,15 @@ def stale(engine: Engine) -> None:
 
 
 def fresh(engine: Engine, publish_quotes: bool) -> None:
-    """Market data is back. Its process may have restarted, so send it our routes and quotes."""
+    """Market data is back. Its process may have restarted, so send it all that it needs."""
     engine.context.stale = False
     engine.context.publishes_quotes = publish_quotes
     for route in engine.context.routes.values():
         write_route(route)
     for book in engine.listed_books():
+        book.outbox.market.write(book.unconfirmed_result)
         book.published_bid = UNLIMITED
+        apply_deferred_records(book)
         book.disturbed = True
         settle(book)
 

@@ -10,10 +10,10 @@ from mypy_extensions import i64
 
 from common.errors import StateError
 from common.formats import inputs, market, reasons, wire
-from shards.engine import commands, hours, routing
+from shards.engine import auctions, commands, hours, routing
 from shards.engine.accepting import accept
 from shards.engine.accounts import Account
-from shards.engine.amending import amend, end_all
+from shards.engine.amending import amend, cancellable_by_user, end_all
 from shards.engine.book import Book, BookTable, ShardContext
 from shards.engine.lookahead import INPUTS, Lookahead
 from shards.engine.outbox import take
@@ -59,8 +59,13 @@ class Engine:
         return take(self.outbox.reports)
 
     def take_market_records(self) -> bytes:
-        """Our quotes, our trades and the orders to route, since this was last asked."""
+        """The records for the market-data process, since this was last asked."""
         return take(self.outbox.market)
+
+    def take_auction_updates(self) -> list[market.Indicative]:
+        """The figures of each symbol that has had an UPDATE_DUE since this was last asked."""
+        books, self.context.updates_due = self.context.updates_due, set()
+        return sorted(auctions.indicative(book) for book in books if book.auctions)
 
     def book(self, symbol: i64) -> Book | None:
         return self._book_table.get(symbol)
@@ -99,7 +104,12 @@ class Engine:
             book = self.book(i64(read_i32_le(data, at + wire.REQUEST_SYMBOL)))
             if kind == wire.LIMIT or kind == wire.MARKET:
                 self._enter(account, book, data, at, reject_reason)
-            elif kind == wire.CANCEL or kind == wire.REPLACE or kind == wire.RESIZE:
+            elif (
+                kind == wire.CANCEL
+                or kind == wire.REPLACE
+                or kind == wire.RESIZE
+                or (kind == wire.MODIFY and self.context.format > 1)
+            ):
                 self._amend(account, data, at, reject_reason)
             elif kind == wire.CANCEL_SYMBOL or kind == wire.CANCEL_ALL:
                 self._cancel_many(account, book, data, at)
@@ -140,13 +150,15 @@ class Engine:
         else:
             self._answer(account, data, at, wire.REFUSED, reasons.UNKNOWN_SYMBOL, 0)
             return
-        count = end_all(orders, reasons.USER)
+        count = end_all(cancellable_by_user(orders), reasons.USER)
         self._answer(account, data, at, wire.MASS_CANCELLED, reasons.NONE, count)
 
     def _answer(
         self, account: Account, data: bytes, at: i64, kind: i64, reason: i64, count: i64
     ) -> None:
-        side = i64(data[at + 1]) % len(wire.SIDES)  # a report's side is valid, whatever was sent
+        side = i64(data[at + wire.REQUEST_SIDE]) % len(
+            wire.SIDES
+        )  # a report's side is valid, whatever was sent
         head = kind | reason << 8 | side << 16
         symbol = i64(read_i32_le(data, at + wire.REQUEST_SYMBOL))
         id = read_i64_le(data, at + wire.REQUEST_ORDER)
@@ -169,12 +181,19 @@ class Engine:
             hours.set_quote(book, market.quote_bid(data, at), market.quote_ask(data, at))
         elif kind == market.TRADE:
             book.on_trade(market.trade_price(data, at), market.trade_shares(data, at))
-        elif kind == market.STATUS:
-            hours.set_status(book, data, at)
+        elif kind == market.STATUS or kind == market.DAY:
+            hours.set_status_or_day(book, data, at)
         elif kind == market.LISTING:
             hours.set_listing(book, data, at)
         elif kind == market.ROUTE_FILL or kind == market.ROUTE_DONE:
             self._apply_route_answer(data, at)
+        elif kind == market.REOPEN:
+            auctions.reopen(book, market.lower_collar(data, at), market.upper_collar(data, at))
+        elif kind == market.AUCTION_DONE:
+            auction, price = market.auction_kind(data, at), market.auction_price(data, at)
+            auctions.confirm_result(book, auction, price)
+        elif kind == market.UPDATE_DUE:
+            self.context.updates_due.add(book)
         else:
             raise market.unknown_kind(kind)
         settle(book)

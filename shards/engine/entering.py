@@ -12,6 +12,7 @@ from shards.engine.placing import (
     ARRIVING,
     CANCELLED,
     ROUTABLE,
+    SWEEPING,
     park,
     place,
     rest,
@@ -31,11 +32,20 @@ def await_election(order: Order) -> None:
     book.outbox.placed(order, reasons.STOP_WAITING)
 
 
+def arrival_flags(order: Order) -> i64:
+    """The entry flags of an order that is new, or is replaced, or leaves an auction's queue."""
+    sweeps = order.terms.iso and order.side.book.session == market.REGULAR
+    return SWEEPING if sweeps else i64(ROUTABLE)
+
+
 def arrive(order: Order, entry_flags: i64, collar: i64 = UNLIMITED) -> None:
     """Enter an arriving order. A market order gets a collar, unless it brings one."""
     book = order.side.book
     order.arrival = book.count()
     order.reach = order.limit
+    if book.frozen or order.terms.for_auction:
+        _queue(order)
+        return
     order.keeps_reach = order.terms.pegged or order.terms.slide == wire.MULTIPLE
     if order.terms.market and collar == UNLIMITED:
         collar = _collar(order)
@@ -44,6 +54,13 @@ def arrive(order: Order, entry_flags: i64, collar: i64 = UNLIMITED) -> None:
             book.cancel(order, reasons.MIN_QUANTITY if conditional else reasons.UNFILLED)
             return
     enter(order, entry_flags | ARRIVING, collar)
+
+
+def _queue(order: Order) -> None:
+    """Hold an order off the book for an auction (rules 16.1 and 16.2), or until trading begins."""
+    order.state = states.QUEUED
+    order.side.book.ensure_reprice_index().add_off_book(order)
+    order.side.book.outbox.placed(order, reasons.QUEUED)
 
 
 def _collar(order: Order) -> i64:

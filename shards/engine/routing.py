@@ -20,10 +20,8 @@ def fill_away(route: Route, price: i64, shares: i64, venue: i64) -> None:
     route.any_filled = True
     order.filled += shares
     book.shrink(order, shares, False)
-    head = fill_head(wire.AWAY, reasons.NONE)
-    book.outbox.fill(
-        order, head, price, shares, book.context.next_trade(), shares * book.fee, venue
-    )
+    head, fee = fill_head(wire.AWAY, reasons.NONE), book.fee_for(price, shares)
+    book.outbox.fill(order, head, price, shares, book.context.next_trade(), fee, venue)
 
 
 def come_back(route: Route) -> None:

@@ -80,6 +80,15 @@ def _save_book(book: Book) -> SavedBook:
         away_offer=plain_price(book.bids.away_offer),
         lower_band=plain_price(book.offers.band),
         upper_band=plain_price(book.bids.band),
+        last_price=book.last_price,
+        previous_close=book.previous_close,
+        rollovers=book.rollovers,
+        halts=book.halts,
+        auctions=book.auctions,
+        cutoff=book.cutoff,
+        awaits_bands=book.awaits_bands,
+        unconfirmed_result=book.unconfirmed_result,
+        deferred_records=book.deferred_records,
         orders=[_save_order(order) for order in sorted(book.open_orders(), key=_stamp)],
     )
 
@@ -89,12 +98,20 @@ def _restore_book(engine: Engine, saved: SavedBook) -> None:
     book.counter = saved.counter
     book.lot = saved.lot
     book.session = saved.session
-    book.halted = saved.halted
+    book.set_halts(saved.halts)
+    book.set_awaits_bands(saved.awaits_bands)
     book.ssr = saved.ssr
     book.fee = saved.fee
     book.rebate = saved.rebate
     book.day_ends = saved.day_ends
     book.closes = saved.closes
+    book.last_price = saved.last_price
+    book.previous_close = saved.previous_close
+    book.rollovers = saved.rollovers
+    book.auctions = saved.auctions
+    book.cutoff = saved.cutoff
+    book.unconfirmed_result = saved.unconfirmed_result
+    book.deferred_records = saved.deferred_records
     hours.set_quote(book, saved.away_bid, saved.away_offer)
     hours.set_bands(book, saved.lower_band, saved.upper_band)
     for order in saved.orders:
@@ -154,6 +171,8 @@ def _restore_order(engine: Engine, book: Book, saved: SavedOrder) -> None:
         book.ensure_reprice_index().add_stop(order)
     elif saved.state == states.PARKED:
         park(order)
+    elif saved.state == states.QUEUED:
+        book.ensure_reprice_index().add_off_book(order)
     else:
         raise StateError(f"a snapshot has an order in state {saved.state}, which is not known")
 

@@ -168,7 +168,7 @@ def _trade(taker: Order, match: Match) -> None:
     book.shrink(taker, shares, False)
     book.shrink(resting, shares, True)
 
-    fee, rebate = shares * book.fee, shares * book.rebate
+    fee, rebate = book.fee_for(price, shares), book.rebate_for(price, shares)
     outbox.fill(taker, fill_head(wire.REMOVED, reason), price, shares, trade, fee, 0)
     outbox.fill(resting, fill_head(wire.ADDED, reason), price, shares, trade, -rebate, 0)
     market.write_our_trade(outbox.market, book.number, price, shares)

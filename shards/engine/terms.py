@@ -1,4 +1,4 @@
-"""An order's side and instructions, which never change."""
+"""An order's side and instructions. A replace that changes them gives the order other `Terms`."""
 
 # Compiled by mypyc.
 
@@ -50,6 +50,11 @@ class Terms:
         self.immediate = self.tif == wire.IOC or self.tif == wire.FOK
         self.extended = self.tif == wire.EXT or self.tif == wire.GTD
         self.has_fill_condition = self.tif == wire.FOK or self.has_minimum  # rule 3.6
+        self.for_auction = self.tif == wire.ON_OPEN or self.tif == wire.ON_CLOSE
+        self.ends_with_day = self.tif == wire.DAY or self.for_auction
+        self.may_join_auction = not (  # rule 16.2
+            self.immediate or self.passive or self.iso or self.pegged or self.has_stop
+        )
         self.consistent = _is_known(self) and not _conflicts(self)
 
 
@@ -65,7 +70,7 @@ def _is_known(terms: Terms) -> bool:
 
 
 def _conflicts(terms: Terms) -> bool:
-    """Rule 2.6, as far as the instructions alone decide it."""
+    """Rules 2.6 and 16.1, as far as the instructions alone decide them."""
     active = terms.market or terms.immediate or terms.route or terms.pegged or terms.has_stop
     return (
         (terms.partial and (terms.post or terms.percent > 100))
@@ -76,6 +81,8 @@ def _conflicts(terms: Terms) -> bool:
         or (terms.has_stop and (terms.iso or terms.tif != wire.DAY))
         or (terms.reserve and (terms.hidden or terms.show <= 0))
         or (terms.has_minimum and (terms.tif != wire.IOC or terms.minimum <= 0))
+        or (terms.for_auction and not terms.may_join_auction)
+        or (terms.for_auction and (terms.hidden or terms.reserve or terms.route))
         or (terms.tif == wire.GTD) != (terms.expires != 0)
     )
 
@@ -95,6 +102,11 @@ def terms_of(word: i64, stop: i64, show: i64, minimum: i64, expires: i64) -> Ter
     ):
         terms = _cache[slot] = Terms(word, stop, show, minimum, expires)
     return terms
+
+
+def changed_terms(terms: Terms, side: i64, stop: i64, show: i64) -> Terms:
+    word = terms.word & ~0xFF00 | side << 8
+    return terms_of(word, stop, show, terms.minimum, terms.expires)
 
 
 def read_terms(data: bytes, at: i64) -> Terms:
