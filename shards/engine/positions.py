@@ -1,0 +1,305 @@
+"""Each user's position, profit and fees in each symbol. docs/positions.md defines the figures.
+
+Amounts are whole numbers of $0.0001. Totals are Python integers, because they can pass 64 bits.
+
+Shares, cash and fees are plain sums, so a bust subtracts its fill from them. The cost of the open
+shares also depends on the order of the fills. Each user's latest fills are therefore kept, and a
+bust works the cost out again from the fills that came after the busted one.
+"""
+
+# Compiled by mypyc.
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Final, final
+
+import msgpack
+from mypy_extensions import i64, mypyc_attr
+
+from common.formats import wire
+from common.formats.trades import Trade
+
+if TYPE_CHECKING:
+    from shards.engine.accounts import Account
+    from shards.engine.ladder import Side
+
+MAX_RECENT_FILLS: Final = 10_000  # kept for each user
+
+
+@final
+@mypyc_attr(acyclic=True)
+class LastSale:
+    """A symbol's latest fill here, and its latest trade on another venue."""
+
+    def __init__(self) -> None:
+        self.trade: i64 = 0  # the fill's trade number
+        self.price: i64 = 0
+        self.away_price: i64 = 0
+        self.away_after: i64 = 0  # what `trade` was when the away trade came
+
+    def latest_price(self) -> i64:
+        return self.away_price if self.away_price and self.away_after >= self.trade else self.price
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Position:
+    def __init__(self, last_sale: LastSale) -> None:
+        self.last_sale = last_sale
+        self.shares: i64 = 0  # negative if short
+        self.cost = 0  # what the open shares were bought, or sold short, for; never negative
+        self.cash = 0  # all sales less all purchases
+        self.fees = 0  # less rebates
+
+    def add_shares(self, shares: i64, price: i64) -> None:
+        """Change `shares` and `cost` by a purchase, or by a sale if `shares` is negative."""
+        before = self.shares
+        self.shares += shares
+        if before == 0 or (before > 0) == (shares > 0):
+            self.cost += int(_size(shares) * price)
+        elif _size(shares) >= _size(before):
+            self.cost = int(_size(self.shares) * price)
+        else:
+            # The closed shares take their part of the cost, and any remainder stays with the rest.
+            held, closed = int(_size(before)), int(_size(shares))
+            self.cost -= (
+                self.cost // held * closed + (self.cost % held * closed + held // 2) // held
+            )
+
+    def realized(self) -> int:
+        return self.cash + self._signed_cost()
+
+    def unrealized(self, mark: int) -> int:
+        return int(self.shares) * mark - self._signed_cost()
+
+    def average_cost(self) -> int:
+        """Rounded to the nearest $0.0001, or 0 for a flat position."""
+        held = int(_size(self.shares))
+        return (self.cost + held // 2) // held if held else 0
+
+    def _signed_cost(self) -> int:
+        return self.cost if self.shares > 0 else -self.cost
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Fill:
+    """A recent fill, with its position as it was just before."""
+
+    def __init__(self) -> None:
+        self.trade: i64 = 0
+        self.symbol: i64 = 0
+        self.shares: i64 = 0  # negative for a sale, and 0 once it is busted
+        self.price: i64 = 0
+        self.shares_before: i64 = 0
+        self.cost_before = 0
+
+    def apply_to(self, position: Position) -> None:
+        self.shares_before, self.cost_before = position.shares, position.cost
+        position.add_shares(self.shares, self.price)
+
+
+@final
+class Portfolio:
+    """One user's positions on one shard."""
+
+    def __init__(self, since: i64 = 0, last_uncounted: i64 = 0) -> None:
+        self.since = since  # the time of its last reset, or 0
+        self.last_uncounted = last_uncounted  # the number of the last trade before that
+        self.positions: dict[int, Position] = {}  # by symbol
+        self._fills: list[Fill] = []  # a ring, once it is full
+        self._oldest: i64 = 0
+
+    def recent_fills(self) -> list[Fill]:
+        """Oldest first."""
+        return self._fills[self._oldest :] + self._fills[: self._oldest]
+
+    def next_fill(self) -> Fill:
+        """A record for the caller to fill in. It replaces the oldest, if the ring is full."""
+        if len(self._fills) < MAX_RECENT_FILLS:
+            fill = Fill()
+            self._fills.append(fill)
+        else:
+            fill = self._fills[self._oldest]
+            self._oldest = (self._oldest + 1) % MAX_RECENT_FILLS
+        return fill
+
+    def add(self, position: Position, symbol: i64, trade: i64, shares: i64, price: i64) -> None:
+        fill = self.next_fill()
+        fill.trade, fill.symbol, fill.shares, fill.price = trade, symbol, shares, price
+        fill.apply_to(position)
+
+    def remove(self, position: Position, symbol: i64, trade: i64, shares: i64, price: i64) -> None:
+        """Undo a fill. One that is no longer kept is offset by an opposite fill at its price."""
+        found = False
+        for fill in self.recent_fills():
+            if fill.trade == trade and fill.shares == shares:
+                found = True
+                fill.trade = fill.shares = 0
+                position.shares, position.cost = fill.shares_before, fill.cost_before
+            elif found and fill.symbol == symbol:
+                fill.apply_to(position)
+        if not found:
+            self.add(position, symbol, 0, -shares, price)
+
+
+@final
+class Positions:
+    """All the positions on one shard."""
+
+    def __init__(self, saved: bytes = b"") -> None:
+        """`saved` comes from `save`."""
+        self.since: i64 = 0  # the time before which fills are missing, or 0 if none is
+        self.last_uncounted: i64 = 0  # the number of the last trade that is missing
+        self.portfolios: list[Portfolio] = []  # user number n is portfolios[n - 1]
+        self.last_sales: dict[int, LastSale] = {}  # by symbol
+        if saved:
+            _restore(self, msgpack.unpackb(saved))
+
+    def save(self) -> bytes:
+        """This is part of a snapshot, and so of the state directory's format."""
+        return msgpack.packb(_save(self), default=str)  # integers of over 64 bits become text
+
+    def portfolio(self, user: i64) -> Portfolio:
+        while len(self.portfolios) < user:
+            self.portfolios.append(Portfolio())
+        return self.portfolios[user - 1]
+
+    def last_sale(self, symbol: i64) -> LastSale:
+        sale = self.last_sales.get(symbol)
+        if sale is None:
+            sale = self.last_sales[symbol] = LastSale()
+        return sale
+
+    def shares(self, user: i64, symbol: i64) -> i64:
+        position = self.portfolio(user).positions.get(symbol)
+        return i64(0) if position is None else position.shares
+
+    def on_fill(
+        self, user: i64, symbol: i64, trade: i64, shares: i64, price: i64, fee: i64
+    ) -> None:
+        """`shares` is negative for a sale, and `fee` for a rebate."""
+        portfolio = self.portfolio(user)
+        position = portfolio.positions.get(symbol)
+        if position is None:
+            position = portfolio.positions[symbol] = Position(self.last_sale(symbol))
+        portfolio.add(position, symbol, trade, shares, price)
+        position.cash -= int(shares * price)
+        position.fees += int(fee)
+        position.last_sale.trade, position.last_sale.price = trade, price
+
+    def on_away_trade(self, symbol: i64, price: i64) -> None:
+        sale = self.last_sale(symbol)
+        sale.away_price, sale.away_after = price, sale.trade
+
+    def on_bust(self, trade: Trade) -> None:
+        """`trade` may have been read from the fills, or from the reports of their bust."""
+        for party in trade.parties():
+            portfolio = self.portfolio(party.user)
+            if trade.number > max(self.last_uncounted, portfolio.last_uncounted):
+                position = portfolio.positions[trade.symbol]
+                shares = trade.shares if party.side == wire.BUY else -trade.shares
+                portfolio.remove(position, trade.symbol, trade.number, shares, trade.price)
+                position.cash += int(shares * trade.price)
+                position.fees += int(party.fee if trade.is_bust else -party.fee)
+        if self.last_sale(trade.symbol).trade == trade.number:
+            self._restore_last_sale(trade.symbol)
+
+    def reset(self, user: i64, last_trade: i64, time: i64) -> None:
+        self.portfolio(user)
+        self.portfolios[user - 1] = Portfolio(time, last_trade)
+
+    def _restore_last_sale(self, symbol: i64) -> None:
+        """A busted price must not be the mark, so the fill before it takes its place."""
+        sale = self.last_sale(symbol)
+        sale.trade = 0
+        for portfolio in self.portfolios:
+            for fill in portfolio.recent_fills():
+                if fill.symbol == symbol and fill.trade > sale.trade:
+                    sale.trade, sale.price = fill.trade, fill.price
+
+
+def exceeds_limit(account: Account, side: Side, added: i64) -> bool:
+    """Whether `added` more shares, with all the user's open orders on this side, are too many."""
+    if added <= 0:
+        return False
+    book = side.book
+    exposure = book.context.positions.shares(account.number, book.number) * side.sign + added
+    for order in account.orders.in_symbol(book.number):
+        if order.side is side:
+            exposure += order.open
+    return exposure > account.position_limit
+
+
+def resharded(
+    old: list[tuple[list[str], bytes]], names: list[str], shard: int, shards: int
+) -> bytes:
+    """The saved positions of one new shard, whose users are `names`.
+
+    `old` has the users' names and the saved positions of each earlier shard.
+    No trade from before a reshard can be busted, so the recent fills are left behind.
+    """
+    new = Positions()
+    numbers = {name: number for number, name in enumerate(names, 1)}
+    for old_names, saved in old:
+        positions = Positions(saved)
+        new.since = max(new.since, positions.since)
+        new.last_sales.update(_on_shard(positions.last_sales, shard, shards))
+        for name, portfolio in zip(old_names, positions.portfolios, strict=False):
+            merged = new.portfolio(numbers[name])
+            merged.since = max(merged.since, portfolio.since)
+            merged.positions.update(_on_shard(portfolio.positions, shard, shards))
+    return new.save()
+
+
+def _on_shard(by_symbol: dict[int, Any], shard: int, shards: int) -> dict[int, Any]:
+    return {symbol: value for symbol, value in by_symbol.items() if symbol % shards == shard}
+
+
+def _save(positions: Positions) -> dict[str, Any]:
+    return {
+        "since": positions.since,
+        "last_uncounted": positions.last_uncounted,
+        "last_sales": [
+            (symbol, sale.trade, sale.price, sale.away_price, sale.away_after)
+            for symbol, sale in positions.last_sales.items()
+        ],
+        "portfolios": [_save_portfolio(portfolio) for portfolio in positions.portfolios],
+    }
+
+
+def _save_portfolio(portfolio: Portfolio) -> dict[str, Any]:
+    return {
+        "since": portfolio.since,
+        "last_uncounted": portfolio.last_uncounted,
+        "positions": [
+            (symbol, position.shares, position.cost, position.cash, position.fees)
+            for symbol, position in portfolio.positions.items()
+        ],
+        "fills": [
+            (fill.trade, fill.symbol, fill.shares, fill.price, fill.shares_before, fill.cost_before)
+            for fill in portfolio.recent_fills()
+        ],
+    }
+
+
+def _restore(positions: Positions, saved: dict[str, Any]) -> None:
+    positions.since, positions.last_uncounted = saved["since"], saved["last_uncounted"]
+    for symbol, *fields in saved["last_sales"]:
+        sale = positions.last_sale(symbol)
+        sale.trade, sale.price, sale.away_price, sale.away_after = fields
+    for part in saved["portfolios"]:
+        portfolio = Portfolio(part["since"], part["last_uncounted"])
+        positions.portfolios.append(portfolio)
+        for symbol, shares, cost, cash, fees in part["positions"]:
+            position = portfolio.positions[symbol] = Position(positions.last_sale(symbol))
+            position.shares = shares
+            position.cost, position.cash, position.fees = int(cost), int(cash), int(fees)
+        for *fields, cost_before in part["fills"]:
+            fill = portfolio.next_fill()
+            fill.trade, fill.symbol, fill.shares, fill.price, fill.shares_before = fields
+            fill.cost_before = int(cost_before)
+
+
+def _size(shares: i64) -> i64:
+    return shares if shares > 0 else -shares
