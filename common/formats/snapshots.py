@@ -36,6 +36,7 @@ class SavedAccount(NamedTuple):
     size_limit: int
     notional_limit: int
     open_order_limit: int
+    position_limit: int  # 0 if there is none
 
 
 class SavedShard(NamedTuple):
@@ -46,6 +47,7 @@ class SavedShard(NamedTuple):
     last_trade: int
     busted: list[int]  # trade ids
     accounts: list[SavedAccount]  # user number n is accounts[n - 1]
+    positions: bytes  # from `shards.engine.positions`; empty in format 1
 
 
 class SavedRoute(NamedTuple):
@@ -148,16 +150,16 @@ def _decode_book(part: Part) -> SavedBook:
 
 
 def _decode_order(row: list[Any]) -> SavedOrder:
-    order = SavedOrder._make(row)
-    return order if order.route is None else order._replace(route=SavedRoute._make(order.route))
+    *fields, route = row
+    return SavedOrder._make(row if route is None else [*fields, SavedRoute._make(route)])
 
 
 # Format 1 had no auctions. It stored a sell's prices as negative, and an order as nested lists.
 
 
 def _upgrade_head(head: Part) -> Part:
-    accounts = [account | {"replaced_sessions": []} for account in head["accounts"]]
-    return head | {"accounts": accounts}
+    accounts = [old | {"replaced_sessions": [], "position_limit": 0} for old in head["accounts"]]
+    return head | {"accounts": accounts, "positions": b""}
 
 
 def _decode_format_1_book(part: Part) -> SavedBook:

@@ -46,7 +46,13 @@ class LocalBackend:
         self.settle()
 
     def operate(self, operation: Operate) -> None:
-        getattr(self.market, operation.method)(self.symbol, *operation.arguments)
+        if operation.method != "configure":
+            getattr(self.market, operation.method)(self.symbol, *operation.arguments)
+            return
+        fee, rebate, lot, auctions, close = operation.arguments
+        self.market.set_terms(self.symbol, fee, rebate, lot)
+        self.market.set_auctions(self.symbol, bool(auctions))
+        self.market.set_previous_close(self.symbol, close)
 
     def send(self, firm: str, request: bytes) -> None:
         user = _user(firm)
@@ -148,9 +154,14 @@ def _admin_words(operation: Operate, symbol: str) -> list[object]:
             return ["halt" if halted else "resume", symbol]
         case "set_session", (session,):
             return ["session", market.SESSIONS[session], "--symbol", symbol]
-    fee, rebate, lot = operation.arguments
-    fees = f"--fee={format_price(fee)}", f"--rebate={format_price(rebate)}"
-    return ["set", symbol, *fees, "--lot", lot]
+        case "set_cutoff", _:
+            return ["cutoff", "--symbol", symbol]
+    fee, rebate, lot, auctions, close = operation.arguments
+    options = [f"--fee={format_price(fee)}", f"--rebate={format_price(rebate)}", f"--lot={lot}"]
+    options.append(f"--auctions={'on' if auctions else 'off'}")
+    if close:
+        options.append(f"--previous-close={format_price(close)}")
+    return ["set", symbol, *options]
 
 
 def _side(price: int, shares: int) -> str:

@@ -8,6 +8,7 @@ from typing import Any, Final
 
 from common.formats import reasons, wire
 from common.formats.reports import Record
+from common.formats.trades import trades
 from common.prices import format_price
 from gateway.client import requests
 from gateway.client.reports import Order, to_report
@@ -102,12 +103,11 @@ class Run:
         return " ".join(self.names[row["id"]] for row in self._book()[expect.subject]) or "none"
 
     def _trades(self) -> Iterator[str]:
-        fills = sorted((r for r in self.reports if r.kind == wire.FILL), key=lambda r: r.trade)
-        makers = {r.trade: self.names[r.order] for r in fills if r.liquidity == wire.ADDED}
-        for fill in fills:
-            if fill.liquidity != wire.ADDED:
-                maker = makers.get(fill.trade) or f"away:{self._venue(fill)}"
-                yield f"{self.names[fill.order]} {maker} {fill.shares}@{format_price(fill.price)}"
+        for trade in trades(b"".join(wire.REPORT.pack(*report) for report in self.reports)):
+            names = [self.names[party.order] for party in trade.parties()]
+            if trade.is_routed:
+                names.append(f"away:{self._venues[trade.venue]}")
+            yield f"{' '.join(names)} {trade.shares}@{format_price(trade.price)}"
 
     def _venue(self, fill: Record) -> str | None:
         return self._venues.get(int.from_bytes(fill.venue, "little"))

@@ -17,7 +17,7 @@ from ops.admin.grammar import parse_bands, parse_fee, parse_side, whole
 from ops.scenario.words import parse_decimal, parse_instructions, parse_number, parse_order_price
 
 MAX_FILE: Final = 64 * MEGABYTE
-DEFAULT_TERMS: Final = {"fee": 30, "rebate": 20, "lot": 100}
+DEFAULT_TERMS: Final = {"fee": 30, "rebate": 20, "lot": 100, "auctions": 0, "close": 0}
 ORDER_FACTS: Final = ("status", "reason", "open", "filled", "ranked", "shown", "visible")
 
 _STATUSES: Final = ("open", "filled", "cancelled", "rejected")
@@ -26,7 +26,10 @@ _NEVER: Final = datetime(2200, 1, 1, tzinfo=UTC)  # a scenario has no clock
 
 @dataclass(frozen=True)
 class Operate:
-    """A method of the market-data process, with the arguments that follow the symbol."""
+    """A method of `Market`, with the arguments that follow the symbol.
+
+    A `set` line is the exception: its method is "configure", with the values of `DEFAULT_TERMS`.
+    """
 
     method: str
     arguments: tuple[int, ...]
@@ -122,6 +125,8 @@ def _parse_step(scenario: Scenario, verb: str, words: list[str]) -> Action:
             return Operate("set_ssr", (state == "on",))
         case "halt" | "resume", []:
             return Operate("set_halted", (verb == "halt",))
+        case "cutoff", []:
+            return Operate("set_cutoff", ())
         case "session", [name]:
             session = _one_of("session", name, market.SESSIONS)
             return Operate("set_session", (market.SESSIONS.index(session),))
@@ -132,13 +137,14 @@ def _parse_step(scenario: Scenario, verb: str, words: list[str]) -> Action:
 
 _USAGE: Final = {
     "scenario": "scenario NAME",
-    "set": "set fee=PRICE rebate=PRICE lot=SHARES",
+    "set": "set fee=PRICE rebate=PRICE lot=SHARES auctions=on|off close=PRICE",
     "away": "away [VENUE] BID ASK",
     "bands": "bands LOWER UPPER",
     "ssr": "ssr on|off",
     "halt": "halt",
     "resume": "resume",
     "session": "session NAME",
+    "cutoff": "cutoff",
     "trade": "trade PRICE",
     **{side: f"{side} ID QUANTITY PRICE|market [INSTRUCTION...]" for side in wire.SIDES},
     "cancel": "cancel ID",
@@ -163,9 +169,17 @@ def _set(scenario: Scenario, words: list[str]) -> Operate:
     if scenario.orders:
         raise BadInput("`set` must come before the first order")
     for name, value in _pairs("setting", words, DEFAULT_TERMS).items():
-        is_lot = name == "lot"
-        scenario.terms[name] = whole(value, "lot", 1, MAX_SHARES) if is_lot else parse_fee(value)
-    return Operate("set_terms", tuple(scenario.terms.values()))
+        scenario.terms[name] = _SETTINGS[name](value)
+    return Operate("configure", tuple(scenario.terms.values()))
+
+
+_SETTINGS: Final[dict[str, Callable[[str], int]]] = {
+    "fee": parse_fee,
+    "rebate": parse_fee,
+    "lot": lambda text: whole(text, "lot", 1, MAX_SHARES),
+    "auctions": lambda text: _one_of("value of auctions", text, ("on", "off")) == "on",
+    "close": parse_price,
+}
 
 
 def _expect(scenario: Scenario, subject: str, words: list[str]) -> Expect:

@@ -12,6 +12,7 @@ from shards.engine.book import Book
 from shards.engine.entering import arrival_flags, arrive, await_election
 from shards.engine.ladder import Side
 from shards.engine.orders import UNLIMITED, Order, magnitude
+from shards.engine.positions import exceeds_limit
 from shards.engine.terms import Terms, read_terms
 
 
@@ -21,7 +22,7 @@ def accept(book: Book, account: Account, data: bytes, at: i64, reject_reason: i6
     side = book.bids if terms.side == wire.BUY else book.offers
     quantity = i64(read_i32_le(data, at + wire.REQUEST_QUANTITY))
     price = read_i64_le(data, at + wire.REQUEST_PRICE)
-    reason = reject_reason or over_limit(account, side, terms, quantity, price)
+    reason = reject_reason or over_limit(account, side, terms, quantity, price, quantity)
     if not reason and account.orders.count >= account.open_order_limit:
         reason = reasons.OPEN_ORDER_LIMIT
     reason = reason or _reject_reason(book, terms, quantity, price)
@@ -42,8 +43,13 @@ def accept(book: Book, account: Account, data: bytes, at: i64, reject_reason: i6
     return reasons.NONE
 
 
-def over_limit(account: Account, side: Side, terms: Terms, quantity: i64, price: i64) -> i64:
-    """Why the user's limits, or stale market data, forbid an order to arrive; or 0."""
+def over_limit(
+    account: Account, side: Side, terms: Terms, quantity: i64, price: i64, added: i64
+) -> i64:
+    """Why the user's limits, or stale market data, forbid an order to arrive; or 0.
+
+    `added` is how many shares the request adds to the user's open ones.
+    """
     if account.blocked:
         return reasons.BLOCKED
     if 0 < quantity <= MAX_SHARES:  # any other is a bad quantity
@@ -53,6 +59,8 @@ def over_limit(account: Account, side: Side, terms: Terms, quantity: i64, price:
             price = terms.stop if terms.has_stop else _market_price(side)
         if 0 < price <= MAX_PRICE and quantity * price > account.notional_limit:
             return reasons.NOTIONAL_LIMIT
+        if account.position_limit and exceeds_limit(account, side, added):
+            return reasons.POSITION_LIMIT
     return reasons.STALE_MARKET_DATA if side.book.context.stale else reasons.NONE
 
 

@@ -105,3 +105,4 @@ class Account:
         self.size_limit: i64 = MAX_SHARES
         self.notional_limit: i64 = MAX_SHARES * MAX_PRICE
         self.open_order_limit: i64 = UNLIMITED
+        self.position_limit: i64 = 0  # 0 if there is none

@@ -73,7 +73,7 @@ def _replace(order: Order, data: bytes, at: i64, request: i64) -> bool:
     elif total <= order.total and price * side.sign == order.limit and same_priority:
         order.terms = terms
         book.reduce(order, order.total - total, reasons.USER, request)
-    elif reason := over_limit(order.account, side, terms, total, price):
+    elif reason := over_limit(order.account, side, terms, total, price, total - order.total):
         book.outbox.report(order, wire.REFUSED, reason, request)
     else:
         book.unlink(order)

@@ -15,6 +15,7 @@ from common.prices import DOLLAR
 from shards.engine.ladder import Side
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order, Route, in_arrival_order
 from shards.engine.outbox import Outbox
+from shards.engine.positions import Positions
 from shards.engine.reprice_index import PendingWork, RepriceIndex, can_fall
 from shards.engine.terms import Terms
 
@@ -26,6 +27,7 @@ class ShardContext:
     def __init__(self, shard: i64, shards: i64) -> None:
         self.outbox = Outbox()
         self.pending = PendingWork()
+        self.positions = Positions()
         self.stale = False  # the market data is known to be out of date, so nothing may trade
         self.publishes_quotes = False  # whether the market-data process wants our quotes
         self.routes: dict[int, Route] = {}  # the orders that are away, by route number
@@ -56,6 +58,11 @@ class ShardContext:
 
 def _expiry(order: Order) -> tuple[int, int, int]:
     return order.terms.expires, order.account.number, order.id
+
+
+def _sub_dollar_cap(price: i64, shares: i64) -> i64:
+    """0.3% of a trade's value, rounded down."""
+    return shares * price * 3 // 1000
 
 
 @final
@@ -128,16 +135,22 @@ class Book:
         return terms.for_auction and self.cutoff and self.session == session
 
     def fee_for(self, price: i64, shares: i64) -> i64:
-        """The fee for taking. Below $1.00 it is at most 0.3% of the trade's value (rule 3.1)."""
+        """The fee for taking. Below $1.00 it is capped (rule 3.1)."""
         if price < DOLLAR and self.context.format > 1:
-            return min(shares * self.fee, shares * price * 3 // 1000)
+            return min(shares * self.fee, _sub_dollar_cap(price, shares))
         return shares * self.fee
 
     def rebate_for(self, price: i64, shares: i64) -> i64:
-        """The rebate for adding. Below $1.00 it is at most the fee."""
-        if price < DOLLAR and self.context.format > 1:
-            return min(shares * self.rebate, self.fee_for(price, shares))
-        return shares * self.rebate
+        """The rebate for adding. Below $1.00 it is at most the fee (rule 3.1).
+
+        A negative rebate is a fee, so there it has the fee's cap.
+        """
+        rebate = shares * self.rebate
+        if price >= DOLLAR or self.context.format == 1:
+            return rebate
+        if rebate < 0:
+            return max(rebate, -_sub_dollar_cap(price, shares))
+        return min(rebate, max(self.fee_for(price, shares), i64(0)))
 
     def is_crossed(self) -> bool:
         return -self.offers.national_offer > self.bids.national_offer

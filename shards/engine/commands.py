@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Final
 
 from common.formats import reasons, wire
 from common.formats.reports import records
+from common.formats.trades import trade_at
 from shards.engine.amending import cancellable_by_user, end_all
 from shards.engine.entering import write_route
 from shards.engine.hours import apply_deferred_records
@@ -32,7 +33,7 @@ def login(
     cancel_on_disconnect: bool = False,
     limits: list[int] | None = None,
 ) -> None:
-    """`limits` are the order size, the notional and the open orders."""
+    """`limits` are the order size, the notional, the open orders and perhaps the position."""
     is_known = user in engine.users
     account = engine.account(user)
     if session != account.session:
@@ -44,7 +45,8 @@ def login(
     account.firm = firm
     account.cancel_on_disconnect = cancel_on_disconnect
     if limits:
-        account.size_limit, account.notional_limit, account.open_order_limit = limits
+        account.size_limit, account.notional_limit, account.open_order_limit = limits[:3]
+        account.position_limit = limits[3] if len(limits) > 3 else 0
 
 
 def disconnect(engine: Engine, user: str) -> None:
@@ -91,6 +93,12 @@ def bust(engine: Engine, fills: list[bytes]) -> None:
         )
         engine.outbox.reports.write(wire.REPORT.pack(*report))
         engine.busted.add(fill.trade)
+    engine.context.positions.on_bust(trade_at(b"".join(fills), 0))
+
+
+def reset_positions(engine: Engine, user: str) -> None:
+    context = engine.context
+    context.positions.reset(engine.account(user).number, context.last_trade, engine.outbox.time)
 
 
 def stale(engine: Engine) -> None:
@@ -118,6 +126,7 @@ COMMANDS: Final[dict[str, Callable[..., None]]] = {
     "block": block,
     "cancel": cancel,
     "bust": bust,
+    "reset_positions": reset_positions,
     "stale": stale,
     "fresh": fresh,
 }

@@ -104,18 +104,18 @@ class Engine:
             book = self.book(i64(read_i32_le(data, at + wire.REQUEST_SYMBOL)))
             if kind == wire.LIMIT or kind == wire.MARKET:
                 self._enter(account, book, data, at, reject_reason)
-            elif (
-                kind == wire.CANCEL
-                or kind == wire.REPLACE
-                or kind == wire.RESIZE
-                or (kind == wire.MODIFY and self.context.format > 1)
-            ):
+            elif self._is_amendment(kind):
                 self._amend(account, data, at, reject_reason)
             elif kind == wire.CANCEL_SYMBOL or kind == wire.CANCEL_ALL:
                 self._cancel_many(account, book, data, at)
             else:
                 self._answer(account, data, at, wire.REFUSED, reasons.BAD_REQUEST, 0)
             at += wire.REQUEST_SIZE
+
+    def _is_amendment(self, kind: i64) -> bool:
+        if kind == wire.MODIFY:
+            return self.context.format > 1
+        return kind == wire.CANCEL or kind == wire.REPLACE or kind == wire.RESIZE
 
     def _enter(
         self, account: Account, book: Book | None, data: bytes, at: i64, reject_reason: i64
@@ -181,6 +181,7 @@ class Engine:
             hours.set_quote(book, market.quote_bid(data, at), market.quote_ask(data, at))
         elif kind == market.TRADE:
             book.on_trade(market.trade_price(data, at), market.trade_shares(data, at))
+            self.context.positions.on_away_trade(book.number, market.trade_price(data, at))
         elif kind == market.STATUS or kind == market.DAY:
             hours.set_status_or_day(book, data, at)
         elif kind == market.LISTING:

@@ -55,9 +55,12 @@ class Outbox:
         self, order: Order, head: i64, price: i64, shares: i64, trade: i64, fee: i64, venue: i64
     ) -> None:
         """`head` comes from `fill_head`."""
-        order.account.last_report += 1
+        account, side = order.account, order.side
+        positions = side.book.context.positions
+        positions.on_fill(account.number, side.book.number, trade, shares * side.sign, price, fee)
+        account.last_report += 1
         self._write_order(self.reports, order, head, 0)
-        _write_tail(self.reports, order.account, price, shares, order.visible, trade, fee, venue)
+        _write_tail(self.reports, account, price, shares, order.visible, trade, fee, venue)
 
     def answer(
         self, account: Account, head: i64, symbol: i64, request: i64, id: i64, shares: i64

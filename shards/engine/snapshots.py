@@ -25,6 +25,7 @@ from shards.engine.engine import Engine
 from shards.engine.entering import hold_away
 from shards.engine.orders import UNLIMITED, Order, Route, plain_price
 from shards.engine.placing import park
+from shards.engine.positions import Positions
 from shards.engine.terms import terms_of
 
 
@@ -37,6 +38,7 @@ def save(engine: Engine) -> Iterator[Part]:
         last_route=context.last_route,
         last_trade=context.last_trade,
         busted=sorted(engine.busted),
+        positions=context.positions.save(),
         accounts=[
             SavedAccount._make(getattr(account, name) for name in SavedAccount._fields)
             for account in engine.accounts
@@ -54,6 +56,7 @@ def restore(parts: Iterable[Part], shard: int, shards: int) -> Engine:
     context.publishes_quotes = saved.publishes_quotes
     context.last_route = saved.last_route
     context.last_trade = saved.last_trade
+    context.positions = Positions(saved.positions)
     engine.busted = set(saved.busted)
     for account in saved.accounts:
         for name, value in account._asdict().items():

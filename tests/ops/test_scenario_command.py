@@ -21,7 +21,7 @@ def file(tmp_path):
 
 
 def test_the_written_scenarios_pass():
-    assert run("scenario", *WRITTEN) == Outcome(0, "42 passed, 0 failed\n", "")
+    assert run("scenario", *WRITTEN) == Outcome(0, "41 passed, 0 failed\n", "")
 
 
 @pytest.mark.parametrize("name", RANDOM)
@@ -30,7 +30,7 @@ def test_the_generated_scenarios_pass(name):
 
 
 def test_the_written_scenarios_pass_through_a_real_daemon():
-    assert run("scenario", "--live", *WRITTEN, CORNERS) == Outcome(0, "52 passed, 0 failed\n", "")
+    assert run("scenario", "--live", *WRITTEN, CORNERS) == Outcome(0, "51 passed, 0 failed\n", "")
 
 
 def test_a_sample_of_the_generated_scenarios_passes_through_a_real_daemon(file):

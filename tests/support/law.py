@@ -59,6 +59,7 @@ class _Law:
         self.lower, self.upper = 0, inf
         self.regular, self.halted, self.ssr, self.lot = True, False, False, 100
         self.sweep = None  # the intermarket sweep that this input brings
+        self.sweeps = set()
         self.was_crossed = False  # at some moment of this input
         self.taker = None  # the first report of a trade
 
@@ -66,7 +67,9 @@ class _Law:
         self.sweep = None
         if kind == inputs.REQUESTS:
             *_, flags, _, id = wire.REQUEST.unpack(record)[:10]
-            self.sweep = id if flags & wire.ISO and self.regular else None
+            if flags & wire.ISO:
+                self.sweeps.add(id)
+            self.sweep = id if id in self.sweeps and self.regular else None
         elif kind == inputs.MARKET:
             what, session, halted, ssr, _, first, second, third, _ = market.RECORD.unpack(record)
             if what == market.QUOTE:

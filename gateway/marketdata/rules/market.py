@@ -109,6 +109,15 @@ class Market:
     def set_terms(self, symbol: i64, fee: i64, rebate: i64, lot: i64) -> None:
         self.stock(symbol).set_terms(fee, rebate, lot)
 
+    def set_auctions(self, symbol: i64, on: bool) -> None:
+        self.stock(symbol).set_auctions(on)
+
+    def set_previous_close(self, symbol: i64, price: i64) -> None:
+        self.stock(symbol).set_previous_close(price)
+
+    def set_cutoff(self, symbol: i64) -> None:
+        self.stock(symbol).set_cutoff()
+
     def set_market_session(self, session: i64) -> None:
         """For every symbol, and for those yet to be listed."""
         self.session = session
@@ -135,6 +144,10 @@ class Market:
                 route, is_buy = records.route_number(data, at), records.route_is_buy(data, at)
                 limit, shares = records.route_price(data, at), records.route_shares(data, at)
                 stock.route(route, is_buy, limit, shares)
+            elif kind == records.AUCTION_RESULT:
+                auction, price = records.auction_kind(data, at), records.auction_price(data, at)
+                shares = records.auction_shares(data, at)
+                stock.auction_result(auction, price, shares, records.day_rollovers(data, at))
             else:
                 raise records.unknown_kind(kind)
 

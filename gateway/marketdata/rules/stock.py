@@ -46,6 +46,8 @@ class Stock:
         self.lot: i64 = listing.round_lot
         self.session: i64 = session
         self.halted = False  # by the operator; a pause is the other cause of a halt
+        self.holds_auctions = False
+        self.cutoff = False  # this session's auction is past its cut-off (rule 16.1)
         self.is_operator_quoted = False  # the operator quotes it, so it is not simulated
         self.away = AwayQuote()
         self.bands = Bands(context.clock, listing.tier)
@@ -62,9 +64,10 @@ class Stock:
         self._own_terms = False  # the operator has set its fees or round lot
         self._day_ends: i64 = 0  # see `write_status` for this counter and the next
         self._closes: i64 = 0
+        self._rollovers: i64 = 0  # see `write_day`
         self._alarm: i64 = NEVER
         self._last_bands: tuple[i64, i64, i64] = (0, 0, 0)
-        self._last_status: tuple[i64, i64, i64, i64, i64] = (session << 2, 0, 0, 0, 0)
+        self._last_status: tuple[i64, i64, i64, i64, i64] = (session << 3, 0, 0, 0, 0)
         self._last_state: i64 = TRADING
         self._saved_deadline: i64 = NEVER
 
@@ -117,6 +120,17 @@ class Stock:
         self.ssr.closing_print = price
         self._context.changed.add(self)
 
+    def auction_result(self, kind: i64, price: i64, shares: i64, rollovers: i64) -> None:
+        """Record an auction of ours, and confirm it. The shard may send a result again."""
+        if kind != records.CLOSING:
+            if shares and rollovers == self._rollovers:
+                self.trade(price, shares, True)
+        elif rollovers == self._rollovers:
+            self.closing_print(price)
+        elif rollovers == self._rollovers - 1:  # the rollover itself ended regular hours
+            self.set_previous_close(price)
+        records.write_auction_done(self._out, self.number, kind, price)
+
     def route(self, route: i64, buying: bool, limit: i64, shares: i64) -> None:
         """Answer a routed order (rule 8)."""
         fills = [] if self.session == CLOSED else self.away.fill(buying, limit, shares)
@@ -152,7 +166,23 @@ class Stock:
         self.fee, self.rebate, self.lot = fee, rebate, lot
         self._own_terms = True
         self._context.changed.add(self)
-        records.write_listing(self._out, self.number, fee, rebate, lot)
+        self._write_listing(self._out)
+
+    def set_auctions(self, on: bool) -> None:
+        self.holds_auctions = on
+        self._context.changed.add(self)
+        self._write_listing(self._out)
+        self._write_day(self._out)
+
+    def set_previous_close(self, price: i64) -> None:
+        self.ssr.assume_close(price)
+        self._context.changed.add(self)
+        self._write_day(self._out)
+
+    def set_cutoff(self) -> None:
+        """The cut-off lasts until the session changes."""
+        self.cutoff = True
+        self._save_and_send()
 
     def set_bands(self, lower: i64, upper: i64) -> None:
         self.bands.impose(lower, upper)
@@ -184,6 +214,7 @@ class Stock:
         if session == CLOSED:
             self._closes += 1
         self.session = session
+        self.cutoff = False
         self._save_and_send()
 
     def refresh_bands(self) -> None:
@@ -203,15 +234,19 @@ class Stock:
             self.ssr.end_trading_day()
         self._day_ends += 1
         self._closes += 1
+        self._rollovers += 1
+        self.cutoff = False
         self.bands.next_day()
         self._save_and_send()
+        self._write_day(self._out)
         self.withdraw_quotes()
 
     # Snapshots and the journal
 
     def describe(self, out: BytesWriter) -> None:
-        records.write_listing(out, self.number, self.fee, self.rebate, self.lot)
+        self._write_listing(out)
         self._write_status(out)
+        self._write_day(out)
         records.write_quote(out, self.number, self.bid, self.ask)
 
     def save(self) -> list[Any]:
@@ -222,10 +257,12 @@ class Stock:
             self.ssr.save(),
             self.bands.save(),
             self.away.save(),
+            {"auctions": self.holds_auctions, "cutoff": self.cutoff, "rollovers": self._rollovers},
         ]
 
     def restore(self, saved: list[Any]) -> None:
-        _, status, terms, ssr, bands, venues = saved
+        _, status, terms, ssr, bands, venues = saved[:6]
+        self._restore_auction_state(saved)
         self.session, self.halted, self.is_operator_quoted, self._day_ends, self._closes = status
         if terms:
             self.set_terms(terms[0], terms[1], terms[2])
@@ -246,10 +283,17 @@ class Stock:
     def carry_over(self, saved: list[Any], session: i64) -> None:
         """Restore what still holds under another source, which begins in `session`."""
         _, (self.session, self.halted, _, self._day_ends, self._closes), terms = saved[:3]
+        self._restore_auction_state(saved)
         if terms:
             self.set_terms(terms[0], terms[1], terms[2])
         self.set_session(session)
         self._send_status()
+
+    def _restore_auction_state(self, saved: list[Any]) -> None:
+        if len(saved) > 6:  # format 1 has none
+            self.holds_auctions = saved[6]["auctions"]
+            self.cutoff = saved[6]["cutoff"]
+            self._rollovers = saved[6]["rollovers"]
 
     # Sending changes to the shard
 
@@ -301,7 +345,8 @@ class Stock:
             self._last_bands = prices
             self.band_changes.add(context.clock.now, bands.lower, bands.upper, bands.reference)
             changed = True
-        flags = self.session << 2 | i64(self.is_halted_or_paused) << 1 | i64(self.ssr.on)
+        flags = self.session << 3 | i64(self.cutoff) << 2
+        flags |= i64(self.is_halted_or_paused) << 1 | i64(self.ssr.on)
         status = (flags, bands.lower, bands.upper, self._day_ends, self._closes)
         if status != self._last_status:
             self._last_status = status
@@ -312,6 +357,14 @@ class Stock:
             context.changed.add(self)
         if changed and context.observer is not None:
             context.observer(self)
+
+    def _write_listing(self, out: BytesWriter) -> None:
+        auctions = records.AUCTIONS if self.holds_auctions else records.NO_AUCTIONS
+        records.write_listing(out, self.number, self.fee, self.rebate, self.lot, auctions)
+
+    def _write_day(self, out: BytesWriter) -> None:
+        if self.holds_auctions:
+            records.write_day(out, self.number, self.ssr.previous_close, self._rollovers)
 
     def _write_status(self, out: BytesWriter) -> None:
         records.write_status(
@@ -324,4 +377,5 @@ class Stock:
             self.bands.upper,
             self._day_ends,
             self._closes,
+            self.cutoff,
         )

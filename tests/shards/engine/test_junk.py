@@ -46,5 +46,5 @@ def test_requests_with_extreme_values_get_one_answer(seed):
 
 def test_a_request_of_no_known_kind_is_a_bad_request():
     driver = EngineDriver()
-    actual = [driver.request(bytes([kind]) + bytes(63)) for kind in (0, wire.CANCEL_ALL + 1, 255)]
+    actual = [driver.request(bytes([kind]) + bytes(63)) for kind in (0, wire.MODIFY + 1, 255)]
     assert actual == [["? refused (bad_request)"]] * 3

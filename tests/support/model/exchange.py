@@ -42,7 +42,7 @@ class Model(Book):
     def on_set_halted(self, halted):
         self.halted = halted
 
-    def on_set_terms(self, fee, rebate, lot):
+    def on_configure(self, fee, rebate, lot, auctions, close):
         self.fee, self.rebate, self.lot = fee, rebate, lot
 
     def on_set_session(self, code):
@@ -283,7 +283,7 @@ class Model(Book):
             order.shrink(total)
             self.events.append(("reduced", name, order.open))
         else:
-            order.total, order.limit, order.iso = total, price or order.limit, False
+            order.total, order.limit = total, price or order.limit
             self.events.append(("replaced", name))
             if order.where == "waiting":
                 order.arrival = self.next_number()
