@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any, Final
 
+from common.formats.times import format_time
 from ops.audit.auditor import Auditor
 from ops.audit.findings import Findings, Violation
 from ops.audit.surveillance import Evidence, Surveillance
-from ops.history.archive import Archive, format_time
+from ops.history.archive import Archive
 from ops.history.replay import Replay
 
 DEFAULT_THRESHOLD: Final = 10

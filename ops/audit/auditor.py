@@ -38,7 +38,7 @@ class Auditor(Observer):
         self._replay = replay
         self._findings = findings
         self._surveillance = surveillance
-        self._sweep: Order | None = None  # a new `iso` order, until it rests
+        self._sweep: Order | None = None  # a new or replaced `iso` order, until it rests
         # An order's trades all use the NBBO as it stood when its handling began (rule 1).
         self._taker: Order | None = None
         self._taking_time: i64 = 0
@@ -56,7 +56,7 @@ class Auditor(Observer):
                 self._crossed_at_prevention = report.time
         else:
             self._taker, self._crossed_at_prevention = None, 0
-        if report.kind == wire.ACCEPTED and order.is_sweep():
+        if (report.kind == wire.ACCEPTED or report.kind == wire.REPLACED) and order.is_sweep():
             self._sweep = order
         elif report.kind == wire.ROUTED:
             self._check_route(order, report)

@@ -1,14 +1,18 @@
-"""Write the recorded orders or trades as CSV on standard output, one to a row."""
+"""Write the orders, the trades or the positions as CSV on standard output, one to a row."""
 
 import argparse
 import csv
 import sys
 
 from ops.commands.options import add_state
-from ops.history import orders, trades
+from ops.history import orders, positions, trades
 from ops.history.archive import Archive
 
-_TABLES = {"orders": (orders.COLUMNS, orders.rows), "trades": (trades.COLUMNS, trades.rows)}
+_TABLES = {
+    "orders": (orders.COLUMNS, orders.rows),
+    "trades": (trades.COLUMNS, trades.rows),
+    "positions": (positions.COLUMNS, positions.rows),
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

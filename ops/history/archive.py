@@ -1,13 +1,10 @@
 """Finds a state directory's journals and snapshots, in order. Nothing here writes or locks."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime
-from functools import lru_cache
 from pathlib import Path
 
 from common.errors import StateError
 from common.formats import snapshots
-from common.newyork import SECOND
 from ops.state.directory import State
 from shards import history
 from shards.history import JOURNAL, SNAPSHOT, Batch, Cursor, JournalPosition
@@ -82,16 +79,6 @@ class Archive:
         """The name, or an empty string: a rejected order may carry any symbol number."""
         listings = self._state.listings
         return listings[number - 1].symbol if 0 < number <= len(listings) else ""
-
-
-def format_time(time: int) -> str:
-    """ISO 8601 in UTC, to the nanosecond."""
-    return f"{_format_second(time // SECOND)}.{time % SECOND:09}Z"
-
-
-@lru_cache(maxsize=4096)
-def _format_second(second: int) -> str:
-    return f"{datetime.fromtimestamp(second, UTC):%Y-%m-%dT%H:%M:%S}"
 
 
 def _shard_count(books: Path) -> int:

@@ -10,9 +10,10 @@ import msgpack
 
 from common.errors import HalftickError
 from common.formats import reasons, wire
+from common.formats.times import format_time
 from common.prices import format_optional
 from common.process import system
-from ops.history.archive import Archive, format_time
+from ops.history.archive import Archive
 from ops.history.entries import read_entry
 from ops.history.finding import find
 from ops.history.story import Event, Story

@@ -8,8 +8,9 @@ from operator import itemgetter
 from typing import Final, final
 
 from common.formats import reasons, wire
+from common.formats.times import format_time
 from common.prices import format_optional
-from ops.history.archive import Archive, ShardHistory, format_time
+from ops.history.archive import Archive, ShardHistory
 from ops.history.books import Order
 from ops.history.entries import read_entry
 from ops.history.replay import Observer, Replay, Report

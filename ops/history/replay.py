@@ -22,6 +22,12 @@ from ops.history.books import Book, Order
 
 EVERY_SYMBOL: Final = 1 << 32
 
+# The kinds of market record that change nothing in a `Book`.
+_OTHER_RECORDS: Final = (
+    *(market.TRADE, market.ROUTE_FILL, market.ROUTE_DONE),
+    *(market.DAY, market.REOPEN, market.AUCTION_DONE, market.UPDATE_DUE),
+)
+
 
 @final
 class Report:
@@ -68,6 +74,15 @@ class Report:
         """Whether this is the report of one of its trade's parties."""
         return party is not None and party.at == self._at
 
+    def is_second_of_trade(self) -> bool:
+        """Whether the report before this one was the other side's, of the same trade."""
+        trade = self.trade
+        return (
+            trade is not None
+            and len(trade.parties()) == 2
+            and self._at + wire.REPORT_SIZE == trade.end
+        )
+
     def record(self) -> Record:
         return next(records(self._data[self._at : self._at + wire.REPORT_SIZE]))
 
@@ -98,6 +113,12 @@ class Observer:
 
     def on_answer(self, report: Report) -> None:
         """Called for a report that changes no order, such as a rejection or a bust."""
+
+    def on_market_record(self, data: bytes, at: i64) -> None:
+        """Called before a market record changes its book, and before the reports that it causes."""
+
+    def on_command(self, command: dict[str, Any], time: i64) -> None:
+        """Called before the reports that the command causes."""
 
 
 @final
@@ -155,7 +176,7 @@ class Replay:
                 time = self._play_market(time, start, end)
             elif blocks[at] == inputs.COMMAND:
                 time += 1
-                self._play_command(msgpack.unpackb(blocks[start:end]))
+                self._play_command(msgpack.unpackb(blocks[start:end]), time)
             else:
                 raise StateError(f"a journal has an input of the unknown kind {blocks[at]}")
             self._report_until(time)
@@ -171,13 +192,15 @@ class Replay:
             time += 1
             symbol = market.symbol(self._inputs, at)
             if self._wants(symbol):
+                self._observer.on_market_record(self._inputs, at)
                 _apply_market_record(self.book(symbol), self._inputs, at)
             self._report_until(time)
             at += market.RECORD_SIZE
         return time
 
-    def _play_command(self, command: dict[str, Any]) -> None:
+    def _play_command(self, command: dict[str, Any], time: i64) -> None:
         self.users.on_command(command)
+        self._observer.on_command(command, time)
         if len(self._orders) < len(self.users.names):
             self._orders.append({})
         if command["command"] in ("stale", "fresh"):
@@ -236,7 +259,7 @@ def _apply_market_record(book: Book, data: bytes, at: i64) -> None:
         book.upper = market.status_upper_band(data, at)
     elif kind == market.LISTING:
         book.lot = market.listing_lot(data, at)
-    elif kind not in (market.TRADE, market.ROUTE_FILL, market.ROUTE_DONE):
+    elif kind not in _OTHER_RECORDS:
         raise market.unknown_kind(kind)
 
 

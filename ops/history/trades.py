@@ -8,9 +8,10 @@ from operator import itemgetter
 from typing import Final
 
 from common.formats import market, reasons, wire
+from common.formats.times import format_time
 from common.formats.trades import Trade, trades
 from common.prices import format_price
-from ops.history.archive import Archive, ShardHistory, format_time
+from ops.history.archive import Archive, ShardHistory
 from ops.history.replay import Users
 from ops.history.scanning import commands
 

@@ -3,8 +3,8 @@
 from typing import Final
 
 from common.formats import market, reasons, wire
+from common.formats.times import format_time
 from common.prices import format_optional, format_price, tick_below
-from ops.history.archive import format_time
 from ops.history.story import Event
 from shards.engine.terms import Terms
 

@@ -196,8 +196,8 @@ class Positions:
         """`trade` may have been read from the fills, or from the reports of their bust."""
         for party in trade.parties():
             portfolio = self.portfolio(party.user)
-            if trade.number > max(self.last_uncounted, portfolio.last_uncounted):
-                position = portfolio.positions[trade.symbol]
+            position = portfolio.positions.get(trade.symbol)
+            if position and trade.number > max(self.last_uncounted, portfolio.last_uncounted):
                 shares = trade.shares if party.side == wire.BUY else -trade.shares
                 portfolio.remove(position, trade.symbol, trade.number, shares, trade.price)
                 position.cash += int(shares * trade.price)

@@ -52,6 +52,10 @@ def test_random_scenarios_use_every_exception_and_break_no_rule(recording):
     [
         ("away 10.10 10.12; sell a 100 10.14; buy b 100 10.14 iso", {"sweep": 1}),
         ("away 10.10 10.12; buy a 100 10.13 iso", {"sweep_display": 1}),
+        (
+            "away 10.10 10.12; sell a 100 10.14; buy b 100 10.00 iso; replace b 100 10.14",
+            {"sweep": 1},
+        ),
         ("sell a 100 10.14; away 10.13 10.12; buy b 100 10.14", {"crossed_market": 1}),
         # The first trade ends the cross, but the second uses the NBBO as it stood at the start.
         (
@@ -89,9 +93,9 @@ NOT_ABOVE = "a restricted short sale that is not above the NBB of 10.10"
         ("sell a 100 10.14", "away 10.10 10.12", "buy b 100 10.14", "611", THROUGH),
         # A sweep speaks for one moment, for regular hours, and for the side that it takes from.
         (
-            "sell a 100 10.14; buy b 100 10.00 iso",
+            "buy a 99 10.14 iso",
             "away 10.10 10.12",
-            "replace b 100 10.14",
+            "sell b 99 10.14",
             "611",
             THROUGH,
         ),
