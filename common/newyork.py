@@ -27,3 +27,11 @@ def time_of_day(instant: int) -> int:
 
 def date_of(instant: int) -> datetime.date:
     return datetime.datetime.fromtimestamp(instant // SECOND, ZONE).date()
+
+
+def next_instant(now: int, time_of_day: int) -> int:
+    """The first instant from `now` on at which the clocks show this time."""
+    midnight = datetime.datetime.combine(date_of(now), datetime.time(), ZONE)
+    seconds, nanoseconds = divmod(time_of_day, SECOND)
+    moments = (midnight + datetime.timedelta(days, seconds) for days in (0, 1))
+    return next(t for m in moments if (t := int(m.timestamp()) * SECOND + nanoseconds) >= now)

@@ -4,8 +4,11 @@ import asyncio
 import logging
 from typing import Final
 
-from common.formats import inputs, market
+import msgpack
+
+from common.formats import inputs
 from common.process import links
+from shards import reports, traders
 from shards.history import Batch
 from shards.pipeline import Pipeline
 
@@ -16,8 +19,9 @@ log = logging.getLogger(__name__)
 
 
 class MarketConnection:
-    def __init__(self, pipeline: Pipeline, shard: int) -> None:
+    def __init__(self, pipeline: Pipeline, shard: int, has_traders: bool = False) -> None:
         self.pipeline = pipeline
+        self.has_traders = has_traders
         self.shard = shard
         self.link: MarketLink | None = None
         self.fresh = asyncio.Event()
@@ -26,6 +30,8 @@ class MarketConnection:
         pipeline.listeners.append(self._send_records)
 
     async def follow(self) -> None:
+        if not self.has_traders:
+            traders.cancel_leftovers(self.pipeline)
         await links.keep_connected(links.MARKET_SOCKET, lambda: MarketLink(self))
 
     async def watch_for_silence(self) -> None:
@@ -49,10 +55,17 @@ class MarketLink(links.Link):
         self._connection = connection
         self._pipeline = connection.pipeline
         self._frames = 0
+        self._trader_users: list[int] = []
         self.silent_seconds = 0
 
     def opened(self) -> None:
-        self.send(links.HELLO, 0, self._connection.shard)
+        login = b""
+        if self._connection.has_traders:
+            logged_in = traders.log_in(self._pipeline)
+            self._trader_users = [user for user, _, _ in logged_in.accounts]
+            self._pipeline.listeners.append(self._send_reports)
+            login = msgpack.packb(logged_in)
+        self.send(links.HELLO, 0, self._connection.shard, login)
 
     def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
         if tag != self._frames + 1:
@@ -60,9 +73,15 @@ class MarketLink(links.Link):
             return
         self._frames = tag
         self.silent_seconds = 0
+        time = number if kind in (links.MARKET, links.BATCH) else 0
+        if time:
+            self._pipeline.set_market_time(time)
         if body:
-            self._connection.records += len(body) // market.RECORD_SIZE
-            self._pipeline.submit(inputs.market(body))
+            blocks = body if kind == links.BATCH else inputs.market(body)
+            self._connection.records += reports.count_market_records(blocks)
+            self._pipeline.submit(blocks)
+        if time:
+            self._pipeline.flush()  # so that the reports' times do not depend on how frames arrive
         if kind == links.SNAPSHOT:
             if self._connection.was_lost:
                 log.info("market data is back")
@@ -76,7 +95,13 @@ class MarketLink(links.Link):
     def drained(self) -> None:
         self._pipeline.flush()
 
+    def _send_reports(self, batch: Batch) -> None:
+        if selected := reports.for_traders(batch.reports, *self._trader_users):
+            self.send(links.REPORTS, 0, 0, selected)
+
     def lost(self) -> None:
+        if self._trader_users:
+            self._pipeline.listeners.remove(self._send_reports)
         if self._connection.link is self:
             log.warning("market data is stale: new orders are refused until it is back")
             self._connection.link = None

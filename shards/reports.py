@@ -1,11 +1,11 @@
-"""Selecting report records by user or by trade."""
+"""Loops over a batch's records that would be too slow as plain Python."""
 
 # Compiled by mypyc.
 
 from librt.strings import BytesWriter, read_i32_le, read_i64_le
 from mypy_extensions import i64
 
-from common.formats import wire
+from common.formats import inputs, market, wire
 
 
 def by_user(reports: bytes) -> dict[int, bytes]:
@@ -41,3 +41,29 @@ def of_trade(reports: bytes, trade: i64) -> list[bytes]:
             chosen.append(reports[at : at + wire.REPORT_SIZE])
         at += wire.REPORT_SIZE
     return chosen
+
+
+def for_traders(reports: bytes, maker: i64, taker: i64, sweeper: i64) -> bytes:
+    """The simulated traders' own reports, and what the feed would tell them of others' orders."""
+    parts: list[bytes] = []
+    start: i64 = 0
+    for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
+        user = i64(read_i32_le(reports, at + wire.REPORT_USER))
+        is_public = reports[at] == wire.FILL or read_i64_le(reports, at + wire.REPORT_SHOWN) != 0
+        if not (is_public or user in (maker, taker, sweeper)):
+            if start < at:
+                parts.append(reports[start:at])
+            start = at + wire.REPORT_SIZE
+    parts.append(reports[start:])
+    return b"".join(parts)
+
+
+def count_market_records(blocks: bytes) -> i64:
+    count: i64 = 0
+    at: i64 = 0
+    while at < len(blocks):
+        length = i64(read_i32_le(blocks, at + inputs.BLOCK_SIZE - 4))
+        if blocks[at] == inputs.MARKET:
+            count += length // market.RECORD_SIZE
+        at += inputs.BLOCK_SIZE + length
+    return count

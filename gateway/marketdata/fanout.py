@@ -3,15 +3,19 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from typing import Final
 
+import msgpack
+
 from common.errors import HalftickError
-from common.formats.market import RECORD_SIZE, ROUTE_DONE, ROUTE_FILL
+from common.formats.market import RECORD_SIZE, ROUTE, ROUTE_DONE, ROUTE_FILL
+from common.formats.traders import Login
 from common.process import links
 from gateway.marketdata.journal import Journal
 from gateway.marketdata.rules.market import Market
+from gateway.traders.traders import Traders
 
 log = logging.getLogger(__name__)
 
@@ -46,14 +50,14 @@ class _ShardLink(links.Link):
     def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
         if kind == links.HELLO:
             self.shard = number
-            self._fanout.on_hello(self)
-        elif kind == links.MARKET:
-            self._fanout.market.on_shard_records(body)
+            self._fanout.on_hello(self, body)
         elif kind == links.BARRIER:
             self._fanout.on_barrier(number)
+        else:
+            self._fanout.on_reply(self.shard, kind, body)
 
     def drained(self) -> None:
-        self._fanout.flush()
+        self._fanout.on_drained()
 
     def pause_writing(self) -> None:
         super().pause_writing()
@@ -64,17 +68,39 @@ class _ShardLink(links.Link):
 
 
 class Fanout:
-    """Sends each shard its records, after the changes behind them are in the journal."""
+    """Sends each shard its records, after the changes behind them are in the journal.
 
-    def __init__(self, market: Market, shards: int, journal: Journal) -> None:
+    With `traders`, records pass through them. With `sends_time`, frames carry the market's time.
+    """
+
+    def __init__(
+        self,
+        market: Market,
+        shards: int,
+        journal: Journal,
+        traders: Traders | None,
+        sends_time: bool,
+    ) -> None:
         self.market = market
+        self.traders = traders
+        # While paused, what users' orders lead to is sent only with the next advance or command.
+        # It would otherwise race with their next requests. Only a routed order is answered.
+        self.is_paused = False
+        self.sends_time = sends_time
+        self._time = 0  # of the latest flush, if it is sent
+        self._owes_answer = False
+        self._held: list[tuple[int, int, bytes]] | None = None
         self.snapshots = 0
-        self._shards = shards
+        self.all_shards = range(shards)
         self._journal = journal
         self._links: dict[int, _ShardLink] = {}
         self._barriers: dict[int, tuple[int, asyncio.Event]] = {}  # by token
         self._tokens = count(1)
         self._server: asyncio.Server | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._server is not None
 
     @property
     def connected(self) -> int:
@@ -88,6 +114,7 @@ class Fanout:
         """Let the shards connect. Until then they know that their data is stale."""
         self._journal.open()
         if self._server is None:
+            self._take_records()  # each shard's snapshot will say the same
             self._server = await links.listen(links.MARKET_SOCKET, lambda: _ShardLink(self))
 
     def close(self) -> None:
@@ -96,23 +123,65 @@ class Fanout:
         for link in list(self._links.values()):
             link.close()
 
-    def flush(self) -> None:
-        """Send the waiting records. A shard that is not connected will get a snapshot instead."""
+    def flush(self, turn: Callable[[Traders, int], None] | None = None) -> bool:
+        """Send the waiting records, and then whatever the traders do in `turn`. True if any.
+
+        A shard that is not connected will get a snapshot instead.
+        """
         self._journal.commit()
-        for shard in range(self._shards):
-            records = self.market.take(shard)
-            if records and (link := self._links.get(shard)):
-                for frame in frames(records):
-                    link.post(links.MARKET, body=frame)
+        now, traders = self.market.now, self.traders
+        self._time = now if self.sends_time else 0
+        waiting = self._take_records()
+        if traders is None or not self.is_open:
+            kind, outgoing = links.MARKET, [list(frames(records)) for records in waiting]
+        else:
+            for shard, records in enumerate(waiting):
+                traders.forward(shard, records, now)
+            if turn is not None:
+                turn(traders, now)
+            kind, outgoing = links.BATCH, [stream.take_frames() for stream in traders.streams]
+        for shard, link in self._links.items():
+            for frame in outgoing[shard]:
+                link.post(kind, self._time, frame)
+        return any(outgoing)
+
+    def _take_records(self) -> list[bytes]:
+        return [self.market.take(shard) for shard in self.all_shards]
+
+    def send_time(self) -> None:
+        """Let the shards that have had no records know the time."""
+        if self._time:
+            for link in self._links.values():
+                link.post(links.MARKET, self._time)
+
+    def hold_replies(self) -> None:
+        """Until `settle`, so that no result depends on when a shard's reply happens to arrive."""
+        self._held = self._held or []
+
+    async def settle(self, shards: Sequence[int]) -> None:
+        """Wait until all that has happened is in force on these shards.
+
+        While paused, also wait for all that it leads to, such as routed orders and new SSRs.
+        """
+        self.flush(Traders.repair)
+        while True:
+            try:
+                await self.barrier(shards)
+            finally:
+                held, self._held = self._held or [], None
+                for reply in held:
+                    self.on_reply(*reply)
+            if not (self.is_paused and self.flush(Traders.repair)):
+                return
 
     async def wait_for_room(self) -> None:
         """Wait until no shard is behind."""
         for link in list(self._links.values()):
             await link.writable.wait()
 
-    async def barrier(self, shards: Iterable[int]) -> None:
-        """Wait until all that has happened is in force on these shards."""
-        self.flush()
+    async def barrier(self, shards: Sequence[int]) -> None:
+        """Wait until these shards have acted on all that has been sent."""
+        self.send_time()
         mine = {next(self._tokens): (shard, asyncio.Event()) for shard in shards}
         self._barriers.update(mine)
         for token, (shard, _) in mine.items():
@@ -136,23 +205,47 @@ class Fanout:
             await asyncio.sleep(_HEARTBEAT_SECONDS)
             for link in list(self._links.values()):
                 if link.writable.is_set():
-                    link.post(links.MARKET)
+                    link.post(links.MARKET, self._time)
                 elif time.monotonic() - link.blocked_since > _MAX_BLOCKED_SECONDS:
                     log.warning("shard %d is not reading market data: cutting it off", link.shard)
                     link.close()
 
     # From the links
 
-    def on_hello(self, link: _ShardLink) -> None:
-        if earlier := self._links.pop(link.shard, None):
+    def on_hello(self, link: _ShardLink, login: bytes) -> None:
+        if earlier := self._links.get(link.shard):
+            self.forget(earlier)
             earlier.close()
         self.flush()
         self._links[link.shard] = link
         self.snapshots += 1
-        link.post(links.SNAPSHOT, self.market.computed, self.market.snapshot(link.shard))
+        snapshot = self.market.snapshot(link.shard)
+        self.send_time()
+        traders = self.traders
+        starts_again = traders and traders.connect(
+            link.shard, Login(*msgpack.unpackb(login)), snapshot
+        )
+        self.flush()  # their cancels go first, as the snapshot would let their old orders trade
+        link.post(links.SNAPSHOT, self.market.computed, snapshot)
+        if starts_again:
+            self.flush(Traders.repair)
         for token, (shard, _) in self._barriers.items():
             if shard == link.shard:
                 link.post(links.BARRIER, token)
+
+    def on_reply(self, shard: int, kind: int, body: bytes) -> None:
+        if self._held is not None:
+            self._held.append((shard, kind, body))
+        elif kind == links.MARKET:
+            self.market.on_shard_records(body)
+            self._owes_answer |= self.is_paused and ROUTE in body[::RECORD_SIZE]
+        elif self.traders is not None:
+            self.traders.on_reports(shard, body)
+
+    def on_drained(self) -> None:
+        if self._held is None and (self._owes_answer or not self.is_paused):
+            self._owes_answer = False
+            self.flush()
 
     def on_barrier(self, token: int) -> None:
         if token in self._barriers:
@@ -161,3 +254,5 @@ class Fanout:
     def forget(self, link: _ShardLink) -> None:
         if self._links.get(link.shard) is link:
             del self._links[link.shard]
+            if self.traders is not None:
+                self.traders.disconnect(link.shard)

@@ -1,14 +1,16 @@
 """The market-data process: a `Market`, a source that moves it, its journal, and the fan-out."""
 
 import asyncio
+from contextlib import suppress
 from itertools import count
 from typing import Any, Final
 
-from common.errors import BadInput, unknown
+from common.errors import BadInput, HalftickError, unknown
 from common.formats.market import SESSIONS, venue_code
 from common.process.service import Launch, Service, watch_real_clock
 from common.settings.market import MarketSettings
 from gateway.marketdata import views
+from gateway.marketdata.checkpoint import Checkpoint
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.journal import Journal
 from gateway.marketdata.rules.away import MAX_VENUES
@@ -19,7 +21,10 @@ from gateway.marketdata.sources.playback import Playback
 from gateway.marketdata.sources.quote_decoder import Decoder
 from gateway.marketdata.sources.quote_socket import QuoteSocket
 from gateway.marketdata.sources.simulator import Simulator
-from gateway.marketdata.sources.source import Simulation, Source
+from gateway.marketdata.sources.source import RealTime, Simulation, Source
+from gateway.marketdata.timekeeper import Timekeeper
+from gateway.traders.activity import default_rate
+from gateway.traders.traders import Traders
 
 _SHOCKS: Final = {"crash": -1, "spike": 1}
 _TRADES_SAVED_EVERY: Final = 10  # seconds
@@ -43,17 +48,25 @@ class MarketData(Service):
         sync_each = exchange.journal.sync == "batch"
         self._journal = Journal(launch.directory, market, _source_identity(settings), sync_each)
         self._journal.recover(launch.listings)
-        self._fanout = Fanout(market, self._shards, self._journal)
+        self._traders = _make_traders(launch)
+        self._add_symbols_to_traders()
+        self._fanout = Fanout(
+            market, self._shards, self._journal, self._traders, settings.stamps_market_time
+        )
         self._decoder = Decoder(market)
         self._source = self._make_source(settings)
         self._simulator = self._source.simulator if isinstance(self._source, Simulation) else None
+        self._timekeeper = Timekeeper(self._source, self._fanout, self._journal, settings)
+        self._checkpoint = Checkpoint(launch, market, self._simulator, self._traders)
+        self._checkpoint.restore()
 
     async def start(self) -> None:
+        self._checkpoint.remove()
         await self._source.begin()
-        self.spawn(self._source.run())
+        self.spawn(self._timekeeper.run())
         self.spawn(self._fanout.keep_alive())
         self.spawn(self._checkpoint_regularly())
-        if self.launch.settings.market.source == "manual":
+        if isinstance(self._source, RealTime):
             self.spawn(watch_real_clock(lambda: self._market.now))
         if "feed" in self.launch.listeners:
             self.spawn(
@@ -63,14 +76,20 @@ class MarketData(Service):
             await self._source.ready()
         self._journal.open()  # at the latest; so a source that stops the start changes nothing
         self.spawn(self._journal.file.maintain())
+        if self._traders and self._fanout.is_open and not self.launch.restarted:
+            with suppress(HalftickError):  # the books fill a little later, then
+                await self._fanout.barrier(self._fanout.all_shards)
 
     async def stop(self) -> None:
         self._fanout.close()
+        self._source.close()
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
         if self._journal.is_open:
             await self._journal.file.compact()
+            if self.launch.settings.market.stepped:
+                self._checkpoint.write()
 
     def status(self) -> dict[str, Any]:
         market = self._market
@@ -84,6 +103,9 @@ class MarketData(Service):
             "shards_connected": self._fanout.connected,
             "snapshots_sent": self._fanout.snapshots,
             "backlog": self._fanout.backlog,
+            "paused": self._fanout.is_paused,
+            "speed": self._timekeeper.speed,
+            "traders": self._traders.status() if self._traders else None,
             **self._source.status(),
         }
 
@@ -100,6 +122,7 @@ class MarketData(Service):
     async def add_symbol(self, listing: list[Any]) -> None:
         super().add_symbol(listing)
         symbol = self._market.add_symbol(self.launch.listings[-1])
+        self._add_symbols_to_traders()
         self._source.symbol_added()
         await self._commit(symbol)
 
@@ -175,20 +198,70 @@ class MarketData(Service):
         simulator.shock(stock, _SHOCKS[kind])
         await self._commit(symbol)
 
+    # The clock
+
+    def clock(self) -> dict[str, Any]:
+        now = self._market.now
+        figures = {"paused": self._fanout.is_paused, "speed": self._timekeeper.speed}
+        return {"clock": views.format_time(now), "time": now, **figures}
+
+    async def advance(self, duration: int | None, time_of_day: int | None) -> None:
+        await self._timekeeper.advance(duration, time_of_day)
+
+    async def pause(self, paused: bool) -> None:
+        await self._timekeeper.pause(paused)
+
+    def speed(self, speed: float) -> None:
+        self._timekeeper.set_speed(speed)
+
+    # The traders
+
+    def traders(self) -> dict[str, Any]:
+        return self._need_traders().status()
+
+    async def enable_traders(self, symbol: int | None, enabled: bool) -> None:
+        self._need_traders().enable(symbol, enabled)
+        await self._commit(symbol)
+
+    def traders_rate(self, rate: int) -> None:
+        self._need_traders().set_rate(rate)
+        self._source.set_speed(self._timekeeper.speed)  # the simulator's quotes follow the rate
+
+    def _need_traders(self) -> Traders:
+        if self._traders is None:
+            raise BadInput("there are no simulated traders: start the exchange with --traders")
+        return self._traders
+
+    def _add_symbols_to_traders(self) -> None:
+        """The simulator and a tape bring their own prices, for which the traders wait."""
+        if self._traders is not None:
+            is_manual = self.launch.settings.market.source == "manual"
+            made_up = self._traders.profiles.made_up_price
+            self._traders.add_symbols(
+                self.launch.listings,
+                [
+                    (stock.ssr.last or stock.ssr.previous_close or made_up(stock.symbol))
+                    * is_manual
+                    for stock in self._market.stocks[len(self._traders.books) :]
+                ],
+            )
+
     def _one_or_all(self, symbol: int | None) -> list[Stock]:
         return self._market.stocks if symbol is None else [self._market.stock(symbol)]
 
     async def _commit(self, symbol: int | None) -> None:
         """Record a change to one symbol, or to all, and wait until it is in force."""
         self._journal.checkpoint(trades=True)
-        shards = range(self._shards) if symbol is None else [symbol % self._shards]
-        await self._fanout.barrier(shards)
+        is_for_all = symbol is None or self._fanout.is_paused
+        await self._fanout.settle(
+            self._fanout.all_shards if is_for_all else [(symbol or 0) % self._shards]
+        )
 
     async def _checkpoint_regularly(self) -> None:
         for second in count(1):
             await asyncio.sleep(1)
             trades = second % _TRADES_SAVED_EVERY == 0
-            if trades or self._source.has_own_clock:
+            if trades or not (isinstance(self._source, RealTime) or self._fanout.is_paused):
                 self._journal.checkpoint(trades=trades)
 
     def _make_source(self, settings: MarketSettings) -> Source:
@@ -200,12 +273,21 @@ class MarketData(Service):
             )
         if settings.source == "sim":
             return Simulation(self._market, self._fanout, settings)
-        return Source(self._market, self._fanout)
+        return (Source if settings.stepped else RealTime)(self._market, self._fanout, settings)
 
     def _need_simulator(self) -> Simulator:
         if self._simulator is None:
             raise BadInput("this needs the simulator: start the exchange with --market sim")
         return self._simulator
+
+
+def _make_traders(launch: Launch) -> Traders | None:
+    settings, market = launch.settings, launch.settings.market
+    if settings.traders is None:
+        return None
+    rate = settings.traders.rate or default_rate(len(launch.listings))
+    keeps_hours = _hours(market) is not None
+    return Traders(settings.shards or 1, market.seed, rate, keeps_hours, market.source == "sim")
 
 
 def _hours(settings: MarketSettings) -> Hours | None:
@@ -223,4 +305,6 @@ def _source_identity(settings: MarketSettings) -> list[Any]:
         return ["tape", settings.quotes and settings.quotes.name, str(settings.tape_date), *start]
     if settings.source == "sim":
         return ["sim", settings.real_hours, *start]
+    if settings.stepped:
+        return ["stepped manual", settings.real_hours, settings.computed, *start]
     return ["manual", settings.real_hours, settings.computed]

@@ -3,7 +3,8 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Iterator
+from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import timedelta
 from itertools import islice
@@ -15,8 +16,9 @@ from common.newyork import date_of, midnight
 from common.settings.market import MarketSettings
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.journal import Journal
+from gateway.marketdata.rules.clock import NEVER
 from gateway.marketdata.rules.market import Market
-from gateway.marketdata.sources.source import TICK_SECONDS, Pace, Source, start_time
+from gateway.marketdata.sources.source import Source, start_time
 from gateway.marketdata.sources.taq import Quote, Trade, read_quotes, read_tape, read_trades
 from gateway.marketdata.views import format_time
 
@@ -57,7 +59,7 @@ class Playback(Source):
     def __init__(
         self, market: Market, fanout: Fanout, journal: Journal, settings: MarketSettings
     ) -> None:
-        super().__init__(market, fanout)
+        super().__init__(market, fanout, settings)
         if settings.quotes is None:
             raise BadInput("the tape source needs a file: give --quotes, or set market.quotes")
         day = settings.tape_date
@@ -65,7 +67,6 @@ class Playback(Source):
         if settings.trades:
             next(read_trades(settings.trades, date=day), None)
         self._journal = journal
-        self._settings = settings
         self._numbers = {stock.symbol: stock.number for stock in market.stocks}
         self._rows: Iterator[Quote | Trade] = read_tape(
             settings.quotes,
@@ -83,12 +84,11 @@ class Playback(Source):
         self._starting = False  # while an error would stop the start, and need no log line
         self._stopped = False
         self._logged = time.monotonic()
-        self._pace = Pace(settings.speed)
-        self._due = 0  # the time up to which rows may be played
-        self._day_ends = 0
+        self._waiting: deque[Quote | Trade] = deque()  # read and not played; empty only at the end
+        self._next_midnight = 0
 
     async def begin(self) -> None:
-        """Nothing yet: `run` lets the shards in, once the files have been read and sorted."""
+        """Nothing yet: `seek` lets the shards in, once the files have been read and sorted."""
 
     async def ready(self) -> None:
         self._starting = True
@@ -109,95 +109,127 @@ class Playback(Source):
             "error": str(self._error) if self._error else None,
         }
 
-    async def run(self) -> None:
+    async def seek(self) -> None:
         try:
-            await self._play_all()
+            await self._seek()
         except HalftickError as error:
-            self._state, self._error = "failed", error
-            if not self._starting:
-                log.error("the tape has stopped: %s", error)
+            self._fail(error)  # the shards stay out, as some quotes may be unread
         else:
-            self._state, self._progress = "ended", 1.0
-            log.info("the tape has ended, at %s", format_time(self.market.now))
-            await self.fanout.open()  # never after a failure, which may have left quotes unread
-        finally:
-            self._stopped = True
+            self._state = "playing"
+            log.info("the tape is playing from %s", format_time(self.market.now))
+            self._note_end()
+            await self.fanout.open()
         self._started.set()
 
-    async def _play_all(self) -> None:
-        """A restart goes on by the time and not by a count, as more symbols may now be listed."""
-        market, journal = self.market, self._journal
-        resumed, played_then = market.now, journal.position
-        today = midnight(date_of(resumed)) if resumed else 0
-        start = None
-        last = 0
-        async for row in self._read():
-            if start is None:
-                start = start_time(self._settings, row.time)
-            symbol = self._numbers[row.symbol]
-            if row.time < resumed or (row.time == resumed and played_then):
-                played_then -= row.time == resumed
-                if isinstance(row, Quote) and row.time >= today:
-                    market.stock(symbol).restore_quote(*venue_quote(row))
-            else:
-                if self._state == "seeking" and row.time >= start:
-                    await self._go_live(start)
-                if self._state == "playing" and self._settings.speed and row.time > self._due:
-                    await self._wait_for(row.time)
-                self._advance(row.time)
-                journal.position += 1
-                play(market, symbol, row)
-            self._rows_played += 1
-            last = row.time
-        if start is None:
+    def close(self) -> None:
+        self._stopped = True
+
+    def target(self, seconds: float, speed: float) -> int:
+        """The night after a day's last row takes no time."""
+        if self.has_ended():
+            return self.market.now
+        if self._waiting[0].time >= self._midnight():
+            self._advance(self._waiting[0].time)
+        target = self._waiting[-1].time if speed == 0 else super().target(seconds, speed)
+        return max(target, self.market.now + 1)
+
+    def next_event(self) -> int:
+        return self._waiting[0].time if self._waiting else NEVER
+
+    async def play_until(self, time: int) -> None:
+        if time >= self._midnight() and self._waiting:
+            # A date with no rows is no trading day, so the clock jumps over it.
+            time = max(time, midnight(date_of(self._waiting[0].time)))
+        try:
+            await self._play_turn(time)
+        except HalftickError as error:
+            self._fail(error)
+        self._note_end()
+
+    def has_ended(self) -> bool:
+        return not self._waiting
+
+    def set_speed(self, speed: float) -> None:
+        """A tape plays at any speed."""
+
+    async def _seek(self) -> None:
+        """A restart finds its place by the time, not by a count, as more symbols may be listed."""
+        await self._read()
+        if not self._waiting:
             raise BadInput("the tape has no row for any listed symbol: list its own with --symbols")
-        if last < resumed:
+        start = start_time(self.settings, self._waiting[0].time)
+        await self._pass_played_rows()
+        while self.next_event() < start:
+            await self._play_turn(start - 1)
+            self.fanout.flush()
+        if self._waiting:
+            self._advance(start)
+        elif self.market.now < start:
+            raise BadInput(f"the tape ends at {format_time(self.market.now)}, before the start")
+
+    async def _pass_played_rows(self) -> None:
+        """Pass over the rows from before a restart, keeping only today's quotes."""
+        resumed, played_then = self.market.now, self._journal.position
+        today = midnight(date_of(resumed)) if resumed else 0
+        last = 0
+        while self.next_event() < resumed or (self.next_event() == resumed and played_then):
+            row = self._waiting.popleft()
+            last = row.time
+            played_then -= row.time == resumed
+            self._rows_played += 1
+            if isinstance(row, Quote) and row.time >= today:
+                self.market.stock(self._numbers[row.symbol]).restore_quote(*venue_quote(row))
+            if not self._waiting:
+                self.fanout.flush()
+                await self._read()
+        if not self._waiting and last < resumed and not self.settings.stepped:
             raise BadInput(
                 f"the tape ends before {format_time(resumed)}, which one of that name had reached; "
                 "rename it, or use another state directory"
             )
-        if start > self.market.now:
-            raise BadInput(f"the tape ends at {format_time(self.market.now)}, before the start")
-        self._flush()
 
-    async def _read(self) -> AsyncIterator[Quote | Trade]:
-        """The rows, read in a thread, with a turn for everything else between batches."""
-        while batch := await asyncio.to_thread(list, islice(self._rows, _ROWS_PER_TURN)):
-            for row in batch:
-                yield row
-            self._flush()
-            await self.fanout.wait_for_room()
+    async def _play_turn(self, time: int) -> None:
+        """Play the rows up to `time`, or as many of them as have been read."""
+        waiting, journal = self._waiting, self._journal
+        if not waiting or waiting[0].time > time:
+            self._advance(time)
+            return
+        while waiting and waiting[0].time <= time:
+            row = waiting.popleft()
+            self._advance(row.time)
+            journal.position += 1
+            self._rows_played += 1
+            play(self.market, self._numbers[row.symbol], row)
+        if waiting:
+            self._advance(time)
+        journal.checkpoint(trades=False)  # before any shard has these rows, so none gets one twice
+        if not waiting:
+            await self._read()
 
-    async def _go_live(self, now: int) -> None:
-        self._advance(now)
-        self._state = "playing"
-        self._pace.elapsed()
-        self._due = self.market.now
-        self._day_ends = _next_midnight(self._due)
-        log.info("the tape is playing from %s", format_time(self._due))
-        await self.fanout.open()
-        self._started.set()
-
-    async def _wait_for(self, moment: int) -> None:
-        """Let the clock run up to `moment`. The night before it takes no time."""
-        if moment >= self._day_ends:
-            self._due, self._day_ends = moment, _next_midnight(moment)
-        self._due += self._pace.elapsed()
-        while self._due < moment:
-            self._advance(self._due)
-            self._flush()
-            await asyncio.sleep(TICK_SECONDS)
-            self._due += self._pace.elapsed()
+    async def _read(self) -> None:
+        self._waiting += await asyncio.to_thread(list, islice(self._rows, _ROWS_PER_TURN))
 
     def _advance(self, now: int) -> None:
         if now > self.market.now:
             self.market.advance(now)
             self._journal.position = 0
 
-    def _flush(self) -> None:
-        """Save the position on the tape first, so that after a kill no row is played twice."""
-        self._journal.checkpoint(trades=False)
-        self.fanout.flush()
+    def _midnight(self) -> int:
+        """The end of the market's day."""
+        if self.market.now >= self._next_midnight:
+            self._next_midnight = midnight(date_of(self.market.now) + timedelta(days=1))
+        return self._next_midnight
+
+    def _note_end(self) -> None:
+        if self._state == "playing" and not self._waiting:
+            self._state, self._progress = "ended", 1.0
+            log.info("the tape has ended, at %s", format_time(self.market.now))
+
+    def _fail(self, error: HalftickError) -> None:
+        self._state, self._error = "failed", error
+        self._waiting.clear()
+        if not self._starting:
+            log.error("the tape has stopped: %s", error)
 
     def _note_progress(self, fraction: float) -> None:
         """Called in the reading thread."""
@@ -207,7 +239,3 @@ class Playback(Source):
         if time.monotonic() - self._logged >= _LOG_SECONDS:
             self._logged = time.monotonic()
             log.info("the tape is %s: %.0f%% read", self._state, 100 * fraction)
-
-
-def _next_midnight(now: int) -> int:
-    return midnight(date_of(now) + timedelta(days=1))

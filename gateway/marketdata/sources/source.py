@@ -1,74 +1,83 @@
-"""What moves the market and its clock: real time, or the simulator. A tape is in `playback`."""
+"""What moves the market: the operator alone, or the simulator. A tape is in `playback`."""
 
-import asyncio
 import datetime
-import logging
-import time
 from typing import Any, Final
 
 from common.errors import BadInput
 from common.newyork import SECOND, YEARS, date_of
+from common.process import clock
 from common.settings.market import MarketSettings
 from gateway.marketdata.fanout import Fanout
+from gateway.marketdata.rules.clock import NEVER
 from gateway.marketdata.rules.hours import instant
 from gateway.marketdata.rules.market import Market
 from gateway.marketdata.sources.simulator import Simulator
+from gateway.traders.activity import default_rate
 
-log = logging.getLogger(__name__)
+END_OF_TIME: Final = instant(datetime.date(YEARS.stop, 1, 1), datetime.time())
 
-TICK_SECONDS: Final = 0.02
-_MAX_TICK_SECONDS: Final = (
-    0.25  # a source that is held up for longer loses time, and does not burst
-)
 _QUOTES_PER_TURN: Final = 4096
-_END_OF_TIME: Final = instant(datetime.date(YEARS.stop, 1, 1), datetime.time())
+_QUOTES_PER_SECOND: Final = 2000
+_STEPPED_START: Final = instant(datetime.date(2026, 1, 5), datetime.time(9, 30))  # a Monday
 
 
-def start_time(settings: MarketSettings, first: int) -> int:
-    """When the settings say that the clock starts. Left to itself, it would start at `first`."""
+def start_time(settings: MarketSettings, default: int) -> int:
+    """When the settings say that the clock starts."""
     if settings.start is None and settings.start_date is None:
-        return first
-    day = settings.start_date or date_of(first)
+        return default
+    day = settings.start_date or date_of(default)
     if day.year not in YEARS:
         raise BadInput(f"the start date must lie between {YEARS[0]} and {YEARS[-1]}")
     return instant(day, settings.start or datetime.time())
 
 
-class Pace:
-    """Turns the real time that passes into the market's."""
-
-    def __init__(self, speed: float) -> None:
-        self._speed = speed
-        self._last = time.monotonic()
-
-    def elapsed(self) -> int:
-        """The market time, in nanoseconds, that has passed since the last call."""
-        before, self._last = self._last, time.monotonic()
-        return int(min(self._last - before, _MAX_TICK_SECONDS) * self._speed * SECOND)
-
-
 class Source:
-    """The manual source, in which only the time moves by itself. Constructors change no file."""
+    """A source on a clock of its own, in which nothing happens but time: a stepped manual market.
 
-    has_own_clock = False
+    `Timekeeper` decides how fast the time passes. Constructors change no file.
+    """
 
-    def __init__(self, market: Market, fanout: Fanout) -> None:
+    def __init__(self, market: Market, fanout: Fanout, settings: MarketSettings) -> None:
         self.market = market
         self.fanout = fanout
+        self.settings = settings
 
     async def begin(self) -> None:
         """Bring the market to its starting point, and let the shards in."""
-        self.market.advance(time.time_ns())
+        self.set_clock()
         await self.fanout.open()
 
-    async def run(self) -> None:
-        while True:
-            await asyncio.sleep(TICK_SECONDS)
-            self.market.advance(time.time_ns())
-            self.fanout.flush()
+    def set_clock(self) -> None:
+        """A stepped market starts at a fixed time, so that every run of it is the same."""
+        default = _STEPPED_START if self.settings.stepped else clock.now() // SECOND * SECOND
+        self.market.advance(self.market.now or start_time(self.settings, default))
+
+    async def seek(self) -> None:
+        """Do whatever part of `begin` is too slow to wait for."""
 
     async def ready(self) -> None:
-        """Wait, once `run` has been started, for whatever `begin` has left to it."""
+        """Wait a while for `seek`, and raise its error if it has one."""
+
+    def close(self) -> None:
+        """The process is stopping."""
+
+    def target(self, seconds: float, speed: float) -> int:
+        """The time that a running market should reach, `seconds` of real time after the last."""
+        return min(self.market.now + int(seconds * speed * SECOND), END_OF_TIME)
+
+    def next_event(self) -> int:
+        return NEVER
+
+    async def play_until(self, time: int) -> None:
+        """Move the clock to `time`, or as far as one turn's work takes it."""
+        self.market.advance(time)
+
+    def has_ended(self) -> bool:
+        return False
+
+    def set_speed(self, speed: float) -> None:
+        if speed == 0:
+            raise BadInput("only a tape plays flat out: give this market a speed above 0")
 
     def symbol_added(self) -> None:
         """The market has one more stock."""
@@ -77,33 +86,52 @@ class Source:
         return {}
 
 
-class Simulation(Source):
-    has_own_clock = True
+class RealTime(Source):
+    """The manual source, whose clock is the machine's."""
 
+    def set_clock(self) -> None:
+        self.market.advance(clock.now())
+
+    def target(self, seconds: float, speed: float) -> int:
+        now = clock.now()
+        self.market.advance(now - int(seconds * SECOND))  # time that was lost is not traded through
+        return now
+
+
+class Simulation(Source):
     def __init__(self, market: Market, fanout: Fanout, settings: MarketSettings) -> None:
-        super().__init__(market, fanout)
-        if settings.speed == 0:
-            raise BadInput("only a tape plays flat out: give the simulator a speed above 0")
-        market.advance(market.now or start_time(settings, time.time_ns() // SECOND * SECOND))
-        self._speed = settings.speed
-        interval = max(1, round(settings.speed * SECOND / (settings.rate or 2000)))
-        self.simulator = Simulator(market, settings.seed, interval)
+        super().__init__(market, fanout, settings)
+        self._traders = fanout.traders
+        self.set_clock()
+        profiles = self._traders.profiles if self._traders else None
+        self.simulator = Simulator(market, settings.seed, 1, profiles)
+        self.set_speed(settings.speed)
 
     async def begin(self) -> None:
         self.simulator.list_new_symbols()
         await self.fanout.open()
 
+    def next_event(self) -> int:
+        return self.simulator.next_quote
+
+    async def play_until(self, time: int) -> None:
+        if self._traders:
+            for move in self._traders.take_price_moves():
+                self.simulator.push(self.market.stock(move.symbol), move.amount, move.is_impact)
+        self.simulator.run_until(time, _QUOTES_PER_TURN)
+
+    def set_speed(self, speed: float) -> None:
+        """With traders or a stepped clock, quotes keep pace with the market's time, not ours."""
+        super().set_speed(speed)
+        settings = self.settings
+        if settings.stepped or (self._traders and settings.rate is None):
+            requests = (
+                self._traders.rate if self._traders else default_rate(len(self.market.stocks))
+            )
+            per_second: float = settings.rate or min(2 * requests, _QUOTES_PER_SECOND)
+        else:
+            per_second = (settings.rate or _QUOTES_PER_SECOND) / speed
+        self.simulator.interval = max(1, round(SECOND / per_second))
+
     def symbol_added(self) -> None:
         self.simulator.list_new_symbols()
-
-    async def run(self) -> None:
-        pace = Pace(self._speed)
-        while self.market.now < _END_OF_TIME:
-            await asyncio.sleep(TICK_SECONDS)
-            until = self.market.now + pace.elapsed()
-            while self.market.now < until:
-                await self.fanout.wait_for_room()
-                self.simulator.run_until(until, _QUOTES_PER_TURN)
-                self.fanout.flush()
-                await asyncio.sleep(0)
-        log.warning("the simulator has stopped: its clock cannot go beyond %d", YEARS[-1])

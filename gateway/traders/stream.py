@@ -1,0 +1,107 @@
+"""One shard's stream of engine inputs: market records, with the traders' requests among them."""
+
+# Compiled by mypyc.
+
+from typing import Final, final
+
+from librt.strings import BytesWriter, read_i64_le, write_i64_le
+from mypy_extensions import i64
+
+from common.formats import inputs, market
+
+_FRAME_BYTES: Final = 1 << 16
+_MARKET: Final = 0  # in place of a user's number, for a block of market records
+
+
+@final
+class Account:
+    """One of the traders' users, as one shard numbers it and its messages."""
+
+    def __init__(self) -> None:
+        self.user: i64 = 0
+        self.last_request: i64 = 0
+        self.last_report: i64 = 0
+
+
+@final
+class Stream:
+    def __init__(self) -> None:
+        self.maker = Account()
+        self.taker = Account()
+        self.sweeper = Account()
+        self.accounts = [self.maker, self.taker, self.sweeper]  # in the order of their names
+        self.is_connected = False
+        self.has_missed_records = False
+        self.last_order: i64 = 0
+        self.uncounted: i64 = 0  # requests that have not yet been charged to the rate
+        self._frames: list[bytes] = []
+        self._frame = BytesWriter()
+        self._block = BytesWriter()
+        self._block_user: i64 = _MARKET
+
+    def is_in_step(self, accounts: list[list[int]]) -> bool:
+        """Whether the shard has had every record and request, and we every report."""
+        return accounts == self.numbers() and not self.has_missed_records
+
+    def numbers(self) -> list[list[int]]:
+        return [[each.user, each.last_request, each.last_report] for each in self.accounts]
+
+    def start_again(self, accounts: list[list[int]], last_order: i64) -> None:
+        """Drop whatever waits to be sent, and go on from these numbers."""
+        self.take_frames()
+        self.has_missed_records = False
+        self.last_order = last_order
+        for account, numbers in zip(self.accounts, accounts, strict=True):
+            account.user, account.last_request, account.last_report = numbers
+
+    def next_order(self) -> i64:
+        self.last_order += 1
+        return self.last_order
+
+    def copy_record(self, records: bytes, at: i64) -> None:
+        if self._block_user != _MARKET:
+            self._end_block(_MARKET)
+        for field in range(at, at + market.RECORD_SIZE, 8):
+            write_i64_le(self._block, read_i64_le(records, field))
+
+    def request(
+        self, account: Account, terms: i64, id: i64, symbol: i64, shares: i64, price: i64, show: i64
+    ) -> None:
+        """`terms` is the request's first eight bytes: its kind, side and instructions."""
+        # A frame ends only before a request, so never inside the answer to a routed order.
+        if len(self._frame) + len(self._block) > _FRAME_BYTES:
+            self._end_frame()
+        if self._block_user != account.user:
+            self._end_block(account.user)
+        account.last_request += 1
+        self.uncounted += 1
+        out = self._block
+        write_i64_le(out, terms)
+        write_i64_le(out, account.last_request)
+        write_i64_le(out, id)
+        write_i64_le(out, symbol | shares << 32)
+        write_i64_le(out, price)
+        write_i64_le(out, 0)  # no stop price
+        write_i64_le(out, show)  # and no minimum
+        write_i64_le(out, 0)  # no expiry
+
+    def take_frames(self) -> list[bytes]:
+        """What has been written since the last call. Each frame is a run of whole blocks."""
+        self._end_frame()
+        frames, self._frames = self._frames, []
+        return frames
+
+    def _end_block(self, next_user: i64) -> None:
+        if len(self._block):
+            body, user = self._block.getvalue(), self._block_user
+            self._frame.write(
+                inputs.market(body) if user == _MARKET else inputs.requests(user, body)
+            )
+            self._block.truncate(0)
+        self._block_user = next_user
+
+    def _end_frame(self) -> None:
+        self._end_block(_MARKET)
+        if len(self._frame):
+            self._frames.append(self._frame.getvalue())
+            self._frame.truncate(0)

@@ -1,0 +1,35 @@
+"""The simulated traders' accounts on a shard. Their requests come over the market-data link."""
+
+from librt.strings import BytesWriter
+
+from common.formats import wire
+from common.formats.traders import Login
+from common.settings.traders import NAMES
+from shards.pipeline import Pipeline
+
+
+def log_in(pipeline: Pipeline) -> Login:
+    pipeline.flush()
+    engine = pipeline.engine
+    for name in NAMES:
+        if name not in engine.users:
+            pipeline.command("login", user=name, firm=name)
+    accounts = [engine.users[name] for name in NAMES]
+    shown = BytesWriter()
+    for account in engine.accounts:
+        if account not in accounts:
+            for order in account.orders.values():
+                if order.shown:
+                    engine.outbox.describe(shown, order, wire.STATUS, 0)
+    return Login(
+        [[account.number, account.last_request, account.last_report] for account in accounts],
+        max(account.highest_order for account in accounts),
+        shown.getvalue(),
+    )
+
+
+def cancel_leftovers(pipeline: Pipeline) -> None:
+    """For a start without traders, in a directory that has had them."""
+    for name in NAMES:
+        if name in pipeline.engine.users and pipeline.engine.users[name].orders.count:
+            pipeline.command("cancel", user=name, symbol=0)
