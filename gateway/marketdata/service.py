@@ -164,14 +164,30 @@ class MarketData(Service):
         await self._commit(symbol)
 
     async def terms(
-        self, symbol: int, fee: int | None = None, rebate: int | None = None, lot: int | None = None
+        self,
+        symbol: int,
+        fee: int | None = None,
+        rebate: int | None = None,
+        lot: int | None = None,
+        auctions: bool | None = None,
+        previous_close: int | None = None,
     ) -> None:
         stock = self._market.stock(symbol)
-        stock.set_terms(
-            stock.fee if fee is None else fee,
-            stock.rebate if rebate is None else rebate,
-            stock.lot if lot is None else lot,
-        )
+        if (fee, rebate, lot) != (None, None, None):
+            stock.set_terms(
+                stock.fee if fee is None else fee,
+                stock.rebate if rebate is None else rebate,
+                stock.lot if lot is None else lot,
+            )
+        if auctions is not None:
+            stock.set_auctions(auctions)
+        if previous_close is not None:
+            stock.set_previous_close(previous_close)
+        await self._commit(symbol)
+
+    async def cutoff(self, symbol: int | None) -> None:
+        for stock in self._one_or_all(symbol):
+            stock.set_cutoff()
         await self._commit(symbol)
 
     async def next_day(self) -> None:

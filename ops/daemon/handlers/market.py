@@ -118,25 +118,45 @@ async def session(exchange: Supervisor, name: str, symbol: str | None) -> None:
 
 
 @command(
+    "cutoff",
+    "stop taking and cancelling orders for this session's auction",
+    argument("--symbol", "only for this symbol"),
+)
+async def cutoff(exchange: Supervisor, symbol: str | None) -> None:
+    await exchange.market.call("cutoff", symbol=exchange.number(symbol) if symbol else None)
+
+
+@command(
     "set",
-    "change a symbol's fees or round lot",
+    "change a symbol's fees, round lot, auctions or previous close",
     _SYMBOL,
     argument("--fee", "dollars a share for taking"),
     argument("--rebate", "dollars a share for adding"),
     argument("--lot", "the round lot"),
+    argument("--auctions", "whether it holds auctions", choices=("on", "off")),
+    argument("--previous-close", "its previous close, as after a split"),
 )
 async def set_terms(
-    exchange: Supervisor, symbol: str, fee: str | None, rebate: str | None, lot: str | None
+    exchange: Supervisor,
+    symbol: str,
+    fee: str | None,
+    rebate: str | None,
+    lot: str | None,
+    auctions: str | None,
+    previous_close: str | None,
 ) -> None:
-    if fee is None and rebate is None and lot is None:
-        raise BadInput("say what to change, with --fee, --rebate or --lot")
-    await exchange.market.call(
-        "terms",
-        symbol=exchange.number(symbol),
-        fee=None if fee is None else parse_fee(fee),
-        rebate=None if rebate is None else parse_fee(rebate),
-        lot=None if lot is None else whole(lot, "the round lot", 1, MAX_SHARES),
-    )
+    changes = {
+        "fee": None if fee is None else parse_fee(fee),
+        "rebate": None if rebate is None else parse_fee(rebate),
+        "lot": None if lot is None else whole(lot, "the round lot", 1, MAX_SHARES),
+        "auctions": None if auctions is None else auctions == "on",
+        "previous_close": None if previous_close is None else parse_price(previous_close),
+    }
+    if all(value is None for value in changes.values()):
+        raise BadInput(
+            "say what to change, with --fee, --rebate, --lot, --auctions or --previous-close"
+        )
+    await exchange.market.call("terms", symbol=exchange.number(symbol), **changes)
 
 
 @command("next-day", "end the day: expire orders, drop quotes and bands, carry the SSR forward")
