@@ -32,10 +32,11 @@ COMMANDS = {
 
 def main(words: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
+    code = 0
     try:
         arguments = _parser(words[0] if words else "").parse_args(words)
         with _unwinding_on_signals():
-            code: int = arguments.run(arguments)
+            code = arguments.run(arguments)
         sys.stdout.flush()
     except HalftickError as error:
         print(f"halftick: {error}", file=sys.stderr)
@@ -44,7 +45,6 @@ def main(words: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:  # as in `halftick export trades | head`
         _finish_output()
-        return 0
     except OSError as error:  # such as another user's directory, or a full disk
         _finish_output()
         where = f"{error.filename}: " if error.filename else ""

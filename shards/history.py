@@ -2,10 +2,13 @@
 
     journal-N    a `JournalPosition` in msgpack, then each batch's inputs and reports
     snapshot-N   the engine as it was before journal-N (`common.formats.snapshots`), in msgpack
+    index        an `Index` in msgpack, which shows whether any of those has gone missing
 
-Journals are numbered without a gap, and the oldest always has its snapshot.
+Journals are numbered without a gap, and the oldest always has its snapshot. A file keeps the
+format that it was written in, so one shard's history may hold several.
 """
 
+import logging
 import struct
 from collections import deque
 from collections.abc import Iterator
@@ -14,13 +17,17 @@ from typing import Any, Final, NamedTuple
 
 import msgpack
 
-from common.disk.storage import Reader
+from common.disk.storage import Reader, require
 from common.errors import StateError
 
 JOURNAL: Final = "journal"
 SNAPSHOT: Final = "snapshot"
-DAY: Final = 86_400 * 10**9
+INDEX: Final = "index"
 BATCH: Final = struct.Struct("<qI")  # the time, and the length of the inputs
+
+_FIRST_FORMAT_WITH_INDEX: Final = 2
+
+log = logging.getLogger(__name__)
 
 
 class Batch(NamedTuple):
@@ -34,12 +41,21 @@ class JournalPosition(NamedTuple):
 
     journal: int
     offset: int  # 0 at a journal's start
-    time: int
+    time: int  # real time, even if the batches carry a market's
     last_trade: int
     last_reports: list[int]  # user number n is at n - 1
 
     def last_report(self, user: int) -> int:
         return self.last_reports[user - 1] if user <= len(self.last_reports) else 0
+
+
+class Index(NamedTuple):
+    """The files that a shard must have. There may be later ones."""
+
+    first_journal: int
+    last_journal: int
+    synced: int  # at least this many bytes of the last journal have reached the disk
+    snapshots: list[int]
 
 
 def path_of(directory: Path, kind: str, number: int) -> Path:
@@ -57,6 +73,43 @@ def numbers(directory: Path, kind: str) -> list[int]:
     return sorted(int(ending) for ending in endings if ending.isdecimal())
 
 
+def format_of(directory: Path, kind: str, number: int) -> int:
+    reader = Reader(path_of(directory, kind, number), kind)
+    next(iter(reader), None)
+    return reader.format
+
+
+def read_index(directory: Path) -> Index | None:
+    if not (directory / INDEX).exists():
+        return None
+    return Index(**msgpack.unpackb(Reader(directory / INDEX, INDEX).first()))
+
+
+def check_files(directory: Path) -> Index:
+    """Raise if a file is missing, and return an index of those that are there.
+
+    An operator may remove all the files below a snapshot, which only shortens the history.
+    """
+    snapshots, journals = numbers(directory, SNAPSHOT), numbers(directory, JOURNAL)
+    listed = read_index(directory)
+    if listed is None:
+        if not snapshots:
+            raise StateError(f"{directory} has no snapshot; restore it from a backup")
+        if format_of(directory, SNAPSHOT, snapshots[-1]) >= _FIRST_FORMAT_WITH_INDEX:
+            require(directory / INDEX)
+        listed = Index(min(journals + snapshots[-1:]), 0, 0, [])
+    first, last = listed.first_journal, max([listed.last_journal, *journals, *snapshots])
+    if snapshots and first < snapshots[0] <= min(journals, default=0):
+        first = snapshots[0]
+        log.warning("the history before %s has been removed", path_of(directory, JOURNAL, first))
+    missing = [(JOURNAL, n) for n in sorted(set(range(first, last + 1)).difference(journals))]
+    missing += [(SNAPSHOT, n) for n in listed.snapshots if n >= first and n not in snapshots]
+    if missing:
+        raise StateError(f"{path_of(directory, *missing[0])} is missing; restore it from a backup")
+    synced = listed.synced if last == listed.last_journal else 0
+    return Index(first, last, synced, [n for n in snapshots if n >= first])
+
+
 def read_snapshot(directory: Path, number: int) -> Iterator[dict[str, Any]]:
     """The parts of a snapshot. An empty record ends the file, to show that it is whole."""
     path = path_of(directory, SNAPSHOT, number)
@@ -67,7 +120,7 @@ def read_snapshot(directory: Path, number: int) -> Iterator[dict[str, Any]]:
     raise StateError(f"{path} is cut short; restore it from a backup")
 
 
-def check_latest(directory: Path, max_bytes: int) -> None:
+def check_latest(directory: Path, max_bytes: int = 128 << 20) -> None:
     """Read the files before the newest snapshot for damage, latest first, for `max_bytes` bytes."""
     newest = max(numbers(directory, SNAPSHOT))
     files = [(n, kind) for kind in (JOURNAL, SNAPSHOT) for n in numbers(directory, kind)]
@@ -79,10 +132,8 @@ def check_latest(directory: Path, max_bytes: int) -> None:
 
 
 def read_position(directory: Path, number: int) -> JournalPosition:
-    path = path_of(directory, JOURNAL, number)
-    for record in Reader(path, JOURNAL):
-        return JournalPosition(*msgpack.unpackb(record))
-    raise StateError(f"{path} is cut short; restore it from a backup")
+    record = Reader(path_of(directory, JOURNAL, number), JOURNAL).first()
+    return JournalPosition(*msgpack.unpackb(record))
 
 
 def unpack_batch(record: bytes) -> Batch:
@@ -96,7 +147,7 @@ class Cursor:
 
     def __init__(self, directory: Path, journal: int, offset: int = 0) -> None:
         self.directory = directory
-        self._past_mark = False
+        self._past_position = False
         self._open(journal, offset)
 
     def __iter__(self) -> Iterator[Batch]:
@@ -104,10 +155,12 @@ class Cursor:
             # Asked first: a journal is complete by the time that the next one exists.
             is_last = not path_of(self.directory, JOURNAL, self.journal + 1).exists()
             self.reader.growing = is_last
+            if is_last and (index := read_index(self.directory)):
+                self.reader.synced = index.synced if index.last_journal == self.journal else 0
             for record in self.reader:
-                if self._past_mark:
+                if self._past_position:
                     yield unpack_batch(record)
-                self._past_mark = True
+                self._past_position = True
             if is_last:
                 return
             self._open(self.journal + 1, 0)
@@ -116,4 +169,4 @@ class Cursor:
         self.journal = journal
         self.reader = Reader(path_of(self.directory, JOURNAL, journal), JOURNAL)
         self.reader.end = offset
-        self._past_mark = offset > 0
+        self._past_position = offset > 0

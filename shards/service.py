@@ -2,16 +2,18 @@
 
 import asyncio
 import gc
+import logging
 from contextlib import suppress
-from time import time_ns
 from typing import Any, Final
 
-from common.errors import BadInput
+from common.disk.storage import FORMAT
+from common.errors import BadInput, StateError
 from common.formats.reports import records
 from common.prices import format_price
 from common.process import links
 from common.process.service import Launch, Service, watch_real_clock
-from shards import history, reports, tap, views
+from common.users import is_name
+from shards import history, position_views, reports, tap, views
 from shards.clients import Clients, GatewayLink
 from shards.journal import Journal
 from shards.marketlink import MarketConnection
@@ -20,8 +22,8 @@ from shards.pipeline import Pipeline
 # How long a shard waits for market data before it starts without it, taking only cancels.
 _MARKET_WAIT_SECONDS: Final = 2.0
 _FIRST_MARKET_WAIT_SECONDS: Final = 15.0  # at the exchange's start, a long tape may be seeking
-_EXPIRY_SECONDS: Final = 0.05
-_HISTORY_CHECKED: Final = 128 << 20
+
+log = logging.getLogger(__name__)
 
 
 class Shard(Service):
@@ -31,16 +33,22 @@ class Shard(Service):
         self._journal = Journal(
             launch.directory, launch.index, settings.shards or 1, settings.journal
         )
+        if self._journal.format < FORMAT:
+            raise StateError(f"{launch.directory} is older than the rest of the state directory")
         if not launch.restarted:  # in mid-session, trading matters more
-            history.check_latest(launch.directory, _HISTORY_CHECKED)
+            history.check_latest(launch.directory)
         self._engine = self._journal.engine
-        self._pipeline = Pipeline(self._journal)
+        self._pipeline = Pipeline(self._journal, settings.market.stamps_market_time)
         self._clients = Clients(self._pipeline, self.spawn)
-        self._market = MarketConnection(self._pipeline, launch.index)
+        self._market = MarketConnection(self._pipeline, launch.index, settings.traders is not None)
+
+    def make_room(self) -> None:
+        self._journal.make_room()
 
     async def start(self) -> None:
         self._journal.open()
         self._pipeline.command("stale")
+        self._cancel_orders_of_removed_users()
         if self.launch.settings.pitch.port is not None:
             await tap.offer(self._pipeline, self.launch.index, self.spawn)
         self.spawn(self._market.follow())
@@ -53,8 +61,9 @@ class Shard(Service):
             links.shard_socket(self.launch.index), lambda: GatewayLink(self._clients)
         )
         self.spawn(self._journal.maintain())
-        self.spawn(self._expire_orders())
-        self.spawn(watch_real_clock(lambda: self._engine.outbox.time))
+        self.spawn(self._pipeline.expire_orders())
+        if not self.launch.settings.market.stamps_market_time:
+            self.spawn(watch_real_clock(lambda: self._engine.outbox.time))
         self.spawn(_collect_garbage())
         self.spawn(self._clients.disconnect_the_absent())
 
@@ -76,6 +85,9 @@ class Shard(Service):
             "batch_p99_us": round(durations[len(durations) * 99 // 100] * 1e6),
             "journal_bytes": self._journal.written,
             "snapshot_stall_us": round(self._journal.stall_seconds * 1e6),
+            "failed_snapshots": self._journal.failed_snapshots,
+            "disk_full": self._journal.disk.check(self._journal.written),
+            "warnings": [error] if (error := self._journal.snapshot_error) else [],
         }
 
     def book(self, symbol: int, depth: int) -> views.Row:
@@ -114,6 +126,15 @@ class Shard(Service):
             self._pipeline.command("block", user=user, blocked=False)
         return is_known
 
+    def positions(self, user: str, symbol: int, limit: int) -> list[views.Row]:
+        return position_views.rows(self._engine, self._journal.release_quotes, user, symbol, limit)
+
+    def reset_positions(self, user: str) -> bool:
+        """Returns whether the user is known."""
+        if is_known := user in self._engine.users:
+            self._pipeline.command("reset_positions", user=user)
+        return is_known
+
     async def bust(self, trade: int) -> views.Row:
         if trade <= self._journal.beginning.last_trade:
             raise BadInput(f"trade {trade} is from before a reshard, or older than the retention")
@@ -131,19 +152,21 @@ class Shard(Service):
     async def snapshot(self) -> None:
         await self._journal.snapshot()
 
+    def _cancel_orders_of_removed_users(self) -> None:
+        """A user who is no longer in the configuration cannot log in to cancel them itself."""
+        configured = self.launch.settings.users
+        for account in self._engine.accounts:
+            # The simulated traders are never configured, and have names that no user can take.
+            is_removed = configured and account.name not in configured and is_name(account.name)
+            if is_removed and (count := account.orders.count):
+                self._pipeline.command("cancel", user=account.name, symbol=0)
+                message = "cancelled %d open order(s) of %s, who is not among the configured users"
+                log.warning(message, count, account.name)
+
     def _count_cancels(self, command: str, **arguments: object) -> int:
         before = self.status()["open_orders"]
         self._pipeline.command(command, **arguments)
         return int(before - self.status()["open_orders"])
-
-    async def _expire_orders(self) -> None:
-        """Every batch expires the `gtd` orders that are due, so apply an empty one when idle."""
-        expiries = self._engine.context.expiries
-        while True:
-            await asyncio.sleep(_EXPIRY_SECONDS)
-            if expiries and expiries.peekitem(0)[0][0] <= time_ns():
-                self._pipeline.submit(b"")
-                self._pipeline.flush()
 
 
 async def _collect_garbage() -> None:
@@ -152,7 +175,6 @@ async def _collect_garbage() -> None:
     That is enough: the engine leaves no reference cycles, and those of asyncio are short-lived.
     """
     gc.disable()
-    gc.freeze()
     while True:
         await asyncio.sleep(1)
         gc.collect(1)

@@ -7,14 +7,13 @@ rewriting and the syncs, so a slow disk delays the owner only if every append mu
 import asyncio
 import logging
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Final, TypeVar
+from typing import Final
 
 from common.disk import storage
-
-Result = TypeVar("Result")
+from common.disk.background import Background
 
 _MIN_GROWTH: Final = 8 << 20  # bytes, between compactions
 _SYNC_SECONDS: Final = 1.0
@@ -37,21 +36,26 @@ class CompactingFile:
         self._is_synced = True
         self._meanwhile: list[bytes] | None = None  # appended while a compaction is under way
         self._busy = asyncio.Lock()
-        self._thread = ThreadPoolExecutor(1)  # one, so that cancelled work ends before more begins
+        self._background = Background()
+        self._reader = storage.Reader(path, kind, growing=True)
+
+    @property
+    def format(self) -> int:
+        """The format of the records that `read` gives, once it has given one."""
+        return self._reader.format
 
     def read(self) -> Iterator[bytes]:
         """The records, if there is a file. This changes nothing."""
         if self.path.exists():
-            reader = storage.Reader(self.path, self._kind, growing=True)
-            yield from reader
-            if reader.torn:
-                log.warning("%s: dropping a torn last record of %d bytes", self.path, reader.torn)
+            self._reader.end = 0
+            yield from self._reader
 
     def open(self) -> None:
         """Write the file afresh, ready for `append`."""
         storage.make_directory(self.path.parent)
+        self._reader.set_torn_end_aside()
         storage.write_file(self.path, self._kind, self._whole())
-        self._continue_in(self.path)
+        self._continue_in(storage.Appender(self.path))
 
     def append(self, records: list[bytes]) -> None:
         for record in records:
@@ -67,39 +71,60 @@ class CompactingFile:
         """Sync about once a second, and compact when that is due."""
         while True:
             await asyncio.sleep(_SYNC_SECONDS)
-            await (self.compact() if self._appender.size > self._compact_at else self.sync())
+            if self._appender.size > self._compact_at:
+                await self.compact()
+            await self.sync()
 
     async def sync(self) -> None:
         async with self._busy:
             if not self._is_synced:
                 self._is_synced = True
-                await self._in_background(self._appender.sync)
+                await self._background.run(self._appender.sync)
 
     async def compact(self) -> None:
-        """Rewrite the file. Appends go to the old one until the new one is complete."""
+        """Rewrite the file. Appends go to the old one until the new one is complete.
+
+        If the new one cannot be written, the old one goes on, and this is tried again later.
+        """
         async with self._busy:
             write = partial(storage.write_draft, self.path, self._kind, self._whole())
             meanwhile: list[bytes] = []
             self._meanwhile = meanwhile
             try:
-                draft = await self._in_background(write)
+                new = self._replace_with(await self._background.run(write), meanwhile)
+            except storage.SyncFailed:
+                raise
+            except OSError as error:
+                log.error("could not compact %s: %s", self.path, error)
+                self._compact_at = self._appender.size + _MIN_GROWTH
+                return
             finally:
                 self._meanwhile = None
             old = self._appender
-            self._continue_in(draft)
-            self.append(meanwhile)
-            draft.replace(self.path)
+            self._continue_in(new)
+            self._is_synced = not meanwhile
+            sync_name = partial(storage.sync_directory, self.path.parent)
             if self._sync_each:
-                storage.sync_directory(self.path.parent)
+                sync_name()
             else:
-                await self._in_background(partial(storage.sync_directory, self.path.parent))
-            await self._in_background(old.close)  # which frees its blocks
+                await self._background.run(sync_name)
+            await self._background.run(old.close)  # which frees its blocks
         await self.sync()
 
-    def _continue_in(self, path: Path) -> None:
-        self._appender = storage.Appender(path)
-        self._compact_at = 2 * self._appender.size + _MIN_GROWTH
-        self._is_synced = True
+    def _replace_with(self, draft: Path, meanwhile: list[bytes]) -> storage.Appender:
+        with ExitStack() as if_it_fails:
+            if_it_fails.callback(draft.unlink)
+            new = storage.Appender(draft)
+            if_it_fails.callback(new.close)
+            for record in meanwhile:
+                new.append(record)
+            if self._sync_each:
+                new.sync()
+            draft.replace(self.path)
+            if_it_fails.pop_all()
+        return new
 
-    async def _in_background(self, work: Callable[[], Result]) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._thread, work)
+    def _continue_in(self, appender: storage.Appender) -> None:
+        self._appender = appender
+        self._compact_at = 2 * appender.size + _MIN_GROWTH
+        self._is_synced = True

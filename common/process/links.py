@@ -12,6 +12,8 @@ from typing import Final, NoReturn, cast
 
 import msgpack
 
+from common.errors import StateError
+
 _HEADER: Final = struct.Struct("<IIqq")  # length of the body, kind, tag, number
 _HIGH_WATER: Final = 1 << 20
 _MAX_BACKLOG: Final = 256 << 20
@@ -29,6 +31,8 @@ REQUESTS: Final = 13  # number: a reason to refuse them all, or 0
 REPORTS: Final = 14  # number: the user's last request that the shard has taken
 SYNC: Final = 15  # number: the client's token. Comes back behind every earlier report
 ORDERS: Final = 16  # comes back as STATUS reports, and then empty
+CHECK: Final = 17  # a login, in msgpack. Comes back if ATTACH would be accepted; otherwise DETACH
+POSITIONS: Final = 18  # comes back with the user's positions, in msgpack
 
 # Between the market-data process and a shard. Towards the shard, tag counts the frames from 1.
 HELLO: Final = 20  # the shard's first frame. number: the shard
@@ -163,8 +167,15 @@ def hold(server: asyncio.Server) -> asyncio.Server:
     return server
 
 
+def remove_old_socket(path: Path) -> None:
+    if path.is_socket():
+        path.unlink()
+    elif path.exists():
+        raise StateError(f"{path.absolute()} is in the way of a socket; move it elsewhere")
+
+
 async def listen(path: Path, make_link: Callable[[], Link]) -> asyncio.Server:
-    path.unlink(missing_ok=True)
+    remove_old_socket(path)
     return hold(await asyncio.get_running_loop().create_unix_server(make_link, str(path)))
 
 
@@ -174,7 +185,7 @@ async def keep_connected(path: Path, make_link: Callable[[], Link]) -> None:
     while True:
         try:
             _, link = await loop.create_unix_connection(make_link, str(path))
-        except (FileNotFoundError, ConnectionError, BlockingIOError):
+        except OSError:  # it is not listening yet, or we lack a descriptor for now
             pass
         else:
             await link.closed.wait()

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 from common.listings import Listing
 from common.newyork import SECOND
+from common.process import clock
 from common.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -26,6 +26,7 @@ class Launch:
     directory: Path  # for this child's own files; it may not exist yet
     listeners: dict[str, int] = field(default_factory=dict)  # bound TCP sockets, by descriptor
     restarted: bool = False
+    required: list[Path] = field(default_factory=list)  # files, of any child, that must exist
 
 
 class Service:
@@ -40,6 +41,9 @@ class Service:
         self.launch = launch
         self._tasks: set[asyncio.Task[None]] = set()
 
+    def make_room(self) -> None:
+        """Remove files that are no longer wanted. No child writes before all have done this."""
+
     async def start(self) -> None:
         """Begin work, and return once ready."""
 
@@ -47,7 +51,10 @@ class Service:
         """Save what the next start needs. The process then exits."""
 
     def status(self) -> dict[str, Any]:
-        """This child's figures for `admin status`. Asked each second, so it must be quick."""
+        """This child's figures for `admin status`. Asked each second, so it must be quick.
+
+        Sentences under `"warnings"` are shown in the warnings of the whole exchange.
+        """
         return {}
 
     def add_symbol(self, listing: list[Any]) -> Any:
@@ -68,10 +75,10 @@ class Service:
 
 
 async def watch_real_clock(recorded: Callable[[], int]) -> None:
-    """Recorded time never goes back, so it stands still while the machine's clock is behind it."""
+    """Log when time stands still because the machine's clock is behind what has been recorded."""
     was_behind = False
     while True:
-        behind = (recorded() - time.time_ns()) // SECOND
+        behind = (recorded() - clock.now()) // SECOND
         if behind > 1 and not was_behind:
             log.warning("the machine's clock is %d s behind our time, which waits for it", behind)
         was_behind = behind > 1

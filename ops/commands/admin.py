@@ -54,4 +54,9 @@ def _brief_status(status: dict[str, Any]) -> dict[str, Any]:
         | {"work": cell({name: process[name] for name in _WORK if name in process})}
         for process in status["processes"]
     ]
-    return {**status, "processes": rows}
+    tables = {
+        "warnings": [{"warning": text} for text in status.get("warnings", ())],
+        "faults": status.get("faults", []),
+    }
+    facts = {name: value for name, value in status.items() if name not in tables}
+    return {**facts, "processes": rows} | {name: rows for name, rows in tables.items() if rows}

@@ -3,16 +3,22 @@
 import asyncio
 import json
 import logging
+import os
 import socket
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from io import TextIOWrapper
 from logging.handlers import TimedRotatingFileHandler
+from pathlib import Path
 from typing import Any, Final, Self
 
 import msgpack
 
+from common.disk.storage import match_owner
 from common.errors import BadInput, HalftickError
+from common.process import links
 from ops.admin.client import SOCKET, short_path
 from ops.daemon import handlers
 from ops.daemon.supervisor import Supervisor
@@ -23,11 +29,25 @@ _NOT_WORDS: Final = f"a request is a msgpack array of strings, of up to {_MAX_RE
 log = logging.getLogger(__name__)
 
 
+class _OperatorLog(TimedRotatingFileHandler):
+    def _open(self) -> TextIOWrapper:
+        path = Path(self.baseFilename)
+        is_new = not os.path.lexists(path)
+        stream = super()._open()
+        if is_new:
+            match_owner(stream.fileno(), path.parent)
+        return stream
+
+    def handleError(self, record: logging.LogRecord) -> None:
+        log.error("could not write to operator.log (%s): %s", sys.exception(), record.msg)
+
+
 class AdminServer:
     def __init__(self, supervisor: Supervisor) -> None:
         self._supervisor = supervisor
         self._path = supervisor.settings.state / SOCKET
-        self._log = TimedRotatingFileHandler(
+        self._answering = 0  # requests
+        self._log = _OperatorLog(
             supervisor.settings.state / "operator.log",
             when="midnight",
             utc=True,
@@ -35,7 +55,7 @@ class AdminServer:
         )
 
     async def __aenter__(self) -> Self:
-        self._path.unlink(missing_ok=True)
+        links.remove_old_socket(self._path)
         listener = socket.socket(socket.AF_UNIX)
         with short_path(self._path) as path:
             listener.bind(path)
@@ -46,7 +66,12 @@ class AdminServer:
     async def __aexit__(self, *exception: object) -> None:
         self._server.close()
         self._path.unlink(missing_ok=True)
-        self._log.close()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(1):  # `stop` has yet to send its answer
+                while self._answering:
+                    await asyncio.sleep(0.005)
+        with suppress(OSError):
+            self._log.close()
 
     async def execute(self, words: Sequence[str], source: str = "admin") -> Any:
         """Run a command, and record it in the operator log."""
@@ -83,10 +108,13 @@ class AdminServer:
     async def _answer(self, request: object) -> dict[str, Any]:
         if not (isinstance(request, list) and all(isinstance(word, str) for word in request)):
             return _failure(BadInput(_NOT_WORDS))
+        self._answering += 1
         try:
             return {"ok": True, "result": await self.execute(request)}
         except HalftickError as error:
             return _failure(error)
+        finally:
+            self._answering -= 1
 
 
 def _failure(error: HalftickError) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The inside of a child process: it builds its `Service`, and answers the supervisor's calls."""
 
 import asyncio
+import gc
 import inspect
 import logging
 import os
@@ -15,14 +16,17 @@ import msgpack
 import uvloop
 
 from common.build import is_compiled
-from common.disk.storage import SyncFailed
+from common.disk import space
+from common.disk.storage import SyncFailed, require
 from common.errors import HalftickError
-from common.process import links, system
+from common.process import clock, links, system
 from common.process.python import log_as
-from common.process.service import Service
+from common.process.service import Launch, Service
 
 CRASHED: Final = 1
 SYNC_FAILED: Final = 3
+
+_ALLOCATIONS_PER_COLLECTION: Final = 20_000
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +46,7 @@ class SupervisorLink(links.Link):
 
     async def _answer(self, call: int, name: str, arguments: dict[str, Any]) -> None:
         try:
-            is_ours = name in ("open", "status", "stop")
+            is_ours = name in ("open", "start", "status", "stop")
             method = getattr(self, f"_{name}") if is_ours else getattr(self._service, name)
             result = method(**arguments)
             if inspect.isawaitable(result):
@@ -53,13 +57,28 @@ class SupervisorLink(links.Link):
         except Exception as error:
             _crash(error)
 
-    def _open(self, service: str, launch: bytes, cores: list[int]) -> None:
+    def _open(self, service: str, launch: bytes, cores: list[int], clock_offset: int) -> None:
+        clock.real.offset = clock_offset  # the machine's clock may be wrong at this moment
         module, name = service.split(":")
         make_service = getattr(import_module(module), name)
-        self._service: Service = make_service(pickle.loads(launch))
-        system.pin(cores)
+        given: Launch = pickle.loads(launch)
+        for path in given.required:
+            if path.parent == given.directory:
+                require(path)
+        self._service: Service = make_service(given)
+        try:
+            system.pin(cores)
+        except OSError as error:
+            log.warning("could not be pinned to cores %s (%s); it runs unpinned", cores, error)
+
+    async def _start(self) -> None:
+        await self._service.start()
+        # What exists now lasts for the life of the process, so no collection need walk it again.
+        gc.freeze()
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
 
     def _status(self) -> dict[str, Any]:
+        space.hold_reserve(self._service.launch.directory)
         return {
             "cpus": system.usable_cores(),
             "compiled": is_compiled(),

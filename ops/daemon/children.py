@@ -5,8 +5,8 @@ import logging
 import pickle
 import socket
 import subprocess
-from collections.abc import Awaitable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from itertools import count
 from time import monotonic
@@ -15,12 +15,13 @@ from typing import Any, Final
 import msgpack
 
 from common.errors import BadInput, HalftickError
-from common.process import links, python
+from common.process import clock, links, python, system
 from common.process.service import Launch
 from ops.daemon.child import SYNC_FAILED
 
 _HUNG_SECONDS: Final = 10  # without an answer, from a child that is running
 _BUSY_SECONDS: Final = 300  # the same, while it starts or stops
+_MIN_BUSY_SHARE: Final = 0.005  # of a core: a child that uses this much then is not hung
 _RESTART_WAIT_SECONDS: Final = 15.0  # for which a call waits for a child that is restarting
 _STEADY_SECONDS: Final = 3.0  # a child that lasts this long is not in a crash loop
 _CRASH_LOOP: Final = 5
@@ -85,26 +86,30 @@ class Child:
 
     async def open(self) -> None:
         """Start the process, and have it check its files."""
-        ours, theirs = socket.socketpair()
-        with theirs:
-            self._process = subprocess.Popen(
-                [*python.command("ops.daemon.child"), self.name, str(theirs.fileno())],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                cwd=self.launch.settings.state,
-                pass_fds=(theirs.fileno(), self._lock, *self.launch.listeners.values()),
-                start_new_session=True,  # Ctrl-C is for the supervisor, which stops us in order
-            )
-        loop = asyncio.get_running_loop()
-        _, self._link = await loop.create_unix_connection(lambda: ChildLink(self.name), sock=ours)
+        try:
+            await self._spawn()
+        except OSError as error:
+            raise HalftickError(f"could not start a process for {self.name}: {error}") from None
         self._symbols_sent = len(self.launch.listings)
         launch = pickle.dumps(replace(self.launch, restarted=self.restarts > 0))
-        opening = self._link.call("open", service=self._service, launch=launch, cores=self._cores)
-        await self._unless_hung(opening, _BUSY_SECONDS)
+        how = {"cores": self._cores, "clock_offset": clock.real.offset}
+        await self._long_call("open", service=self._service, launch=launch, **how)
+
+    async def make_room(self) -> None:
+        await self._long_call("make_room")
 
     async def start(self) -> None:
-        await self._unless_hung(self._link.call("start"), _BUSY_SECONDS)
+        await self._long_call("start")
         self._ready.set()
+
+    async def restart(self) -> None:
+        """Kill the process on purpose, and return once its successor is ready."""
+        await self._wait_until_ready()
+        assert self._process is not None
+        self._recent_crashes = 0
+        self._process.kill()
+        await self._link.closed.wait()
+        await self._wait_until_ready()
 
     async def call(self, method: str, /, **arguments: object) -> Any:
         await self._wait_until_ready()
@@ -145,6 +150,7 @@ class Child:
             self.restarts += 1
             try:
                 await self.open()
+                await self.make_room()
                 await self.start()
                 await self.send_new_symbols()
                 log.info("%s is back", self.name)
@@ -155,10 +161,26 @@ class Child:
     async def stop(self) -> bool:
         """Returns whether the child stopped cleanly."""
         if self._ready.is_set():
-            with suppress(ChildDied):
-                await self._unless_hung(self._link.call("status"), _HUNG_SECONDS)
-                await self._unless_hung(self._link.call("stop"), _BUSY_SECONDS)
+            with suppress(HalftickError):
+                await self._check_responds()
+                await self._long_call("stop")
         return self._process is None or await self._reap() == 0
+
+    async def _spawn(self) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs, ExitStack() as if_it_fails:
+            if_it_fails.enter_context(ours)
+            self._process = subprocess.Popen(
+                [*python.command("ops.daemon.child"), self.name, str(theirs.fileno())],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                cwd=self.launch.settings.state,
+                pass_fds=(theirs.fileno(), self._lock, *self.launch.listeners.values()),
+                start_new_session=True,  # Ctrl-C is for the supervisor, which stops us in order
+            )
+            connect = asyncio.get_running_loop().create_unix_connection
+            _, self._link = await connect(lambda: ChildLink(self.name), sock=ours)
+            if_it_fails.pop_all()
 
     async def _wait_until_ready(self) -> None:
         try:
@@ -171,30 +193,54 @@ class Child:
     async def _watch(self) -> None:
         started = monotonic()
         while True:
-            await self._unless_hung(self._link.call("status"), _HUNG_SECONDS)
+            await self._check_responds()
             if monotonic() - started > _STEADY_SECONDS:
                 self._recent_crashes = 0
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._link.closed.wait(), 1)
 
-    async def _unless_hung(self, call: Awaitable[Any], seconds: int) -> None:
+    async def _check_responds(self) -> None:
+        await self._unless_hung(self._link.call("status"), _HUNG_SECONDS, lambda: False)
+
+    async def _long_call(self, method: str, /, **arguments: object) -> None:
+        """A start or a stop may take any time, as long as the child keeps using the processor."""
+        assert self._process is not None
+        pid = self._process.pid
+        used = system.cpu_seconds(pid)
+
+        def is_working() -> bool:
+            nonlocal used
+            before, used = used, system.cpu_seconds(pid)
+            return used - before >= _BUSY_SECONDS * _MIN_BUSY_SHARE
+
+        await self._unless_hung(self._link.call(method, **arguments), _BUSY_SECONDS, is_working)
+
+    async def _unless_hung(
+        self, call: Awaitable[Any], seconds: int, is_working: Callable[[], bool]
+    ) -> None:
         """Counts its own wake-ups and not the clock, so that a suspended machine is no hang."""
         answer = asyncio.ensure_future(call)
         try:
-            for _ in range(seconds):
+            for waited in count(1):
                 if (await asyncio.wait([answer], timeout=1))[0]:
                     answer.result()
                     return
+                if waited % seconds == 0:
+                    if not is_working():
+                        break
+                    log.info("%s is still at work after %d s", self.name, waited)
         finally:
             answer.cancel()
-        log.error("%s has not answered for %d s", self.name, seconds)
+        log.error("%s has not answered for %d s", self.name, waited)
         raise ChildDied(f"{self.name} is hung")
 
     async def _reap(self) -> int:
         self._ready.clear()
         assert self._process is not None
         self._process.kill()  # no harm to one that has exited
-        return await asyncio.to_thread(self._process.wait)
+        while (code := self._process.poll()) is None:  # a waiting thread might fail to start
+            await asyncio.sleep(0.005)
+        return code
 
     async def _back_off(self, code: int) -> None:
         delay = min(0.05 * (2 ** min(self._recent_crashes, 10) - 1), _MAX_BACK_OFF_SECONDS)

@@ -1,6 +1,7 @@
 """The daemon from start to stop: the supervisor, its admin socket, and the signals that end it."""
 
 import asyncio
+import gc
 import logging
 import os
 import pickle
@@ -15,6 +16,7 @@ import uvloop
 from common.build import is_compiled
 from common.errors import BadInput, HalftickError
 from common.listings import Listing
+from common.process import system
 from common.process.python import log_as
 from common.readers.config import check_settings
 from common.readers.symbols import read_listings
@@ -39,6 +41,7 @@ def serve(
     settings = replace(settings, state=settings.state.absolute())
     log_as("supervisor")
     os.umask(0o077)
+    system.prepare_for_children()
     check_access(settings)
     lock = opening.lock(settings.state)
     with ExitStack() as if_start_fails:
@@ -73,13 +76,13 @@ async def _serve(supervisor: Supervisor, if_start_fails: ExitStack, until_input_
             if console:
                 services.callback((await console.serve(admin)).close)
             if_start_fails.pop_all()
+            gc.freeze()
             _announce(supervisor)
             await supervisor.run()
             log.info("stopping")
         finally:
-            clean = await supervisor.stop()
-    if not clean:
-        raise HalftickError("stopped, but not cleanly; the next start recovers from the journal")
+            await supervisor.stop()
+    supervisor.check_stopped_cleanly()
 
 
 def _stop_at_end_of_input(supervisor: Supervisor) -> None:

@@ -8,8 +8,8 @@ from time import monotonic
 from typing import Any
 
 from common.build import VERSION, is_compiled
-from common.disk.storage import make_directory
-from common.errors import unknown
+from common.disk.storage import FORMAT, make_directory
+from common.errors import HalftickError, unknown
 from common.listings import BUILT_IN, Listing, parse_symbol
 from common.process import system
 from common.process.service import Launch
@@ -17,7 +17,7 @@ from common.settings import MAX_GATEWAYS, MAX_SHARDS, Settings
 from gateway.pitch.ports import tcp_ports
 from ops.daemon import network
 from ops.daemon.children import Child
-from ops.state import reshard
+from ops.daemon.housekeeping import Housekeeping
 from ops.state.opening import open_state
 
 
@@ -30,13 +30,21 @@ class Supervisor:
         self._started = monotonic()
         self.ports = ports
         self.stopping = asyncio.Event()
+        self.stopped = asyncio.Event()
+        self._unclean: list[str] = []  # the children that did not save their state as they stopped
 
-        cores = system.usable_cores()
-        gateways = settings.gateways or min(max(1, len(cores) // 4), MAX_GATEWAYS)
+        cores, core_count = system.usable_cores(), system.core_count()
+        gateways = settings.gateways or min(max(1, core_count // 4), MAX_GATEWAYS)
         order_ports = ports.listen_for_orders(settings.host, settings.port, gateways)
-        self.state = open_state(settings, min(max(1, len(cores) // 2), MAX_SHARDS))
+        self.state = open_state(settings, min(max(1, core_count // 2), MAX_SHARDS))
         self.state.add(listings or ([] if self.state.listings else BUILT_IN))
-        self.settings = replace(settings, shards=self.state.shards, gateways=gateways)
+        journal = settings.journal
+        if journal.max_megabytes is None:
+            journal = replace(journal, max_megabytes=self.state.default_max_megabytes)
+        self.settings = replace(
+            settings, shards=self.state.shards, gateways=gateways, journal=journal
+        )
+        self._housekeeping = Housekeeping(self.state, journal)
 
         # Shards take the last cores. The others keep off those, if that leaves them room.
         pinned = [cores[-1 - shard % len(cores)] for shard in range(self.state.shards)]
@@ -61,15 +69,22 @@ class Supervisor:
 
     async def start(self) -> None:
         """No file changes until every child has found its own in order."""
-        await _all(child.open() for child in self.children)
+        unopened = self.children
+        if self.state.format < FORMAT:
+            await self._migrate()
+            unopened = self.shards
+        await _all(child.open() for child in unopened)
+        self._housekeeping.prune_generations()
+        await _all(child.make_room() for child in self.children)
         self.state.save()
         make_directory(self.settings.state / "run")
         await _all(child.start() for child in self.children)
+        await self._housekeeping.look()
 
     async def run(self) -> None:
         """Keep the children running until `stopping` is set."""
         watchers = [child.keep_running() for child in self.children]
-        await self.until_stopping(self._prune_generations(), *watchers)
+        await self.until_stopping(self._housekeeping.run(), *watchers)
 
     async def until_stopping(self, *work: Awaitable[object]) -> None:
         """Wait for the first of `work` to end, or for `stopping`, and cancel the rest."""
@@ -80,24 +95,39 @@ class Supervisor:
         await asyncio.gather(*pending, return_exceptions=True)
         await asyncio.gather(*done)
 
-    async def stop(self) -> bool:
-        """Stop the gateways first, so that the last snapshots are complete. True if clean."""
-        stopped: list[bool] = []
-        for group in (self.outward, self.shards, [self.market]):
-            stopped += await _all(child.stop() for child in group)
-        return all(stopped[len(self.outward) :])
+    async def stop(self) -> None:
+        """Gateways stop first, so that the last snapshots are complete, and the feed last."""
+        gateways = [child for child in self.outward if child.launch.role == "gateway"]
+        rest = [child for child in self.children if child not in gateways + self.shards]
+        for group in (gateways, self.shards, rest):
+            for child, is_clean in zip(group, await _all(c.stop() for c in group), strict=True):
+                if not is_clean and child.launch.directory.exists():  # so it has state to save
+                    self._unclean.append(child.name)
+        self.stopped.set()
+
+    def check_stopped_cleanly(self) -> None:
+        if self._unclean:
+            raise HalftickError(
+                f"stopped, but not cleanly ({', '.join(self._unclean)}); "
+                "the next start recovers from the journal"
+            )
 
     async def status(self) -> dict[str, Any]:
         children = await _all(child.status() for child in self.children)
         shards = [child for child in children if child["role"] == "shard"]
+        warnings = self._housekeeping.warnings() + [
+            f"{child['name']} {text}" for child in children for text in child.pop("warnings", ())
+        ]
         return {
             "version": VERSION,
             "compiled": is_compiled(),
-            "healthy": all(c["state"] == "running" and not c.get("stale") for c in children),
+            "healthy": all(map(_is_healthy, children)),
+            "warnings": warnings,
             "uptime_seconds": round(monotonic() - self._started),
             "market": self.settings.market.source,
             "symbols": len(self.state.listings),
             "open_orders": sum(shard.get("open_orders", 0) for shard in shards),
+            "disk": self._housekeeping.disk(),
             "endpoints": self.ports.endpoints,
             "processes": children,
         }
@@ -124,10 +154,15 @@ class Supervisor:
         finally:
             await _all(child.send_new_symbols() for child in self.outward)
 
-    async def _prune_generations(self) -> None:
-        while True:
-            await asyncio.to_thread(reshard.prune, self.state, self.settings.journal.retention_days)
-            await asyncio.sleep(3600)
+    async def _migrate(self) -> None:
+        """Check the files of the other children first, and then bring the shards' up to date."""
+        migration = self._child("migration", "migration", "ops.state.migrations:Migration", 0)
+        others = [child for child in self.children if child not in self.shards]
+        try:
+            await _all(child.open() for child in (*others, migration))
+            await migration.start()
+        finally:
+            await migration.stop()
 
     def _shard(self, shard: int, core: int) -> Child:
         launch = self._launch("shard", shard, self.state.shard_directory(shard), {})
@@ -154,7 +189,12 @@ class Supervisor:
         return Child(name, service, launch, self._lock, self._spare_cores)
 
     def _launch(self, role: str, index: int, directory: Path, listeners: dict[str, int]) -> Launch:
-        return Launch(role, index, self.settings, self.state.listings, directory, listeners)
+        listings, required = self.state.listings, self.state.required
+        return Launch(role, index, self.settings, listings, directory, listeners, required=required)
+
+
+def _is_healthy(process: dict[str, Any]) -> bool:
+    return process["state"] == "running" and not (process.get("stale") or process.get("disk_full"))
 
 
 async def _all(calls: Iterable[Awaitable[Any]]) -> list[Any]:

@@ -1,6 +1,6 @@
 """The state directory.
 
-exchange                  the manifest: shard count, generation and symbols
+exchange                  the manifest: shard count, generation, symbols and required files
 books-G/shard-K/          each shard's journals and snapshots; a reshard starts a new G
 marketdata/ and others    the other processes' files
 operator.log              every admin command
@@ -8,17 +8,20 @@ admin.sock, run/          sockets
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Final
 
 import msgpack
 
-from common.disk.storage import Reader, write_file
+from common.disk.storage import FORMAT, Reader, write_file
 from common.errors import BadInput, StateError
 from common.listings import MAX_SYMBOLS, Listing
+from common.settings.journal import DEFAULT_MAX_MEGABYTES
 
 MANIFEST: Final = "exchange"
+# The files of the processes other than shards. Once one has been made, it must not go missing.
+PROCESS_FILES: Final = ("marketdata/journal", "fix*/journal", "pitch/sequence")
 
 
 @dataclass
@@ -27,26 +30,51 @@ class State:
     shards: int
     listings: list[Listing]  # symbol number n is listings[n - 1], for the life of the directory
     generation: int = 1
+    required: list[Path] = field(default_factory=list)  # the `PROCESS_FILES` that have been made
+    default_max_megabytes: int = DEFAULT_MAX_MEGABYTES
+    format: int = FORMAT  # the manifest's, which is saved only after a migration is complete
 
     def __post_init__(self) -> None:
         self.numbers = {listing.symbol: n for n, listing in enumerate(self.listings, 1)}
+        self._saved = b""
 
     @classmethod
     def read(cls, directory: Path) -> "State":
         path = directory / MANIFEST
         if not path.exists():
+            if any(directory.glob("books-*/shard-*")):
+                raise StateError(f"{path} is missing; restore it from a backup")
             raise StateError(
                 f"{directory} is not a Halftick state directory; name one with --state"
             )
-        for record in Reader(path, MANIFEST):
-            saved = msgpack.unpackb(record)
-            listings = [Listing(*listing) for listing in saved["listings"]]
-            return cls(directory, saved["shards"], listings, saved["generation"])
-        raise StateError(f"{path} is cut short; restore it from a backup")
+        reader = Reader(path, MANIFEST)
+        saved = msgpack.unpackb(record := reader.first())
+        if reader.format == 1:  # an upgrade must not remove history, so it brings no cap
+            saved |= {"required": _made_in_format_1(directory), "default_max_megabytes": 0}
+        state = cls(
+            directory,
+            saved["shards"],
+            [Listing(*listing) for listing in saved["listings"]],
+            saved["generation"],
+            [directory / name for name in saved["required"]],
+            saved["default_max_megabytes"],
+            reader.format,
+        )
+        state._saved = record
+        return state
 
     def save(self) -> None:
-        saved = {"shards": self.shards, "generation": self.generation, "listings": self.listings}
-        write_file(self.directory / MANIFEST, MANIFEST, [msgpack.packb(saved)])
+        """Writes nothing if nothing has changed, so that an exchange can start on a full disk."""
+        saved = {
+            "shards": self.shards,
+            "generation": self.generation,
+            "listings": self.listings,
+            "required": [str(path.relative_to(self.directory)) for path in self.required],
+            "default_max_megabytes": self.default_max_megabytes,
+        }
+        if (record := msgpack.packb(saved)) != self._saved or self.format != FORMAT:
+            write_file(self.directory / MANIFEST, MANIFEST, [record])
+            self._saved, self.format = record, FORMAT
 
     def add(self, listings: Iterable[Listing]) -> None:
         """List the symbols that are new, and take the others' figures, if any. The caller saves."""
@@ -71,3 +99,13 @@ class State:
 
     def shard_directory(self, shard: int) -> Path:
         return self.books(self.generation) / f"shard-{shard}"
+
+
+def _made_in_format_1(directory: Path) -> list[str]:
+    """That format lists no files, so go by the folders and the log that were made with them."""
+    signs = {
+        "marketdata/journal": ("marketdata", "operator.log"),
+        "fix/journal": ("fix",),
+        "pitch/sequence": ("pitch",),
+    }
+    return [name for name, made in signs.items() if any((directory / n).exists() for n in made)]

@@ -7,11 +7,11 @@ import time
 from pathlib import Path
 from typing import Final
 
-from common.disk.storage import make_directory
+from common.disk.storage import require, sync_directory
 from common.errors import StateError
 from common.settings import Settings
-from ops.state.directory import MANIFEST, State
-from shards import journal
+from ops.state.directory import MANIFEST, PROCESS_FILES, State
+from shards import files, history
 from shards.engine.engine import Engine
 
 _LOCK_SECONDS: Final = 1.0  # for which the processes of a killed exchange may linger
@@ -21,7 +21,9 @@ _MADE_BY_A_START: Final = (MANIFEST, "books-1", "marketdata", "fix", "pitch", "r
 def lock(directory: Path) -> int:
     """Make the directory if need be, and lock it until the descriptor's last copy closes."""
     try:
-        make_directory(directory)
+        if not directory.is_dir():
+            directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+            sync_directory(directory.parent)
         descriptor = os.open(directory, os.O_RDONLY)
     except OSError as error:
         raise StateError(f"cannot use {directory} for state: {error.strerror}") from None
@@ -47,17 +49,33 @@ def open_state(settings: Settings, default_shards: int) -> State:
             f"{settings.state} has {found.shards} shard(s), not {settings.shards}; "
             "leave the count out, or change it with `halftick reshard`"
         )
+    for path in found.required:
+        require(path)
+    for books in map(found.books, range(1, found.generation)):
+        for shard in books.glob("shard-*"):
+            history.check_files(shard)
     return found
 
 
 def create_state(directory: Path, shards: int) -> State:
-    if (directory / "marketdata").exists():  # so an exchange has run here
+    if _has_run(directory):
         raise StateError(f"{directory / MANIFEST} is missing; restore it from a backup")
     state = State(directory, shards, [])
     for shard in range(shards):
-        journal.create(state.shard_directory(shard), Engine(shard, shards))
+        files.create(state.shard_directory(shard), Engine(shard, shards))
     state.save()
     return state
+
+
+def _has_run(directory: Path) -> bool:
+    """Whether there is more than a first start leaves if it is killed before its manifest."""
+    if any(path for pattern in PROCESS_FILES for path in directory.glob(pattern)):
+        return True
+    return any(
+        path != directory / "books-1" / path.parent.name / "journal-000001"
+        or any(history.Cursor(path.parent, 1))
+        for path in directory.glob("books-*/shard-*/journal-??????")
+    )
 
 
 def is_unused(directory: Path) -> bool:

@@ -1,4 +1,4 @@
-"""Changing the shard count of a stopped exchange, and pruning what that leaves behind.
+"""Changing the shard count of a stopped exchange.
 
 The next generation of books is written in full, and then the manifest names it: so a crash leaves
 either the old exchange or the new one. The old generation stays as history.
@@ -7,27 +7,25 @@ The market-data process keeps its files by symbol, so they need no change. Reque
 are numbered for each shard, so their numbers start again, and no earlier session can resume.
 """
 
-import logging
 import os
 import shutil
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from time import time_ns
 from typing import Final
 
 from common.errors import StateError
 from common.formats.snapshots import Part, SavedAccount, SavedBook, SavedShard, decode, encode
 from common.settings.journal import JournalSettings
+from ops.state import migrations
 from ops.state.directory import State
 from ops.state.opening import lock
-from shards import history, journal
+from shards import files
 from shards.engine.engine import Engine
+from shards.engine.positions import resharded
 from shards.engine.snapshots import restore, save
 
 _NO_SESSION: Final = -1  # no login can name it
-
-log = logging.getLogger(__name__)
 
 
 def reshard(directory: Path, shards: int) -> int:
@@ -45,40 +43,14 @@ def reshard(directory: Path, shards: int) -> int:
     return old.shards
 
 
-def prune(state: State, retention_days: int) -> None:
-    """Remove each earlier generation whose every record is older than the retention."""
-    doomed = state.directory / "pruned"
-    shutil.rmtree(doomed, ignore_errors=True)
-    cutoff = time_ns() - retention_days * history.DAY
-    for books in map(state.books, range(1, state.generation)):
-        try:
-            if retention_days and books.exists() and _end_of(books) < cutoff:
-                shutil.rmtree(books.rename(doomed))  # so that no reader finds half a generation
-                log.info("removed %s, which is older than the retention", books)
-        except (OSError, StateError) as error:
-            log.warning("could not prune %s: %s", books, error)
-
-
-def _end_of(books: Path) -> int:
-    """A time after a generation's last record. No journal is written to for more than a day."""
-    marks = (
-        history.read_position(shard, number)
-        for shard in books.glob("shard-*")
-        for number in history.numbers(shard, history.JOURNAL)[-1:]
-    )
-    return max((mark.time for mark in marks), default=0) + history.DAY
-
-
 def _move(old: State, new: State) -> None:
-    engines = [
-        journal.Journal(old.shard_directory(shard), shard, old.shards, JournalSettings()).engine
-        for shard in range(old.shards)
-    ]
+    engines = [journal.engine for journal in migrations.recover(old, JournalSettings())]
     _check_movable(engines, new)
-    shutil.rmtree(new.books(new.generation), ignore_errors=True)  # from an attempt that crashed
+    for attempt in new.books(new.generation).glob("shard-*"):  # one that was interrupted
+        shutil.rmtree(attempt)
     for shard in range(new.shards):
         engine = restore(_parts(engines, shard, new.shards), shard, new.shards)
-        journal.create(new.shard_directory(shard), engine)
+        files.create(new.shard_directory(shard), engine)
     new.save()
 
 
@@ -108,11 +80,13 @@ def _parts(engines: list[Engine], shard: int, shards: int) -> Iterator[Part]:
     accounts = _merge_accounts(heads)
     numbers = {name: number for number, name in enumerate(accounts, 1)}
     highest = max(head.last_trade for head in heads)
+    old_positions = [([each.name for each in head.accounts], head.positions) for head in heads]
     merged = heads[0]._replace(
         accounts=list(accounts.values()),
         time=max(head.time for head in heads),
         last_trade=highest - (highest - shard - 1) % shards,  # so its next is above them all
         busted=[],
+        positions=resharded(old_positions, list(accounts), shard, shards),
     )
     books = (
         _renumber_users(book, [numbers[account.name] for account in head.accounts])

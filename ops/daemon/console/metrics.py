@@ -48,6 +48,7 @@ _FIGURES: Final[dict[str | None, list[tuple[str, type[Counter | Gauge], str, str
         ("batch_p50_us", Gauge, "batch_p50_seconds", "Median time of the latest batches"),
         ("batch_p99_us", Gauge, "batch_p99_seconds", "99th percentile of the latest batches"),
         ("snapshot_stall_us", Gauge, "snapshot_stall_seconds", "Stall for the last snapshot"),
+        ("failed_snapshots", Counter, "failed_snapshots", "Snapshots that could not be written"),
     ],
     "marketdata": [
         ("quotes", Counter, "quotes", "Away quotes taken in"),
@@ -59,6 +60,13 @@ _FIGURES: Final[dict[str | None, list[tuple[str, type[Counter | Gauge], str, str
         ("udp_errors", Counter, "udp_errors", "Datagrams that could not be sent by UDP"),
         ("spin_connections", Gauge, "spin_connections", "Connections to the spin server"),
     ],
+}
+_DISK_FIGURES: Final = {
+    "used_bytes": "Size of the shards' journals and snapshots",
+    "max_bytes": "The cap on that size, or 0 if there is none",
+    "free_bytes": "Free space on the state directory's disk",
+    "low": "1 while that disk is low on space",
+    "full": "1 while new orders are rejected because that disk is nearly full",
 }
 
 
@@ -81,6 +89,9 @@ class _Scrape(Collector):
         yield Gauge("halftick_healthy", "1 if the health check passes", status["healthy"])
         yield Gauge("halftick_uptime_seconds", "Time since the start", status["uptime_seconds"])
         yield Gauge("halftick_symbols", "Symbols listed", status["symbols"])
+        yield Gauge("halftick_warnings", "Warnings in the status", len(status["warnings"]))
+        for figure, meaning in _DISK_FIGURES.items():
+            yield Gauge(f"halftick_disk_{figure}", meaning, status["disk"][figure])
         flags = Gauge("halftick_flagged_symbols", "Symbols with each flag", labels=["flag"])
         for flag, found in self.flagged.items():
             flags.add_metric([flag], found["count"])

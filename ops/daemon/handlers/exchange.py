@@ -88,7 +88,10 @@ async def cancel(exchange: Supervisor, user: str, symbol: str | None) -> Row:
     if not (user or symbol):
         raise BadInput("say whose orders with --user, or which with --symbol")
     number = exchange.number(symbol) if symbol else 0
-    return {"cancelled": sum(await exchange.call_shards("cancel", user=user, symbol=number))}
+    cancelled = sum(await exchange.call_shards("cancel", user=user, symbol=number))
+    if user and not cancelled and all(row["user"] != user for row in await list_users(exchange)):
+        return {"cancelled": 0, "warning": f"nobody has logged in as {user[:80]}"}
+    return {"cancelled": cancelled}
 
 
 @command("kill", "cancel all of a user's orders, and reject its new ones", _USER)
@@ -121,6 +124,8 @@ async def snapshot(exchange: Supervisor) -> None:
 @command("stop", "stop the exchange cleanly")
 async def stop(exchange: Supervisor) -> None:
     exchange.stopping.set()
+    await exchange.stopped.wait()
+    exchange.check_stopped_cleanly()
 
 
 def _name(user: str) -> str:

@@ -122,3 +122,29 @@ def test_a_sync_that_fails_in_the_background_is_raised_to_the_owner(tmp_path, mo
     monkeypatch.setattr(compacting, "_SYNC_SECONDS", 0)
     with pytest.raises(SyncFailed, match="Input/output error"):
         asyncio.run(owner.file.maintain())
+
+
+def test_a_compaction_that_fails_leaves_the_old_file_in_use(tmp_path, caplog):
+    owner = opened(tmp_path, 1)
+    (tmp_path / "sum.draft").mkdir()
+    asyncio.run(owner.file.compact())
+    owner.add(2)
+    assert (owner.written(), "could not compact" in caplog.text) == ([0, 1, 2], True)
+
+
+def test_without_a_thread_it_does_the_work_itself(tmp_path, monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    owner = opened(tmp_path, 1, 2)
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    asyncio.run(owner.file.compact())
+    assert owner.written() == [3]
+
+
+def test_a_torn_end_is_kept_aside(tmp_path):
+    path = opened(tmp_path, 1).file.path
+    end = path.stat().st_size
+    path.write_bytes(path.read_bytes() + b"torn")
+    assert opened(tmp_path).written() == [1]
+    assert (tmp_path / f"sum.torn-{end}").read_bytes() == b"torn"

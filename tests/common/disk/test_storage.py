@@ -2,6 +2,7 @@
 
 import errno
 import os
+import random
 from contextlib import suppress
 from zlib import crc32
 
@@ -9,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.disk import storage
-from common.disk.storage import Appender, Reader, SyncFailed, write_file
+from common.disk import space, storage
+from common.disk.storage import FORMAT, Appender, Reader, SyncFailed, write_file
 from common.errors import StateError
 from support.daemon import flip
 from support.examples import examples
@@ -66,8 +67,29 @@ def test_the_zeros_that_a_power_cut_leaves_are_a_torn_record(path):
         assert read(path) == RECORDS[:-1]
 
 
-def test_a_flip_anywhere_before_the_last_body_is_damage(path):
-    for at in range(start_of_last(path) + FRAMING):
+@pytest.mark.parametrize("lost", ["a sector in the middle", "the last sectors"])
+def test_what_a_power_cut_leaves_is_a_torn_end_unless_it_had_been_synced(path, lost):
+    records = [bytes([n]) * 88 for n in range(1, 41)]  # 100 bytes each, after a header of 24
+    write_file(path, "journal", records)
+    data = bytearray(path.read_bytes())
+    if lost == "the last sectors":
+        data[1024:] = random.Random(1).randbytes(len(data) - 1024)
+    else:
+        data[1024:1536] = bytes(512)
+    path.write_bytes(data)
+    reader = Reader(path, "journal", growing=True)
+    assert (list(reader), reader.end) == (records[:10], 1024)
+    for name in ("file.torn-1024", "file.torn-1024-2"):
+        reader.set_torn_end_aside()
+        assert path.with_name(name).read_bytes() == data[1024:]
+
+    reader.synced = 1124
+    with pytest.raises(StateError, match="is damaged at byte 1024"):
+        list(reader)
+
+
+def test_a_flip_anywhere_before_the_last_record_is_damage(path):
+    for at in range(start_of_last(path)):
         flip(path, at)
         with pytest.raises(StateError, match="is damaged at byte"):
             read(path)
@@ -78,9 +100,9 @@ def test_a_newer_format_and_another_kind_of_file_are_named(path, monkeypatch):
     with pytest.raises(StateError, match="is not a Halftick snapshot file"):
         list(Reader(path, "snapshot"))
     with monkeypatch.context() as future:
-        future.setattr(storage, "FORMAT", 2)
+        future.setattr(storage, "FORMAT", FORMAT + 1)
         write_file(path, "journal")
-    with pytest.raises(StateError, match="has format 2, and this release reads up to 1"):
+    with pytest.raises(StateError, match=f"has format {FORMAT + 1}, .* reads up to {FORMAT};"):
         read(path)
 
 
@@ -92,6 +114,35 @@ def test_short_writes_still_make_a_whole_record(path, monkeypatch):
     appender.append(b"little ", b"by little")
     appender.close()
     assert read(path) == [*RECORDS, b"little by little"]
+
+
+def test_a_full_disk_is_answered_by_giving_up_the_reserve(path, monkeypatch):
+    def full_while_reserved(write):
+        def attempt(*arguments):
+            if space._reserve:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return write(*arguments)
+
+        return attempt
+
+    appender = Appender(path)
+    space.hold_reserve(path.parent)
+    assert os.fstat(space._reserve[0].fileno()).st_blocks > 0
+    assert list(path.parent.iterdir()) == [path]
+    with monkeypatch.context() as full:
+        full.setattr(os, "writev", full_while_reserved(os.writev))
+        full.setattr(os, "write", full_while_reserved(os.write))
+        appender.append(b"a cancel")
+    appender.close()
+    assert read(path) == [*RECORDS, b"a cancel"]
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
+def test_what_root_makes_in_another_users_directory_belongs_to_that_user(tmp_path):
+    os.chown(tmp_path, 1234, 5678)
+    storage.make_directory(tmp_path / "books-2/shard-0")
+    write_file(tmp_path / "books-2/shard-0/journal", "journal")
+    assert [(p.stat().st_uid, p.stat().st_gid) for p in tmp_path.rglob("*")] == [(1234, 5678)] * 3
 
 
 def test_a_file_whose_replacement_cannot_be_synced_stays_as_it_was(path, monkeypatch):

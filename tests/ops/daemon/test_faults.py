@@ -1,14 +1,16 @@
-"""A running exchange meets hangs, and a disk that is full, stuck or failing."""
+"""A running exchange meets hangs, shortages, a wrong clock, and a disk that is full or failing."""
 
 import os
 import resource
 import signal
 import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from ops.lab import Exchange, HalftickError
-from support.daemon import has_ended, pids, processes, until, until_healthy
+from support.commands import run
+from support.daemon import has_ended, kill, pids, processes, restart, until, until_healthy
 from support.fix import Initiator, stamp
 
 FAILING_DISK = """
@@ -32,6 +34,34 @@ def sync(descriptor, sync=os.fdatasync):
     sync(descriptor)
 
 os.fdatasync = sync
+"""
+
+SMALL_DISK = """
+import os
+
+def statvfs(path, statvfs=os.statvfs):
+    free = int(os.readlink(os.environ["FREE_MEGABYTES"]))
+    return os.statvfs_result((1 << 20, 1 << 20, 100, free, free, *statvfs(path)[5:]))
+
+os.statvfs = statvfs
+"""
+
+WRONG_CLOCK = """
+import os, time
+
+def time_ns(time_ns=time.time_ns):
+    return time_ns() + os.path.exists(os.environ["WRONG_CLOCK"]) * 365 * 86_400 * 10**9
+
+time.time_ns = time_ns
+"""
+
+NO_PINNING = """
+import os
+
+def refuse(*arguments):
+    raise PermissionError(1, "Operation not permitted")
+
+os.sched_setaffinity = os.nice = refuse
 """
 
 
@@ -134,3 +164,94 @@ def test_a_failed_sync_stops_the_exchange_and_answers_nothing(in_every_process):
         until(lambda: all(map(has_ended, everyone)))
         assert (order.status, list(alice.reports())) == ("pending", [])
         assert exchange.log.endswith("stopped, because shard-0 could not sync to disk\n")
+
+
+def test_a_disk_that_fills_brings_a_warning_and_then_takes_only_cancels(
+    in_every_process, tmp_path, monkeypatch
+):
+    def leave_free(megabytes):
+        (tmp_path / "new").symlink_to(str(megabytes))
+        (tmp_path / "new").replace(tmp_path / "free")
+
+    def seen():
+        status = exchange.admin("status")
+        return status["healthy"], status["disk"]["low"], status["disk"]["full"], status["warnings"]
+
+    leave_free(50)
+    monkeypatch.setenv("FREE_MEGABYTES", str(tmp_path / "free"))
+    in_every_process(SMALL_DISK)
+    with Exchange(["A"], shards=1) as exchange, exchange.client("alice") as alice:
+        assert seen() == (True, False, False, [])
+        leave_free(24)
+        until(lambda: "the disk is low on space (24.0 MB free)" in exchange.log)
+        resting = alice.buy("A", 100, "1.00")
+        assert (resting.status, seen()[:3], len(seen()[3])) == ("open", (True, True, False), 1)
+
+        leave_free(9)
+        until(lambda: seen()[:3] == (False, True, True))
+        assert alice.buy("A", 100, "1.00").reason == "disk_full"
+        assert alice.replace(resting, 200, "1.01").reason == "disk_full"
+        assert alice.cancel(resting).kind == "cancelled"
+
+        leave_free(50)
+        until(lambda: seen() == (True, False, False, []))
+        assert alice.buy("A", 100, "1.00").status == "open"
+
+
+def test_a_clock_that_jumps_a_year_ahead_leaves_no_mark(in_every_process, tmp_path, monkeypatch):
+    def time_of_a_new_order():
+        with exchange.client("alice") as alice:
+            soon = datetime.now(UTC) + timedelta(hours=1)
+            alice.buy("A", 100, "1.00", tif="gtd", expires=soon)
+            return next(alice.reports()).time // 10**9
+
+    monkeypatch.setenv("WRONG_CLOCK", str(wrong := tmp_path / "wrong"))
+    in_every_process(WRONG_CLOCK)
+    began = int(time.time())
+    with Exchange(["A"], shards=1) as exchange:
+        time_of_a_new_order()
+        wrong.touch()
+        restart(exchange, "shard-0")
+        assert began <= time_of_a_new_order() <= time.time()
+        assert "jumped by +365 days" in exchange.admin("status")["warnings"][0]
+        assert len(exchange.admin("orders")) == 2
+
+        exchange.start()  # which has nothing to tell it that the date is wrong
+        exchange.admin("snapshot")
+        exchange.stop()
+        wrong.unlink()
+        exchange.start()
+        assert began <= time_of_a_new_order() <= time.time()
+        assert len(run("export", "--state", exchange.state, "orders").out.splitlines()) == 4
+
+
+def test_shortages_are_logged_and_survived(in_every_process):
+    def limit_descriptors(pid, soft):
+        _, hard = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+        resource.prlimit(pid, resource.RLIMIT_NOFILE, (soft or hard, hard))
+
+    in_every_process(NO_PINNING)
+    with Exchange(["A"], shards=1) as exchange, exchange.client("alice") as alice:
+        assert "could not be pinned" in exchange.log
+        before = pids(exchange)
+        for pid in before.values():
+            limit_descriptors(pid, 4)
+        with pytest.raises(HalftickError, match=r"could not take a snapshot: .*Too many open"):
+            exchange.admin("snapshot")
+        assert exchange.admin("status")["warnings"][0].startswith("shard-0 could not take a snap")
+        assert (alice.buy("A", 100, "1.00").status, pids(exchange)) == ("open", before)
+
+        limit_descriptors(exchange.pid, 4)
+        kill(before["marketdata"])
+        until(lambda: "could not start a process for marketdata" in exchange.log)
+        for pid in (exchange.pid, before["shard-0"]):
+            limit_descriptors(pid, None)
+        until_healthy(exchange)
+        exchange.admin("snapshot")
+        assert exchange.admin("status")["warnings"] == []
+        assert pids(exchange)["shard-0"] == before["shard-0"]
+
+        limit_descriptors(before["shard-0"], 4)  # so that it cannot write its last snapshot
+        code, _, error = run("admin", "--state", exchange.state, "stop")
+        assert (code, "stopped, but not cleanly (shard-0)" in error) == (1, True)
+        assert "Traceback" not in exchange.log

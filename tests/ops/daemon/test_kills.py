@@ -1,12 +1,17 @@
-"""SIGKILL at random moments, under load. HALFTICK_KILLS and HALFTICK_SEED make other runs."""
+"""Kills, and failed writes, spawns and snapshots, at random moments under load.
+
+The failures are made from outside, with resource limits and signals. HALFTICK_KILLS is the number
+of faults, and HALFTICK_SEED makes another run.
+"""
 
 import os
 import random
+import resource
 import threading
 import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import cycle, islice
 
 import pytest
@@ -19,10 +24,11 @@ from gateway.client import Client
 from ops.admin.client import Admin
 from ops.lab import Exchange
 from shards.history import Cursor
-from support.daemon import kill, pids, until, until_healthy
+from support.daemon import children_of, kill, pids, until, until_healthy
 
 VICTIMS = ("gateway", "shard", "marketdata", "children", "shard", "supervisor", "everything")
-KILLS = int(os.environ.get("HALFTICK_KILLS", len(VICTIMS)))
+FAILURES = ("write", "spawn", "snapshot writer", "new journal")
+KILLS = int(os.environ.get("HALFTICK_KILLS", len(VICTIMS + FAILURES)))
 SEED = int(os.environ.get("HALFTICK_SEED", 1))
 SYMBOLS = ["A", "B", "C", "D"]
 SHARDS = 2
@@ -91,6 +97,41 @@ def take_snapshots(state, done):
     while not done.wait(0.3):
         with suppress(HalftickError), Admin(state) as admin:
             admin("snapshot")
+
+
+@contextmanager
+def limited(pid, kind, soft):
+    before = resource.prlimit(pid, kind)
+    resource.prlimit(pid, kind, (soft, before[1]))
+    yield
+    with suppress(ProcessLookupError):
+        resource.prlimit(pid, kind, before)
+
+
+def inject(exchange, failure, chance):
+    """Returns once the log shows that the failure has happened."""
+    children, logged = pids(exchange), len(exchange.log)
+    shard = f"shard-{chance.randrange(SHARDS)}"
+
+    def has_logged(text):
+        return text in exchange.log[logged:]
+
+    if failure == "write":  # which usually leaves a torn record
+        name = chance.choice([shard, shard, "marketdata"])
+        journal = max(exchange.state.glob(f"**/{name}/journal*[0-9l]"), key=os.path.getmtime)
+        with limited(children[name], resource.RLIMIT_FSIZE, journal.stat().st_size + 500):
+            until(lambda: has_logged(f"{name} crashed"))
+    elif failure == "spawn":
+        with limited(exchange.pid, resource.RLIMIT_NOFILE, 4):
+            kill(chance.choice(list(children.values())))
+            until(lambda: has_logged("could not start a process"))
+    else:
+        if failure == "new journal":
+            with limited(children[shard], resource.RLIMIT_NOFILE, 4):
+                until(lambda: has_logged(f"{shard}: could not take a snapshot"))
+        else:
+            until(lambda: kill(*children_of(children[shard])) or has_logged("killed by signal 9"))
+        assert pids(exchange)[shard] == children[shard]
 
 
 def strike(exchange, victim, chance):
@@ -169,7 +210,7 @@ def check_journals(exchange, traders):
 
 
 @pytest.mark.timeout(180 + 10 * KILLS)
-def test_nothing_is_lost_or_doubled_whatever_is_killed():
+def test_nothing_is_lost_or_doubled_whatever_is_killed_or_fails():
     print(f"HALFTICK_SEED={SEED}")
     chance, done = random.Random(SEED), threading.Event()
     with ExitStack() as stack:
@@ -183,9 +224,9 @@ def test_nothing_is_lost_or_doubled_whatever_is_killed():
             pool.submit(job, exchange.state, done) for job in (move_the_market, take_snapshots)
         ]
 
-        for victim in islice(cycle(VICTIMS), KILLS):
+        for fault in islice(cycle(VICTIMS + FAILURES), KILLS):
             time.sleep(chance.random() / 2)
-            strike(exchange, victim, chance)
+            (strike if fault in VICTIMS else inject)(exchange, fault, chance)
             until_all_have_traded(traders, jobs)
             until_healthy(exchange)
         done.set()
@@ -207,4 +248,4 @@ def test_nothing_is_lost_or_doubled_whatever_is_killed():
         assert slid and trades["routed"] and trades["here"]
         assert "Traceback" not in exchange.log
         requests = sum(trader.sent.total() for trader in traders)
-        print(f"{KILLS} kills, {requests} requests, trades {dict(trades)}")
+        print(f"{KILLS} faults, {requests} requests, trades {dict(trades)}")

@@ -1,36 +1,44 @@
 """What stops a start, and what stops a running daemon."""
 
 import os
+import resource
 import shutil
 import signal
 import socket
 import subprocess
 from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
 
 from common.disk import storage
+from common.disk.storage import FORMAT
+from common.users import hash_secret
 from ops.admin.client import Admin
 from ops.lab import Exchange
-from support.daemon import HALFTICK, files, flip, halftick, has_ended, kill, pids, until
+from support.daemon import (
+    HALFTICK,
+    children_of,
+    files,
+    flip,
+    halftick,
+    has_ended,
+    kill,
+    pids,
+    until,
+)
 
 JOURNAL = "books-1/shard-1/journal-000001"
 
 
 @contextmanager
-def serving(state):
+def serving(state, **options):
     command = [*HALFTICK, "serve", "--state", state, "--port", "0", "--shards", "2"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, text=True, start_new_session=True, **pipes) as daemon:
+    with subprocess.Popen(command, text=True, start_new_session=True, **pipes, **options) as daemon:
         try:
             yield daemon
         finally:
             daemon.kill()
-
-
-def children_of(pid):
-    return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
 
 
 def refusal(*flags):
@@ -67,11 +75,48 @@ def test_damage_stops_the_start_and_changes_no_file(state, name):
     assert files(state) == before
 
 
+@pytest.mark.parametrize("name", ["marketdata/journal", "exchange", "books-1/shard-1/index"])
+def test_a_missing_file_stops_the_start_by_its_name(state, name):
+    (state / name).unlink()
+    before = files(state)
+    assert refusal("--state", state).startswith(f"{state / name} is missing; restore it")
+    assert files(state) == before
+
+
+def test_books_without_a_manifest_or_market_data_are_not_overwritten(state):
+    shutil.rmtree(state / "marketdata")
+    (state / "exchange").unlink()
+    assert refusal("--state", state).startswith(f"{state / 'exchange'} is missing")
+
+
+def test_the_operator_may_accept_a_loss_and_a_removed_user_loses_its_orders(state):
+    (state / "marketdata/journal").rename(state / "marketdata/journal.lost")
+    with Exchange(state=state, users={"bob": {"secret_hash": hash_secret("s")}}) as exchange:
+        assert exchange.admin("orders") == []
+        assert "cancelled 1 open order(s) of alice, who is not among the" in exchange.log
+
+
+def test_unusual_limits_and_signals_from_the_parent_do_no_harm(tmp_path):
+    def limit():
+        signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+        os.close(0)
+        for kind, soft in [(resource.RLIMIT_NOFILE, 12), (resource.RLIMIT_STACK, 2 << 30)]:
+            hard = resource.getrlimit(kind)[1]
+            resource.setrlimit(kind, (soft if hard < 0 else min(soft, hard), hard))
+
+    with serving(tmp_path, preexec_fn=limit) as daemon:
+        assert daemon.stdout.readline().startswith("ready ")
+        with Admin(tmp_path) as admin:
+            admin("snapshot")
+            admin("stop")
+        assert daemon.wait(60) == 0
+
+
 def test_a_newer_format_or_another_shard_count_stops_the_start(state, monkeypatch):
-    monkeypatch.setattr(storage, "FORMAT", 2)
+    monkeypatch.setattr(storage, "FORMAT", FORMAT + 1)
     storage.write_file(state / JOURNAL, "journal")
     before = files(state)
-    assert "has format 2, and this release reads up to 1" in refusal("--state", state)
+    assert f"{FORMAT + 1}, and this release reads up to {FORMAT}" in refusal("--state", state)
     assert "has 2 shard(s), not 3; leave the count out" in refusal("--state", state, "--shards", 3)
     assert files(state) == before
 
@@ -82,6 +127,7 @@ def test_a_torn_record_is_dropped_with_a_log_line(state):
     with Exchange(state=state) as exchange:
         assert f"dropped a torn record of 4 bytes from {state / JOURNAL}" in exchange.log
         assert [row["user"] for row in exchange.admin("orders")] == ["alice"]
+    assert [path.read_bytes() for path in state.rglob("*.torn-*")] == [b"torn"]
 
 
 def test_a_busy_port_and_a_bad_setting_are_one_line_each(tmp_path):

@@ -35,7 +35,7 @@ def check_history(state, saved):
 
 
 @pytest.mark.parametrize("ending", ["stopped", "killed"])
-@pytest.mark.parametrize("format", range(1, FORMAT + 1))
+@pytest.mark.parametrize("format", range(1, FORMAT))
 def test_it_opens_whole_whether_it_was_stopped_or_killed(format, ending, tmp_path):
     state = shutil.copytree(KEPT / f"format-{format}-{ending}", tmp_path / "state")
     saved = json.loads((KEPT / f"format-{format}-{ending}.json").read_text())

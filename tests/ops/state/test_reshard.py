@@ -1,5 +1,6 @@
 """Changing the shard count of a stopped exchange."""
 
+import asyncio
 import shutil
 import time
 from pathlib import Path
@@ -8,10 +9,14 @@ import pytest
 
 from common.errors import StateError
 from common.formats import wire
+from common.process import clock
+from common.process.clock import DAY
+from common.settings.journal import JournalSettings
+from ops.daemon.housekeeping import Housekeeping
 from ops.lab import BadInput, Exchange
 from ops.state import reshard
 from ops.state.directory import State
-from shards.history import DAY
+from shards.journal import Journal
 from support.commands import run
 from support.daemon import files, until
 from support.raw import Raw, order
@@ -78,15 +83,28 @@ def test_a_crash_before_the_manifest_changes_leaves_the_old_exchange(state, monk
     assert sorted(path.name for path in state.glob("books-2/*")) == [f"shard-{n}" for n in range(3)]
 
 
-def test_the_old_generation_goes_once_it_is_older_than_the_retention(state, monkeypatch):
-    def generations_after(days, retention_days):
-        monkeypatch.setattr(reshard, "time_ns", lambda: time.time_ns() + days * DAY)
-        reshard.prune(State.read(state), retention_days)
+def test_the_old_generation_goes_by_the_retention_or_the_cap(state, monkeypatch):
+    def generations(**settings):
+        Housekeeping(State.read(state), JournalSettings(**settings)).prune_generations()
         return sorted(path.name for path in state.glob("books-*"))
 
+    def run_on_day(days):
+        monkeypatch.setattr(clock, "now", lambda: time.time_ns() + days * DAY)
+        journal = Journal(state / "books-2/shard-0", 0, 3, JournalSettings())
+        journal.open()
+        asyncio.run(journal.close())
+
+    (mine := state / "pruned").mkdir()
     reshard.reshard(state, 3)
-    assert generations_after(30, 30) == generations_after(999, 0) == ["books-1", "books-2"]
-    assert generations_after(32, 30) == ["books-2"]
+    run_on_day(999)  # a wrong date, which counts as one day
+    assert generations(retention_days=2) == ["books-1", "books-2"]
+    run_on_day(1000)
+    assert generations(retention_days=0, max_megabytes=1) == ["books-1", "books-2"]
+    assert generations(retention_days=2) == ["books-2"]
+
+    reshard.reshard(state, 1)
+    (state / "books-2/shard-0/journal-000001.torn-1").write_bytes(bytes(1 << 20))
+    assert (generations(retention_days=0, max_megabytes=1), mine.exists()) == (["books-3"], True)
 
 
 def test_an_order_at_an_away_venue_stops_it(tmp_path):
