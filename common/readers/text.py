@@ -5,11 +5,13 @@ import gzip
 import io
 import os
 import re
+import sys
 import zipfile
 import zlib
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from functools import partial
+from importlib import import_module
 from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -25,13 +27,13 @@ UNREADABLE = "\ufffd"  # replaces characters whose code page cannot be identifie
 _CHUNK = MAX_LINE  # so that only a line that spans two chunks can be too long
 _NOT_ASCII = re.compile(rb"[\x80-\xff]+")
 _GZIP = b"\x1f\x8b"
+_ZSTD = b"\x28\xb5\x2f\xfd"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _SPREADSHEET = "is a spreadsheet; save it as CSV"
 # The first bytes of formats that we recognize but do not read, and the advice for each.
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": _SPREADSHEET,
     b"\xfd7zXZ": "is packed with xz; unpack it, or use gzip or zip",
-    b"\x28\xb5\x2f\xfd": "is packed with zstd; unpack it, or use gzip or zip",
     b"7z\xbc\xaf": "is packed with 7-Zip; unpack it, or use gzip or zip",
     b"BZh91AY": "is packed with bzip2; unpack it, or use gzip or zip",
     b"PAR1\x15": "is a Parquet file; save it as CSV",
@@ -51,53 +53,94 @@ def bad_line(path: Path, line: int, cause: object) -> BadInput:
     return BadInput(f"{path}, line {line}: {cause}")
 
 
-def open_binary(path: Path) -> BinaryIO:
-    """The file's bytes, decompressed if it is gzip or zip. A failed read raises `BadInput`."""
-    return io.BufferedReader(_Stream(_decompress(path, None, None)), _CHUNK)
+def warn(message: str) -> None:
+    """Tell the user about something in a file that does not stop it from being read."""
+    print(f"halftick: warning: {message}", file=sys.stderr, flush=True)
 
 
-def read_text(path: Path, *, limit: int) -> str:
-    """A whole file of at most `limit` decompressed bytes. Every line ending becomes a line feed."""
-    return "".join(_decode(path, limit, None))
+def name_some(names: Sequence[str], maximum: int = 10) -> str:
+    """A list for a message, such as `A, B and 40 more`."""
+    more = len(names) - maximum
+    return ", ".join(names[:maximum]) + (f" and {more:,} more" if more > 0 else "")
 
 
-def read_lines(path: Path, *, limit: int, progress: Progress | None = None) -> Iterator[str]:
-    """Stream the lines, without line endings, of a file of at most `limit` decompressed bytes."""
-    return chain.from_iterable(_blocks_of_lines(path, limit, progress))
+class InputFile:
+    """An open file, decompressed as it is read. Any failure raises `BadInput`.
 
+    `head` holds its first bytes, from which a caller can tell the format even of a pipe. The
+    content can then be taken once, in one of the forms below. `limit` counts decompressed bytes.
+    """
 
-def _blocks_of_lines(path: Path, limit: int, progress: Progress | None) -> Iterator[list[str]]:
-    unfinished = ""
-    count = 0
-    for text in _decode(path, limit, progress):
-        lines = (unfinished + text).split("\n")
-        if len(lines[0]) > MAX_LINE:
-            raise bad_line(path, count + 1, f"the line is longer than {MAX_LINE:,} characters")
-        unfinished = lines.pop()
-        count += len(lines)
-        yield lines
-    if unfinished:
-        yield [unfinished]
+    def __init__(
+        self, path: Path, limit: int | None = None, progress: Progress | None = None
+    ) -> None:
+        self.path = path
+        self._rest = _decompress(path, limit, progress)
+        self.head = next(self._rest, b"")
 
+    def first_lines(self) -> list[str]:
+        """The lines in `head`, for telling formats apart. It does not use up the content."""
+        return self.head.decode(_encoding(self.head), "replace").lstrip("\ufeff").splitlines()
 
-def _decode(path: Path, limit: int, progress: Progress | None) -> Iterator[str]:
-    with closing(_decompress(path, limit, progress)) as chunks:
-        head = next(chunks, b"")
-        encoding = _encoding(head)
+    def chunks(self) -> Generator[bytes, None, None]:
+        return _joined(self.head, self._rest)
+
+    def binary(self) -> BinaryIO:
+        return io.BufferedReader(_Stream(self.chunks()), _CHUNK)
+
+    def text(self) -> str:
+        """The whole text. Every line ending becomes a line feed."""
+        return "".join(self._decode())
+
+    def lines(self) -> Iterator[str]:
+        """Stream the lines, without their line endings."""
+        return chain.from_iterable(self._blocks_of_lines())
+
+    def _blocks_of_lines(self) -> Iterator[list[str]]:
+        unfinished = ""
+        count = 0
+        for text in self._decode():
+            lines = (unfinished + text).split("\n")
+            if len(lines[0]) > MAX_LINE:
+                cause = f"the line is longer than {MAX_LINE:,} characters"
+                raise bad_line(self.path, count + 1, cause)
+            unfinished = lines.pop()
+            count += len(lines)
+            yield lines
+        if unfinished:
+            yield [unfinished]
+
+    def _decode(self) -> Iterator[str]:
+        path, encoding = self.path, _encoding(self.head)
         errors = "halftick-legacy" if encoding == "utf-8" else "strict"
         decoder = io.IncrementalNewlineDecoder(
             codecs.getincrementaldecoder(encoding)(errors), translate=True
         )
-        for chunk in chain([head], chunks, [b""]):
-            try:
-                text = decoder.decode(chunk, final=not chunk)
-            except UnicodeError:
-                raise BadInput(f"{path} is damaged or cut short: it is not {encoding}") from None
-            if "\0" in text:
-                kind = "a tar archive; unpack it" if head[257:262] == b"ustar" else "not text"
-                raise BadInput(f"{path} is {kind}")
-            # Joined files have byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
-            yield text.replace("\ufeff", "").replace("\x1a", "")
+        with closing(self.chunks()) as chunks:
+            for chunk in chain(chunks, [b""]):
+                try:
+                    text = decoder.decode(chunk, final=not chunk)
+                except UnicodeError:
+                    cause = f"is damaged or cut short: it is not {encoding}"
+                    raise BadInput(f"{path} {cause}") from None
+                if "\0" in text:
+                    is_tar = self.head[257:262] == b"ustar"
+                    kind = "a tar archive; unpack it" if is_tar else "not text"
+                    raise BadInput(f"{path} is {kind}")
+                # Joined files have byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
+                yield text.replace("\ufeff", "").replace("\x1a", "")
+
+
+def open_binary(path: Path) -> BinaryIO:
+    return InputFile(path).binary()
+
+
+def read_text(path: Path, *, limit: int) -> str:
+    return InputFile(path, limit).text()
+
+
+def read_lines(path: Path, *, limit: int, progress: Progress | None = None) -> Iterator[str]:
+    return InputFile(path, limit, progress).lines()
 
 
 def _encoding(head: bytes) -> str:
@@ -165,7 +208,10 @@ def _contents(path: Path, file: BinaryIO) -> Iterator[bytes]:
     if head.startswith(_GZIP):
         chunks = _chunks(gzip.GzipFile(fileobj=_Stream(_joined(head, chunks))))
         head = next(chunks, b"")
-    if head.startswith((_GZIP, *_ZIP)):
+    elif head.startswith(_ZSTD):
+        chunks = _unzstd(path, _Stream(_joined(head, chunks)))
+        head = next(chunks, b"")
+    if head.startswith((_GZIP, _ZSTD, *_ZIP)):
         raise BadInput(f"{path} is packed twice; unpack it first")
     for mark, cause in _UNSUPPORTED.items():
         if head.startswith(mark):
@@ -191,6 +237,21 @@ def _unzip(path: Path, file: BinaryIO) -> Iterator[bytes]:
         yield from _chunks(member)
 
 
+def _unzstd(path: Path, file: "_Stream") -> Iterator[bytes]:
+    try:
+        zstd = import_module(
+            "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+        )
+    except ImportError:
+        raise BadInput(
+            f"{path} is packed with zstd; unpack it, or run `pip install 'halftick[databento]'`"
+        ) from None
+    try:
+        yield from _chunks(zstd.ZstdFile(file))
+    except zstd.ZstdError:
+        raise BadInput(f"{path} is damaged or cut short; fetch or pack it again") from None
+
+
 def _chunks(file: Any) -> Iterator[bytes]:
     return iter(partial(file.read, _CHUNK), b"")
 
@@ -202,11 +263,11 @@ def _joined(head: bytes, rest: Iterator[bytes]) -> Generator[bytes, None, None]:
 
 
 class _Stream(io.RawIOBase):
-    """A file object over chunks. The first is read at once, so a missing file fails on opening."""
+    """A file object over chunks of bytes."""
 
     def __init__(self, chunks: Generator[bytes, None, None]) -> None:
         self._chunks = chunks
-        self._waiting = memoryview(next(chunks, b""))
+        self._waiting = memoryview(b"")
 
     def readable(self) -> bool:
         return True

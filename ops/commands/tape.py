@@ -4,7 +4,6 @@ import argparse
 import csv
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from functools import lru_cache
 from itertools import chain, islice
 from pathlib import Path
@@ -16,7 +15,7 @@ from common.listings import Listing
 from common.newyork import SECOND
 from common.prices import format_optional
 from common.readers.symbols import read_listings
-from common.readers.text import Progress
+from common.readers.text import warn
 from common.readers.values import parse_date
 from gateway.marketdata.rules.away import MAX_VENUES, AwayQuote
 from gateway.marketdata.rules.hours import Hours
@@ -25,6 +24,7 @@ from gateway.marketdata.rules.stock import Stock
 from gateway.marketdata.sources.playback import play, venue_quote
 from gateway.marketdata.sources.taq import Quote, Trade, read_quotes, read_tape
 from gateway.marketdata.views import format_time
+from ops.commands.progress import show_progress
 
 COLUMNS = {
     "nbbo": "date time symbol bid bid_size bid_venue ask ask_size ask_venue",
@@ -39,7 +39,7 @@ _venue = lru_cache(maxsize=256)(venue_name)
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--quotes", type=Path, required=True, metavar="FILE", help="a TAQ quote file")
+    add("--quotes", type=Path, required=True, metavar="FILE", help="a TAQ quote or NBBO file")
     add("--trades", type=Path, metavar="FILE", help="a TAQ trade file, which status needs")
     add("--symbols", type=Path, metavar="FILE", help="only these, with their closes and tiers")
     add("--date", help="the day, for files that give none")
@@ -54,7 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     listings = read_listings(arguments.symbols) if arguments.symbols else []
-    with _progress() as progress:
+    with show_progress("reading", enabled=not sys.stdout.isatty()) as progress:
         options: dict[str, Any] = {
             "symbols": {listing.symbol for listing in listings} or None,
             "round_lots": {listing.symbol: listing.round_lot for listing in listings},
@@ -70,11 +70,9 @@ def run(arguments: argparse.Namespace) -> int:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerows(chain([COLUMNS[arguments.what].split()], first, rows))
     if arguments.what == "status" and arguments.trades is None:
-        print("halftick: warning: without --trades there is no SSR and no band", file=sys.stderr)
+        warn("without --trades there is no SSR and no band")
     elif arguments.symbols and not first:
-        print(
-            "halftick: warning: the tape has nothing to report for these symbols", file=sys.stderr
-        )
+        warn("the tape has nothing to report for these symbols")
     return 0
 
 
@@ -94,8 +92,16 @@ def best_quotes(quotes: Iterable[Quote]) -> Iterator[Cells]:
             day,
             time,
             quote.symbol,
-            *((_price(bid.bid), bid.bid_size, _venue(bid.code)) if bid else (None,) * 3),
-            *((_price(ask.ask), ask.ask_size, _venue(ask.code)) if ask else (None,) * 3),
+            *(
+                (_price(bid.bid), bid.bid_size, quote.bid_venue or _venue(bid.code))
+                if bid
+                else (None,) * 3
+            ),
+            *(
+                (_price(ask.ask), ask.ask_size, quote.ask_venue or _venue(ask.code))
+                if ask
+                else (None,) * 3
+            ),
         )
 
 
@@ -136,15 +142,3 @@ def _date_and_time(instant: int) -> tuple[str, str]:
 @lru_cache(maxsize=1 << 16)
 def _second(second: int) -> list[str]:
     return format_time(second * SECOND).split()
-
-
-@contextmanager
-def _progress() -> Iterator[Progress | None]:
-    """Show how much has been read, on a terminal that the rows are not going to."""
-    if not sys.stderr.isatty() or sys.stdout.isatty():
-        yield None
-        return
-    try:
-        yield lambda part: print(f"\rreading: {part:.0%}", end="", file=sys.stderr, flush=True)
-    finally:
-        print("\r\x1b[K", end="", file=sys.stderr, flush=True)

@@ -1,62 +1,35 @@
-"""NYSE TAQ quote and trade files, in the WRDS and Daily TAQ layouts."""
+"""NYSE TAQ quote, NBBO and trade files, in the WRDS and Daily TAQ layouts."""
 
 import datetime
 import re
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from common.errors import BadInput
-from common.listings import parse_symbol, spellings_of
+from common.listings import SymbolIndex, parse_symbol, standard_spellings
 from common.newyork import midnight
 from common.readers.tables import Layout, RowFilter, Table
-from common.readers.text import MEGABYTE, Progress, read_lines
-from common.readers.values import is_missing, parse_date, parse_time
+from common.readers.text import MEGABYTE, Progress, name_some, read_lines, warn
+from common.readers.times import Times
+from common.readers.values import is_missing, parse_date
+from gateway.marketdata.sources import taq_codes, taq_layouts
+from gateway.marketdata.sources.taq_layouts import NBBO, NBBO_IN_SHARES, QUOTES, TRADES
 from gateway.marketdata.sources.timesort import merge_by_time, sort_by_time
 
 MAX_FILE = 1_000_000 * MEGABYTE
+NBBO_VENUE = "NBBO"  # the one venue that quotes an NBBO file's prices
 
 # The consolidated feeds gave quote sizes in round lots before this day, and in shares from it.
 _SIZES_IN_SHARES = midnight(datetime.date(2025, 11, 3))
 # Before this, a size such as 1.046 can only be a spreadsheet's way of writing thousands.
 _FRACTIONAL_SHARES = midnight(datetime.date(2026, 1, 1))
-_FIRM_CONDITIONS = frozenset({"", "R", "O", "A", "B", "H", "W", "Y"})  # rule 12
 _MAX_SIZE = 2**31 - 1
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d(-?)\d\d\1\d\d(?!\d)")
 _END_LINE = re.compile(r'"?END\W+(\d{8})\b')
 _AFTER_ROOT = re.compile(r"[^A-Z0-9].*")
-
-_COLUMNS = {
-    "date": "date tradedate quotedate",
-    "time": "timem time timestamp",
-    "symbol": "symroot symbol symbolroot ticker",
-    "suffix": "symsuffix symbolsuffix suffix",
-    "exchange": "ex exchange venue",
-}
-_QUOTES = Layout(
-    _COLUMNS
-    | {
-        "bid": "bid bidprice",
-        "bid size": "bidsiz bidsize",
-        "ask": "ask offerprice askprice ofr offer",
-        "ask size": "asksiz offersize asksize ofrsiz",
-        "condition": "qucond quotecondition condition cond",
-        "mode": "mode",
-    },
-    required=["time", "symbol", "exchange", "bid", "bid size", "ask", "ask size"],
-)
-_TRADES = Layout(
-    _COLUMNS
-    | {
-        "price": "price tradeprice",
-        "size": "size tradevolume volume shares",
-        "condition": "trscond salecondition conditions condition cond",
-        "correction": "trcorr tradecorrectionindicator correction corr",
-    },
-    required=["time", "symbol", "exchange", "price", "size"],
-)
 
 # A tape repeats its symbols, prices and sizes so often that each spelling is read only once.
 _cached = lru_cache(maxsize=1 << 16)
@@ -71,6 +44,9 @@ class Quote(NamedTuple):
     ask: int
     ask_size: int
     firm: bool
+    halted: bool | None = None  # true if a regulatory halt begins with this row, false if one ends
+    bid_venue: str = ""  # in an NBBO file, the venues that have the best prices
+    ask_venue: str = ""
 
 
 class Trade(NamedTuple):
@@ -96,34 +72,50 @@ def read_quotes(
 ) -> Iterator[Quote]:
     """Stream the quotes of `symbols`, or of all, in the file's order.
 
-    `date` is for a file with no date column. A symbol that is not in `round_lots` has lots of 100.
+    `date` is for a file with no date column. `round_lots` are today's, by symbol.
     """
-    tape = _Tape(path, _QUOTES, symbols, date, progress)
-    if "mode" in tape.table.positions:
+    tape = _Tape(path, (NBBO_IN_SHARES, NBBO, QUOTES), symbols, date, progress)
+    table = tape.table
+    if "mode" in table.positions:
         raise BadInput(f"{path} is Monthly TAQ, with a MODE column; use the millisecond files")
-    symbol_of, start_of, venue_of = tape.symbol_of, tape.start_of, _cached(_venue)
-    price_of = _cached(partial(tape.table.numbers.price, what="price"))
-    size_of, is_firm = _cached(tape.size), _cached(_is_firm)
-    lots = round_lots or {}
+    if table.layout is QUOTES and (best := taq_layouts.best_quote_heading(table)):
+        raise BadInput(f"{path} has {best}, like an NBBO file, but not both best prices and sizes")
+    symbol_of, time_of, venue_of = tape.symbol_of, tape.time_of, _cached(_venue)
+    price_of = _cached(partial(table.numbers.price, what="price"))
+    size_of, status_of = _cached(tape.size), _cached(taq_codes.quote_status)
+    # Rule 19. Today's lots of 40 and 10 were 100 then. A lot of 1 is older, as BRK.A's is.
+    single_shares = {symbol for symbol, lot in (round_lots or {}).items() if lot == 1}
+    has_lots = table.layout is not NBBO_IN_SHARES
 
     def quote(cells: tuple[str, ...]) -> Quote | None:
-        day, time, root, suffix, venue, bid, bid_size, ask, ask_size, condition, _ = cells
+        day, clock, root, suffix, venue, bid, bid_size, ask, ask_size = cells[:9]
         if (symbol := symbol_of(root, suffix)) is None:
             return None
-        start = start_of(day)
-        lot = lots.get(symbol, 100) if start < _SIZES_IN_SHARES else 1
+        time = time_of(day, clock)
+        in_lots = has_lots and time < _SIZES_IN_SHARES and symbol not in single_shares
+        lot = 100 if in_lots else 1
+        firm, halted = status_of(*cells[9:12])
         return Quote(
-            start + parse_time(time),
+            time,
             symbol,
-            venue_of(venue),
+            venue_of(venue) if table.layout is QUOTES else NBBO_VENUE,
             price_of(bid),
             size_of(bid_size) * lot,
             price_of(ask),
             size_of(ask_size) * lot,
-            is_firm(condition),
+            firm,
+            halted,
         )
 
-    return tape.read(quote)
+    def best_quote(cells: tuple[str, ...]) -> Quote | None:
+        """The row's condition is that of the one venue's quote that changed the NBBO."""
+        row = quote(cells)
+        if row is None or taq_codes.is_price_band(cells[10]):
+            return None
+        bid_venue, ask_venue = ("" if is_missing(cell) else venue_of(cell) for cell in cells[12:])
+        return row._replace(firm=True, bid_venue=bid_venue, ask_venue=ask_venue)
+
+    return tape.read(quote if table.layout is QUOTES else best_quote)
 
 
 def read_trades(
@@ -135,28 +127,28 @@ def read_trades(
     progress: Progress | None = None,
 ) -> Iterator[Trade]:
     """As `read_quotes`. A trade's size is always in shares, whatever `round_lots` says."""
-    tape = _Tape(path, _TRADES, symbols, date, progress)
+    tape = _Tape(path, (TRADES,), symbols, date, progress)
     numbers = tape.table.numbers
-    symbol_of, start_of, venue_of = tape.symbol_of, tape.start_of, _cached(_venue)
+    symbol_of, time_of, venue_of = tape.symbol_of, tape.time_of, _cached(_venue)
     price_of = _cached(partial(numbers.price, what="price"))
-    size_of, conditions_of = _cached(tape.size), _cached(_conditions)
+    size_of, conditions_of = _cached(tape.size), _cached(taq_codes.conditions)
     is_corrected = _cached(
         lambda text: not is_missing(text) and numbers.whole(text, "correction") != 0
     )
 
     def trade(cells: tuple[str, ...]) -> Trade | None:
-        day, time, root, suffix, venue, price, size, conditions, correction = cells
+        day, clock, root, suffix, venue, price, size, conditions, correction = cells
         if (symbol := symbol_of(root, suffix)) is None:
             return None
         if is_missing(price) or is_missing(size):
             raise BadInput("the trade has no price or no size")
-        start = start_of(day)
+        time = time_of(day, clock)
         return Trade(
-            start + parse_time(time),
+            time,
             symbol,
             venue_of(venue),
             price_of(price),
-            size_of(size, start >= _FRACTIONAL_SHARES),
+            size_of(size, time >= _FRACTIONAL_SHARES),
             conditions_of(conditions),
             is_corrected(correction),
         )
@@ -187,7 +179,7 @@ def read_tape(
         round_lots=round_lots,
         progress=lambda part: report(part * share),
     )
-    runs: list[Iterator[Quote | Trade]] = [sort_by_time(quote_rows, Quote)]
+    runs: list[Iterator[Quote | Trade]] = [_with_resumptions(sort_by_time(quote_rows, Quote))]
     if trades is not None:
         trade_rows = read_trades(
             trades,
@@ -199,36 +191,72 @@ def read_tape(
     yield from merge_by_time(*runs)
 
 
+def _with_resumptions(rows: Iterator[Quote]) -> Iterator[Quote]:
+    """Leave `halted` set only where it changes a symbol's state. The rows are in time order.
+
+    Only the venue that declared a halt can end it. Often it sends no resumption, and simply quotes
+    again.
+    """
+    halted_by: dict[str, str] = {}
+    for row in rows:
+        if row.halted is not None or row.symbol in halted_by:
+            venue = halted_by.get(row.symbol)
+            quotes_again = row.halted is None and row.firm and (row.bid_size or row.ask_size)
+            if row.halted and venue is None:
+                halted_by[row.symbol] = row.venue
+            elif row.venue == venue and (row.halted is False or quotes_again):
+                del halted_by[row.symbol]
+                row = row._replace(halted=False)
+            else:
+                row = row._replace(halted=None)
+        yield row
+
+
 class _Tape:
     """What quote and trade files have in common."""
 
     def __init__(
         self,
         path: Path,
-        layout: Layout,
+        layouts: tuple[Layout, ...],
         symbols: Set[str] | None,
         date: datetime.date | None,
         progress: Progress | None,
     ) -> None:
-        self.table = Table(path, read_lines(path, limit=MAX_FILE, progress=progress), layout)
+        lines = read_lines(path, limit=MAX_FILE, progress=progress)
+        self.table = table = Table(path, lines, *layouts)
         self.symbol_of = _cached(self._symbol)
-        self.start_of = _cached(self._start)
-        self._symbols = symbols
+        self._start_of = _cached(self._start)
+        self._selection = None if symbols is None else SymbolIndex(sorted(symbols))
+        self._found: set[str] = set()
         self._given_date = date
         self._date = date or _date_in_name(path)
-        if self._date is None and "date" not in self.table.positions:
+        self._times = Times(partial(table.evidence, "time"), self._date)
+        if self._date is None and "date" not in table.positions and not self._times.has_dates:
             self._date = _date_at_end(path)
 
     def read(self, convert: Callable[[tuple[str, ...]], Row | None]) -> Iterator[Row]:
-        only = None if self._symbols is None else RowFilter("symbol", _symbol_filter(self._symbols))
+        path = self.table.path
+        wanted = self._selection.numbers.keys() if self._selection else None
+        only = None if wanted is None else RowFilter("symbol", _symbol_filter(wanted))
         yield from self.table.read(convert, only)
         if self.table.end and self._date and not self._given_date:
             ending = self.table.end[1].strip()
             if ending != f"{self._date:%Y%m%d}":
                 raise BadInput(
-                    f"{self.table.path} was read as {self._date}, but its END line says {ending}; "
+                    f"{path} was read as {self._date}, but its END line says {ending}; "
                     "give each day a file of its own, with the right date in its name"
                 )
+        if absent := [symbol for symbol in wanted or () if symbol not in self._found]:
+            count = f"{len(absent):,} of the {len(wanted or ()):,} listed symbols"
+            warn(f"{path} has no rows for {count}: {name_some(absent)}")
+        elif not self._found:
+            warn(f"{path} has no rows")
+
+    def time_of(self, day: str, clock: str) -> int:
+        if self._times.has_dates:
+            return self._times.instant(clock)
+        return self._start_of(day) + self._times.time_of_day(clock)
 
     def size(self, text: str, drop_fraction: bool = False) -> int:
         size = 0 if is_missing(text) else self.table.numbers.decimal(text, "size", counts=True)
@@ -246,18 +274,27 @@ class _Tape:
 
     def _symbol(self, root: str, suffix: str) -> str | None:
         """The symbol as it is spelled in the selection, or None if it is not selected."""
-        spellings = spellings_of(root, "" if is_missing(suffix) else suffix)
         if not root.strip():
             raise BadInput("the symbol is missing")
-        if self._symbols is None:
-            return parse_symbol(spellings[0])
-        return next((symbol for symbol in spellings if symbol in self._symbols), None)
+        text = root.strip() if is_missing(suffix) else f"{root.strip()} {suffix.strip()}"
+        if self._selection:
+            symbol = self._selection.find(text)
+        else:
+            has_suffix = " " in text and text.isascii()
+            symbol = parse_symbol(standard_spellings(text)[0] if has_suffix else text)
+        if symbol:
+            self._found.add(symbol)
+        return symbol
 
 
-def _symbol_filter(symbols: Set[str]) -> Callable[[str], bool]:
-    """Whether a symbol's cell may belong to one of `symbols`, whatever its suffix."""
-    roots = {_AFTER_ROOT.sub("", symbol) for symbol in symbols} | {""}
-    return _cached(lambda cell: _AFTER_ROOT.sub("", cell.strip().upper()) in roots)
+def _symbol_filter(symbols: Iterable[str]) -> Callable[[str], bool]:
+    """Whether a cell may belong to one of `symbols`. Every spelling starts with the same root."""
+
+    def stem(text: str) -> str:
+        return _AFTER_ROOT.sub("", (standard_spellings(text.strip()) or [""])[0])[:4]
+
+    stems = {stem(symbol) for symbol in symbols} | {""}
+    return _cached(lambda cell: stem(cell) in stems or cell.strip().upper()[:4] in stems)
 
 
 def _venue(text: str) -> str:
@@ -265,18 +302,6 @@ def _venue(text: str) -> str:
     if not re.fullmatch(r"[A-Z0-9]{1,4}", venue):
         raise BadInput(f"{text[:40]!r} is not an exchange's code, such as N")
     return venue
-
-
-def _conditions(text: str) -> str:
-    # R writes NA for an empty cell.
-    conditions = "" if is_missing(text) else text.strip().upper().replace(" ", "")
-    if not re.fullmatch(r"[@A-Z0-9]{0,4}", conditions):
-        raise BadInput(f"{text[:40]!r} is not a condition: up to four letters, digits or @")
-    return conditions
-
-
-def _is_firm(condition: str) -> bool:
-    return _conditions(condition) in _FIRM_CONDITIONS
 
 
 def _date_in_name(path: Path) -> datetime.date | None:

@@ -104,10 +104,10 @@ def test_a_date_that_could_be_either_way_round_needs_the_files_name(save):
 
 def test_quote_sizes_are_round_lots_until_november_2025_and_shares_after(save):
     def sizes(day):
-        quotes = read_quotes(save(DAILY_QUOTES), date=day, round_lots={"NA": 10})
+        quotes = read_quotes(save(DAILY_QUOTES), date=day, round_lots={"NA": 10, "QQ.B": 1})
         return [quote.bid_size for quote in quotes]
 
-    assert [sizes(date(2025, 10, 31)), sizes(date(2025, 11, 3))] == [[20, 100], [2, 1]]
+    assert [sizes(date(2025, 10, 31)), sizes(date(2025, 11, 3))] == [[200, 1], [2, 1]]
 
 
 def test_a_fraction_of_a_share_is_dropped_from_2026_and_refused_before(save):

@@ -1,0 +1,31 @@
+"""A progress line for commands that read long files."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import monotonic
+
+from common.readers.text import Progress
+
+_SECONDS_BETWEEN_UPDATES = 0.2
+
+
+@contextmanager
+def show_progress(label: str, *, enabled: bool = True) -> Iterator[Progress | None]:
+    """Show the percentage read on standard error, if that is a terminal."""
+    if not (enabled and sys.stderr.isatty()):
+        yield None
+        return
+    shown = 0.0
+
+    def update(fraction: float) -> None:
+        nonlocal shown
+        if monotonic() - shown >= _SECONDS_BETWEEN_UPDATES:
+            shown = monotonic()
+            # The cursor goes back to the start, so that any other line overwrites this one.
+            print(f"\x1b[K{label}: {fraction:.0%}", end="\r", file=sys.stderr, flush=True)
+
+    try:
+        yield update
+    finally:
+        print("\x1b[K", end="", file=sys.stderr, flush=True)
