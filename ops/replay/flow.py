@@ -1,6 +1,8 @@
 """Recorded order flow, whatever its source. A reader turns a file into these events.
 
-`time` is in nanoseconds from any fixed moment, and `order` is the recording's own id.
+`time` is in nanoseconds since midnight in New York on the recording's first day, or 0 where it is
+not yet known. `order` is the recording's own id, and prices are in $0.0001. An `implied` event
+keeps the book right but was not a message of its own, so statistics do not count it.
 """
 
 from typing import NamedTuple
@@ -13,6 +15,7 @@ class Add(NamedTuple):
     buying: bool
     shares: int
     price: int
+    implied: bool = False  # the order was already resting, as at the start of a recording
 
 
 class Reduce(NamedTuple):
@@ -21,9 +24,20 @@ class Reduce(NamedTuple):
     shares: int  # the number of shares removed
 
 
+class Replace(NamedTuple):
+    """The order takes a new size and price, and loses its place in the queue."""
+
+    time: int
+    order: int
+    new_order: int  # its id from now on, which may be the same
+    shares: int
+    price: int
+
+
 class Cancel(NamedTuple):
     time: int
     order: int
+    implied: bool = False  # the book was cleared, or a later message shows the order to be gone
 
 
 class Execute(NamedTuple):
@@ -34,4 +48,12 @@ class Execute(NamedTuple):
     shares: int
 
 
-Event = Add | Reduce | Cancel | Execute
+class HiddenTrade(NamedTuple):
+    """An order that was never displayed traded. The book does not change."""
+
+    time: int
+    symbol: str
+    shares: int
+
+
+Event = Add | Reduce | Replace | Cancel | Execute | HiddenTrade

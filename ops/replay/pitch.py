@@ -1,65 +1,88 @@
-"""PITCH captures: the order flow of many symbols."""
+"""Order flow from PITCH messages, whether they were captured or made from our own journals."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from pathlib import Path
 
 from common.listings import parse_symbol
 from common.newyork import SECOND
-from gateway.pitch import pcap
-from gateway.pitch.books import Books, Resting
 from gateway.pitch.messages import KEEPS_PRIORITY, Message
-from ops.replay.flow import Add, Cancel, Event, Execute, Reduce
+from ops.replay.flow import Add, Cancel, Event, Execute, HiddenTrade, Reduce, Replace
 
-_CHANGES = ("executed", "executed_at_price", "reduce", "modify", "delete")
+_DAY = 86_400 * SECOND
 
-_listed = lru_cache(maxsize=1 << 16)(parse_symbol)
-
-
-def read_flow(path: Path, symbol: str | None) -> Iterator[Event]:
-    """What happened to the displayed orders, of one symbol or of all."""
-    only = None if symbol is None else parse_symbol(symbol)
-    return _events(pcap.read_messages(path), only)
+_symbol = lru_cache(maxsize=1 << 16)(parse_symbol)
 
 
-def _events(messages: Iterator[Message], only: str | None) -> Iterator[Event]:
-    books = Books()
-    time = 0
+def read_flow(messages: Iterable[Message]) -> Iterator[Event]:
+    units: defaultdict[int, UnitReader] = defaultdict(UnitReader)
+    seconds: dict[int, int] = {}  # each unit's last Time message, in nanoseconds
     for message in messages:
-        if only and message.kind == "add" and message.symbol != only:
-            continue
-        orders = books.units[message.unit]
-        order = orders.get(message.order)
-        shares, price = (order.shares, order.price) if order else (0, 0)
-        message = books.apply(message)
-        if message.seconds:  # unknown until the capture's first Time message
-            time = message.seconds * SECOND + message.offset
-        if message.kind == "add":
-            yield _add(time, books.units[message.unit][message.order])
-        elif message.kind == "unit_clear":
-            yield from (Cancel(time, id) for id in orders)
-        elif message.kind in _CHANGES and order:
-            yield from _changes(time, message, order, shares, price)
-        elif message.kind in _CHANGES and not only:
-            yield Cancel(time, message.order)  # for the player to count as never added
+        if message.kind == "time":
+            time = message.seconds * SECOND
+            latest = max(seconds.values(), default=time)
+            seconds[message.unit] = time + round((latest - time) / _DAY) * _DAY  # past midnight
+        else:
+            second = seconds.get(message.unit)
+            time = 0 if second is None else second + message.offset
+            yield from units[message.unit].events(time, message)
 
 
-def _changes(
-    time: int, message: Message, order: Resting, shares: int, price: int
-) -> Iterator[Event]:
-    """What takes an order from its former `shares` and `price` to what it is now."""
-    if message.kind.startswith("executed"):
-        yield Execute(time, order.id, message.shares)
-        shares -= message.shares
-    loses_place = message.kind == "modify" and not message.flags & KEEPS_PRIORITY
-    if message.kind == "delete" or loses_place or order.shares > shares or order.price != price:
+class UnitReader:
+    """Follows one unit's orders, because a message's meaning can depend on the order's state."""
+
+    def __init__(self) -> None:
+        self._orders: dict[int, Add] = {}  # the open ones, with their present shares and prices
+
+    def events(self, time: int, message: Message) -> Iterator[Event]:
+        kind, id, shares = message.kind, message.order, message.shares
+        order = self._orders.get(id)
+        if kind == "add":
+            symbol, buying = _symbol(message.symbol), message.side == "B"
+            order = self._orders[id] = Add(time, id, symbol, buying, shares, message.price)
+            yield order
+        elif kind == "delete" or (kind == "modify" and not shares):
+            self._orders.pop(id, None)
+            yield Cancel(time, id)
+        elif kind in ("reduce", "executed"):
+            if order:
+                self._update(order, order.shares - shares, order.price)
+            yield Reduce(time, id, shares) if kind == "reduce" else Execute(time, id, shares)
+        elif kind == "modify":
+            keeps_place = message.flags & KEEPS_PRIORITY
+            if order and keeps_place and shares <= order.shares and message.price == order.price:
+                yield Reduce(time, id, order.shares - shares)
+            else:
+                yield Replace(time, id, id, shares, message.price)
+            if order:
+                self._update(order, shares, message.price)
+        elif kind == "executed_at_price":
+            yield Execute(time, id, shares)
+            if order:
+                yield from self._set_remaining(
+                    time, order, order.shares - shares, message.remaining
+                )
+        elif kind == "trade":
+            yield HiddenTrade(time, _symbol(message.symbol), shares)
+        elif kind == "unit_clear":
+            yield from self.clear(time)
+
+    def clear(self, time: int) -> Iterator[Event]:
+        orders, self._orders = self._orders, {}
+        return (Cancel(time, id, implied=True) for id in orders)
+
+    def _set_remaining(self, time: int, order: Add, left: int, remaining: int) -> Iterator[Event]:
+        """An execution may say that more or fewer shares remain than its own size leaves."""
+        self._update(order, remaining, order.price)
+        if remaining < left:
+            yield Reduce(time, order.order, left - remaining)
+        elif remaining > left > 0:
+            yield Replace(time, order.order, order.order, remaining, order.price)
+        elif remaining > 0 >= left:
+            yield order._replace(time=time, shares=remaining)
+
+    def _update(self, order: Add, shares: int, price: int) -> None:
         if shares > 0:
-            yield Cancel(time, order.id)
-        if order.shares > 0:
-            yield _add(time, order)
-    elif order.shares < shares:
-        yield Reduce(time, order.id, shares - order.shares)
-
-
-def _add(time: int, order: Resting) -> Add:
-    return Add(time, order.id, _listed(order.symbol), order.side == "B", order.shares, order.price)
+            self._orders[order.order] = order._replace(shares=shares, price=price)
+        else:
+            del self._orders[order.order]

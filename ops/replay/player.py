@@ -1,126 +1,186 @@
-"""Sends recorded flow to an exchange, and compares the fills with the recording's."""
+"""Sends recorded flow to an exchange, and compares the fills with the recording's.
+
+A recorded execution is sent as an opposite IOC order. If another user's order is ahead in the
+queue, that order gets the fill, and the recorded one stays on the book with shares that the
+recording will never remove. So in a symbol where another user has traded, the player cancels those
+shares itself. Elsewhere it leaves them, and the result measures the exchange's priority alone.
+"""
+
+# Compiled by mypyc.
 
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Final, final
 
 from common.newyork import SECOND
 from common.prices import format_price
 from gateway.client import Client, Order, Report
-from ops.replay.flow import Add, Cancel, Event, Execute, Reduce
+from ops.replay.flow import Add, Cancel, Event, Execute, HiddenTrade, Reduce, Replace
 
-_BURST = 1000  # events that are sent between two readings of the reports
+_BURST: Final = 1000  # events that are sent between two readings of the reports
+_MAX_UNSETTLED: Final = 5000  # executions and fills that are kept before the player waits for them
 
-Fill = tuple[int, int]  # the resting order's id, and the shares
+_price_text: Final = lru_cache(maxsize=1 << 16)(format_price)
 
 
-@dataclass
+@final
 class Summary:
-    sent: int = 0
-    skipped: int = 0  # events about orders that the recording never adds
-    executions: int = 0
-    exact: int = 0  # executions that filled the recorded order, for the recorded shares
-    rejections: Counter[str] = field(default_factory=Counter)
+    def __init__(self) -> None:
+        self.sent = 0
+        self.skipped = 0  # events about orders that the recording never adds
+        self.executions = 0
+        self.exact = 0  # executions that filled the recorded order, for the recorded shares
+        self.trades_with_others = 0
+        self.rejections: Counter[str] = Counter()
 
 
-@dataclass(slots=True)
+@final
 class _Resting:
     """An order as the recording has it, whatever became of it on our book."""
 
-    order: Order
-    price: str
-    total: int
-    executed: int = 0
+    def __init__(self, order: Order, price: str, shares: int) -> None:
+        self.order = order
+        self.price = price
+        self.total = shares  # the quantity that a replace gives, which includes fills
+        self.remaining = shares
 
 
+@final
+class _Execution:
+    def __init__(self, resting: _Resting, shares: int) -> None:
+        self.resting = resting
+        self.unfilled = shares  # that have not traded with the recorded order
+
+
+@final
 class Player:
-    def __init__(self, client: Client, prepare: Callable[[str], None]) -> None:
-        """`prepare` is called with each symbol before its first order."""
+    def __init__(self, client: Client, prepare: Callable[[str], str]) -> None:
+        """`prepare` is called before each symbol's first order, and returns its listed name."""
+        self.summary = Summary()
         self._client = client
         self._prepare = prepare
-        self._summary = Summary()
-        self._symbols: set[str] = set()
+        self._listed: dict[str, str] = {}  # by the recording's spelling
         self._resting: dict[int, _Resting] = {}  # by the recording's id
-        self._expected: dict[int, Fill] = {}  # by the id of the incoming order
-        self._unpaired: dict[tuple[str, int], Fill | None] = {}  # by symbol and trade
+        self._executions: dict[int, _Execution] = {}  # not yet exact, by the id of the IOC order
+        self._unpaired: dict[tuple[str, int], Report] = {}  # fills, by symbol and trade number
+        self._shared: set[str] = set()  # the symbols in which another user has traded
 
-    def play(self, events: Iterable[Event], speed: float | None = None) -> Summary:
-        """Send at `speed` times the recorded pace, or flat out, and wait for the last answer."""
-        for burst in bursts(events, speed):
+    def play(self, events: Iterable[Event], speed: float | None = None, start: int = 0) -> Summary:
+        """Send the events as `bursts` paces them, and wait for the last answer."""
+        for burst in bursts(events, speed, start):
             with self._client.batch():
                 for event in burst:
                     self._send(event)
             self._read_reports()
+            # At a recorded pace the next burst may be long in coming, so settle fills now.
+            if len(self._executions) + len(self._unpaired) > (0 if speed else _MAX_UNSETTLED):
+                self._settle()
+        self._settle()
         self._client.sync()
-        self._read_reports()
-        return self._summary
+        return self.summary
 
     def _send(self, event: Event) -> None:
         if isinstance(event, Add):
-            self._add(event)
-        elif resting := self._resting.get(event.order):
-            self._change(resting, event)
-        else:
-            self._summary.skipped += 1
-            return
-        self._summary.sent += 1
+            symbol = self._listed.get(event.symbol)
+            if symbol is None:
+                symbol = self._listed[event.symbol] = self._prepare(event.symbol)
+            side = "buy" if event.buying else "sell"
+            self._add(event.order, side, symbol, event.shares, event.price)
+        elif not isinstance(event, HiddenTrade):
+            resting = self._resting.pop(event.order, None)
+            if resting is None:
+                self.summary.skipped += 1
+            else:
+                self._change(resting, event)
 
-    def _add(self, add: Add) -> None:
-        if add.symbol not in self._symbols:
-            self._prepare(add.symbol)
-            self._symbols.add(add.symbol)
-        price = format_price(add.price)
-        order = self._client.send("buy" if add.buying else "sell", add.symbol, add.shares, price)
-        self._resting[add.order] = _Resting(order, price, add.shares)
+    def _add(self, id: int, side: str, symbol: str, shares: int, price: int) -> None:
+        text = _price_text(price)
+        self._resting[id] = _Resting(self._client.send(side, symbol, shares, text), text, shares)
+        self.summary.sent += 1
 
-    def _change(self, resting: _Resting, event: Reduce | Cancel | Execute) -> None:
+    def _change(self, resting: _Resting, event: Reduce | Replace | Cancel | Execute) -> None:
         order = resting.order
+        if isinstance(event, (Cancel, Replace)):
+            self._client.send_cancel(order)
+            self.summary.sent += 1
+            if isinstance(event, Replace) and event.shares:
+                self._add(event.new_order, order.side, order.symbol, event.shares, event.price)
+            return
+        resting.remaining -= event.shares
+        if resting.remaining > 0:
+            self._resting[event.order] = resting
         if isinstance(event, Execute):
             side = "sell" if order.side == "buy" else "buy"
             taker = self._client.send(side, order.symbol, event.shares, resting.price, tif="ioc")
-            self._expected[taker.id] = order.id, event.shares
-            self._summary.executions += 1
-            resting.executed += event.shares
-        elif isinstance(event, Reduce):
-            resting.total -= event.shares
-            self._client.send_replace(order, max(resting.total, 0))
-        else:
-            resting.total = 0
-            self._client.send_cancel(order)
-        if resting.total <= resting.executed:
-            del self._resting[event.order]
+            self._executions[taker.id] = _Execution(resting, event.shares)
+            self.summary.executions += 1
+            self.summary.sent += 1
+        elif event.shares:
+            self._reduce(resting, event.shares)
+
+    def _reduce(self, resting: _Resting, shares: int) -> None:
+        resting.total = max(resting.total - shares, 0)
+        self._client.send_replace(resting.order, resting.total)
+        self.summary.sent += 1
+
+    def _settle(self) -> None:
+        """Wait for all reports, and take off the shares that missed a fill because of others."""
+        self._client.sync()
+        self._read_reports()
+        for report in self._unpaired.values():  # the other report went to somebody else
+            self.summary.trades_with_others += 1
+            self._shared.add(report.symbol)
+        self._unpaired.clear()
+        for execution in self._executions.values():
+            order = execution.resting.order
+            if order.symbol in self._shared and order.open:
+                self._reduce(execution.resting, execution.unfilled)
+        self._executions.clear()
 
     def _read_reports(self) -> None:
         for report in self._client.reports():
-            if report.trade is not None:
-                self._compare(report, report.trade)
+            if report.kind == "fill":
+                self._pair(report)
             elif report.kind == "rejected":
-                self._summary.rejections[str(report.reason)] += 1
-            if not report.open:
-                self._expected.pop(report.order, None)
+                self.summary.rejections[str(report.reason)] += 1
 
-    def _compare(self, report: Report, trade: int) -> None:
-        """The taker's report says which fill was expected, and the maker's which one was made."""
-        is_maker = report.liquidity == "A"
-        fill = (report.order, report.shares) if is_maker else self._expected.get(report.order)
-        key = report.symbol, trade
-        if key not in self._unpaired:
-            self._unpaired[key] = fill
-        elif self._unpaired.pop(key) == fill:
-            self._summary.exact += 1
+    def _pair(self, report: Report) -> None:
+        """A trade between two of our own orders gives two reports, in either order."""
+        key = report.symbol, report.trade or 0
+        other = self._unpaired.pop(key, None)
+        if other is None:
+            self._unpaired[key] = report
+            return
+        taker, maker = (other, report) if report.liquidity == "A" else (report, other)
+        execution = self._executions.get(taker.order)
+        if execution is not None and execution.resting.order.id == maker.order:
+            execution.unfilled -= maker.shares
+            if not execution.unfilled:
+                del self._executions[taker.order]
+                self.summary.exact += 1
 
 
-def bursts(events: Iterable[Event], speed: float | None) -> Iterator[list[Event]]:
-    """Events in groups, none of them before it is due."""
+def bursts(events: Iterable[Event], speed: float | None, start: int = 0) -> Iterator[list[Event]]:
+    """Events in groups, at `speed` times the recorded pace, or as fast as they can be read.
+
+    Those before the time `start` are never held back.
+    """
     burst: list[Event] = []
-    started, first = time.monotonic(), 0
+    started = 0.0
+    first = 0
     for event in events:
-        first = first or event.time  # it is 0 until a capture's first Time message
-        due = started + (event.time - first) / SECOND / speed if speed else started
-        if len(burst) == _BURST or due > time.monotonic():
+        if speed and event.time > start:  # a time of 0 is one that the recording does not know
+            if not first:
+                first, started = start or event.time, time.monotonic()
+            due = started + (event.time - first) / SECOND / speed
+            if due > time.monotonic():
+                yield burst
+                burst = []
+                time.sleep(max(due - time.monotonic(), 0))
+        if len(burst) == _BURST:
             yield burst
             burst = []
-            time.sleep(max(due - time.monotonic(), 0))
         burst.append(event)
     yield burst

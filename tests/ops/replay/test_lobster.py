@@ -1,6 +1,7 @@
 import pytest
 
 from common.errors import BadInput
+from common.readers.text import InputFile
 from ops.replay.lobster import Message, Type, read_messages
 from support.forms import TABLE_FORMS, TEXT_FORMS, rows_of
 
@@ -23,7 +24,7 @@ def read(tmp_path):
     def read(content):
         path = tmp_path / "messages"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return list(read_messages(path))
+        return list(read_messages(InputFile(path)))
 
     return read
 

@@ -3,8 +3,8 @@ from gateway.pitch import pcap
 from gateway.pitch.writer import Writer
 from ops.cli import main
 from ops.lab import Exchange
-from ops.replay.flow import Add, Cancel, Execute, Reduce
-from ops.replay.pitch import read_flow
+from ops.replay.flow import Add, Cancel, Execute, HiddenTrade, Reduce, Replace
+from ops.replay.recordings import open_recording
 from support.shared import shared
 
 TEN = 1_406_210_400 * SECOND  # o'clock in New York
@@ -34,20 +34,20 @@ def test_each_message_becomes_the_requests_that_have_its_effect(tmp_path):
         Add(AT, 2, "BB", False, 300, 202_000),
         Reduce(AT, 1, 100),
         Execute(AT, 1, 50),
-        Cancel(AT, 1),
-        Add(AT, 1, "A", True, 200, 101_100),
+        Replace(AT, 1, 1, 200, 101_100),
         Execute(AT, 2, 100),
         Reduce(AT, 2, 50),
+        HiddenTrade(AT, "A", 100),
         Cancel(AT, 99),
         Cancel(AT, 1),
-        Cancel(AT, 2),
+        Cancel(AT, 2, implied=True),
     ]
-    events = read_flow(capture(tmp_path / "flow"), None)
+    events = open_recording(capture(tmp_path / "flow"))
     assert list(map(repr, events)) == list(map(repr, expected))  # as tuples, kinds would be alike
 
 
 def test_one_symbol_can_be_chosen(tmp_path):
-    assert [event.order for event in read_flow(capture(tmp_path / "flow"), "bb")] == [2] * 4
+    assert [event.order for event in open_recording(capture(tmp_path / "flow"), ["bb"])] == [2] * 4
 
 
 def test_a_real_capture_is_known_by_its_content_and_replayed(tmp_path, capsys):
