@@ -1,38 +1,42 @@
-"""A reader of the public feed, which keeps the books and recovers from gaps by itself."""
+"""A reader of the public feed, which keeps the books and recovers from gaps by itself.
+
+Ctrl-C can end a call at any point, and must lose nothing. A message that was received but not yet
+queued leaves a gap, which is recovered like any other. A queued message stays in the queue until
+it has been applied, and applying it twice does no harm.
+"""
 
 import json
-import socket
+import os
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from math import inf
-from time import monotonic, sleep
+from time import monotonic
 from typing import Final, NamedTuple, Self
-from urllib.parse import urlsplit
-
-import zmq
 
 from common import newyork
-from common.errors import BadInput
-from common.listings import parse_symbol
-from common.prices import format_price, to_decimal
-from common.process.sockets import open_socket
-from gateway.client.errors import ConnectionLost
-from gateway.pitch import messages, topics
-from gateway.pitch.books import Books, Resting
-from gateway.pitch.messages import HEADER, HEADER_SIZE, Message, decode, spin_frame
+from common.listings import SymbolIndex, parse_symbol
+from common.prices import to_decimal
+from gateway.client.errors import ClientError, inherited
+from gateway.client.feed_channel import Channel
+from gateway.pitch import topics
+from gateway.pitch.books import Books
+from gateway.pitch.depth import Depth, ShownOrder
+from gateway.pitch.messages import HEADER, Message, decode
 
-_QUEUED_MESSAGES: Final = 16_384
-_RETRY_SECONDS: Final = 0.05
+_MESSAGES_PER_GAP_REQUEST: Final = 20_000
 _SIDES: Final = {"B": "buy", "S": "sell"}
-_STATUSES: Final = {"T": "trading", "H": "halted", "S": "suspended"}
+_STATUSES: Final = {"T": "trading", "H": "halted", "Q": "quote_only", "S": "suspended"}
+_AUCTIONS: Final = {"O": "open", "C": "close", "H": "halt"}
 
 
 @dataclass(frozen=True, slots=True)
 class FeedMessage:
-    """A PITCH message, with its order's symbol, side and price filled in; or a `market` one."""
+    """A PITCH message, with its order's symbol, side and price filled in; or a `market` one.
+
+    Fields that do not apply to its `kind` are None. docs/pitch.md lists the kinds.
+    """
 
     kind: str
     time: int  # nanoseconds since midnight in New York
@@ -46,15 +50,17 @@ class FeedMessage:
     execution: int | None = None
     status: str | None = None
     ssr: bool | None = None
-
-
-class ShownOrder(NamedTuple):
-    id: int
-    shares: int
-    price: Decimal
+    auction: str | None = None
+    reference_price: Decimal | None = None
+    buy_shares: int | None = None
+    sell_shares: int | None = None
+    indicative_price: Decimal | None = None
+    auction_only_price: Decimal | None = None
 
 
 class ShownBook(NamedTuple):
+    """A symbol's displayed orders, best first, with its trading status and its SSR flag."""
+
     bids: list[ShownOrder]
     offers: list[ShownOrder]
     status: str | None
@@ -62,17 +68,23 @@ class ShownBook(NamedTuple):
 
 
 class MarketPrices(NamedTuple):
+    """A symbol's away quote and price bands."""
+
     away_bid: Decimal | None
     away_ask: Decimal | None
     lower: Decimal | None
     upper: Decimal | None
 
 
-def _shown(order: Resting) -> ShownOrder:
-    return ShownOrder(order.id, order.shares, Decimal(format_price(order.price)))
+class _Prepared(NamedTuple):
+    """The first message in the queue, once its effect has been worked out."""
+
+    change: Message | topics.MarketRecord
+    result: FeedMessage | None  # None for a message that the caller is not given
 
 
 def to_feed_message(message: Message) -> FeedMessage:
+    is_update = message.kind == "auction_update"
     return FeedMessage(
         message.kind,
         message.seconds * newyork.SECOND + message.offset,
@@ -86,68 +98,42 @@ def to_feed_message(message: Message) -> FeedMessage:
         message.execution or None,
         _STATUSES.get(message.status, message.status or None),
         message.ssr == "1" if message.ssr else None,
+        _AUCTIONS.get(message.auction, message.auction or None),
+        to_decimal(message.reference_price),
+        message.buy_shares if is_update else None,
+        message.sell_shares if is_update else None,
+        to_decimal(message.indicative_price),
+        to_decimal(message.auction_only_price),
     )
-
-
-class Channel:
-    """The feed's ZeroMQ socket, subscribed to every topic."""
-
-    def __init__(self, endpoint: str, timeout: float) -> None:
-        self.endpoint = endpoint if "://" in endpoint else f"tcp://{endpoint}"
-        self.timeout = timeout
-        self._silent_seconds = 0.0  # counted only while a call was waiting
-        self._socket = open_socket(zmq.SUB, rcvhwm=_QUEUED_MESSAGES, reconnect_ivl=50)
-        self.ask_for_greeting()
-        try:
-            self._socket.connect(self.endpoint)
-        except zmq.ZMQError:
-            self.close()
-            raise BadInput(f"{endpoint!r} is not an endpoint like tcp://127.0.0.1:7600") from None
-
-    def ask_for_greeting(self) -> None:
-        self._socket.subscribe(b"")
-
-    def receive(self, deadline: float) -> tuple[bytes, bytes] | None:
-        """The next topic and body, or None if nothing is there by `deadline`."""
-        if self._socket.closed:
-            raise ConnectionLost("the subscriber is closed")
-        while True:
-            seconds = min(max(deadline - monotonic(), 0), self.timeout, 0.25)
-            if self._socket.poll(int(seconds * 1000) + (seconds > 0)):
-                self._silent_seconds = 0
-                parts = self._socket.recv_multipart()
-                return parts[0], parts[-1]
-            self._silent_seconds += seconds
-            if self._silent_seconds >= self.timeout:
-                raise ConnectionLost(f"no feed from {self.endpoint} in {self.timeout:g} s")
-            if monotonic() >= deadline:
-                return None
-
-    def close(self) -> None:
-        self._socket.close()
 
 
 class Subscriber:
     """Follows the PITCH feed. Its books start complete, and change only as messages are read."""
 
     def __init__(self, endpoint: str, *, timeout: float = 30.0) -> None:
+        """Raises `ConnectionLost`, now or later, if the feed is silent for `timeout` seconds."""
         self.gaps = 0
-        self._channel = Channel(endpoint, timeout)
+        self._pid = os.getpid()
+        self._is_reading = False
         self._books = Books()
-        self._prices: dict[str, list[int]] = {}  # the away quote and the bands
-        self._unread: deque[Message | bytes] = deque()  # the bytes are a market record
+        self._depths: dict[tuple[str, str], Depth] = {}  # by symbol and side, once asked for
+        self._markets: dict[str, topics.MarketRecord] = {}
+        self._spellings = (0, SymbolIndex([]))  # made when there were this many of the two
+        self._unread: deque[Message | topics.MarketRecord | _Prepared] = deque()
         self._about: dict[str, int] = {}
         self._expected: dict[int, int] = {}  # by unit: the next sequence number to queue
         self._latest: dict[int, int] = {}  # by unit: its latest datagram's first number
         self._market_messages = 0
+        self._channel = Channel(endpoint, timeout)
         try:
             while not self._about:
                 self._receive(inf)
+            while self._unread:
+                self._apply_first()
+                del self._unread[0]
         except BaseException:
             self.close()
             raise
-        while self._unread:
-            self._apply(self._unread.popleft())
 
     def __enter__(self) -> Self:
         return self
@@ -156,21 +142,28 @@ class Subscriber:
         self.close()
 
     def close(self) -> None:
-        self._channel.close()
+        """Disconnect. From a signal handler or another thread, it ends a `read` that is waiting."""
+        self._channel.is_closing = True
+        if not self._is_reading and os.getpid() == self._pid:
+            self._channel.close()
 
     def book(self, symbol: str) -> ShownBook:
-        """As of the last message read. Each side has its best order first."""
-        symbol = parse_symbol(symbol)
-        bids, offers = (list(map(_shown, self._books.side(symbol, side))) for side in "BS")
-        message = self._books.statuses.get(symbol)
-        status, ssr = (
-            (_STATUSES.get(message.status), message.ssr == "1") if message else (None, False)
-        )
-        return ShownBook(bids, offers, status, ssr)
+        """The book as of the last message read. Later messages do not change the result."""
+        symbol = self._look_up(symbol)
+        bids, offers = self._side(symbol, "B"), self._side(symbol, "S")
+        if status := self._books.statuses.get(symbol):
+            return ShownBook(bids, offers, _STATUSES.get(status.status), status.ssr == "1")
+        return ShownBook(bids, offers, None, False)
 
     def market(self, symbol: str) -> MarketPrices:
         """The away quote and the bands, as of the last message read."""
-        return MarketPrices(*map(to_decimal, self._prices.get(parse_symbol(symbol), [0] * 4)))
+        record = self._markets.get(self._look_up(symbol))
+        return MarketPrices(*map(to_decimal, record.prices if record else (0, 0, 0, 0)))
+
+    def units(self) -> dict[str, int]:
+        """The symbols that are on the feed, each with the number of its unit."""
+        self._check_process()
+        return {symbol: status.unit for symbol, status in self._books.statuses.items()}
 
     def messages(self, wait: float | None = 0) -> Iterator[FeedMessage]:
         """Apply each message and yield it. Ends after `wait` seconds with no new one."""
@@ -179,30 +172,82 @@ class Subscriber:
 
     def read(self, wait: float | None = 0) -> FeedMessage | None:
         """Apply the next message and return it, or None if none comes in `wait` seconds."""
+        self._check_process()
+        if self._is_reading:
+            raise ClientError("the subscriber is already being read, by a thread or under a signal")
         deadline = inf if wait is None else monotonic() + wait
-        while self._unread or self._receive(deadline):
-            if self._unread and (message := self._apply(self._unread.popleft())):
-                return message
-        return None
+        try:
+            self._is_reading = True
+            while self._unread or self._receive(deadline):
+                if self._unread:
+                    message = self._apply_first()
+                    del self._unread[0]  # no call follows, so no signal handler can run
+                    if message:
+                        return message
+            return None
+        finally:
+            self._is_reading = False
+            if self._channel.is_closing:
+                self._channel.close()
 
     def wait_until(self, condition: Callable[[], object]) -> None:
         """Read until `condition` holds. Raises `TimeoutError` if it does not in the time-out."""
+        self._check_process()
         deadline = monotonic() + self._channel.timeout
         while not condition():
             if monotonic() >= deadline:
                 raise TimeoutError(f"the condition did not hold in {self._channel.timeout:g} s")
             self.read(deadline - monotonic())
 
-    def _apply(self, unread: Message | bytes) -> FeedMessage | None:
+    def _check_process(self) -> None:
+        if os.getpid() != self._pid:
+            raise inherited("Subscriber")
+
+    def _look_up(self, symbol: str) -> str:
+        """The listed spelling. A message that an interrupt left half applied is finished first."""
+        self._check_process()
+        if self._unread and isinstance(self._unread[0], _Prepared):
+            self._apply_first()
+        statuses, markets = self._books.statuses, self._markets
+        if symbol in statuses:
+            return symbol
+        if self._spellings[0] != len(statuses) + len(markets):
+            self._spellings = len(statuses) + len(markets), SymbolIndex(list(statuses | markets))
+        return self._spellings[1].find(symbol) or parse_symbol(symbol)
+
+    def _side(self, symbol: str, side: str) -> list[ShownOrder]:
+        """A depth is taken out while it is in use, so that an interrupt leaves none half made."""
+        depth = self._depths.pop((symbol, side), None) or Depth(self._books.side(symbol, side))
+        orders = depth.orders()
+        self._depths[symbol, side] = depth
+        return orders
+
+    def _apply_first(self) -> FeedMessage | None:
+        first = self._unread[0]
+        if not isinstance(first, _Prepared):
+            first = self._unread[0] = self._prepare(first)
+        change = first.change
+        if isinstance(change, topics.MarketRecord):
+            self._markets[change.symbol] = change
+            return first.result
+        self._books.commit(change)
+        if change.kind == "unit_clear":
+            self._depths.clear()
+        elif depth := self._depths.pop((change.symbol, change.side), None):
+            if change.kind != "trade":
+                depth.update(change.order, self._books.units[change.unit].get(change.order))
+            self._depths[change.symbol, change.side] = depth
+        return first.result
+
+    def _prepare(self, unread: Message | topics.MarketRecord) -> _Prepared:
         if isinstance(unread, Message):
-            message = self._books.apply(unread)
-            return None if message.kind == "time" else to_feed_message(message)
-        name, time, *prices = topics.MARKET_RECORD.unpack(unread)
-        symbol = name.decode().rstrip()
-        if self._prices.get(symbol) == prices:
-            return None  # a repeat, for a subscriber that has just come
-        self._prices[symbol] = prices
-        return FeedMessage("market", newyork.time_of_day(time), symbol=symbol)
+            message = self._books.complete(unread)
+            return _Prepared(message, None if message.kind == "time" else to_feed_message(message))
+        known = self._markets.get(unread.symbol)
+        if known and known.prices == unread.prices:
+            return _Prepared(unread, None)  # a repeat, for a subscriber that has just come
+        time = newyork.time_of_day(unread.time)
+        return _Prepared(unread, FeedMessage("market", time, symbol=unread.symbol))
 
     def _receive(self, deadline: float) -> bool:
         match self._channel.receive(deadline):
@@ -217,63 +262,53 @@ class Subscriber:
         return True
 
     def _on_about(self, about: dict[str, int]) -> None:
+        """A different description means a different exchange, so every book starts again."""
         if about != self._about:
-            self._unread.extend(Message("unit_clear", unit, 0) for unit in self._expected)
-            self._expected.clear()
-            self._about = about
+            self._unread += [Message("unit_clear", unit, 0) for unit in self._expected]
+            self._about, self._expected, self._latest = about, {}, {}
             for unit in range(1, about["units"] + 1):
-                self._recover(unit)
+                self._queue_spin(unit)
 
     def _on_market(self, body: bytes) -> None:
         (number,) = topics.MARKET_HEADER.unpack_from(body)
         if self._market_messages and number != self._market_messages + 1:
             self._channel.ask_for_greeting()
+        self._unread += topics.market_records(body)
         self._market_messages = number
-        size = topics.MARKET_RECORD.size
-        starts = range(topics.MARKET_HEADER.size, len(body), size)
-        self._unread.extend(body[start : start + size] for start in starts)
 
     def _on_datagram(self, datagram: bytes) -> None:
         _, count, unit, first = HEADER.unpack_from(datagram)
-        if not self._latest.get(unit, 0) <= first <= self._expected.get(unit, 0):
+        latest = self._latest.get(unit, 0)
+        if unit > self._about["units"] or (count and first + count == latest):
+            return  # the latter was overtaken by the next datagram, and recovered then
+        if unit not in self._expected or not latest <= first <= self._expected[unit]:
+            if unit not in self._expected or first < latest or not self._queue_gap(unit, first):
+                self._queue_spin(unit)
             self.gaps += 1
-            self._recover(unit)
         self._latest[unit] = first
-        due = self._expected[unit]
-        if first <= due < first + count:
-            self._unread.extend(message for message in decode(datagram) if message.sequence >= due)
-            self._expected[unit] = first + count
+        expected = self._expected[unit]
+        if first <= expected < first + count:
+            new = [message for message in decode(datagram) if message.sequence >= expected]
+            self._queue(unit, new, first + count)
 
-    def _recover(self, unit: int) -> None:
-        """Fetch a spin. The stream queues meanwhile, and what the spin includes is skipped."""
-        host = urlsplit(self._channel.endpoint).hostname or ""
-        address, deadline = (host, self._about["spin_port"]), monotonic() + self._channel.timeout
-        while monotonic() < deadline:
-            with suppress(OSError, BadInput):  # the feed is restarting
-                as_of, image = fetch_spin(address, unit, self._channel.timeout)
-                self._unread.extend([image[0], Message("unit_clear", unit, 0), *image[1:]])
-                self._expected[unit] = as_of + 1
-                return
-            sleep(_RETRY_SECONDS)
-        raise ConnectionLost(f"no spin from {host}:{address[1]} in {self._channel.timeout:g} s")
+    def _queue_gap(self, unit: int, end: int) -> bool:
+        """Fetch the messages before number `end`. Returns whether the feed still had them."""
+        if "stream" not in self._about:
+            return False  # an exchange of the first release, which keeps none
+        while (first := self._expected[unit]) < end:
+            count = min(end - first, _MESSAGES_PER_GAP_REQUEST)
+            found = self._channel.fetch_gap(self._about["spin_port"], unit, first, count)
+            if found is None:
+                return False
+            self._queue(unit, found, first + count)
+        return True
 
+    def _queue_spin(self, unit: int) -> None:
+        """The stream waits in the socket meanwhile, and what the spin includes is then skipped."""
+        as_of, (time, *image) = self._channel.fetch_spin(self._about["spin_port"], unit)
+        self._queue(unit, [time, Message("unit_clear", unit, 0), *image], as_of + 1)
 
-def fetch_spin(address: tuple[str, int], unit: int, timeout: float) -> tuple[int, list[Message]]:
-    """A unit's book, which starts with a Time, and the last sequence number that it includes."""
-    image: list[Message] = []
-    is_asked = False
-    with socket.create_connection(address, timeout) as server, server.makefile("rb") as stream:
-        server.sendall(spin_frame(messages.LOGIN, b"%04d" % unit))
-        while len(header := stream.read(HEADER_SIZE)) == HEADER_SIZE:
-            rest = stream.read(max(HEADER.unpack(header)[0] - HEADER_SIZE, 0))
-            for message in decode(header + rest):
-                if message.kind in ("time", "status", "add"):
-                    image.append(message._replace(unit=unit))
-                elif message.kind == "spin_finished":
-                    return message.as_of, image
-                elif message.kind == "spin_available" and not is_asked:
-                    server.sendall(spin_frame(messages.SPIN_REQUEST, message.as_of))
-                    is_asked = True
-                elif message.kind == "spin_response":
-                    is_asked = message.status == "A"
-    raise ConnectionResetError
+    def _queue(self, unit: int, messages: list[Message], expected: int) -> None:
+        """These two lines make no call, so no signal handler can run between them."""
+        self._expected[unit] = expected
+        self._unread += messages

@@ -30,11 +30,15 @@ END_OF_SESSION: Final = 0x2D
 ADD_EXPANDED: Final = 0x2F
 TRADE_EXPANDED: Final = 0x30
 TRADING_STATUS: Final = 0x31
+AUCTION_UPDATE: Final = 0x95
+AUCTION_SUMMARY: Final = 0x96
 UNIT_CLEAR: Final = 0x97
 
-# On the spin server's connections only.
+# Only on connections to a spin server or the gap request proxy.
 LOGIN: Final = 0x01
 LOGIN_RESPONSE: Final = 0x02
+GAP_REQUEST: Final = 0x03
+GAP_RESPONSE: Final = 0x04
 SPIN_AVAILABLE: Final = 0x80
 SPIN_REQUEST: Final = 0x81
 SPIN_RESPONSE: Final = 0x82
@@ -46,6 +50,7 @@ KEEPS_PRIORITY: Final = 2
 
 # Statuses.
 HALTED: Final = 72  # H
+QUOTE_ONLY: Final = 81  # Q: halted, but taking orders for an auction
 SUSPENDED: Final = 83  # S
 TRADING: Final = 84  # T
 
@@ -68,9 +73,18 @@ class Message(NamedTuple):
     execution: int = 0
     status: str = ""
     ssr: str = ""
+    auction: str = ""  # O, C or H
+    reference_price: int = 0
+    buy_shares: int = 0
+    sell_shares: int = 0
+    indicative_price: int = 0
+    auction_only_price: int = 0
     sub_id: str = ""
     as_of: int = 0  # the last sequence number that a spin includes
     orders: int = 0  # in a spin
+    gap_unit: int = 0
+    gap_first: int = 0
+    gap_count: int = 0
 
 
 class _Layout:
@@ -105,8 +119,17 @@ _LAYOUTS: Final = {
     TRADE_EXPANDED: _Layout("trade", "IQcI8sQQ", _TRADE),
     TRADE_BREAK: _Layout("trade_break", "IQ", "offset execution"),
     TRADING_STATUS: _Layout("status", "I8scc", "offset symbol status ssr"),
+    AUCTION_UPDATE: _Layout(
+        "auction_update",
+        "I8scQIIQQ",
+        "offset symbol auction reference_price buy_shares sell_shares indicative_price "
+        "auction_only_price",
+    ),
+    AUCTION_SUMMARY: _Layout("auction_summary", "I8scQI", "offset symbol auction price shares"),
     LOGIN: _Layout("login", "4s16x", "sub_id"),
     LOGIN_RESPONSE: _Layout("login_response", "c", "status"),
+    GAP_REQUEST: _Layout("gap_request", "BIH", "gap_unit gap_first gap_count"),
+    GAP_RESPONSE: _Layout("gap_response", "BIHc", "gap_unit gap_first gap_count status"),
     SPIN_AVAILABLE: _Layout("spin_available", "I", "as_of"),
     SPIN_REQUEST: _Layout("spin_request", "I", "as_of"),
     SPIN_RESPONSE: _Layout("spin_response", "IIc", "as_of orders status"),
@@ -135,8 +158,20 @@ def decode(datagram: bytes) -> Iterator[Message]:
         at += datagram[at]
 
 
-def spin_frame(code: int, *values: int | bytes) -> bytes:
-    """Encode one of the spin protocol's own messages, with its header."""
+def slice_datagram(datagram: bytes, skipped: int, count: int) -> bytes:
+    """A datagram that holds `count` of this one's messages, after the first `skipped`."""
+    _, held, unit, first = HEADER.unpack_from(datagram)
+    if count == held:
+        return datagram
+    starts = [HEADER_SIZE]
+    for _ in range(skipped + count):
+        starts.append(starts[-1] + datagram[starts[-1]])
+    body = datagram[starts[skipped] : starts[-1]]
+    return HEADER.pack(HEADER_SIZE + len(body), count, unit, first + skipped) + body
+
+
+def session_frame(code: int, *values: int | bytes) -> bytes:
+    """Encode a message of the spin server or the gap request proxy, with its header."""
     body = _LAYOUTS[code].body.pack(*values)
     length = 2 + len(body)
     return HEADER.pack(HEADER_SIZE + length, 1, 0, 0) + bytes([length, code]) + body

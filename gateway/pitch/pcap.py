@@ -52,11 +52,8 @@ class _Interface(NamedTuple):
     ticks_per_second: int
 
 
-def is_capture(head: bytes | Path) -> bool:
+def is_capture(head: bytes) -> bool:
     """Whether a file's first bytes are those of a capture."""
-    if isinstance(head, Path):
-        with open_binary(head) as file:
-            head = file.read(4)
     return head[:4] in (*_FORMS, _SECTION)
 
 

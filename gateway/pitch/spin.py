@@ -1,136 +1,101 @@
-"""The spin server, which gives a unit's whole book to a late joiner or after a gap.
+"""One unit's spin server, which gives its whole book to a handler that joins late.
 
-A login's sub id names the unit. Images are made only for a unit that somebody is logged in to.
+An image of the book is made each second, but only while somebody is logged in.
 """
 
 import asyncio
-import socket
 from collections import deque
-from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Final, NamedTuple
 
-from common.errors import BadInput
-from common.process.links import hold
 from gateway.pitch import messages
-from gateway.pitch.messages import HEADER, HEADER_SIZE, Message, spin_frame
+from gateway.pitch.gaps import GapProxy
+from gateway.pitch.messages import session_frame
+from gateway.pitch.sessions import Session
 from gateway.pitch.unit import Unit
 
-MAX_CONNECTIONS: Final = 256
-
-_IMAGES_KEPT: Final = 5
+_IMAGES_KEPT: Final = 10
 _OFFER_SECONDS: Final = 1.0
 _MIN_OFFER_SECONDS: Final = 0.1  # the minimum between two images, however many logins arrive
-_LOGIN_SECONDS: Final = 5
-_STALLED_SECONDS: Final = 10
-_MAX_UNREAD: Final = 1 << 20
 
 
 class Image(NamedTuple):
-    as_of: int
+    as_of: int  # the last sequence number that it includes
     orders: int
     frames: list[bytes]
 
 
-class UnitSpins:
-    """One unit's images, and the clients that are logged in for them."""
-
-    def __init__(self, unit: Unit) -> None:
+class SpinServer:
+    def __init__(self, unit: Unit, gaps: GapProxy) -> None:
         self._unit = unit
+        self._gaps = gaps
         self._images: deque[Image] = deque(maxlen=_IMAGES_KEPT)
-        self._idle: set[asyncio.StreamWriter] = set()
-        self._wanted = asyncio.Event()
+        self._sessions: set[Session] = set()
+        self._spinning: set[Session] = set()  # these are offered nothing until their spin ends
+        self._logged_in = asyncio.Event()
+        self._offered = asyncio.Event()  # set for an instant at each offer
 
     async def offer_images(self) -> None:
         while True:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_OFFER_SECONDS - _MIN_OFFER_SECONDS):
-                    await self._wanted.wait()
+                    await self._logged_in.wait()
             await self._unit.is_complete.wait()
-            self._wanted.clear()
-            if self._idle:
+            self._logged_in.clear()
+            if self._sessions:
                 self._offer()
+            else:
+                self._images.clear()
             await asyncio.sleep(_MIN_OFFER_SECONDS)
 
-    async def serve(self, client: asyncio.StreamWriter, requests: AsyncIterator[Message]) -> None:
-        self._idle.add(client)
-        self._wanted.set()
+    async def serve(self, session: Session, *, queue_requests: bool) -> None:
+        """A Spin Request during a spin is answered after it, or else refused with `S`."""
+        self._sessions.add(session)
+        self._logged_in.set()
         try:
-            async for request in requests:
-                if request.kind == "spin_request":
-                    self._idle.remove(client)
-                    await self._spin(client, request.as_of)
-                    self._idle.add(client)
+            async with asyncio.TaskGroup() as spins:
+                while request := await session.receive():
+                    if request.kind == "gap_request":
+                        await self._gaps.answer_on_connection(session, request)
+                    elif request.kind == "spin_request" and session in self._spinning:
+                        await session.send(_response(request.as_of, 0, b"S"))
+                    elif request.kind == "spin_request":
+                        self._spinning.add(session)
+                        spin = spins.create_task(self._spin(session, request.as_of))
+                        if queue_requests:
+                            await spin
         finally:
-            self._idle.discard(client)
+            self._sessions.remove(session)
+            self._spinning.discard(session)
 
     def _offer(self) -> None:
         translator, as_of = self._unit.translator, self._unit.writer.sequence - 1
+        if self._images and self._images[-1].as_of > as_of:
+            self._images.clear()  # the sequence numbers have started again
         if not self._images or self._images[-1].as_of != as_of:
             self._images.append(Image(as_of, len(translator.orders), translator.image()))
-        for client in self._idle:
-            if client.is_closing() or client.transport.get_write_buffer_size() > _MAX_UNREAD:
-                client.transport.abort()
-            else:
-                client.write(spin_frame(messages.SPIN_AVAILABLE, as_of))
+        for session in self._sessions - self._spinning:
+            session.notify(session_frame(messages.SPIN_AVAILABLE, as_of))
+        self._offered.set()
+        self._offered.clear()
 
-    async def _spin(self, client: asyncio.StreamWriter, as_of: int) -> None:
-        image = next((image for image in reversed(self._images) if image.as_of == as_of), None)
-        if image is None:
-            await _send(client, spin_frame(messages.SPIN_RESPONSE, as_of, 0, b"O"))
-            return
-        await _send(client, spin_frame(messages.SPIN_RESPONSE, as_of, image.orders, b"A"))
-        for start in range(0, len(image.frames), 64):
-            await _send(client, b"".join(image.frames[start : start + 64]))
-        await _send(client, spin_frame(messages.SPIN_FINISHED, as_of))
+    async def _spin(self, session: Session, wanted: int) -> None:
+        if self._find(wanted) is None:
+            await self._offered.wait()
+        if image := self._find(wanted):
+            finished = session_frame(messages.SPIN_FINISHED, image.as_of)
+            await session.send(_response(image.as_of, image.orders, b"A"), *image.frames)
+        else:
+            finished = _response(wanted, 0, b"O")
+        self._spinning.remove(
+            session
+        )  # first, as the client may ask again as soon as it reads this
+        session.notify(finished)
 
-
-class SpinServer:
-    def __init__(self, units: list[Unit]) -> None:
-        self.units = {unit.number: UnitSpins(unit) for unit in units}
-        self.connections = 0
-
-    async def listen(self, listener: int) -> None:
-        hold(await asyncio.start_server(self._on_connection, sock=socket.socket(fileno=listener)))
-
-    async def _on_connection(
-        self, reader: asyncio.StreamReader, client: asyncio.StreamWriter
-    ) -> None:
-        self.connections += 1
-        try:
-            if self.connections <= MAX_CONNECTIONS:
-                await self._log_in_and_serve(client, _read(reader))
-        except (OSError, EOFError, BadInput):
-            pass  # the client left, stopped reading, or sent a malformed frame
-        finally:
-            self.connections -= 1
-            client.transport.abort()
-
-    async def _log_in_and_serve(
-        self, client: asyncio.StreamWriter, requests: AsyncIterator[Message]
-    ) -> None:
-        async with asyncio.timeout(_LOGIN_SECONDS):
-            login = await anext(requests)
-        if login.kind == "login":
-            spins = self.units.get(int(login.sub_id) if login.sub_id.isdecimal() else 0)
-            await _send(client, spin_frame(messages.LOGIN_RESPONSE, b"A" if spins else b"S"))
-            if spins:
-                await spins.serve(client, requests)
+    def _find(self, wanted: int) -> Image | None:
+        """The earliest image that includes this sequence number."""
+        return next((image for image in self._images if image.as_of >= wanted), None)
 
 
-async def _read(reader: asyncio.StreamReader) -> AsyncIterator[Message]:
-    while True:
-        header = await reader.readexactly(HEADER_SIZE)
-        rest = await reader.readexactly(max(HEADER.unpack(header)[0] - HEADER_SIZE, 0))
-        for message in messages.decode(header + rest):
-            yield message
-        await asyncio.sleep(0)  # a read that is ready lets nothing else run
-
-
-async def _send(client: asyncio.StreamWriter, frames: bytes) -> None:
-    if client.is_closing():
-        raise ConnectionResetError
-    client.write(frames)
-    async with asyncio.timeout(_STALLED_SECONDS):
-        await client.drain()
-    await asyncio.sleep(0)
+def _response(as_of: int, orders: int, status: bytes) -> bytes:
+    return session_frame(messages.SPIN_RESPONSE, as_of, orders, status)

@@ -24,6 +24,11 @@ from gateway.pitch.writer import Writer, symbol_field
 _UNKNOWN: Final = 0  # a status
 _ABOVE_ANY_USER: Final = 2_147_483_659  # and a prime, so that the keys made with it hash well
 _END_OF_TIME: Final = 1 << 62
+_AUCTIONS: Final = {
+    reasons.OPENING_AUCTION: market.OPENING,
+    reasons.CLOSING_AUCTION: market.CLOSING,
+    reasons.HALT_AUCTION: market.HALT,
+}
 
 
 @final
@@ -31,8 +36,11 @@ class Stock:
     def __init__(self, symbol: str) -> None:
         self.field = symbol_field(symbol)
         self.name = symbol.ljust(topics.MARKET_SYMBOL_SIZE).encode()
-        self.status: i64 = _UNKNOWN
+        self.status: i64 = _UNKNOWN  # this and the next are as last published
         self.ssr = False
+        self.session: i64 = market.CLOSED
+        self.halted = False
+        self.holds_auctions = False
         self.time: i64 = 0  # at which one of the next four last changed
         self.bid: i64 = 0
         self.ask: i64 = 0
@@ -114,6 +122,12 @@ class Translator:
             at = end
         self._read_reports(reports, read, _END_OF_TIME)
 
+    def auction_updates(self, updates: list[market.Indicative]) -> None:
+        """They have the time of the last batch, which made them due."""
+        for figures in updates:
+            if symbol := self._stock(figures.symbol).field:
+                self.writer.auction_update(symbol, figures)
+
     def take_market_records(self) -> bytes:
         """The away quotes and bands that have changed since the last call."""
         records = self._market.getvalue()
@@ -154,8 +168,13 @@ class Translator:
         elif kind == market.STATUS:
             lower, upper = market.status_lower_band(batch, at), market.status_upper_band(batch, at)
             self._set_prices(stock, stock.bid, stock.ask, lower, upper)
-            session, halted = market.status_session(batch, at), market.status_halted(batch, at)
-            self._set_status(stock, session, halted, market.status_ssr(batch, at))
+            stock.session = market.status_session(batch, at)
+            stock.halted = market.status_halted(batch, at)
+            self._set_status(stock, market.status_ssr(batch, at))
+        elif kind == market.LISTING:
+            stock.holds_auctions = market.listing_auctions(batch, at) != market.NO_AUCTIONS
+            if stock.status != _UNKNOWN:
+                self._set_status(stock, stock.ssr)
 
     def _set_prices(self, stock: Stock, bid: i64, ask: i64, lower: i64, upper: i64) -> None:
         if bid != stock.bid or ask != stock.ask or lower != stock.lower or upper != stock.upper:
@@ -163,11 +182,12 @@ class Translator:
             stock.time = self.writer.time
             stock.describe(self._market)
 
-    def _set_status(self, stock: Stock, session: i64, halted: bool, ssr: bool) -> None:
+    def _set_status(self, stock: Stock, ssr: bool) -> None:
         status: i64 = messages.TRADING
-        if halted:
-            status = messages.HALTED
-        elif session == market.CLOSED:
+        if stock.halted:
+            takes_orders = stock.holds_auctions and stock.session == market.REGULAR  # rule 16.2
+            status = messages.QUOTE_ONLY if takes_orders else messages.HALTED
+        elif stock.session == market.CLOSED:
             status = messages.SUSPENDED
         if stock.field and (status != stock.status or ssr != stock.ssr):
             stock.status, stock.ssr = status, ssr
@@ -178,8 +198,11 @@ class Translator:
             kind = reports[at]
             if kind == wire.FILL or kind == wire.BUSTED:
                 trade = trade_at(reports, at)
-                self._on_trade(reports, trade)
-                at = trade.end
+                if trade.is_auction and not trade.is_bust:
+                    at = self._on_auction(reports, at)
+                else:
+                    self._on_trade(reports, trade)
+                    at = trade.end
                 continue
             if kind != wire.REJECTED and kind != wire.REFUSED and kind != wire.MASS_CANCELLED:
                 self._on_order_report(reports, at)
@@ -191,9 +214,9 @@ class Translator:
         taker, maker = trade.taker, trade.maker
         if taker is not None and not trade.is_bust:
             self._on_order_report(reports, taker.at)
-        if maker is None:
+        if trade.is_routed:
             return
-        key = _key(reports, maker.at)
+        key = 0 if maker is None else _key(reports, maker.at)
         order = self.orders.get(key)
         if order is None or trade.is_bust:
             self._write_trade(trade)
@@ -207,6 +230,28 @@ class Translator:
             )
         if not order.shares:
             del self.orders[key]
+
+    def _on_auction(self, reports: bytes, at: i64) -> i64:
+        """Publish the auction whose fills start here, and return where they end.
+
+        An auction's fill mixes shown and reserve shares, and both orders may be on the book. So it
+        is a Trade message, and any loss of shown shares is a Reduce or a Delete.
+        """
+        first = trade_at(reports, at)
+        shares: i64 = 0
+        while at < len(reports) and reports[at] == wire.FILL:
+            trade = trade_at(reports, at)
+            if trade.symbol != first.symbol or trade.reason != first.reason:
+                break
+            self._write_trade(trade)
+            for party in trade.parties():
+                if _key(reports, party.at) in self.orders:
+                    self._on_order_report(reports, party.at)
+            shares += trade.shares
+            at = trade.end
+        if symbol := self._stock(first.symbol).field:
+            self.writer.auction_summary(symbol, _AUCTIONS[first.reason], first.price, shares)
+        return at
 
     def _write_trade(self, trade: Trade) -> None:
         """Publish a trade without naming any order, or a bust."""

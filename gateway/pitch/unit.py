@@ -3,12 +3,18 @@
 import asyncio
 import logging
 from collections import deque
-from time import monotonic, time_ns
-from typing import Final
+from time import monotonic
+from typing import Final, NamedTuple
 
+import msgpack
+
+from common.formats import wire
+from common.formats.market import Indicative
+from common.formats.reports import records
 from common.listings import Listing
 from common.process import links
 from gateway.pitch.publisher import FeedPublisher
+from gateway.pitch.sent import SentLog
 from gateway.pitch.sequences import Sequences
 from gateway.pitch.translator import Translator, highest_symbol
 from gateway.pitch.writer import Writer
@@ -22,21 +28,30 @@ log = logging.getLogger(__name__)
 
 class Unit:
     def __init__(
-        self, number: int, listings: list[Listing], sequences: Sequences, publisher: FeedPublisher
+        self,
+        number: int,
+        listings: list[Listing],
+        sequences: Sequences,
+        sent: SentLog,
+        publisher: FeedPublisher,
     ) -> None:
         self.number = number
         self.listings = listings
-        self.writer = Writer(number, sequences.first(number))
+        self.sent = sent
+        self.position = sent.position  # in the shard's reports
+        self.writer = Writer(number, sent.sequence or sequences.first(number))
         self.translator = Translator(self.writer, listings)
         self.is_complete = asyncio.Event()  # clear from a Unit Clear until all books are resent
         self.clears = 0
+        self.link: TapLink | None = None
         self._sequences = sequences
         self._publisher = publisher
-        self._link: TapLink | None = None
         self._last_sent = monotonic()
 
-    async def follow(self) -> None:
-        await links.keep_connected(links.tap_socket(self.number - 1), lambda: TapLink(self))
+    async def follow(self, restated_per_second: int) -> None:
+        """The books are resent at this many messages per second, or at once if it is 0."""
+        path = links.tap_socket(self.number - 1)
+        await links.keep_connected(path, lambda: TapLink(self, restated_per_second))
 
     async def send_heartbeats(self) -> None:
         while True:
@@ -44,67 +59,101 @@ class Unit:
             if monotonic() >= self._last_sent + _HEARTBEAT_SECONDS:
                 self._send([self.writer.heartbeat()])
 
-    def restart(self, link: "TapLink") -> None:
-        self._link = link
+    def restart(self, time: int) -> None:
+        """Send a Unit Clear, since the shard is about to restate its books."""
+        if self.clears:
+            log.info("unit %d had lost its shard, and is following it again", self.number)
         self.is_complete.clear()
         self.clears += 1
         if self.writer.sequence > LAST_SEQUENCE:
+            self.writer.advance(time)
             self.end_session()
             self.writer.sequence = 1
+            self.sent.clear()
             self._sequences.save({self.number: 1})
-        self.translator.clear(time_ns())
-        self.flush()
+        self.translator.clear(time)
 
     def end_session(self) -> None:
-        self.writer.advance(time_ns())
         self.writer.end_of_session()
         self.flush()
 
     def flush(self) -> None:
         """Publish what has been translated: quotes and bands first, then what they caused."""
-        if records := self.translator.take_market_records():
-            self._publisher.send_market(records)
-        if datagrams := self.writer.take():
-            self._sequences.reserve(self.number, self.writer.sequence)
+        if prices := self.translator.take_market_records():
+            self._publisher.send_market(prices)
+        datagrams = self.writer.take()
+        self._sequences.reserve(self.number, self.writer.sequence)
+        self.sent.append(datagrams, self.writer.sequence, self.position)
+        if datagrams:
             self._send(datagrams)
 
     def symbol_added(self) -> None:
-        if self._link is not None and not self._link.transport.is_closing():
-            self._link.drained()
+        if self.link is not None and not self.link.transport.is_closing():
+            self.link.drained()
 
     def _send(self, datagrams: list[bytes]) -> None:
         self._last_sent = monotonic()
         self._publisher.send_pitch(self.number, datagrams)
 
 
+class Frame(NamedTuple):
+    kind: int
+    tag: int
+    time: int
+    inputs: bytes
+    body: bytes  # what follows the inputs, if there are any
+
+
 class TapLink(links.Link):
-    def __init__(self, unit: Unit) -> None:
+    def __init__(self, unit: Unit, restated_per_second: int) -> None:
         super().__init__()
         self._unit = unit
-        self._waiting: deque[tuple[int, int, bytes, bytes]] = deque()
+        self._restated_per_second = restated_per_second
+        self._waiting: deque[Frame] = deque()
+        self._has_cleared = False
+        self._is_paused = False
 
     def opened(self) -> None:
-        self._unit.restart(self)
-
-    def lost(self) -> None:
-        log.warning("unit %d lost its shard, or fell too far behind it", self._unit.number)
+        self._unit.link = self
+        self.send(links.HELLO, self._restated_per_second, self._unit.position)
 
     def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
-        self._waiting.append((kind, number, body[:tag], body[tag:]))
+        split = tag if kind == links.BATCH else 0
+        self._waiting.append(Frame(kind, tag, number, body[:split], body[split:]))
 
     def drained(self) -> None:
-        """Translate the batches, except that one with a new symbol waits until we have its name."""
+        """Translate the frames, except that one with a new symbol waits until we have its name."""
         unit, waiting = self._unit, self._waiting
-        while waiting and highest_symbol(waiting[0][2]) <= len(unit.listings):
-            kind, time, inputs, reports = waiting.popleft()
-            if kind == links.TAP:
-                unit.is_complete.set()
-            else:
-                unit.translator.translate(time, inputs, reports)
+        while waiting and _highest_symbol(waiting[0]) <= len(unit.listings):
+            self._translate(waiting.popleft())
         unit.flush()
         if unit.writer.sequence > LAST_SEQUENCE:
             self.close()
-        elif waiting:
-            self.transport.pause_reading()
+        elif self._is_paused != bool(waiting):
+            self._is_paused = bool(waiting)
+            (self.transport.pause_reading if waiting else self.transport.resume_reading)()
+
+    def _translate(self, frame: Frame) -> None:
+        unit = self._unit
+        if not self._has_cleared:
+            self._has_cleared = True
+            unit.restart(frame.time)
+        if frame.kind == links.BATCH:
+            unit.translator.translate(frame.time, frame.inputs, frame.body)
+            if frame.body and frame.body[0] != wire.STATUS:
+                unit.position += len(frame.body) // wire.REPORT_SIZE
+        elif frame.kind == links.MARKET:
+            updates = map(Indicative._make, msgpack.unpackb(frame.body))
+            unit.translator.auction_updates(list(updates))
+        elif frame.kind == links.TAP:
+            unit.is_complete.set()
         else:
-            self.transport.resume_reading()
+            # No order is on the feed yet, so each missed fill is published as a Trade message.
+            unit.translator.translate(frame.time, b"", frame.body)
+            unit.position = frame.tag
+
+
+def _highest_symbol(frame: Frame) -> int:
+    if frame.kind == links.REPORTS:
+        return max(report.symbol for report in records(frame.body))
+    return highest_symbol(frame.inputs)

@@ -8,10 +8,12 @@ from librt.strings import BytesWriter, write_i32_le, write_i64_le
 from mypy_extensions import i32, i64
 
 from common import newyork
+from common.formats.market import Indicative
 from common.prices import CENT
 from gateway.pitch import messages
 
 _MAX_SHORT: Final = 0xFFFF
+_MAX_LONG: Final = 0xFFFF_FFFF
 _NARROW: Final = 6
 _WIDE: Final = 8
 _BUY: Final = 66  # B
@@ -49,8 +51,12 @@ class Writer:
         self._datagrams: list[bytes] = []
 
     def advance(self, time: i64) -> None:
-        """The next messages happen at this instant, unless an earlier one had a later time."""
-        self.time = max(self.time, time)
+        """The next messages happen at this instant."""
+        self.time = time
+
+    def repeat_time(self) -> None:
+        """Write a Time message before the next one, even if it is in the same second."""
+        self._second = -1
 
     def take(self) -> list[bytes]:
         """The datagrams written since the last call."""
@@ -149,6 +155,29 @@ class Writer:
         self._body.append(status)
         self._body.append(_ZERO + i64(ssr))
         self._body.write(b"  ")
+
+    def auction_update(self, symbol: bytes, figures: Indicative) -> None:
+        self._begin(messages.AUCTION_UPDATE, 47)
+        self._body.write(symbol.ljust(_WIDE))
+        self._body.append(figures.auction)
+        write_i64_le(self._body, figures.reference_price)
+        self._total_shares(figures.buy_shares)
+        self._total_shares(figures.sell_shares)
+        write_i64_le(self._body, figures.price)
+        write_i64_le(self._body, figures.auction_only_price)
+
+    def auction_summary(self, symbol: bytes, auction: i64, price: i64, shares: i64) -> None:
+        self._begin(messages.AUCTION_SUMMARY, 27)
+        self._body.write(symbol.ljust(_WIDE))
+        self._body.append(auction)
+        write_i64_le(self._body, price)
+        self._total_shares(shares)
+
+    def _total_shares(self, shares: i64) -> None:
+        """A total of many orders may be more than the field holds, and is then its maximum."""
+        shares = min(shares, _MAX_LONG)
+        _write_u16_le(self._body, shares & _MAX_SHORT)
+        _write_u16_le(self._body, shares >> 16)
 
     def _describe(
         self, order: i64, side: i64, shares: i64, symbol: bytes, price: i64, short: bool

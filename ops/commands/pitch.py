@@ -1,17 +1,19 @@
 """Print the public feed's messages as they come, or record its datagrams as a pcap file."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
+from functools import cache
 from math import inf
 from pathlib import Path
 from time import monotonic, time_ns
 from typing import BinaryIO
 
 from common.errors import BadInput
-from common.listings import parse_symbol
+from common.listings import SymbolIndex, parse_symbol
 from common.newyork import SECOND
-from gateway.client.subscriber import Channel, FeedMessage, Subscriber, to_feed_message
+from gateway.client.feed_channel import Channel
+from gateway.client.subscriber import FeedMessage, Subscriber, to_feed_message
 from gateway.pitch import pcap, topics
 from gateway.pitch.books import Books
 from gateway.pitch.messages import HEADER
@@ -19,7 +21,10 @@ from ops.admin.client import Admin
 from ops.commands.options import add_state
 
 _TIMEOUT_SECONDS = 10
-_FIELDS = ("order", "side", "shares", "price", "execution", "status")
+_FIELDS = (
+    *("auction", "order", "side", "shares", "price", "execution", "status"),
+    *("reference_price", "buy_shares", "sell_shares", "indicative_price", "auction_only_price"),
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     files = parser.add_mutually_exclusive_group()
     files.add_argument("--record", type=Path, metavar="FILE", help="write a new pcap file instead")
     files.add_argument("--read", type=Path, metavar="FILE", help="print a capture instead")
+    files.add_argument("--units", action="store_true", help="list each symbol's unit instead")
     add_state(parser)
 
 
@@ -38,18 +44,28 @@ def run(arguments: argparse.Namespace) -> int:
         raise BadInput("--seconds must be more than 0")
     if arguments.record and arguments.symbol:
         raise BadInput("--record takes whole datagrams, so it cannot choose a --symbol")
-    symbol = arguments.symbol and parse_symbol(arguments.symbol)
+    is_wanted = _symbol_filter(arguments.symbol)
     if arguments.record:
         return _record(_endpoint(arguments), arguments.record, arguments.seconds)
+    if arguments.units:
+        return _print_units(_endpoint(arguments), is_wanted)
     if arguments.read:
         lines = _captured(arguments.read)
     else:
         lines = _live(_endpoint(arguments), arguments.seconds)
     with suppress(KeyboardInterrupt):
         for message, details in lines:
-            if not symbol or message.symbol == symbol or message.kind == "unit_clear":
+            if is_wanted(message.symbol or "") or message.kind == "unit_clear":
                 print(_line(message, details), flush=not arguments.read)
     return 0
+
+
+def _symbol_filter(wanted: str | None) -> Callable[[str], bool]:
+    """The feed's symbols come one by one, so each is tried as if it were the only one listed."""
+    if not wanted:
+        return lambda _: True
+    parse_symbol(wanted.replace(" ", "."))
+    return cache(lambda symbol: bool(symbol and SymbolIndex([symbol]).find(wanted)))
 
 
 def _endpoint(arguments: argparse.Namespace) -> str:
@@ -60,6 +76,15 @@ def _endpoint(arguments: argparse.Namespace) -> str:
     if "pitch" not in endpoints:
         raise BadInput("the exchange's feed is off; start it with `halftick serve --pitch-port P`")
     return str(endpoints["pitch"]).replace("//0.0.0.0:", "//127.0.0.1:")
+
+
+def _print_units(endpoint: str, is_wanted: Callable[[str], bool]) -> int:
+    with Subscriber(endpoint, timeout=_TIMEOUT_SECONDS) as feed:
+        print("symbol,unit")
+        for symbol, unit in sorted(feed.units().items()):
+            if is_wanted(symbol):
+                print(f"{symbol},{unit}")
+    return 0
 
 
 def _captured(path: Path) -> Iterator[tuple[FeedMessage, dict[str, object]]]:
@@ -89,7 +114,7 @@ def _line(message: FeedMessage, details: dict[str, object]) -> str:
 
 
 def _record(endpoint: str, path: Path, seconds: float) -> int:
-    with closing(Channel(endpoint, _TIMEOUT_SECONDS)) as channel:
+    with closing(Channel(endpoint, _TIMEOUT_SECONDS, topics.TIME)) as channel:
         first = channel.receive(inf)
         try:
             with path.open("xb") as file:

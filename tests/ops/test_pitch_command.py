@@ -47,6 +47,7 @@ def test_a_recording_can_be_printed(exchange, tmp_path, capsys):
         command.send_signal(signal.SIGINT)
         assert command.stdout.read().endswith(" messages, with 0 gaps\n")
         assert command.wait() == 0
+    assert next(pcap.read_messages(path)).sequence  # a Time from the feed, and not a guess
     assert main(["pitch", "--read", str(path), "--symbol", "a"]) == 0
     assert list(map(gist, capsys.readouterr().out.splitlines())) == [
         "add A side=buy shares=100 price=10.10",
@@ -72,3 +73,8 @@ def test_a_recording_never_overwrites_a_file(exchange, tmp_path, capsys):
     assert main(["pitch", "--connect", exchange.endpoints["pitch"], "--record", str(path)]) == 2
     assert capsys.readouterr().err == f"halftick: cannot write {path}: File exists\n"
     assert path.read_text() == "kept"
+
+
+def test_each_symbols_unit_can_be_listed(exchange, capsys):
+    assert main(["pitch", "--connect", exchange.endpoints["pitch"], "--units"]) == 0
+    assert capsys.readouterr().out == "symbol,unit\nA,1\nB,1\n"

@@ -33,8 +33,9 @@ def test_a_feed_that_stops_reading_is_cut_off_and_never_waited_for(monkeypatch):
 
     async def flood(ours):
         _, link = await asyncio.get_running_loop().create_unix_connection(
-            lambda: tap.Tap(pipeline, asyncio.create_task, asyncio.Event()), sock=ours
+            lambda: tap.Tap(pipeline, asyncio.create_task, 0), sock=ours
         )
+        link.received(links.TAP, 0, 0, b"")
         (listener,) = pipeline.listeners
         for _ in range(100):
             listener(Batch(1, b"", bytes(100_000)))

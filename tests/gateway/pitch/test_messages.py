@@ -8,21 +8,16 @@ from hypothesis import given, strategies
 
 from common import newyork
 from common.errors import BadInput
+from common.formats.market import Indicative
 from gateway.pitch import pcap
 from gateway.pitch.messages import HEADER, Message, decode
 from gateway.pitch.writer import Writer, symbol_field
 from support.examples import examples
+from support.pitch_handler import split
 from support.shared import shared
 
 MIDNIGHT = newyork.midnight(datetime.date(2014, 7, 24))
 TEN = MIDNIGHT + 36_000 * newyork.SECOND
-
-
-def split(datagram):
-    at = HEADER.size
-    while at < len(datagram):
-        yield datagram[at : at + datagram[at]]
-        at += datagram[at]
 
 
 def encode(m, seconds):
@@ -81,6 +76,13 @@ def test_an_order_takes_the_shortest_form_that_holds_it(method, arguments, code,
         ("reduce", (7, 65_536), 0x25, struct.pack("<QI", 7, 65_536)),
         ("modify", (7, 100, 9999), 0x27, struct.pack("<QIQB", 7, 100, 9999, 1)),
         ("trade_break", (9,), 0x2C, struct.pack("<Q", 9)),
+        (
+            "auction_update",
+            (b"A     ", Indicative(1, ord("O"), 10, 0, 20, 30, 3_000_000_000, 1 << 40)),
+            0x95,
+            b"A       O" + struct.pack("<QIIQQ", 30, 3_000_000_000, 2**32 - 1, 10, 20),
+        ),
+        ("auction_summary", (b"A     ", 67, 10, 5), 0x96, b"A       C" + struct.pack("<QI", 10, 5)),
         ("status", (b"A     ", ord("H"), True), 0x31, b"A       H1  "),
     ],
 )
@@ -95,9 +97,9 @@ def write(method, *arguments):
     return list(split(writer.take()[0]))[-1]
 
 
-def test_each_second_is_told_once_and_time_never_goes_back():
+def test_each_second_has_one_time_message_wherever_the_markets_clock_goes():
     writer = Writer(3, 10)
-    for time in (TEN + 1, TEN + 2, TEN - 5, TEN + 2 * newyork.SECOND):
+    for time in (TEN + 1, TEN + 2, TEN + 2, TEN - 7200 * newyork.SECOND):
         writer.advance(time)
         writer.delete(7)
     assert list(decode(*writer.take())) == [
@@ -105,7 +107,7 @@ def test_each_second_is_told_once_and_time_never_goes_back():
         Message("delete", 3, 11, offset=1, order=7),
         Message("delete", 3, 12, offset=2, order=7),
         Message("delete", 3, 13, offset=2, order=7),
-        Message("time", 3, 14, seconds=36_002),
+        Message("time", 3, 14, seconds=28_800),
         Message("delete", 3, 15, order=7),
     ]
     assert HEADER.unpack(writer.heartbeat()) == (8, 0, 3, 16)

@@ -1,10 +1,13 @@
+import datetime
 import gzip
 import struct
 
 import pytest
 
+from common import newyork
 from common.errors import BadInput
 from gateway.pitch import pcap
+from gateway.pitch.messages import Message
 from gateway.pitch.writer import Writer
 
 
@@ -86,3 +89,17 @@ def test_a_bad_capture_is_refused_by_name(saved, content, cause):
     with pytest.raises(BadInput) as refusal:
         list(pcap.read_messages(path))
     assert str(refusal.value) == f"{path}{cause}"
+
+
+def test_a_capture_that_begins_in_mid_second_is_dated_by_its_packets(saved):
+    ten = newyork.midnight(datetime.date(2018, 1, 2)) + 36_000 * newyork.SECOND
+    writer = Writer(1, 1)
+    writer.advance(ten + 999_000_000)
+    writer.time_message()
+    writer.take()
+    writer.delete(7)
+    late = pcap.packet(ten + 1_200_000_000, *writer.take())
+    assert list(pcap.read_messages(saved(pcap.file_header() + late))) == [
+        Message("time", 1, 0, seconds=36_000),
+        Message("delete", 1, 2, offset=999_000_000, order=7),
+    ]

@@ -4,23 +4,21 @@ import socket
 import struct
 from contextlib import closing
 from decimal import Decimal
-from urllib.parse import urlsplit
 
 import pytest
 import zmq
 
 from common.errors import BadInput
 from common.process.sockets import open_socket
-from common.settings.pitch import PitchSettings
 from gateway.client import ConnectionLost, Subscriber
 from gateway.pitch import topics
 from gateway.pitch.messages import HEADER, decode
-from gateway.pitch.publisher import udp_address
 from gateway.pitch.sequences import Sequences
 from gateway.pitch.unit import LAST_SEQUENCE
 from ops.lab import Exchange
 from support.daemon import pids, processes, restart, until
 from support.pitch import shown_by_engine, shown_by_subscriber
+from support.pitch_handler import Session
 
 SYMBOLS = ["A", "B", "C", "D", "E", "F", "TOO.LONG.X"]  # B, D and F are on unit 1
 
@@ -128,7 +126,7 @@ def test_numbers_run_on_across_a_shards_restart(exchange, alice, feed):
     catch_up(feed, exchange, "B")
 
 
-def test_a_killed_feed_uses_no_number_twice_and_subscribers_mend_the_gap(exchange, alice, feed):
+def test_a_killed_feed_uses_no_number_twice_and_subscribers_catch_up(exchange, alice, feed):
     gone = alice.buy("D", 100, "10.10")
     before = read_until(feed, lambda message: message.symbol == "D")[-1]
     pid = pids(exchange)["pitch"]
@@ -141,38 +139,13 @@ def test_a_killed_feed_uses_no_number_twice_and_subscribers_mend_the_gap(exchang
     feed.wait_until(lambda: feed.market("D").away_ask == Decimal("10.30"))
     alice.buy("D", 300, "10.05")
     after = read_until(feed, lambda message: message.shares == 300)[-1]
-    assert after.sequence > before.sequence and feed.gaps > 0
-
-
-class Spin:
-    """A client that is written from the specification."""
-
-    def __init__(self, exchange, sub_id):
-        address = urlsplit(exchange.endpoints["spin"])
-        self.socket = socket.create_connection((address.hostname, address.port), 30)
-        self.stream = self.socket.makefile("rb")
-        self.send(struct.pack("<BB4s4s2s10s", 22, 1, sub_id, b"FIRM", b"  ", b"ANY       "))
-
-    def send(self, message):
-        self.socket.sendall(HEADER.pack(8 + len(message), 1, 0, 0) + message)
-
-    def frame(self):
-        header = self.stream.read(8)
-        return header and header + self.stream.read(HEADER.unpack(header)[0] - 8)
-
-    def request(self, sequence):
-        self.send(struct.pack("<BBI", 6, 0x81, sequence))
-        return next(frame for frame in iter(self.frame, b"") if frame[9] != 0x80)[8:]
-
-    def close(self):
-        self.stream.close()
-        self.socket.close()
+    assert after.sequence > before.sequence
 
 
 def test_a_spin_is_of_the_number_that_was_offered_though_the_book_has_moved(exchange, alice, feed):
     alice.buy("E", 100, "10.10")
     catch_up(feed, exchange, "E")
-    with closing(Spin(exchange, b"0002")) as spin:
+    with closing(Session(exchange.endpoints["spin"], b"0002")) as spin:
         assert spin.frame() == HEADER.pack(11, 1, 0, 0) + b"\x03\x02A"
         _, code, offered = struct.unpack("<8xBBI", spin.frame())
         alice.buy("E", 200, "10.10")
@@ -188,9 +161,9 @@ def test_a_spin_is_of_the_number_that_was_offered_though_the_book_has_moved(exch
 
 def test_a_wrong_sub_id_is_refused_and_nonsense_ends_only_its_own_connection(exchange):
     pid = pids(exchange)["pitch"]
-    with closing(Spin(exchange, b"0003")) as spin:
+    with closing(Session(exchange.endpoints["spin"], b"0003")) as spin:
         assert [frame[8:] for frame in iter(spin.frame, b"")] == [b"\x03\x02S"]
-    with closing(Spin(exchange, b"0001")) as spin:
+    with closing(Session(exchange.endpoints["spin"], b"0001")) as spin:
         spin.send(b"\x02\x81")
         assert {frame[9] for frame in iter(spin.frame, b"")} <= {0x02, 0x80}
     until(lambda: processes(exchange)["pitch"]["spin_connections"] == 0)
@@ -222,7 +195,6 @@ def test_the_feed_is_off_unless_it_is_asked_for():
     with Exchange(["A"], shards=1, gateways=1) as exchange:
         assert list(exchange.endpoints) == ["orders"]
         assert "pitch" not in processes(exchange)
-        assert not list(exchange.state.glob("run/tap-*"))
 
 
 @pytest.mark.parametrize(
@@ -235,19 +207,6 @@ def test_the_feed_is_off_unless_it_is_asked_for():
 def test_a_feed_that_is_set_up_wrongly_does_not_start(pitch, cause):
     with pytest.raises(BadInput, match=cause), Exchange(["A"], shards=1, pitch=pitch):
         pass
-
-
-@pytest.mark.parametrize(
-    ("udp", "cause"),
-    [
-        ("127.0.0.1", "must be an IPv4 address and a port"),
-        ("127.0.0.1:65536", "must be an IPv4 address and a port"),
-        ("192.0.2.1:30001", "needs a pitch.host that is on its network"),
-    ],
-)
-def test_a_udp_address_is_checked_before_anything_is_sent(udp, cause):
-    with pytest.raises(BadInput, match=cause):
-        udp_address(PitchSettings(port=0, udp=udp))
 
 
 def test_a_subscriber_gives_up_on_a_port_that_says_nothing():

@@ -20,6 +20,10 @@ def published(backend):
             lines.append(f"status {message.status} {message.ssr}")
         elif message.kind == "trade_break":
             lines.append(f"trade_break {message.execution}")
+        elif message.kind == "auction_summary":
+            lines.append(
+                f"summary {message.auction} {message.shares}@{format_price(message.price)}"
+            )
         else:
             letter = letters.setdefault(message.order, "abcdefgh"[len(letters)])
             terms = f"{message.side} {message.shares}@{format_price(message.price)}"
@@ -71,6 +75,16 @@ STORIES = {
         "away 10.10 10.12; buy x 100 10.10; buy x 100 10.09; replace x 100 10.105; "
         "buy y 100 10.12 route; expect order y status=filled",
         "add a B 100@10.10",
+    ),
+    "an auction's trades are published once each, and then its total": (
+        "set auctions=on close=10.00; buy x 300 10.00 show=100 tif=ext; buy y 100 10.00 tif=close; "
+        "buy z 100 10.01; sell w 350 market tif=close; session post",
+        "add a B 100@10.00; add b B 100@10.01; trade c B 100@10.00; delete b B 100@10.01; "
+        "trade d B 250@10.00; reduce a B 50@10.00; summary C 350@10.00",
+    ),
+    "a halt that takes orders is Q, and shows them only after its auction": (
+        "set auctions=on close=10.00; halt; buy x 300 10.05; sell y 100 10.05; resume",
+        "status Q 0; status T 0; trade a B 100@10.05; summary H 100@10.05; add b B 200@10.05",
     ),
     "a status comes before what it causes": (
         "buy x 100 10.10; halt; resume; ssr on; bands 9.00 11.00; session closed",
@@ -168,7 +182,10 @@ def test_books_from_the_feed_always_equal_the_shown_book_and_nothing_else_is_pub
         for books in readers:
             assert shown_by_feed(books) == shown_by_engine(backend.book()), step.text
 
-        made = [(r.trade, r.shares, r.price) for r in run.reports if r.liquidity == wire.ADDED]
+        fills = [r for r in run.reports if r.trade and r.liquidity != wire.AWAY]
+        made = sorted({(r.trade, r.shares, r.price) for r in fills})
+        summaries = [m.shares for m in feed.messages if m.kind == "auction_summary"]
+        assert 2 * sum(summaries) == sum(r.shares for r in fills if r.liquidity == wire.AUCTION)
         assert [(m.execution, m.shares, m.price) for m in feed.messages if m.execution] == made
         shown = {(report.shown, report.visible) for report in run.reports if report.visible}
         assert {(m.price, m.shares) for m in feed.messages if m.kind in ("add", "modify")} <= shown

@@ -1,0 +1,37 @@
+import pickle
+import random
+
+from gateway.pitch import depth
+from gateway.pitch.books import Resting
+from gateway.pitch.depth import Depth
+
+
+def test_lists_are_right_whether_the_caller_drops_keeps_or_changes_them():
+    chance, side, resting, kept = random.Random(1), Depth([]), {}, []
+    for arrival in range(3000):
+        id = chance.randrange(40)
+        resting.pop(id, None)
+        if chance.random() < 0.7:
+            resting[id] = Resting(id, "A", "B", arrival, chance.randrange(1, 5) * 100, arrival)
+        side.update(id, resting.get(id))
+        if 1000 < arrival < 1400 or chance.random() < 0.3:
+            continue
+        orders = side.orders()
+        expected = sorted(resting.values(), key=lambda order: (-order.price, order.arrival))
+        assert [order[:2] for order in orders] == [(each.id, each.shares) for each in expected]
+        if chance.random() < 0.1:
+            kept.append((orders, list(orders)))
+        elif chance.random() < 0.1:
+            chance.choice((orders.reverse, orders.clear, orders.sort))()
+    assert all(orders == copy == pickle.loads(pickle.dumps(orders)) for orders, copy in kept)
+
+
+def test_a_loop_that_asks_after_every_change_copies_the_book_twice_in_all(monkeypatch):
+    copies = []
+    make_copy = depth._Copy
+    monkeypatch.setattr(depth, "_Copy", lambda orders: copies.append(1) or make_copy(orders))
+    side = Depth([])
+    for id in range(1000):
+        side.update(id, Resting(id, "A", "S", 100, 100 + id % 7, id))
+        orders = side.orders()
+    assert (len(orders), len(copies)) == (1000, 2)
