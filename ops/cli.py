@@ -1,6 +1,7 @@
 """The `halftick` command."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -20,6 +21,8 @@ COMMANDS = {
     "scenario": "run scenario files",
     "tape": "run the market-data rules over TAQ files",
     "replay": "send recorded order flow to a running exchange",
+    "stats": "measure recorded order flow, and compare one market with another",
+    "inspect": "show how a symbol list, tape or recording would be read",
     "pitch": "print or record the public PITCH feed",
     "load": "load-test an exchange",
     "bench": "measure the speed ratios, side by side",
@@ -28,10 +31,13 @@ COMMANDS = {
     "secret": "make a user's secret, or the exchange's CURVE key",
     "reshard": "change the shard count of a stopped exchange",
 }
+_ERRORS_THAT_RAISE = ("strict", "surrogateescape")
 
 
 def main(words: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in _ERRORS_THAT_RAISE:
+        sys.stdout.reconfigure(errors="backslashreplace")  # the locale may lack a user's letters
     code = 0
     try:
         arguments = _parser(words[0] if words else "").parse_args(words)
