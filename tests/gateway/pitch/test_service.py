@@ -172,6 +172,8 @@ def test_a_wrong_sub_id_is_refused_and_nonsense_ends_only_its_own_connection(exc
 
 def test_numbers_begin_again_before_they_overflow_and_run_on_after_a_clean_stop(tmp_path):
     exchange = Exchange(["A"], shards=1, gateways=1, pitch={"port": 0}, state=tmp_path)
+    exchange.start()
+    exchange.stop()
     Sequences(tmp_path / "pitch").save({1: LAST_SEQUENCE - 50})
     with exchange, Subscriber(exchange.endpoints["pitch"]) as feed:
         with exchange.client("alice") as alice:
