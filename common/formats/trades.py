@@ -13,12 +13,18 @@ A bust repeats a trade's reports with the kind BUSTED and the fees negated, and 
 
 # Compiled by mypyc.
 
-from typing import final
+from typing import Final, final
 
 from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64, mypyc_attr
 
-from common.formats import wire
+from common.formats import market, reasons, wire
+
+_AUCTIONS: Final = {
+    reasons.OPENING_AUCTION: market.OPENING,
+    reasons.CLOSING_AUCTION: market.CLOSING,
+    reasons.HALT_AUCTION: market.HALT,
+}
 
 
 @final
@@ -110,6 +116,11 @@ def trades(reports: bytes, kind: i64 = wire.FILL) -> list[Trade]:
                 trade.add_report(reports, at)
         at += wire.REPORT_SIZE
     return [found[key] for key in sorted(found)]
+
+
+def auction_kind(reason: int) -> int:
+    """The kind of auction that a fill's reason names, as in `common.formats.market`, or 0."""
+    return _AUCTIONS.get(reason, 0)
 
 
 def counts_trade(reports: bytes, at: i64) -> bool:

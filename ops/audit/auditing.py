@@ -24,16 +24,19 @@ def audit(directory: Path, threshold: int = DEFAULT_THRESHOLD) -> Row:
         auditor = Auditor(replay, findings, Surveillance(replay.users, evidence_by_user))
         for batch in shard.batches(shard.snapshots[0]):
             replay.play(*batch, auditor)
+        auditor.finish()
     return {
         "since": format_time(archive.complete_since()),
         "trades": findings.trades,
         "routed_trades": findings.routed_trades,
+        "auctions": findings.auctions,
         "shown_prices": findings.shown_prices,
         "violations": sum(findings.violations.values()),
         "violations_by_rule": findings.violations,
         "exceptions": findings.exceptions,
         "first_violations": [
-            _violation(archive, violation) for violation in sorted(findings.listed)
+            _violation(archive, violation)
+            for violation in sorted(findings.listed, key=lambda violation: violation.time)
         ],
         "surveillance": _surveillance(evidence_by_user, threshold),
     }

@@ -6,13 +6,15 @@ A price of 0 means none.
 
 # Compiled by mypyc.
 
-from typing import Final, final
+from typing import Any, Final, final
 
 from mypy_extensions import i64
 
 from common.formats import market, reasons, wire
 from common.formats.trades import Trade
 from common.prices import CENT, DOLLAR, format_price
+from ops.audit import priority
+from ops.audit.auctions import AuctionAuditor
 from ops.audit.findings import (
     BANDS,
     HALTS,
@@ -38,6 +40,7 @@ class Auditor(Observer):
         self._replay = replay
         self._findings = findings
         self._surveillance = surveillance
+        self._auctions = AuctionAuditor(replay, findings)
         self._sweep: Order | None = None  # a new or replaced `iso` order, until it rests
         # An order's trades all use the NBBO as it stood when its handling began (rule 1).
         self._taker: Order | None = None
@@ -46,6 +49,18 @@ class Auditor(Observer):
         self._national_bid: i64 = 0
         self._crossed = False
         self._crossed_at_prevention: i64 = 0  # the last time that it was crossed at a prevention
+
+    def finish(self) -> None:
+        """Call this after the last batch."""
+        self._auctions.finish()
+
+    def on_market_record(self, book: Book, data: bytes, at: i64, time: i64) -> None:
+        self._auctions.on_market_record(book, data, at, time)
+
+    def on_command(self, command: dict[str, Any], time: i64) -> None:
+        self._auctions.finish()
+        if command["command"] == "fresh":
+            self._auctions.begin(time)
 
     def on_change(self, order: Order, report: Report) -> None:
         if report.trade is not None:
@@ -63,6 +78,7 @@ class Auditor(Observer):
         if report.ranked:
             self._check_place(order, report)
         self._surveillance.on_change(order, report)
+        priority.follow(order, report)
 
     def _follow_fill(self, order: Order, report: Report, trade: Trade) -> None:
         """A trade is checked at the maker's report, by when the taker has left the book."""
@@ -70,6 +86,10 @@ class Auditor(Observer):
         if trade.is_routed:
             self._findings.trades += 1
             self._findings.routed_trades += 1
+        elif trade.is_auction:
+            self._findings.trades += i64(report.is_for(trade.buyer))
+            self._auctions.on_fill(order, report, trade)
+            self._taker = None
         elif report.is_for(trade.taker):
             self._has_nbbo = order is taker and report.time == self._taking_time
             self._taker, self._taking_time = order, report.time
@@ -82,6 +102,7 @@ class Auditor(Observer):
 
     def _check_trade(self, taker: Order, maker: Order, report: Report) -> None:
         self._findings.trades += 1
+        self._auctions.on_sale(taker.book, report.price, report.shares, report.time)
         self._check_open(taker, report, "traded", report.price)
         self._check_bands(taker, report, "traded", report.price)
         self._check_trade_through(taker, report)

@@ -14,7 +14,8 @@ SUB_PENNY: Final = "612"
 SHORT_SALE: Final = "201"
 BANDS: Final = "bands"
 HALTS: Final = "halts"
-RULES: Final = (TRADE_THROUGH, LOCKING, SUB_PENNY, SHORT_SALE, BANDS, HALTS)
+AUCTIONS: Final = "auctions"
+RULES: Final = (TRADE_THROUGH, LOCKING, SUB_PENNY, SHORT_SALE, BANDS, HALTS, AUCTIONS)
 
 # Each lawful exception that the exchange uses, and the rule to which it applies.
 EXCEPTIONS: Final = {
@@ -32,8 +33,8 @@ class Violation(NamedTuple):
     time: int
     rule: str
     symbol: int
-    user: str
-    order: int
+    user: str | None  # None if the fault lies with a whole auction
+    order: int | None
     text: str
 
 
@@ -42,6 +43,7 @@ class Findings:
     def __init__(self) -> None:
         self.trades: i64 = 0
         self.routed_trades: i64 = 0
+        self.auctions: i64 = 0  # that traded
         self.shown_prices: i64 = 0
         self.exceptions = dict.fromkeys(EXCEPTIONS, 0)
         self.violations = dict.fromkeys(RULES, 0)

@@ -1,13 +1,20 @@
 """Finds a state directory's journals and snapshots, in order. Nothing here writes or locks."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
+from typing import Final
 
 from common.errors import StateError
 from common.formats import snapshots
 from ops.state.directory import State
 from shards import history
 from shards.history import JOURNAL, SNAPSHOT, Batch, Cursor, JournalPosition
+
+_FIRST_FORMAT_WITH_MARKET_TIME: Final = 2
+_MAX_UNDATED_BATCHES: Final = 100
+_YEAR_1971: Final = 365 * 86_400 * 10**9
 
 Snapshot = tuple[snapshots.SavedShard, Iterator[snapshots.SavedBook]]
 
@@ -20,8 +27,13 @@ class ShardHistory:
         # List the snapshots first, because a running shard begins a journal before its snapshot.
         saved = history.numbers(directory, SNAPSHOT)
         journals = history.numbers(directory, JOURNAL)
-        if not saved or (journals and journals[0] < saved[0]):
+        index = history.read_index(directory)
+        if not saved:
             raise _missing(history.path_of(directory, SNAPSHOT, min(journals, default=1)))
+        if lost := [
+            n for n in (index.snapshots if index else ()) if n < saved[0] and n in journals
+        ]:
+            raise _missing(history.path_of(directory, SNAPSHOT, lost[0]))
         # Pruning removes journals first, so an old snapshot may briefly have no journal.
         self.snapshots = [n for n in saved if n >= min(journals, default=0)] or saved[-1:]
         self.journals = range(self.snapshots[0], max(journals + saved) + 1)
@@ -31,8 +43,14 @@ class ShardHistory:
     def snapshot(self, number: int) -> Snapshot:
         return snapshots.decode(history.read_snapshot(self.directory, number))
 
-    def beginning(self) -> JournalPosition:
-        return self.position(self.journals[0])
+    def start_time(self) -> int:
+        """When the oldest journal began, on the clock that its reports use."""
+        oldest = self.journals[0]
+        if history.format_of(self.directory, JOURNAL, oldest) >= _FIRST_FORMAT_WITH_MARKET_TIME:
+            for batch in islice(self.batches(oldest), _MAX_UNDATED_BATCHES):
+                if batch.time > _YEAR_1971:  # a new shard has not been told the market's time yet
+                    return batch.time
+        return self.position(oldest).time
 
     def position(self, journal: int) -> JournalPosition:
         return history.read_position(self.directory, journal)
@@ -52,11 +70,14 @@ class Archive:
 
     def __init__(self, directory: Path) -> None:
         self._state = state = State.read(directory)
-        earlier = map(state.books, range(1, state.generation))
-        self.generations = [
-            *(_shards(books, max(1, _shard_count(books))) for books in earlier if books.exists()),
-            _shards(state.books(state.generation), state.shards),
-        ]
+        self._earlier = [state.books(generation) for generation in range(1, state.generation)]
+        self.present = _shards(state.books(state.generation), state.shards)
+
+    @cached_property
+    def generations(self) -> list[list[ShardHistory]]:
+        """Oldest first, so that `present` is the last."""
+        kept = [books for books in self._earlier if books.exists()]
+        return [*(_shards(books, max(1, _shard_count(books))) for books in kept), self.present]
 
     def shards(self) -> list[ShardHistory]:
         return [shard for generation in self.generations for shard in generation]
@@ -67,7 +88,7 @@ class Archive:
     def complete_since(self) -> int:
         """The time from which nothing has been pruned."""
         pruned = [shard for shard in self.shards() if shard.journals[0] > 1]
-        return max(shard.beginning().time for shard in pruned or self.generations[0])
+        return max(shard.start_time() for shard in pruned or self.generations[0])
 
     def symbol(self, number: int) -> str:
         """A listed symbol's name. A running exchange may have listed it since this was made."""

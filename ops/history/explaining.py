@@ -18,7 +18,6 @@ from ops.history.entries import read_entry
 from ops.history.finding import find
 from ops.history.story import Event, Story
 from ops.history.wording import Wording, prices
-from shards.engine.terms import read_terms
 
 
 def explain(directory: Path, user: str, id: int, symbol: int = 0) -> dict[str, Any]:
@@ -83,18 +82,17 @@ def _lines(story: Story, order: str) -> Iterator[tuple[int, str]]:
     else:
         yield story.start.time, f"Entered: {order[0].lower()}{order[1:]}"
     if story.omitted:
-        yield from _describe(story, story.first_events)
+        yield from _describe(story.first_events)
         yield story.first_events[-1].report.time, f"{story.omitted:,} more event(s) are left out"
-        yield from _describe(story, list(story.last_events))
+        yield from _describe(list(story.last_events))
     else:
-        yield from _describe(story, [*story.first_events, *story.last_events])
+        yield from _describe([*story.first_events, *story.last_events])
 
 
-def _describe(story: Story, events: list[Event]) -> Iterator[tuple[int, str]]:
-    terms = read_terms(story.request, 0)
+def _describe(events: list[Event]) -> Iterator[tuple[int, str]]:
     before: Event | None = None
     for event in events:
-        yield event.report.time, Wording(terms, event, before).text()
+        yield event.report.time, Wording(event, before).text()
         if event.report.kind not in (wire.REJECTED, wire.REFUSED, wire.BUSTED):
             before = event
 

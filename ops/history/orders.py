@@ -97,7 +97,9 @@ class _ShardOrders(Observer):
             record.value += int(report.price) * int(report.shares)
             record.shares += report.shares
         elif report.kind == wire.REPLACED or report.kind == wire.REDUCED:
-            record.entry = record.entry._replace(quantity=report.shares, limit=report.price)
+            record.entry = read_entry(order.request)._replace(
+                quantity=report.shares, limit=report.price
+            )
         if not report.open:
             del self.unended[key]
             if report.kind == wire.FILL:

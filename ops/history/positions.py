@@ -16,7 +16,7 @@ from common.errors import StateError
 from common.formats import market, wire
 from common.formats.times import format_time
 from ops.history.archive import Archive, ShardHistory
-from ops.history.books import Order
+from ops.history.books import Book, Order
 from ops.history.replay import Observer, Replay, Report
 from shards import position_views
 from shards.engine.positions import Positions, resharded
@@ -56,9 +56,9 @@ class _ShardPositions(Observer):
         if report.trade is not None and not report.is_second_of_trade():
             self.positions.on_bust(report.trade)
 
-    def on_market_record(self, data: bytes, at: i64) -> None:
+    def on_market_record(self, book: Book, data: bytes, at: i64, time: i64) -> None:
         if market.kind(data, at) == market.TRADE:
-            self.positions.on_away_trade(market.symbol(data, at), market.trade_price(data, at))
+            self.positions.on_away_trade(book.symbol, market.trade_price(data, at))
 
     def on_command(self, command: dict[str, Any], time: i64) -> None:
         if command["command"] == "reset_positions":
@@ -92,7 +92,7 @@ def rebuild(archive: Archive) -> list[bytes]:
         shards = _from_history(archive)
     except StateError as error:
         log.warning("positions leave out the history before the newest snapshots: %s", error)
-        present = archive.generations[-1]
+        present = archive.present
         since = max(shard.position(shard.snapshots[-1]).time for shard in present)
         shards = [_begin(shard, shard.snapshots[-1], b"", since) for shard in present]
     began = format_time(shards[0].positions.since)
@@ -102,7 +102,7 @@ def rebuild(archive: Archive) -> list[bytes]:
 
 def _from_snapshots(archive: Archive) -> list[_ShardPositions]:
     """Empty if a newest snapshot has no positions."""
-    present = archive.generations[-1]
+    present = archive.present
     saved = [shard.snapshot(shard.snapshots[-1])[0].positions for shard in present]
     if not all(saved):
         return []

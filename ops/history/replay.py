@@ -6,6 +6,7 @@ the market data that the shard had when it made that report.
 
 # Compiled by mypyc.
 
+from collections import deque
 from typing import Any, Final, final
 
 import msgpack
@@ -15,17 +16,18 @@ from mypy_extensions import i64
 from common.errors import StateError
 from common.formats import inputs, market, wire
 from common.formats.reports import Record, records
-from common.formats.snapshots import SavedBook, SavedOrder, SavedShard, request_of
+from common.formats.snapshots import SavedBook, SavedShard
 from common.formats.trades import Party, Trade, trade_at
 from ops.history.archive import Snapshot
-from ops.history.books import Book, Order
+from ops.history.books import Book, Order, restored_book
 
 EVERY_SYMBOL: Final = 1 << 32
 
-# The kinds of market record that change nothing in a `Book`.
-_OTHER_RECORDS: Final = (
-    *(market.TRADE, market.ROUTE_FILL, market.ROUTE_DONE),
-    *(market.DAY, market.REOPEN, market.AUCTION_DONE, market.UPDATE_DUE),
+# The instructions that a MODIFY can change: its flag, and the field's offset and size.
+_MODIFIABLE: Final = (
+    (wire.NEW_SIDE, wire.REQUEST_SIDE, 1),
+    (wire.STOP, wire.REQUEST_STOP, 8),
+    (wire.SHOW, wire.REQUEST_SHOW, 4),
 )
 
 
@@ -38,6 +40,7 @@ class Report:
         self._at: i64 = 0
         self.kind: i64 = 0
         self.reason: i64 = 0
+        self.number: i64 = 0
         self.time: i64 = 0
         self.user: i64 = 0
         self.order: i64 = 0
@@ -59,6 +62,7 @@ class Report:
         self._at = at
         self.kind = data[at]
         self.reason = data[at + 1]
+        self.number = read_i64_le(data, at + wire.REPORT_NUMBER)
         self.time = read_i64_le(data, at + wire.REPORT_TIME)
         self.user = i64(read_i32_le(data, at + wire.REPORT_USER))
         self.order = read_i64_le(data, at + wire.REPORT_ORDER)
@@ -114,7 +118,7 @@ class Observer:
     def on_answer(self, report: Report) -> None:
         """Called for a report that changes no order, such as a rejection or a bust."""
 
-    def on_market_record(self, data: bytes, at: i64) -> None:
+    def on_market_record(self, book: Book, data: bytes, at: i64, time: i64) -> None:
         """Called before a market record changes its book, and before the reports that it causes."""
 
     def on_command(self, command: dict[str, Any], time: i64) -> None:
@@ -139,6 +143,8 @@ class Replay:
         self._next_report: i64 = 0
         self._block: i64 = 0  # where the first input of the current block starts
         self._block_time: i64 = 0  # that input's time
+        self._modify_requests: dict[tuple[int, int], bytes] = {}  # by user and request number
+        self._deferred: deque[bytes] = deque()  # market records that the snapshot had not applied
         for book in books:
             if self._wants(book.number):
                 self._restore(book)
@@ -164,6 +170,8 @@ class Replay:
         """Replay one batch (`common.formats.inputs`)."""
         self._inputs, self._reports, self._observer = blocks, reports, observer
         self._next_report = 0
+        while self._deferred:
+            self._play_market_record(self._deferred.popleft(), 0, time)
         self._report_until(time)
         at: i64 = 0
         while at < len(blocks):
@@ -171,6 +179,7 @@ class Replay:
             self._block, self._block_time = start, time + 1
             end = start + i64(read_i32_le(blocks, at + 8))
             if blocks[at] == inputs.REQUESTS:
+                self._note_modify_requests(i64(read_i32_le(blocks, at + 4)), blocks, start, end)
                 time += (end - start) // wire.REQUEST_SIZE
             elif blocks[at] == inputs.MARKET:
                 time = self._play_market(time, start, end)
@@ -190,33 +199,51 @@ class Replay:
     def _play_market(self, time: i64, at: i64, end: i64) -> i64:
         while at < end:
             time += 1
-            symbol = market.symbol(self._inputs, at)
-            if self._wants(symbol):
-                self._observer.on_market_record(self._inputs, at)
-                _apply_market_record(self.book(symbol), self._inputs, at)
+            self._play_market_record(self._inputs, at, time)
             self._report_until(time)
             at += market.RECORD_SIZE
         return time
 
+    def _play_market_record(self, data: bytes, at: i64, time: i64) -> None:
+        symbol = market.symbol(data, at)
+        if self._wants(symbol):
+            book = self.book(symbol)
+            self._observer.on_market_record(book, data, at, time)
+            book.apply(data, at)
+
+    def _note_modify_requests(self, user: i64, data: bytes, at: i64, end: i64) -> None:
+        """Their answers do not repeat a new stop or show, and come late if the order is away."""
+        while at < end:
+            if data[at] == wire.MODIFY:
+                key = (user, read_i64_le(data, at + wire.REQUEST_NUMBER))
+                self._modify_requests[key] = data[at : at + wire.REQUEST_SIZE]
+            at += wire.REQUEST_SIZE
+
+    def _take_modify_request(self, data: bytes, at: i64) -> bytes:
+        """The MODIFY request that this report answers, if there is one."""
+        user = i64(read_i32_le(data, at + wire.REPORT_USER))
+        return self._modify_requests.pop((user, read_i64_le(data, at + wire.REPORT_REQUEST)), b"")
+
     def _play_command(self, command: dict[str, Any], time: i64) -> None:
         self.users.on_command(command)
-        self._observer.on_command(command, time)
         if len(self._orders) < len(self.users.names):
             self._orders.append({})
         if command["command"] in ("stale", "fresh"):
             self.stale = command["command"] == "stale"
+        self._observer.on_command(command, time)
 
     def _report_until(self, time: i64) -> None:
         data, at = self._reports, self._next_report
         while at < len(data) and read_i64_le(data, at + wire.REPORT_TIME) <= time:
             symbol = i64(read_i32_le(data, at + wire.REPORT_SYMBOL))
+            modify = self._take_modify_request(data, at) if self._modify_requests else b""
             if self._wants(symbol):
                 self._report.read(data, at)
-                self._apply(self._report, symbol)
+                self._apply(self._report, symbol, modify)
             at += wire.REPORT_SIZE
         self._next_report = at
 
-    def _apply(self, report: Report, symbol: i64) -> None:
+    def _apply(self, report: Report, symbol: i64, modify: bytes) -> None:
         if report.kind in (wire.REJECTED, wire.REFUSED, wire.BUSTED, wire.MASS_CANCELLED):
             self._observer.on_answer(report)
             return
@@ -224,6 +251,7 @@ class Replay:
         if report.kind == wire.ACCEPTED:
             order = Order(self.book(symbol), report.user, report.order, self.request())
             orders[report.order] = order
+            order.book.orders.add(order)
         elif (found := orders.get(report.order)) is not None:
             order = found
         else:
@@ -231,41 +259,35 @@ class Replay:
             raise StateError(
                 f"a journal reports on {user}'s order {report.order}, but lost its entry"
             )
+        if modify and report.kind != wire.CANCELLED:
+            order.request = _modified(order.request, modify)
+            order.side = order.request[wire.REQUEST_SIDE]
         self._observer.on_change(order, report)
         order.open, order.filled, order.ranked = report.open, report.filled, report.ranked
         order.show(report.shown, report.visible)
         if not report.open:
             del orders[report.order]
+            order.book.orders.remove(order)
 
     def _restore(self, saved: SavedBook) -> None:
-        book = self.book(saved.number)
-        book.lot, book.session = saved.lot, saved.session
-        book.halted, book.ssr = saved.halted, saved.ssr
-        book.away_bid, book.away_offer = saved.away_bid, saved.away_offer
-        book.lower, book.upper = saved.lower_band, saved.upper_band
+        book = self._books[saved.number] = restored_book(saved)
+        for order in sorted(book.orders, key=_arrival):
+            self._orders[order.user - 1][order.id] = order
         for row in saved.orders:
-            self._orders[row.user - 1][row.id] = _restore_order(book, row)
+            for request in row.route.held if row.route else ():
+                self._note_modify_requests(row.user, request, 0, len(request))
+        for at in range(0, len(saved.deferred_records), market.RECORD_SIZE):
+            self._deferred.append(saved.deferred_records[at : at + market.RECORD_SIZE])
 
 
-def _apply_market_record(book: Book, data: bytes, at: i64) -> None:
-    kind = market.kind(data, at)
-    if kind == market.QUOTE:
-        book.away_bid, book.away_offer = market.quote_bid(data, at), market.quote_ask(data, at)
-    elif kind == market.STATUS:
-        book.session = market.status_session(data, at)
-        book.halted = market.status_halted(data, at)
-        book.ssr = market.status_ssr(data, at)
-        book.lower = market.status_lower_band(data, at)
-        book.upper = market.status_upper_band(data, at)
-    elif kind == market.LISTING:
-        book.lot = market.listing_lot(data, at)
-    elif kind not in _OTHER_RECORDS:
-        raise market.unknown_kind(kind)
+def _arrival(order: Order) -> int:
+    return order.arrival
 
 
-def _restore_order(book: Book, saved: SavedOrder) -> Order:
-    order = Order(book, saved.user, saved.id, request_of(saved, book.symbol))
-    order.open, order.filled, order.ranked = saved.open, saved.filled, saved.ranked
-    order.show(saved.shown, saved.visible)
-    order.excepted = saved.excepted
-    return order
+def _modified(request: bytes, modify: bytes) -> bytes:
+    """An order's request, with the side, stop price and shown size that a MODIFY gives it."""
+    changed = bytearray(request)
+    for flag, at, size in _MODIFIABLE:
+        if modify[wire.REQUEST_FLAGS] & flag:
+            changed[at : at + size] = modify[at : at + size]
+    return bytes(changed)

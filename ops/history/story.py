@@ -30,6 +30,7 @@ class Market(NamedTuple):
     lower: int
     upper: int
     session: int
+    halted: bool
     ssr: bool
 
 
@@ -37,6 +38,7 @@ class Market(NamedTuple):
 class Event:
     report: Record
     market: Market
+    request: bytes  # with the order's instructions as they then were
     other: str = ""  # the order on the other side of a fill
 
 
@@ -49,12 +51,14 @@ class Story(Observer):
         self.id = id
         self.start = start
         self.request = start.inherited.request if start.inherited else b""
+        self._latest_request = self.request
         self.first_events: list[Event] = []
         self.last_events: deque[Event] = deque(maxlen=_MAX_LAST_EVENTS)
         self.omitted = 0
         self.last_change: Record | None = None
         self.busted_shares = 0
         self.end_is_pruned = False
+        self._first_report = start.report  # earlier ones are of other orders with the same id
         self._trades: set[int] = set()
 
         self._replay = Replay(start.shard.snapshot(start.snapshot), start.symbol)
@@ -66,8 +70,9 @@ class Story(Observer):
     def on_change(self, order: Order, report: Report) -> None:
         if not self._is_ours(report):
             return
+        self.request = self.request or order.request
+        self._latest_request = order.request
         event = self._add(report)
-        self.request = order.request
         self.last_change = event.report
         if trade := report.trade:
             self._trades.add(trade.number)
@@ -84,7 +89,7 @@ class Story(Observer):
         elif self.request:
             self._add(report)
         else:
-            self.request = self._replay.request()
+            self.request = self._latest_request = self._replay.request()
             self.last_change = self._add(report).report
 
     def _follow(self, shard: ShardHistory, snapshot: int) -> None:
@@ -94,6 +99,7 @@ class Story(Observer):
     def _follow_past_reshard(self, shard: ShardHistory) -> None:
         if self.end_is_pruned or (self.last_change and not self.last_change.open):
             return
+        self._first_report = 0  # a reshard begins the numbers again
         self._replay = Replay(shard.snapshot(shard.snapshots[0]), self.start.symbol)
         if self._replay.order(self._replay.users.numbers.get(self.user, 0), self.id):
             self._follow(shard, shard.snapshots[0])
@@ -103,7 +109,7 @@ class Story(Observer):
     def _is_ours(self, report: Report) -> bool:
         return (
             report.order == self.id
-            and (report.time >= self.start.time or self.start.inherited is not None)
+            and report.number >= self._first_report
             and self._replay.users.name(report.user) == self.user
         )
 
@@ -112,7 +118,7 @@ class Story(Observer):
 
     def _add(self, report: Report) -> Event:
         market = _market(self._replay.book(self.start.symbol))
-        event = Event(report.record(), market)
+        event = Event(report.record(), market, self._latest_request)
         if len(self.first_events) < _MAX_FIRST_EVENTS:
             self.first_events.append(event)
         else:
@@ -132,5 +138,6 @@ def _market(book: Book) -> Market:
         book.lower,
         book.upper,
         book.session,
+        book.halted,
         book.ssr,
     )

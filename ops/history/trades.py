@@ -9,7 +9,7 @@ from typing import Final
 
 from common.formats import market, reasons, wire
 from common.formats.times import format_time
-from common.formats.trades import Trade, trades
+from common.formats.trades import Trade, auction_kind, trades
 from common.prices import format_price
 from ops.history.archive import Archive, ShardHistory
 from ops.history.replay import Users
@@ -17,7 +17,7 @@ from ops.history.scanning import commands
 
 COLUMNS: Final = (
     *("time", "trade", "symbol", "shares", "price", "buyer", "buy_order", "seller", "sell_order"),
-    *("sale", "taker", "venue", "half_tick", "fee", "rebate", "busted"),
+    *("sale", "taker", "venue", "half_tick", "fee", "rebate", "busted", "auction"),
 )
 
 Row = list[object]
@@ -57,6 +57,7 @@ def _row(trade: Trade, symbol: str, users: Users, busted: bool) -> Row:
         format_price(taker.fee) if taker else None,
         format_price(-maker.fee) if maker else None,
         busted,
+        market.AUCTION_NAMES.get(auction_kind(trade.reason)),
     ]
 
 

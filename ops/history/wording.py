@@ -4,9 +4,10 @@ from typing import Final
 
 from common.formats import market, reasons, wire
 from common.formats.times import format_time
+from common.formats.trades import auction_kind
 from common.prices import format_optional, format_price, tick_below
 from ops.history.story import Event
-from shards.engine.terms import Terms
+from shards.engine.terms import read_terms
 
 _REFUSALS: Final = {
     reasons.UNKNOWN_SYMBOL: "the symbol was not listed",
@@ -23,6 +24,11 @@ _REFUSALS: Final = {
     reasons.OPEN_ORDER_LIMIT: "the user had as many open orders as it may",
     reasons.RATE_LIMIT: "the user was over its message rate",
     reasons.TOO_MANY_PENDING: "too many requests were waiting for it to come back from routing",
+    reasons.NO_AUCTION: "the symbol held no auctions",
+    reasons.TOO_LATE: "its auction's cut-off had passed",
+    reasons.DISK_FULL: "the exchange's disk was nearly full",
+    reasons.INJECTED_FAULT: "the operator had injected that fault",
+    reasons.POSITION_LIMIT: "it could have taken the user over its position limit",
 }
 _CLOSED: Final = {
     market.PRE: "a market order needs regular hours",
@@ -34,6 +40,12 @@ _CANCELS: Final = {
     reasons.DISCONNECT: "the user had asked for that on a disconnect",
     reasons.HALTED: "it came back from routing during a halt",
     reasons.SELF_TRADE: "it would have traded with an order of the same firm",
+    reasons.NO_AUCTION: "the symbol stopped holding auctions",
+}
+_SALES: Final = {
+    wire.SELL: "a long sale",
+    wire.SHORT: "a short sale",
+    wire.EXEMPT: "an exempt short sale",
 }
 
 
@@ -46,8 +58,8 @@ def prices(ranked: int, shown: int) -> str:
 class Wording:
     """`before` is the last event that changed the order, if that is known."""
 
-    def __init__(self, terms: Terms, event: Event, before: Event | None) -> None:
-        self._terms = terms
+    def __init__(self, event: Event, before: Event | None) -> None:
+        self._terms = terms = read_terms(event.request, 0)
         self._event = event
         self._report = event.report
         self._market = now = event.market
@@ -65,10 +77,13 @@ class Wording:
                 return f"Accepted{self._arrival()}"
             case wire.REPLACED:
                 terms = f"{report.shares:,} at {format_optional(report.price) or 'market'}"
+                terms += self._new_instructions()
                 return f"Replaced with {terms}, losing its place{self._arrival()}"
             case wire.REDUCED:
                 size = f"{report.shares:,} with {report.open:,} open"
-                return f"Reduced to {size}, keeping its place{self._because(self._cancel())}"
+                new = self._new_instructions()
+                verb = "Changed" if new else "Reduced"
+                return f"{verb} to {size}{new}, keeping its place{self._because(self._cancel())}"
             case wire.MOVED if report.reason == reasons.ELECTED:
                 return f"Elected, because a round lot traded {self._stop()}"
             case wire.MOVED:
@@ -94,7 +109,17 @@ class Wording:
         """The cause, followed by the reason's name as the user's client shows it."""
         return f", because {cause} ({reasons.NAMES[self._report.reason]})"
 
+    def _new_instructions(self) -> str:
+        """What a replace changed besides the quantity and the limit. `_placing` gives a stop."""
+        if self._before is None:
+            return ""
+        old, new = read_terms(self._before.request, 0), self._terms
+        side = f", as {_SALES[new.side]}" if new.side != old.side else ""
+        return side + (f", showing {new.show:,} at a time" if new.show != old.show else "")
+
     def _refusal(self) -> str:
+        if self._report.reason == reasons.CLOSED and self._terms.for_auction:
+            return "the session was not one that takes orders for that auction"
         if self._report.reason == reasons.CLOSED:
             return _CLOSED.get(self._market.session, "the market was closed")
         return _REFUSALS[self._report.reason]
@@ -107,6 +132,8 @@ class Wording:
         report = self._report
         if report.reason == reasons.STOP_WAITING:
             return f"waiting for a round lot to trade {self._stop()}"
+        if report.reason == reasons.QUEUED:
+            return f"queued {self._queue()}"
         if report.reason == reasons.PARKED:
             return f"parked off the book, because an NBBO of {self._nbbo()} gives no peg price"
         place = prices(report.ranked, report.shown)
@@ -114,6 +141,13 @@ class Wording:
             place += f", with {report.visible:,} of {report.open:,} visible"
         cause = self._price_cause()
         return f"{place}, because {cause}" if cause else place
+
+    def _queue(self) -> str:
+        if self._terms.for_auction:
+            return f"for the {'opening' if self._terms.tif == wire.ON_OPEN else 'closing'} auction"
+        if self._market.halted and self._terms.may_join_auction:
+            return "for the auction that ends the halt"
+        return "until trading begins after the auction"
 
     def _price_cause(self) -> str:
         report = self._report
@@ -139,7 +173,7 @@ class Wording:
             return "Refilled from its reserve, losing its place"
         if report.reason == reasons.STEPPED_BACK:
             return "Stepped back to its shown price, keeping its place"
-        if self._before is None or report.reason == reasons.PARKED:
+        if self._before is None or report.reason in (reasons.PARKED, reasons.QUEUED):
             return "Moved"
         was = self._before.report
         if not was.ranked:
@@ -184,6 +218,9 @@ class Wording:
         verb, way = ("bought", "from") if self._buying else ("sold", "to")
         if report.liquidity == wire.AWAY:
             how = f"on venue {market.venue_name(int.from_bytes(report.venue, 'little'))}"
+        elif report.liquidity == wire.AUCTION:
+            auction = market.AUCTION_NAMES[auction_kind(report.reason)]
+            how = f"{way} {self._event.other} in the {auction} auction"
         else:
             role = "took it" if report.liquidity == wire.ADDED else "was resting"
             how = f"{way} {self._event.other}, which {role}"
@@ -218,8 +255,18 @@ class Wording:
         match report.reason:
             case reasons.EXPIRED if terms.tif == wire.GTD and terms.expires <= report.time:
                 return f"it was good until {format_time(terms.expires)}"
+            case reasons.EXPIRED if terms.for_auction:
+                return "the day ended without its auction"
             case reasons.EXPIRED:
-                return "regular hours ended" if terms.tif == wire.DAY else "the market closed"
+                return (
+                    "regular hours ended"
+                    if terms.ends_with_day or self._was_queued()
+                    else "the market closed"
+                )
+            case reasons.HALTED if self._was_queued():
+                return "a new halt began before it could enter"
+            case reasons.UNFILLED if self._was_left_by_auction():
+                return "the auction did not fill it"
             case reasons.BAND:
                 return f"{self._band_was()}, and it may not slide"
             case reasons.SHORT_SALE:
@@ -232,6 +279,18 @@ class Wording:
             case reasons.WOULD_LOCK | reasons.WOULD_REMOVE:
                 return self._lock()
         return _CANCELS[report.reason]
+
+    def _was_queued(self) -> bool:
+        if self._before is None:
+            return False
+        was = self._before.report
+        return was.reason == reasons.QUEUED or (was.liquidity == wire.AUCTION and not was.ranked)
+
+    def _was_left_by_auction(self) -> bool:
+        """Rule 16.5: whether it is one of the queued orders that an auction cancels."""
+        terms = self._terms
+        cannot_enter = terms.market or self._market.session != market.REGULAR
+        return terms.for_auction or (self._was_queued() and terms.may_join_auction and cannot_enter)
 
     def _lock(self) -> str:
         report, terms = self._report, self._terms

@@ -1,8 +1,12 @@
 import pytest
 
 from common.errors import BadInput
+from common.formats import reasons, wire
+from common.formats.reports import records
 from ops.cli import main
 from ops.history.explaining import explain
+from ops.history.story import Event, Market
+from ops.history.wording import Wording
 from ops.lab import Exchange
 from support.journals import Recording
 from support.scenarios import random_scenario
@@ -182,3 +186,61 @@ def test_the_admin_command_tells_a_live_order_on_any_shard(capsys):
         "Bought 100 at 10.12 from bob's order 1, which took it (trade 1); now filled.",
         "The operator busted trade 1, 100 at 10.12; the shares do not open again.",
     ]
+
+
+def test_an_auction_order_is_explained(recording):
+    recording.play("""
+        set auctions=on close=10.00; session pre
+        buy x 300 10.05 tif=open firm=ann; sell y 100 market tif=open firm=bob
+        cutoff; cancel x; session regular
+        halt; buy z 100 9.00 firm=ann; resume
+    """)
+    assert story(recording) == [
+        "Entered: buy 300 ZVZZT at 10.05 (tif=open).",
+        "Accepted: queued for the opening auction.",
+        "A cancel or replace was refused, because its auction's cut-off had passed (too_late).",
+        "Bought 100 at 10.05 from bob's order 2 in the opening auction (trade 1); 200 left.",
+        "Cancelled the other 200, because the auction did not fill it (unfilled).",
+    ]
+    assert story(recording, 3)[1:] == [
+        "Accepted: queued for the auction that ends the halt.",
+        "Rested: ranked and shown 9.00.",
+    ]
+
+
+def test_a_new_stop_price_side_and_shown_size_are_explained(recording):
+    recording.play("buy x 100 market stop=11.00 firm=ann; sell y 900 12.00 show=100 firm=ann")
+    recording.modify("x", wire.STOP, stop=115_000)
+    recording.modify("y", wire.SHOW, show=300)
+    recording.modify("y", wire.NEW_SIDE, side=wire.SHORT)
+    assert story(recording) == [
+        "Entered: buy 100 ZVZZT at market (stop=11.00).",
+        "Accepted: waiting for a round lot to trade at or above 11.00.",
+        "Replaced with 100 at market, losing its place: waiting for a round lot to trade at or "
+        "above 11.50.",
+    ]
+    assert story(recording, 2)[2:] == [
+        "Changed to 900 with 900 open, showing 300 at a time, keeping its place, because the user "
+        "asked (user).",
+        "Replaced with 900 at 12.00, as a short sale, losing its place: ranked and shown 12.00, "
+        "with 300 of 900 visible.",
+    ]
+
+
+def test_the_story_goes_on_when_the_clock_goes_back(recording):
+    recording.play("buy x 100 10.00 firm=ann; cancel x")
+    recording.set_clock(10**18)
+    recording.play("buy x 200 10.01 firm=ann")
+    recording.set_clock(10**9)
+    recording.play("cancel x")
+    summary = explain(recording.directory, "ann", 1)["summary"]
+    assert summary == "Buy 200 ZVZZT at 10.01: cancelled (user)."
+
+
+def test_every_reason_for_a_rejection_has_words():
+    market = Market(*[0] * len(Market._fields))
+    blank = next(records(bytes(wire.REPORT_SIZE)))._replace(kind=wire.REJECTED)
+    request = bytes(wire.REQUEST_SIZE)
+    for reason in (code for code in reasons.NAMES if code < reasons.USER):
+        text = Wording(Event(blank._replace(reason=reason), market, request), None).text()
+        assert "because" in text

@@ -1,3 +1,5 @@
+import csv
+
 import pytest
 
 from common.errors import BadInput
@@ -5,6 +7,7 @@ from common.formats import wire
 from common.formats.market import parse_venue
 from common.listings import parse_symbol
 from common.users import is_name
+from gateway.client import requests
 from ops.cli import main
 from support.journals import Recording
 
@@ -62,9 +65,9 @@ def test_each_trade_has_one_row_with_both_sides(recording, export):
     """)
     assert export("trades") == [
         "time,trade,symbol,shares,price,buyer,buy_order,seller,sell_order,sale,taker,venue,"
-        "half_tick,fee,rebate,busted",
-        "006000001Z,1,NA,100,10.115,bob,3,ann,1,short,buyer,,True,0.30,0.20,False",
-        "009000002Z,2,NA,100,10.13,,,ann,4,sell,seller,0,False,0.30,,False",
+        "half_tick,fee,rebate,busted,auction",
+        "006000001Z,1,NA,100,10.115,bob,3,ann,1,short,buyer,,True,0.30,0.20,False,",
+        "009000002Z,2,NA,100,10.13,,,ann,4,sell,seller,0,False,0.30,,False,",
     ]
 
 
@@ -75,3 +78,25 @@ def test_no_name_can_start_a_formula(start):
         parse_venue(f"{start}A1")
     with pytest.raises(BadInput):
         parse_symbol(f"{start}=A1")
+
+
+def test_an_auction_trade_has_no_taker_and_no_fee(recording, export):
+    recording.play("""
+        set auctions=on close=10.00
+        buy a 100 market tif=close firm=ann; short b 100 10.00 firm=bob; session post
+    """)
+    (row,) = csv.DictReader(export("trades"))
+    names = ("buyer", "seller", "sale", "taker", "fee", "rebate", "auction")
+    assert [row[name] for name in names] == ["ann", "bob", "short", "", "", "", "closing"]
+
+
+def test_a_replace_that_waited_for_a_routed_order_changes_its_row(recording, export):
+    recording.play("away 10.10 10.12")
+    recording.send(
+        "ann", requests.new_order(1, 1, "sell", 900, "10.10", {"route": True, "show": 100})
+    )
+    recording.orders[1, "a"] = (1, "ann")
+    recording.modify("a", wire.NEW_SIDE | wire.SHOW, side=wire.EXEMPT, show=200)
+    recording.settle()
+    (row,) = csv.DictReader(export("orders"))
+    assert (row["side"], row["instructions"], row["filled"]) == ("exempt", "show=200 route", "100")

@@ -3,7 +3,8 @@
 import asyncio
 
 from common.disk.storage import Appender
-from common.formats import wire
+from common.formats import inputs, wire
+from common.formats.reports import records
 from common.listings import Listing
 from common.prices import parse_price
 from common.settings.journal import JournalSettings
@@ -13,6 +14,7 @@ from ops.scenario.script import Amend, Enter, Operate
 from ops.state.opening import create_state
 from shards import history
 from shards.journal import Journal
+from shards.reports import of_trade
 from support.scenarios import parse
 
 START = 1_700_000_000 * 10**9  # 2023-11-14T22:13:20Z
@@ -30,7 +32,8 @@ class Recording(LocalBackend):
         self._journal = 1
         self._time = START
         self._engine_gets_inputs = True
-        self._forgery = (b"", b"")
+        self.forge = None  # a function that changes each report before it is written
+        self._written = []  # each batch's reports
         self.state.add([Listing(symbol)])
         super().__init__()
         self.state.save()
@@ -59,9 +62,33 @@ class Recording(LocalBackend):
 
     def play_forged(self, text, price, instead):
         """The reports of these steps give another price."""
-        self._forgery = tuple(wire.TOKEN.pack(parse_price(p)) for p in (price, instead))
+        real, forged = parse_price(price), parse_price(instead)
+
+        def forge(report):
+            fields = [
+                name for name in ("price", "ranked", "shown") if getattr(report, name) == real
+            ]
+            return report._replace(**dict.fromkeys(fields, forged))
+
+        self.play_forged_reports(text, forge)
+
+    def play_forged_reports(self, text, forge):
+        self.forge = forge
         self.play(text)
-        self._forgery = (b"", b"")
+        self.forge = None
+
+    def modify(self, name, flags, side=0, stop=0, show=0):
+        id, firm = self._order(name, "")
+        head = (wire.MODIFY, side, 0, 0, 0, 0, 0, flags)
+        self.send(firm, wire.REQUEST.pack(*head, 0, id, self.symbol, 0, 0, stop, show, 0, 0))
+
+    def set_clock(self, time):
+        """To any time, as a restart with another market does."""
+        self._time = time
+        self.engine.outbox.time = time
+
+    def bust(self, trade):
+        self.apply(inputs.command("bust", fills=of_trade(b"".join(self._written), trade)))
 
     def snapshot(self):
         journal = Journal(self.files, 0, 1, JournalSettings())
@@ -73,16 +100,19 @@ class Recording(LocalBackend):
         """Take a snapshot, and remove all that came before it."""
         self.snapshot()
         for path in self.files.iterdir():
-            if not path.name.endswith(f"{self._journal:06}"):
+            if not path.name.endswith((f"{self._journal:06}", history.INDEX)):
                 path.unlink()
 
     def apply(self, block):
         self._time += STEP
         reports = self.engine.apply(self._time, block) if self._engine_gets_inputs else b""
         self.market.on_shard_records(self.engine.take_market_records())
+        if self.forge:
+            reports = b"".join(wire.REPORT.pack(*self.forge(each)) for each in records(reports))
+        self._written.append(reports)
         file = Appender(history.path_of(self.files, history.JOURNAL, self._journal))
         head = history.BATCH.pack(self._time, len(block))
-        file.append(head, block, reports.replace(*self._forgery))
+        file.append(head, block, reports)
         file.close()
 
     def _act(self, action):
