@@ -8,11 +8,13 @@ from typing import Any, Final
 from ops.daemon import handlers
 from ops.daemon.console import ladder
 from ops.daemon.handlers.exchange import list_users
+from ops.daemon.handlers.positions import list_positions
 from ops.daemon.supervisor import Supervisor
 
 Row = dict[str, Any]
 
 MAX_ROWS: Final = 50  # of symbols, and of users
+MAX_POSITIONS: Final = 200
 
 _MAX_FLAGGED: Final = 12  # symbols named for each flag
 _GATHER_SECONDS: Final = 0.05
@@ -74,12 +76,16 @@ class Readings:
             order["id"] = str(order["id"])  # JavaScript would round one of over 53 bits
         return {
             **market,
-            **{name: book[name] for name in ("our_bid", "our_ask")},
+            **{name: book[name] for name in ("our_bid", "our_ask", "auction")},
             "off_book": book["off_book"][:MAX_ROWS],
             "ladder": ladder.build(book, market),
             "shard": shard.name,
             "simulated": exchange.settings.market.source == "sim",
         }
+
+    async def positions(self, user: str) -> Row:
+        found = await list_positions(self._exchange, user, None, str(MAX_POSITIONS + 1))
+        return {"positions": found[:MAX_POSITIONS], "more": len(found) > MAX_POSITIONS}
 
     async def order(self, user: str, order: str, symbol: str) -> Any:
         command, arguments = handlers.parse(["explain", f"--symbol={symbol}", "--", user, order])
@@ -94,10 +100,19 @@ class Readings:
         for index, shard in enumerate(each for each in processes if each["role"] == "shard"):
             shard["queued"] = sum(queue[index] for queue in queues)
         faults = [fault for process in processes if (fault := _fault(process))]
-        return {**status, "faults": faults, "taken": taken}
+        market = self._exchange.settings.market
+        return {
+            **status,
+            "faults": faults,  # on this route, what is wrong with the processes
+            "injected_faults": status.get("faults", []),
+            "has_own_clock": market.source != "manual" or market.stepped,
+            "taken": taken,
+        }
 
 
 def _fault(process: Row) -> str | None:
     if process["state"] != "running":
         return f"{process['name']} {_FAULTS[process['state']]}"
+    if process.get("disk_full"):
+        return f"{process['name']} rejects orders, because the disk is nearly full"
     return f"{process['name']} has stale market data" if process.get("stale") else None

@@ -21,7 +21,11 @@ from ops.daemon.console.web import MAX_HEAD, Refusal, Request, Response, WebServ
 from ops.daemon.network import LOOPBACK
 from ops.daemon.supervisor import Supervisor
 
-CONTROLS: Final = ("halt", "resume", "ssr", "bands", "kill", "allow", "shock")
+# The first words of the admin commands that a page may run.
+CONTROLS: Final = (
+    *("halt", "resume", "ssr", "bands", "kill", "allow", "shock", "reset-positions", "fault clear"),
+    *("traders", "pause", "continue", "speed", "advance"),
+)
 
 # Any port is allowed, so that a tunnel works. No other name is, to prevent DNS rebinding.
 _LOCAL_HOST: Final = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?", re.IGNORECASE)
@@ -59,6 +63,7 @@ class Console:
             "/api/users": _reading(readings.users, "search"),
             "/api/symbols": _reading(readings.symbols, "search", "only"),
             "/api/symbol": _reading(readings.symbol, "symbol"),
+            "/api/positions": _reading(readings.positions, "user"),
             "/api/order": _reading(readings.order, "user", "id", "symbol"),
             "/api/control": Route(self._control, ("POST",)),
         }
@@ -97,7 +102,7 @@ class Console:
 
     async def _control(self, request: Request) -> Response:
         words = _words(request.body)
-        if words[0] not in CONTROLS:
+        if not any(words[: len(start)] == start for start in map(str.split, CONTROLS)):
             cause = f"the console's controls are {', '.join(CONTROLS)}; use `halftick admin`"
             raise Refusal(HTTPStatus.FORBIDDEN, cause)
         return _json(await self._admin.execute(words, source="console"))

@@ -16,7 +16,21 @@ export function control(label, words, { question, title } = {}) {
   return html("button", { type: "button", ...about }, label);
 }
 
-export async function run(words) {
+/** A form that runs `words`, followed by what is typed in its fields. */
+export function controlForm(label, words, fields) {
+  const form = html("form.row", fields, html("button", label));
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    run([...words, ...fields.map(({ value }) => value.trim())]);
+  };
+  return form;
+}
+
+export function field(label, placeholder) {
+  return html("input.narrow", { "aria-label": label, placeholder, required: "", maxlength: 12 });
+}
+
+async function run(words) {
   const commandLine = html("code", words.join(" "));
   try {
     const cancelled = (await command(words))?.cancelled;

@@ -11,6 +11,11 @@ export function count(number) {
   return Number.isFinite(number) ? Math.round(number).toLocaleString("en-US") : NONE;
 }
 
+/** An amount with thousands separators. It stays text, so that no digit is rounded away. */
+export function dollars(amount) {
+  return amount.replace(/\B(?=(\d{3})+\.)/g, ",");
+}
+
 export function percent(fraction) {
   return Number.isFinite(fraction) ? `${count(fraction * 100)}%` : NONE;
 }

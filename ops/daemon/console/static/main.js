@@ -5,6 +5,7 @@ import { listenToControls } from "./controls.js";
 import { html } from "./dom.js";
 import { orderPage } from "./order.js";
 import { overviewPage } from "./overview.js";
+import { positionsPage } from "./positions.js";
 import { listenToSearch } from "./search.js";
 import { followStatus } from "./status.js";
 import { symbolPage } from "./symbol.js";
@@ -14,6 +15,7 @@ const PAGES = new Map([
   ["", overviewPage],
   ["symbol", symbolPage],
   ["order", orderPage],
+  ["positions", positionsPage],
 ]);
 
 const main = document.querySelector("main");

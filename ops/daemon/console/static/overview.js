@@ -3,10 +3,22 @@
 import { read, refresh } from "./api.js";
 import { control } from "./controls.js";
 import { html, patch } from "./dom.js";
+import { faultsPanel } from "./faults.js";
 import { count, duration } from "./format.js";
-import { badge, badges, choice, live, note, panel, symbolLink, table } from "./parts.js";
+import {
+  badge,
+  badges,
+  choice,
+  live,
+  note,
+  panel,
+  positionsAddress,
+  symbolLink,
+  table,
+} from "./parts.js";
 import { otherTable, shardTable, tiles } from "./processes.js";
-import { statusEvents, statuses } from "./status.js";
+import { simulationToolbar } from "./simulation.js";
+import { onStatus } from "./status.js";
 
 const FLAGS = {
   halted: ["Halted or paused", "bad"],
@@ -25,42 +37,34 @@ const SYMBOL_COLUMNS = {
 };
 
 const USER_COLUMNS = {
-  User: ({ user, firm }) => html("b.user", { title: `${user}, of the firm ${firm}` }, user),
-  State: ({ blocked, connected }) =>
-    blocked
-      ? badge("killed", "bad")
-      : connected
-        ? badge("connected", "good")
-        : badge("offline", "plain"),
+  User: ({ user, firm }) =>
+    html("a.user", { href: positionsAddress(user), title: `${user}, of the firm ${firm}` }, user),
+  State: userState,
   "Open#": ({ open_orders }) => count(open_orders),
   "Requests#": ({ requests }) => count(requests),
-  "Control#": ({ user, blocked }) =>
-    blocked
-      ? control("Allow", ["allow", user])
-      : control("Kill", ["kill", user], {
-          question: `Cancel all of ${user}’s orders, and reject new ones?`,
-        }),
+  "Control#": userControl,
 };
 
 export function overviewPage(signal) {
   const figures = html("div.tiles");
+  const faults = html("div.optional");
   const about = html("span.quiet");
   const processes = html("div.processes", note("Loading…"));
-  const show = () => {
-    const { version, compiled, symbols, uptime_seconds } = statuses.at(-1);
+  onStatus(signal, ({ version, compiled, symbols, uptime_seconds, injected_faults }) => {
     const build = `${version}, ${compiled ? "compiled" : "not compiled"}`;
+    patch(faults, faultsPanel(injected_faults));
     patch(figures, tiles());
     patch(about, `${count(symbols)} symbols · up ${duration(uptime_seconds)} · ${build}`);
     patch(
       processes,
       [shardTable(), otherTable()].map((each) => html("div.scroll", each)),
     );
-  };
-  statusEvents.addEventListener("status", show, { signal });
-  if (statuses.length) show();
+  });
   return html(
     "div.stack",
     html("h1.unseen", "Overview"),
+    simulationToolbar(signal),
+    faults,
     figures,
     panel("Processes", processes, about),
     html(
@@ -105,6 +109,22 @@ function flagRow(flag, found) {
       unnamed > 0 && html("span.quiet", `and ${count(unnamed)} more`),
     ),
   );
+}
+
+function userState({ user, blocked, connected }) {
+  if (isSimulated(user)) return badge("simulated", "notice");
+  if (blocked) return badge("killed", "bad");
+  return connected ? badge("connected", "good") : badge("offline", "plain");
+}
+
+function userControl({ user, blocked }) {
+  if (isSimulated(user)) return null;
+  const question = `Cancel all of ${user}’s orders, and reject new ones?`;
+  return blocked ? control("Allow", ["allow", user]) : control("Kill", ["kill", user], { question });
+}
+
+function isSimulated(user) {
+  return user.startsWith("sim:");
 }
 
 function usersPanel(signal) {

@@ -39,6 +39,12 @@ export function table(columns, rows, whenEmpty) {
   );
 }
 
+/** Labelled values, side by side. */
+export function facts(values) {
+  const fact = ([name, value]) => html("div", html("dt", name), html("dd", value ?? NONE));
+  return html("dl", Object.entries(values).map(fact));
+}
+
 export function note(...text) {
   return html("p.note", text);
 }
@@ -80,6 +86,10 @@ export function symbolLink(symbol) {
 
 export function symbolAddress(symbol) {
   return `#/symbol/${encodeURIComponent(symbol)}`;
+}
+
+export function positionsAddress(user) {
+  return user ? `#/positions/${encodeURIComponent(user)}` : "#/positions";
 }
 
 /** The symbol tells apart the orders to which a user gave one id. */

@@ -7,13 +7,13 @@ import { badge } from "./parts.js";
 
 export const MAX_STATUSES = 60;
 
-/** The latest statuses, oldest first. `statusEvents` gets a "status" event for each. */
+/** The latest statuses, oldest first. */
 export const statuses = [];
-export const statusEvents = new EventTarget();
 
 const TIMEOUT_MS = 5000;
 const SOURCES = { manual: "Manual market", sim: "Simulated market", tape: "Recorded market" };
 
+const statusEvents = new EventTarget();
 const vitals = document.querySelector("#vitals");
 const banner = document.querySelector("#banner");
 
@@ -22,17 +22,34 @@ export function followStatus() {
   poll({ signal: new AbortController().signal, everyMs: 1000, get, show, fail });
 }
 
+/** Call `listener` with the latest status, and with each later one until the signal aborts. */
+export function onStatus(signal, listener) {
+  statusEvents.addEventListener("status", () => listener(statuses.at(-1)), { signal });
+  if (statuses.length) listener(statuses.at(-1));
+}
+
+export function marketProcess(status) {
+  return status.processes.find(({ role }) => role === "marketdata");
+}
+
 function show(status) {
   if (statuses.push(status) > MAX_STATUSES) statuses.shift();
-  const market = status.processes.find(({ role }) => role === "marketdata");
+  const market = marketProcess(status);
+  const injected = status.injected_faults.length;
   document.body.dataset.link = "up";
   patch(
     vitals,
     html("span.source", SOURCES[status.market]),
     market.clock && html("time", { title: market.clock }, `${market.clock.slice(11)} ET`),
+    market.paused && badge("Clock paused", "notice"),
+    injected > 0 && html("a", { href: "#/" }, badge(`Injected faults: ${injected}`, "warning")),
     status.healthy ? badge("Healthy", "good") : badge("Degraded", "warning"),
   );
-  patch(banner, !status.healthy && html("p.warning", `Degraded: ${status.faults.join("; ")}.`));
+  patch(
+    banner,
+    !status.healthy && html("p.warning", `Degraded: ${status.faults.join("; ")}.`),
+    status.warnings.map((text) => html("p.warning", sentence(text))),
+  );
   statusEvents.dispatchEvent(new Event("status"));
 }
 

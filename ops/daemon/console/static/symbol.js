@@ -1,12 +1,24 @@
 // A symbol's page: its market, the operator's controls, the ladder, the chart and the tape.
 
 import { poll, read, refresh } from "./api.js";
+import { auctionPanel } from "./auction.js";
 import { chart } from "./chart.js";
-import { control, run } from "./controls.js";
+import { control, controlForm, field } from "./controls.js";
 import { html, patch } from "./dom.js";
 import { NONE, clock, count, duration } from "./format.js";
 import { kind, ladder, legend, price } from "./ladder.js";
-import { badge, badges, choice, isPageError, orderAddress, panel, problem, table } from "./parts.js";
+import {
+  badge,
+  badges,
+  choice,
+  facts,
+  isPageError,
+  orderAddress,
+  panel,
+  problem,
+  table,
+} from "./parts.js";
+import { symbolTraders } from "./simulation.js";
 
 const MAX_TRADES = 3000;
 const TAPE_LENGTH = 50;
@@ -32,10 +44,11 @@ const ORDER_COLUMNS = {
 
 export function symbolPage(signal, name = "") {
   const view = {
-    error: html("div.trouble"),
+    error: html("div.optional"),
     summary: html("div.summary"),
     buttons: html("div.row"),
     shocks: html("div.row"),
+    auction: html("div.optional"),
     ladder: html("div"),
     orders: html("div.scroll.short"),
     chart: html("div.plot"),
@@ -43,7 +56,7 @@ export function symbolPage(signal, name = "") {
     fit: choice("Scale", { trades: "Fit trades", bands: "Fit bands" }, refresh),
     venue: choice("Whose trades", { all: "All", ours: "Ours" }, refresh),
   };
-  const body = layOut(view, name);
+  const body = layOut(view, name, signal);
   let trades = [];
   const show = (symbol) => {
     trades = extended(trades, symbol.trades);
@@ -58,7 +71,7 @@ export function symbolPage(signal, name = "") {
   return html("div.stack", view.error, body);
 }
 
-function layOut(view, name) {
+function layOut(view, name, signal) {
   return html(
     "div.stack",
     { hidden: "" },
@@ -67,9 +80,11 @@ function layOut(view, name) {
       "div.toolbar",
       { role: "group", "aria-label": "Controls" },
       view.buttons,
-      bandsForm(name),
+      bandsControls(name),
       view.shocks,
+      symbolTraders(signal, name),
     ),
+    view.auction,
     html(
       "div.columns",
       html(
@@ -92,6 +107,7 @@ function draw(view, symbol) {
   patch(view.summary, summary(symbol));
   patch(view.buttons, buttons(symbol));
   patch(view.shocks, symbol.simulated && shocks(symbol));
+  patch(view.auction, auctionPanel(symbol));
   patch(view.ladder, ladder(symbol));
   patch(view.orders, table(ORDER_COLUMNS, orders(symbol), "No open orders."));
   patch(view.chart, chart(symbol, view.chart.clientWidth, view.fit.value === "bands"));
@@ -112,7 +128,7 @@ function orders({ symbol, ladder: { rungs }, off_book }) {
 
 function summary(symbol) {
   const pair = (low, high) => (low ?? high) && `${low ?? NONE} × ${high ?? NONE}`;
-  const facts = {
+  const figures = {
     "Away quote": pair(symbol.away_bid, symbol.away_ask),
     "Our quote": pair(symbol.our_bid, symbol.our_ask),
     Bands: symbol.upper && `${symbol.lower} – ${symbol.upper}`,
@@ -121,7 +137,6 @@ function summary(symbol) {
     "Round lot": symbol.lot,
     Process: symbol.shard,
   };
-  const fact = ([name, value]) => html("div", html("dt", name), html("dd", value ?? NONE));
   const states = badges(symbol);
   return [
     html(
@@ -132,7 +147,7 @@ function summary(symbol) {
       states.length ? states : badge("Trading", "good"),
       countdown(symbol),
     ),
-    html("dl", Object.entries(facts).map(fact)),
+    facts(figures),
   ];
 }
 
@@ -169,29 +184,12 @@ function shocks({ symbol }) {
   ];
 }
 
-function bandsForm(symbol) {
-  const field = (label) =>
-    html("input.narrow", {
-      "aria-label": `${label} band`,
-      placeholder: label,
-      inputmode: "decimal",
-      required: "",
-      maxlength: 12,
-    });
-  const fields = [field("Lower"), field("Upper")];
-  const release = control("Release", ["bands", symbol, "off"], {
-    title: "Drop the bands that you set",
-  });
-  const form = html(
-    "form.row",
+function bandsControls(symbol) {
+  const fields = [field("Lower band", "Lower"), field("Upper band", "Upper")];
+  return html(
+    "div.row",
     html("span.quiet", "Bands"),
-    fields,
-    html("button", "Set"),
-    release,
+    controlForm("Set", ["bands", symbol], fields),
+    control("Release", ["bands", symbol, "off"], { title: "Drop the bands that you set" }),
   );
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    run(["bands", symbol, ...fields.map(({ value }) => value.trim())]);
-  };
-  return form;
 }

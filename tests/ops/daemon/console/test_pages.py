@@ -107,6 +107,55 @@ def test_a_user_is_killed_only_once_the_operator_confirms(browser, exchange, vis
     assert (exchange.state / "operator.log").read_text().count('"kill"') == 1
 
 
+def test_a_users_positions_are_shown_and_reset(browser, exchange, visit):
+    exchange.admin("quote", "IBM", "10.10", "10.14")
+    with exchange.client("dave") as dave, exchange.client("erin") as erin:
+        erin.sell("IBM", 2000, "10.12")
+        dave.buy("IBM", 2000, "10.12")
+    exchange.admin("quote", "IBM", "11.10", "11.11")
+    visit("positions/dave")
+    sees(browser, "tbody tr", "dave IBM 2,000 10.12 11.105 0.00 1,970.00 6.00 \N{EN DASH}")
+    browser.press("Reset")
+    browser.press("Reset", within="dialog")
+    sees(browser, ".note", "dave has no positions.")
+
+
+def test_a_symbol_shows_its_auctions_price_and_imbalance(browser, exchange, visit):
+    exchange.admin("quote", "IBM", "11.10", "11.12")
+    exchange.admin("set", "IBM", "--auctions", "on")
+    with exchange.client("dave") as dave:
+        dave.buy("IBM", 300, tif="close")
+        dave.sell("IBM", 1500, "11.11", tif="close")
+    visit("symbol/IBM")
+    sees(browser, ".auction dd", "11.11", "300", "1,200 to sell", "11.11", "300", "1,500", "11.11")
+
+
+def test_the_operator_steps_the_clock_and_directs_the_traders(browser):
+    market = {"source": "sim", "stepped": True, "start": "10:00"}
+    with Exchange(["A", "B"], http_port=0, shards=1, market=market, traders=True) as exchange:
+        browser.open(exchange.endpoints["console"])
+        sees(browser, "#vitals :is(time, .notice)", "10:00:00 ET", "Clock paused")
+        browser.type("[aria-label='Time to advance by']", f"2s{ENTER}")
+        sees(browser, "#vitals time", "10:00:02 ET")
+        browser.type("[aria-label='Requests per second']", f"30{ENTER}")
+        sees(browser, ".simulation .badge", "Paused", "30 requests/s")
+
+        browser.open(f"{exchange.endpoints['console']}/symbol/B")
+        sees(browser, "[aria-label=Traders]:not([hidden])", "Traders Start Stop")
+        browser.press("Stop")
+        sees(browser, "#outcome", "traders stop B is in force")
+        browser.click(".brand")
+        browser.press("Continue")
+        sees(
+            browser,
+            ".simulation .badge",
+            "Running at 1\N{MULTIPLICATION SIGN}",
+            "30 requests/s in 1 of 2 symbols",
+        )
+        browser.open("about:blank")
+    assert browser.errors() == []
+
+
 def test_markup_in_a_name_stays_text(browser, visit):
     visit("symbol/%3Ci%3Ex%3C%2Fi%3E")
     until(lambda: browser.texts(".problem"))
