@@ -3,14 +3,14 @@
 import asyncio
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 import msgpack
 from librt.strings import BytesWriter
 
 from common.formats import inputs, wire
 from common.process import links
-from shards import reports
+from shards import position_views, reports
 from shards.engine.accounts import Account
 from shards.history import Batch
 from shards.pipeline import Pipeline
@@ -24,12 +24,22 @@ _HISTORY_LOST: Final = ("history_lost", "the exchange no longer has what this se
 _TOO_MANY_USERS: Final = ("too_many_users", f"a state directory holds up to {MAX_USERS} users")
 
 
+class Resume(NamedTuple):
+    """What a login says about the past."""
+
+    last_report: int | None  # the last that it has from this shard, or None to start from now
+    is_resuming: bool  # it names a last report at some shard
+    reconnect: bool  # it only continues its session, and never begins one
+    knows_symbols: bool  # so it has logged in before
+
+
 @dataclass(eq=False, slots=True)
 class Client:
     link: "GatewayLink"
     connection: int
     account: Account
     is_live: bool = False  # it has caught up, and gets reports as they are made
+    is_follower: bool = False  # it only reads the user's reports, and is not a login
 
     def send_reports(self, records: bytes) -> None:
         self.link.send(links.REPORTS, self.connection, self.account.last_request, records)
@@ -41,32 +51,45 @@ class Clients:
     ) -> None:
         self.pipeline = pipeline
         self.by_user: dict[int, Client] = {}
+        self._followers: dict[int, Client] = {}  # by user
         self._engine = pipeline.engine
         self._spawn = spawn
         self._syncing: dict[Client, int] = {}
         pipeline.listeners.append(self._deliver)
 
-    def attach(self, link: "GatewayLink", connection: int, login: dict[str, Any]) -> None:
-        """A login that names its last report resumes a session. Any other starts a new one."""
-        seen = login.pop("last_report")
-        account = self._engine.users.get(login["user"])
-        if seen is None and account is None and len(self._engine.users) >= MAX_USERS:
-            link.send_packed(links.DETACH, connection, _TOO_MANY_USERS)
-        elif seen is not None and (account is None or seen > account.last_report):
-            link.send_packed(links.DETACH, connection, _HISTORY_LOST)
-        elif seen is not None and account is not None and account.session != login["session"]:
-            link.send_packed(links.DETACH, connection, _REPLACED)
+    def check(self, link: "GatewayLink", connection: int, login: dict[str, Any]) -> None:
+        """Say whether `attach` would accept a login, and change nothing."""
+        if refusal := self._refusal(login["user"], login["session"], Resume(**login["resume"])):
+            link.send_packed(links.DETACH, connection, refusal)
         else:
-            if account is not None and (earlier := self.by_user.get(account.number)):
-                self._dismiss(earlier, _REPLACED)
-            self.pipeline.command("login", **login)
-            client = Client(link, connection, self._engine.users[login["user"]])
-            self.by_user[client.account.number] = link.clients[connection] = client
-            self._spawn(self._catch_up(client, seen))
+            link.send(links.CHECK, connection)
+
+    def attach(self, link: "GatewayLink", connection: int, login: dict[str, Any]) -> None:
+        """Let a login take its user over, and send it the reports that it has missed."""
+        resume = Resume(**login.pop("resume"))
+        if refusal := self._refusal(login["user"], login["session"], resume):
+            link.send_packed(links.DETACH, connection, refusal)
+            return
+        account = self._engine.users.get(login["user"])
+        if account is not None and (earlier := self.by_user.get(account.number)):
+            self._dismiss(earlier, _REPLACED)
+        self.pipeline.command("login", **login)
+        self._add(Client(link, connection, self._engine.users[login["user"]]), resume.last_report)
+
+    def follow(self, link: "GatewayLink", connection: int, user: str, last_report: int) -> None:
+        """Send a user's reports to the FIX gateway without logging in as that user."""
+        account = self._engine.users.get(user)
+        if account is None or last_report > account.last_report:
+            link.send_packed(links.DETACH, connection, _HISTORY_LOST)
+            return
+        if earlier := self._followers.get(account.number):
+            self._dismiss(earlier, _REPLACED)
+        self._add(Client(link, connection, account, is_follower=True), last_report)
 
     def detach(self, client: Client) -> None:
         self._forget(client)
-        self._disconnect(client.account)
+        if not client.is_follower:
+            self._disconnect(client.account)
 
     async def disconnect_the_absent(self) -> None:
         await asyncio.sleep(_RETURN_SECONDS)
@@ -86,11 +109,45 @@ class Clients:
             client.link.send(links.ORDERS, client.connection, 0, out.getvalue())
         client.link.send(links.ORDERS, client.connection)
 
+    def list_positions(self, client: Client) -> None:
+        catch_up = self.pipeline.journal.release_quotes
+        rows = position_views.rows(self._engine, catch_up, client.account.name, 0, 0)
+        client.link.send_packed(links.POSITIONS, client.connection, rows)
+
+    def _refusal(self, user: str, session: int, resume: Resume) -> tuple[str, str] | None:
+        account, seen = self._engine.users.get(user), resume.last_report
+        if account is None:
+            if seen is not None and (seen or resume.reconnect or resume.knows_symbols):
+                return _HISTORY_LOST  # it was logged in to some other state directory
+            return _TOO_MANY_USERS if len(self._engine.users) >= MAX_USERS else None
+        if seen is not None and seen > account.last_report:
+            return _HISTORY_LOST
+        # A new session may resume, but one that has been taken over may not come back.
+        is_old = session in account.replaced_sessions or (resume.reconnect and seen is not None)
+        if resume.is_resuming and is_old and session != account.session:
+            return _REPLACED
+        if seen is not None and seen < self.pipeline.journal.beginning.last_report(account.number):
+            return _HISTORY_LOST
+        return None
+
+    def _table_of(self, client: Client) -> dict[int, Client]:
+        return self._followers if client.is_follower else self.by_user
+
+    def _is_attached(self, client: Client) -> bool:
+        return self._table_of(client).get(client.account.number) is client
+
+    def _add(self, client: Client, last_report: int | None) -> None:
+        self._table_of(client)[client.account.number] = client
+        client.link.clients[client.connection] = client
+        self._spawn(self._catch_up(client, last_report))
+
     def _deliver(self, batch: Batch) -> None:
         for user, records in reports.by_user(batch.reports).items():
             client = self.by_user.get(user)
             if client is not None and client.is_live:
                 client.send_reports(records)
+            if self._followers and (follower := self._followers.get(user)) and follower.is_live:
+                follower.send_reports(records)
         if self._syncing:
             self._answer_syncs()
 
@@ -103,7 +160,7 @@ class Clients:
     async def _catch_up(self, client: Client, seen: int | None) -> None:
         account = client.account
         has_all = seen is None or await self._resend(client, seen)
-        if self.by_user.get(account.number) is not client:
+        if not self._is_attached(client):
             return
         if has_all:
             client.is_live = True
@@ -112,7 +169,7 @@ class Clients:
             client.link.send_packed(links.READY, client.connection, ready)
         else:
             self._dismiss(client, _HISTORY_LOST)
-            self._disconnect(account)
+            self.detach(client)
 
     async def _resend(self, client: Client, seen: int) -> bool:
         """Send the reports after `seen` from the journal, while trading goes on."""
@@ -125,7 +182,7 @@ class Clients:
                 await client.link.writable.wait()
                 seen += len(records) // wire.REPORT_SIZE
                 client.send_reports(records)
-            if seen == account.last_report or self.by_user.get(account.number) is not client:
+            if seen == account.last_report or not self._is_attached(client):
                 return True
         return False
 
@@ -134,8 +191,8 @@ class Clients:
         client.link.send_packed(links.DETACH, client.connection, refusal)
 
     def _forget(self, client: Client) -> None:
-        if self.by_user.get(client.account.number) is client:
-            del self.by_user[client.account.number]
+        if self._is_attached(client):
+            del self._table_of(client)[client.account.number]
             del client.link.clients[client.connection]
             self._syncing.pop(client, None)
 
@@ -159,7 +216,13 @@ class GatewayLink(links.Link):
             return
         self._pipeline.flush()
         if kind == links.ATTACH:
-            self._all.attach(self, tag, msgpack.unpackb(body))
+            login = msgpack.unpackb(body)
+            if login.get("follow"):
+                self._all.follow(self, tag, login["user"], login["last_report"])
+            else:
+                self._all.attach(self, tag, login)
+        elif kind == links.CHECK:
+            self._all.check(self, tag, msgpack.unpackb(body))
         elif client is None:
             pass  # it was dismissed, and the DETACH is on its way to the gateway
         elif kind == links.DETACH:
@@ -168,6 +231,8 @@ class GatewayLink(links.Link):
             self._all.sync(client, number)
         elif kind == links.ORDERS:
             self._all.list_orders(client)
+        elif kind == links.POSITIONS:
+            self._all.list_positions(client)
 
     def drained(self) -> None:
         self._pipeline.flush()

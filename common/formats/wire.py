@@ -25,6 +25,7 @@ SYNC: Final = 4
 SYMBOLS: Final = 5
 ORDERS: Final = 6
 LOGOUT: Final = 7
+POSITIONS: Final = 8
 # Frame types from a gateway.
 HELLO: Final = 16  # the answer to an empty frame
 WELCOME: Final = 17

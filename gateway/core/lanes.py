@@ -9,7 +9,7 @@ from mypy_extensions import i64
 
 from common.formats import wire
 
-# What `route` found wrong, as the protocol names it.
+# Why `route` dropped a request, as the protocol names it.
 SEQUENCE_GAP: Final = "sequence_gap"
 WINDOW_FULL: Final = "window_full"
 
@@ -18,30 +18,48 @@ WINDOW_FULL: Final = "window_full"
 class Lane:
     """One connection's request and report numbers at one shard."""
 
-    def __init__(self, last_report: int | None) -> None:
+    def __init__(self, shard: int, last_report: int | None) -> None:
+        self.shard = shard
         self.last_report = last_report  # the last one sent to the client; None until it is known
         self.ready = False
-        self.resending = False  # no request has been accepted since the last READY
-        self.listing = False  # the shard owes an answer to ORDERS
+        self.was_ready = False
+        # No request has been accepted since the last READY, and the client may have sent some
+        # before that READY reached it. A gap is then not the client's mistake.
+        self.resending = False
+        self.may_repeat = last_report is not None  # a new session has nothing to send again
+        self.asked: set[int] = set()  # the types of the frames that the shard has yet to answer
         self.sent: i64 = 0  # the last request forwarded to the shard
         self.taken: i64 = 0  # the last that the shard is known to have
+        self.wrong_number: int | None = None  # of a dropped request, until the client is told
         self.waiting: list[bytes] = []
 
     def make_ready(self, last_request: i64, last_report: int) -> None:
-        self.ready = self.resending = True
-        self.listing = False
+        self.resending = self.was_ready
+        self.ready = self.was_ready = True
+        self.asked.clear()
         self.sent = self.taken = last_request
         self.last_report = last_report
+        self.wrong_number = None
         self.waiting.clear()
 
+    def take_refusal(self) -> tuple[str, str]:
+        """The reason and the detail for the request that had `wrong_number`."""
+        number, self.wrong_number = self.wrong_number, None
+        if number == self.sent + 1:
+            return WINDOW_FULL, f"shard {self.shard} has {wire.WINDOW} requests still to answer"
+        return SEQUENCE_GAP, (
+            f"shard {self.shard} expects request {self.sent + 1}, not {number}; "
+            "each shard's requests are numbered on from the last_request in its READY"
+        )
 
-def route(frame: bytes, lanes: list[Lane]) -> str:
-    """Put a REQUESTS frame's records in their lanes. Returns the first fault, or an empty string.
 
-    A request that the shard already has, or whose shard is not ready, is dropped silently:
-    the next READY tells the client what to send again.
+def route(frame: bytes, lanes: list[Lane]) -> bool:
+    """Put a REQUESTS frame's records in their lanes. Returns whether any had a `wrong_number`.
+
+    A request that is being sent again, or whose shard is not ready, is dropped silently: the next
+    READY tells the client what to send again.
     """
-    fault = ""
+    found_wrong = False
     shards: i64 = len(lanes)
     at: i64 = wire.HEADER_SIZE
     while at < len(frame):
@@ -52,15 +70,17 @@ def route(frame: bytes, lanes: list[Lane]) -> str:
             at = _end_of_run(frame, start, lane, shard, shards)
         if at > start:
             lane.waiting.append(frame[start:at])
-            lane.resending = False
+            lane.may_repeat = True
+            if lane.resending:
+                lane.resending, lane.wrong_number = False, None
             continue
         number = read_i64_le(frame, at + wire.REQUEST_NUMBER)
-        if lane.ready and not fault and number > lane.sent:
-            fault = (
-                WINDOW_FULL if number == lane.sent + 1 else "" if lane.resending else SEQUENCE_GAP
-            )
+        is_repeat = lane.may_repeat and 0 < number <= lane.sent
+        if lane.ready and not is_repeat and lane.wrong_number is None:
+            lane.wrong_number = number
+            found_wrong = True
         at += wire.REQUEST_SIZE
-    return fault
+    return found_wrong
 
 
 def _end_of_run(frame: bytes, at: i64, lane: Lane, shard: i64, shards: i64) -> i64:

@@ -18,6 +18,7 @@ _FIELDS: dict[str, tuple[type, object]] = {  # each field's type and default
     "cancel_on_disconnect": (bool, False),
     "last_reports": (list, []),
     "known_symbols": (int, 0),
+    "reconnect": (bool, False),
 }
 _MAX_BYTES = 4096
 
@@ -35,9 +36,14 @@ class Login:
     limits: Limits
     last_reports: list[int | None]  # for each shard
     known_symbols: int
+    reconnect: bool  # it only continues its session, and never begins one
+
+    @property
+    def is_resuming(self) -> bool:
+        return any(last_report is not None for last_report in self.last_reports)
 
     def for_shard(self, last_report: int | None) -> dict[str, Any]:
-        """The login as a shard receives and journals it, which is without the secret."""
+        """The login as a shard receives it, which is without the secret."""
         limits = self.limits
         return {
             "user": self.user,
@@ -45,7 +51,12 @@ class Login:
             "session": self.session,
             "cancel_on_disconnect": self.cancel_on_disconnect,
             "limits": [limits.order_size, limits.notional, limits.open_orders],
-            "last_report": last_report,
+            "resume": {
+                "last_report": last_report,
+                "is_resuming": self.is_resuming or last_report is not None,
+                "reconnect": self.reconnect,
+                "knows_symbols": self.known_symbols > 0,
+            },
         }
 
 
@@ -76,6 +87,7 @@ def read_login(body: bytes, settings: Settings) -> Login:
         limits,
         last_reports,
         fields["known_symbols"],
+        fields["reconnect"],
     )
 
 
@@ -103,14 +115,14 @@ class TokenBucket:
     """Limits a user's message rate, allowing bursts of up to one second's requests."""
 
     def __init__(self, rate: int) -> None:
-        self._rate = rate
+        self.rate = rate
         self._left = float(rate)
         self._filled = monotonic()
 
     def take(self, count: int) -> int:
         """How many of `count` requests are within the rate."""
         now = monotonic()
-        self._left = min(self._rate, self._left + (now - self._filled) * self._rate)
+        self._left = min(self.rate, self._left + (now - self._filled) * self.rate)
         self._filled = now
         allowed = min(count, int(self._left))
         self._left -= allowed

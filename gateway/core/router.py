@@ -6,7 +6,7 @@ time. It has no sockets of its own. A *peer* is the transport's identifier for a
 
 import logging
 from collections.abc import Callable, Coroutine
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
 from typing import Any, Final
@@ -16,17 +16,18 @@ import msgpack
 from common.build import VERSION
 from common.formats import reasons, wire
 from common.process import links
+from common.process.faults import Faults
 from common.process.service import Launch
-from gateway.core.lanes import SEQUENCE_GAP, WINDOW_FULL, Lane, route
+from gateway.core.delays import Delays
+from gateway.core.lanes import Lane, route
 from gateway.core.logins import Login, Refusal, TokenBucket, read_login
 
 MAX_CONNECTIONS: Final = 1000
 
 _REPORTS_PER_FRAME: Final = wire.MAX_REPORTS_PER_FRAME * wire.REPORT_SIZE
-_DETAILS: Final = {
-    SEQUENCE_GAP: "a request's number skips ahead; send again from the first that is unanswered",
-    WINDOW_FULL: f"a shard has {wire.WINDOW} of this connection's requests still to answer",
-}
+# Questions for a shard, by frame type. They are costly, so only one of each may be unanswered.
+_QUERIES: Final = {wire.ORDERS: links.ORDERS, wire.POSITIONS: links.POSITIONS}
+_CONTROL_FRAMES: Final = (wire.HEARTBEAT, wire.LOGOUT, wire.SYMBOLS, wire.SYNC, *_QUERIES)
 
 log = logging.getLogger(__name__)
 
@@ -39,10 +40,14 @@ class Connection:
     lanes: list[Lane]
     token_bucket: TokenBucket
     silent_seconds: int = 0
+    checking: set[int] = field(default_factory=set)  # the shards yet to approve the login
+    is_rejecting: bool = False  # a fault rejects its next orders
 
 
 class Router:
-    def __init__(self, launch: Launch, send: Callable[[bytes, bytes], None]) -> None:
+    def __init__(
+        self, launch: Launch, send: Callable[[bytes, bytes], None], faults: Faults | None = None
+    ) -> None:
         """`send(peer, frame)` may call `drop` for a peer that is gone or too slow."""
         self.by_peer: dict[bytes, Connection] = {}
         self.by_number: dict[int, Connection] = {}
@@ -50,11 +55,16 @@ class Router:
         self.requests = self.refusals = 0
         self.after_batch: Callable[[], None] = lambda: None  # called after each batch from a shard
         self._launch = launch
-        self._send = send
+        self._transmit = send
         self._numbers = count(1)
         self._token_buckets: dict[str, TokenBucket] = {}  # by user, so they outlast a login
         self._busy: set[Connection] = set()
         self._bad_credentials = 0  # since the last tick
+        self._faults = faults = faults or Faults()
+        self._throttles: dict[int, TokenBucket] = {}  # by fault
+        self._inbound = Delays(faults, "delay-requests", None, self._handle, self)
+        self._outbound = Delays(faults, "delay-reports", "silence", send, self)
+        faults.listeners.append(self._review_faults)
 
     def link_tasks(self) -> list[Coroutine[Any, Any, None]]:
         """Coroutines for the caller to run, which keep a link open to each shard."""
@@ -73,17 +83,20 @@ class Router:
 
     def receive(self, peer: bytes, frame: bytes) -> None:
         """Act on a client's frame. Its requests wait for `flush`."""
-        try:
-            self._receive(peer, frame)
-        except Refusal as refusal:
-            self.refuse(peer, *refusal.args)
+        if self._inbound.queues and peer in self._inbound.queues:
+            if connection := self.by_peer.get(peer):
+                connection.silent_seconds = 0
+            self._inbound.hold(peer, frame)
+        else:
+            self._handle(peer, frame)
 
     def flush(self) -> None:
         """Forward the waiting requests, as one frame for each connection and shard."""
         for connection in self._busy:
             for lane, link in zip(connection.lanes, self.links, strict=True):
                 if lane.waiting and link is not None:
-                    self._forward(connection, b"".join(lane.waiting), link)
+                    forward = self._forward_or_reject if connection.is_rejecting else self._forward
+                    forward(connection, b"".join(lane.waiting), link)
                 lane.waiting.clear()
         self._busy.clear()
 
@@ -95,6 +108,7 @@ class Router:
                 self.drop(connection.peer, "fell silent")
             else:
                 self._send(connection.peer, wire.frame(wire.HEARTBEAT))
+                self._refuse_wrong_numbers(connection, connection.lanes)
         connected = {connection.login.user for connection in self.by_peer.values()}
         for user in self._token_buckets.keys() - connected:
             if self._token_buckets[user].is_full():
@@ -109,14 +123,31 @@ class Router:
             self._forget(connection)
             self._detach(connection)
 
+    def disconnect(self, peer: bytes, reason: str) -> None:
+        """Drop a client, and tell it so that it logs in again."""
+        self.drop(peer, reason)
+        self.refuse(peer, "not_logged_in", "the gateway has dropped this connection")
+
+    def after_delay(self) -> None:
+        self.flush()
+        self.after_batch()
+
     def refuse(self, peer: bytes, reason: str, detail: str) -> None:
         self.refusals += 1
         self._bad_credentials += reason == "bad_credentials"
         self._send_map(peer, wire.REFUSAL, {"reason": reason, "detail": detail})
 
-    def attach(self, connection: Connection, link: "ShardLink") -> None:
-        login = connection.login.for_shard(connection.lanes[link.shard].last_report)
-        link.send_packed(links.ATTACH, connection.number, login)
+    def link_opened(self, link: "ShardLink") -> None:
+        self.links[link.shard] = link
+        for connection in self.by_number.values():
+            if not connection.checking:
+                self._send_login(links.ATTACH, connection, [link])
+
+    def link_lost(self, shard: int) -> None:
+        self.links[shard] = None
+        for connection in self.by_number.values():
+            connection.lanes[shard].ready = False
+            self._approve(connection, shard)
 
     def from_shard(
         self, connection: Connection, shard: int, kind: int, number: int, body: bytes
@@ -129,8 +160,14 @@ class Router:
         elif kind == links.SYNC:
             self._send(connection.peer, wire.frame(wire.SYNC, wire.TOKEN.pack(number), shard))
         elif kind == links.ORDERS:
-            lane.listing = bool(body)
+            if not body:
+                lane.asked.discard(wire.ORDERS)
             self._send_records(connection, wire.ORDERS, shard, body)
+        elif kind == links.POSITIONS:
+            lane.asked.discard(wire.POSITIONS)
+            self._send(connection.peer, wire.frame(wire.POSITIONS, body, shard))
+        elif kind == links.CHECK:
+            self._approve(connection, shard)
         elif kind == links.READY:
             ready = msgpack.unpackb(body)
             lane.make_ready(ready["last_request"], ready["last_report"])
@@ -139,6 +176,12 @@ class Router:
             reason, detail = msgpack.unpackb(body)
             self.refuse(connection.peer, reason, detail)
             self.drop(connection.peer, f"was dismissed: {detail}")
+
+    def _handle(self, peer: bytes, frame: bytes) -> None:
+        try:
+            self._receive(peer, frame)
+        except Refusal as refusal:
+            self.refuse(peer, *refusal.args)
 
     def _receive(self, peer: bytes, frame: bytes) -> None:
         if not frame:
@@ -165,8 +208,24 @@ class Router:
             count, size = wire.MAX_REQUESTS_PER_FRAME, wire.REQUEST_SIZE
             raise Refusal("bad_frame", f"REQUESTS holds up to {count} records of {size} bytes")
         self._busy.add(connection)
-        if fault := route(frame, connection.lanes):
-            raise Refusal(fault, _DETAILS[fault])
+        if route(frame, connection.lanes):  # a resending lane has until the next tick to come right
+            lanes = [lane for lane in connection.lanes if not lane.resending]
+            self._refuse_wrong_numbers(connection, lanes)
+
+    def _refuse_wrong_numbers(self, connection: Connection, lanes: list[Lane]) -> None:
+        for lane in lanes:
+            if lane.ready and lane.wrong_number is not None:
+                self.refuse(connection.peer, *lane.take_refusal())
+
+    def _forward_or_reject(self, connection: Connection, records: bytes, link: "ShardLink") -> None:
+        for at in range(0, len(records), wire.REQUEST_SIZE):
+            record = records[at : at + wire.REQUEST_SIZE]
+            is_order = record[0] in (wire.LIMIT, wire.MARKET)
+            if is_order and self._faults.use("reject", connection.login.user):
+                self.requests += 1
+                link.send(links.REQUESTS, connection.number, reasons.INJECTED_FAULT, record)
+            else:
+                self._forward(connection, record, link)
 
     def _forward(self, connection: Connection, records: bytes, link: "ShardLink") -> None:
         total = len(records) // wire.REQUEST_SIZE
@@ -180,7 +239,7 @@ class Router:
     def _control(self, connection: Connection, frame: bytes) -> None:
         kind, _, shard = wire.HEADER.unpack_from(frame)
         body = frame[wire.HEADER_SIZE :]
-        if kind not in (wire.HEARTBEAT, wire.LOGOUT, wire.SYMBOLS, wire.SYNC, wire.ORDERS):
+        if kind not in _CONTROL_FRAMES:
             raise Refusal("bad_frame", f"a client sends no frame of type {kind}")
         size = wire.TOKEN.size if kind in (wire.SYNC, wire.SYMBOLS) else 0
         if len(body) != size or shard >= len(self.links):
@@ -196,9 +255,9 @@ class Router:
             pass  # the next READY tells the client to ask again
         elif kind == wire.SYNC:
             link.send(links.SYNC, connection.number, token)
-        elif kind == wire.ORDERS and not lane.listing:  # a listing is costly, so none queue up
-            lane.listing = True
-            link.send(links.ORDERS, connection.number)
+        elif kind in _QUERIES and kind not in lane.asked:
+            lane.asked.add(kind)
+            link.send(_QUERIES[kind], connection.number)
 
     def _log_in(self, peer: bytes, login: Login) -> None:
         earlier = self.by_peer.get(peer)
@@ -211,15 +270,52 @@ class Router:
         token_bucket = self._token_buckets.setdefault(
             login.user, TokenBucket(login.limits.message_rate)
         )
-        lanes = [Lane(last_report) for last_report in login.last_reports]
+        lanes = [Lane(shard, seen) for shard, seen in enumerate(login.last_reports)]
         connection = Connection(peer, next(self._numbers), login, lanes, token_bucket)
         self.by_peer[peer] = self.by_number[connection.number] = connection
-        for link in filter(None, self.links):
-            self.attach(connection, link)
+        self._apply_faults(connection)
+        # A login that resumes may be refused by any shard, so all must approve it before one lets
+        # it take the user over. That is needless if this connection already has the session.
+        open_links = list(filter(None, self.links))
+        if login.is_resuming and not (earlier and _continues(earlier, login)):
+            connection.checking = {link.shard for link in open_links}
+        self._send_login(
+            links.CHECK if connection.checking else links.ATTACH, connection, open_links
+        )
         if earlier:  # after attaching, so that it does not trigger cancel-on-disconnect
             self._detach(earlier)
         welcome = {"release": VERSION, "shards": len(lanes), "firm": login.firm}
         self._send_map(peer, wire.WELCOME, welcome | self._directory(login.known_symbols))
+
+    def _approve(self, connection: Connection, shard: int) -> None:
+        if shard in connection.checking:
+            connection.checking.remove(shard)
+            if not connection.checking:
+                self._send_login(links.ATTACH, connection, list(filter(None, self.links)))
+
+    def _send_login(self, kind: int, connection: Connection, to: list["ShardLink"]) -> None:
+        for link in to:
+            login = connection.login.for_shard(connection.lanes[link.shard].last_report)
+            link.send_packed(kind, connection.number, login)
+
+    def _review_faults(self) -> None:
+        for id in self._throttles.keys() - self._faults.active.keys():
+            del self._throttles[id]
+        for connection in self.by_peer.values():
+            self._apply_faults(connection)
+        self._inbound.review()
+        self._outbound.review()
+
+    def _apply_faults(self, connection: Connection) -> None:
+        """Faults are looked up when they change, so that other users' requests pay nothing."""
+        user = connection.login.user
+        self._inbound.watch(connection.peer, user)
+        self._outbound.watch(connection.peer, user)
+        connection.is_rejecting = self._faults.find("reject", user) is not None
+        connection.token_bucket = self._token_buckets[user]
+        if throttle := self._faults.find("throttle", user):
+            bucket = TokenBucket(min(throttle.rate, connection.token_bucket.rate))
+            connection.token_bucket = self._throttles.setdefault(throttle.id, bucket)
 
     def _forget(self, connection: Connection) -> None:
         self.flush()
@@ -233,12 +329,23 @@ class Router:
         listings = self._launch.listings[known:]
         return {"first": known + 1, "symbols": [listing.symbol for listing in listings]}
 
+    def _send(self, peer: bytes, frame: bytes) -> None:
+        if self._outbound.queues and peer in self._outbound.queues:
+            self._outbound.hold(peer, frame)
+        else:
+            self._transmit(peer, frame)
+
     def _send_map(self, peer: bytes, kind: int, fields: dict[str, Any]) -> None:
         self._send(peer, wire.frame(kind, msgpack.packb(fields)))
 
     def _send_records(self, connection: Connection, kind: int, shard: int, body: bytes) -> None:
         for at in range(0, len(body) or 1, _REPORTS_PER_FRAME):
             self._send(connection.peer, wire.frame(kind, body[at : at + _REPORTS_PER_FRAME], shard))
+
+
+def _continues(earlier: Connection, login: Login) -> bool:
+    is_same = (earlier.login.user, earlier.login.session) == (login.user, login.session)
+    return is_same and not earlier.checking
 
 
 class ShardLink(links.Link):
@@ -248,9 +355,7 @@ class ShardLink(links.Link):
         self._router = router
 
     def opened(self) -> None:
-        self._router.links[self.shard] = self
-        for connection in self._router.by_number.values():
-            self._router.attach(connection, self)
+        self._router.link_opened(self)
 
     def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
         if connection := self._router.by_number.get(tag):
@@ -260,6 +365,4 @@ class ShardLink(links.Link):
         self._router.after_batch()
 
     def lost(self) -> None:
-        self._router.links[self.shard] = None
-        for connection in self._router.by_number.values():
-            connection.lanes[self.shard].ready = False
+        self._router.link_lost(self.shard)

@@ -10,7 +10,8 @@ import zmq
 from common.formats import wire
 from common.process import sockets, system
 from common.process.curve import read_key
-from common.process.service import Launch, Service
+from common.process.faults import FaultService
+from common.process.service import Launch
 from common.process.sockets import DONTWAIT, SNDMORE
 from gateway.core.router import Router
 from gateway.native import inbox
@@ -33,10 +34,10 @@ class Backlog:
     size: int = 0
 
 
-class Gateway(Service):
+class Gateway(FaultService):
     def __init__(self, launch: Launch) -> None:
         super().__init__(launch)
-        self._router = Router(launch, self._send)
+        self._router = Router(launch, self._send, self.faults)
         self._backlogs: dict[bytes, Backlog] = {}
         self._blocked = asyncio.Event()
         self._key = launch.settings.curve_key and read_key(launch.settings.curve_key)
@@ -70,6 +71,14 @@ class Gateway(Service):
             "queued_to_clients": sum(backlog.size for backlog in self._backlogs.values()),
             "unanswered": self._router.unanswered(),
         }
+
+    def interrupt(self, kind: str, user: str) -> bool:
+        """A ROUTER socket cannot close one TCP connection, so `disconnect` ends the login."""
+        peers = [peer for peer, each in self._router.by_peer.items() if each.login.user == user]
+        for peer in peers:
+            self._router.disconnect(peer, "was disconnected by a fault")
+        self._watcher.check()
+        return bool(peers)
 
     def _read(self) -> None:
         for peer, frame in inbox.receive(self._socket, self._has_more):

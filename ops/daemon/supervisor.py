@@ -17,6 +17,7 @@ from common.settings import MAX_GATEWAYS, MAX_SHARDS, Settings
 from gateway.pitch.ports import tcp_ports
 from ops.daemon import network
 from ops.daemon.children import Child
+from ops.daemon.faults import FaultInjector
 from ops.daemon.housekeeping import Housekeeping
 from ops.state.opening import open_state
 
@@ -32,6 +33,7 @@ class Supervisor:
         self.stopping = asyncio.Event()
         self.stopped = asyncio.Event()
         self._unclean: list[str] = []  # the children that did not save their state as they stopped
+        self.faults = FaultInjector()
 
         cores, core_count = system.usable_cores(), system.core_count()
         gateways = settings.gateways or min(max(1, core_count // 4), MAX_GATEWAYS)
@@ -130,6 +132,7 @@ class Supervisor:
             "disk": self._housekeeping.disk(),
             "endpoints": self.ports.endpoints,
             "processes": children,
+            "faults": await self.faults.listing(),
         }
 
     def number(self, symbol: str) -> int:

@@ -156,7 +156,9 @@ def test_the_router_example_passes_with_the_plugin(tmp_path):
     assert "2 passed" in out
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/client.md", "docs/protocol.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/client.md", "docs/protocol.md", "docs/faults.md"]
+)
 def test_a_python_example_prints_what_its_comments_say(page, tmp_path):
     examples = re.findall(r"```python\n(.*?)```", (PROJECT / page).read_text(), re.DOTALL)
     assert examples

@@ -1,13 +1,20 @@
 """A client that says exactly what a test tells it to, and reads only when asked."""
 
 import secrets
+from pathlib import Path
+from types import SimpleNamespace
 
 import msgpack
 import zmq
 
 from common.formats import wire
+from common.listings import Listing
+from common.process import links
+from common.process.service import Launch
 from common.process.sockets import open_socket
+from common.settings import Settings
 from gateway.client import requests
+from gateway.core.router import Router
 
 
 def numbered(request, number):
@@ -51,3 +58,17 @@ class Raw:
         """To an exchange of one shard. Returns what READY says."""
         self.ask_to_log_in(user, **fields)
         return msgpack.unpackb(self.hear(wire.READY))
+
+
+def bare_router():
+    """A router with one user logged in, the frames that it sends, and those for its shard."""
+    to_clients, to_shard = [], []
+    launch = Launch("gateway", 0, Settings(shards=1), [Listing("A")], Path())
+    router = Router(launch, lambda peer, frame: to_clients.append(frame))
+    router.links[0] = SimpleNamespace(
+        shard=0, send=lambda *frame: to_shard.append(frame), send_packed=lambda *frame: None
+    )
+    router.receive(b"known", wire.frame(wire.LOGIN, msgpack.packb({"user": "a"})))
+    ready = msgpack.packb({"last_request": 0, "last_report": 0})
+    router.from_shard(router.by_peer[b"known"], 0, links.READY, 0, ready)
+    return router, to_clients, to_shard

@@ -1,8 +1,6 @@
 """Junk, floods and clients that do not read. None of them may harm another client."""
 
 import resource
-from pathlib import Path
-from types import SimpleNamespace
 
 import msgpack
 import pytest
@@ -12,17 +10,14 @@ from hypothesis import strategies as st
 
 from common.formats import inputs, wire
 from common.formats.reports import records
-from common.listings import Listing
 from common.process import links
-from common.process.service import Launch
-from common.settings import Settings
-from gateway.core.router import MAX_CONNECTIONS, Router
+from gateway.core.router import MAX_CONNECTIONS
 from gateway.native.service import MAX_MEMORY
 from ops.lab import Exchange
 from shards.engine.engine import Engine
 from support.daemon import pids, processes, until
 from support.examples import examples
-from support.raw import Raw, numbered, order
+from support.raw import Raw, bare_router, numbered, order
 
 MEGABYTE = 1 << 20
 VALUES = st.recursive(
@@ -62,20 +57,6 @@ def bystander(exchange):
 
 def gateway(exchange):
     return processes(exchange)["gateway-0"]
-
-
-def bare_router():
-    """A router with one user logged in, the frames that it sends, and those for its shard."""
-    to_clients, to_shard = [], []
-    launch = Launch("gateway", 0, Settings(shards=1), [Listing("A")], Path())
-    router = Router(launch, lambda peer, frame: to_clients.append(frame))
-    router.links[0] = SimpleNamespace(
-        shard=0, send=lambda *frame: to_shard.append(frame), send_packed=lambda *frame: None
-    )
-    router.receive(b"known", wire.frame(wire.LOGIN, msgpack.packb({"user": "a"})))
-    ready = msgpack.packb({"last_request": 0, "last_report": 0})
-    router.from_shard(router.by_peer[b"known"], 0, links.READY, 0, ready)
-    return router, to_clients, to_shard
 
 
 def reason(frame):
