@@ -4,7 +4,7 @@ from gateway.client.asynchronous import AsyncClient
 from gateway.client.blocking import Client
 from gateway.client.errors import ClientError, ConnectionLost, Refused, ReportsDropped
 from gateway.client.publisher import Publisher
-from gateway.client.reports import Order, Report
+from gateway.client.reports import Order, Position, Report
 from gateway.client.subscriber import FeedMessage, Subscriber
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "ConnectionLost",
     "FeedMessage",
     "Order",
+    "Position",
     "Publisher",
     "Refused",
     "Report",

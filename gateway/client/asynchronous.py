@@ -1,62 +1,97 @@
 """The client for asyncio programs."""
 
 import asyncio
+from collections import deque
 from collections.abc import AsyncIterator
+from contextlib import suppress
+from itertools import repeat
 from math import inf
 from time import monotonic
-from typing import Self, Unpack
+from typing import Final, Self, Unpack
 
 from gateway.client.connection import PUMP_SECONDS
 from gateway.client.errors import ClientError
-from gateway.client.reports import Order, Report
-from gateway.client.requests import Instructions, Price
+from gateway.client.instructions import Instructions, Price
+from gateway.client.reports import Order, Position, Report
 from gateway.client.trader import Condition, Result, Steps, Trader
+
+_INTERRUPTED: Final = (
+    "the client was interrupted while it was receiving, and is closed; "
+    "make a new one with resume=client.checkpoint()"
+)
 
 
 class AsyncClient(Trader):
-    """`Client`, with methods to await. It logs in on `async with`, or on its first call."""
+    """`Client`, with methods to await. It logs in on `async with`, or on its first call.
+
+    A call may be cancelled at any time. It has no thread, so orders change only during an await.
+    """
 
     def _opened(self) -> None:
         self._pumped = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
+        self._is_pumping = False
 
     async def __aenter__(self) -> Self:
-        await self._run(self._log_in())
+        try:
+            await self._run(self._log_in())
+        except BaseException:
+            self._shut(None)
+            raise
         return self
 
     async def __aexit__(self, *exception: object) -> None:
         await self.close()
 
     async def close(self) -> None:
+        """See `Client.close`."""
+        self._pump()
         self._shut(None)
 
     async def buy(
         self, symbol: str, quantity: int, price: Price | None = None, **given: Unpack[Instructions]
     ) -> Order:
+        """See `Client.buy`."""
         return await self._run(self._order("buy", symbol, quantity, price, given))
 
     async def sell(
         self, symbol: str, quantity: int, price: Price | None = None, **given: Unpack[Instructions]
     ) -> Order:
+        """See `Client.sell`."""
         return await self._run(self._order("sell", symbol, quantity, price, given))
 
     async def short(
         self, symbol: str, quantity: int, price: Price | None = None, **given: Unpack[Instructions]
     ) -> Order:
+        """See `Client.short`."""
         return await self._run(self._order("short", symbol, quantity, price, given))
 
     async def exempt(
         self, symbol: str, quantity: int, price: Price | None = None, **given: Unpack[Instructions]
     ) -> Order:
+        """See `Client.exempt`."""
         return await self._run(self._order("exempt", symbol, quantity, price, given))
 
     async def cancel(self, order: Order) -> Report:
+        """See `Client.cancel`."""
         return await self._run(self._answered(self._send_cancel(order)))
 
-    async def replace(self, order: Order, quantity: int, price: Price | None = None) -> Report:
-        return await self._run(self._answered(self._send_replace(order, quantity, price)))
+    async def replace(
+        self,
+        order: Order,
+        quantity: int | None = None,
+        price: Price | None = None,
+        *,
+        stop: Price | None = None,
+        show: int | None = None,
+    ) -> Report:
+        """See `Client.replace`."""
+        return await self._run(
+            self._answered(self._send_replace(order, quantity, price, stop, show))
+        )
 
     async def cancel_all(self, symbol: str | None = None) -> int:
+        """See `Client.cancel_all`."""
         return await self._run(self._cancel_all(symbol))
 
     async def send(
@@ -67,29 +102,55 @@ class AsyncClient(Trader):
         price: Price | None = None,
         **given: Unpack[Instructions],
     ) -> Order:
+        """See `Client.send`."""
         return await self._run(self._send_order(side, symbol, quantity, price, given), flush=True)
 
     async def send_cancel(self, order: Order) -> None:
+        """See `Client.send_cancel`."""
         await self._run(self._send_cancel(order), flush=True)
 
-    async def send_replace(self, order: Order, quantity: int, price: Price | None = None) -> None:
-        await self._run(self._send_replace(order, quantity, price), flush=True)
+    async def send_replace(
+        self,
+        order: Order,
+        quantity: int | None = None,
+        price: Price | None = None,
+        *,
+        stop: Price | None = None,
+        show: int | None = None,
+    ) -> None:
+        """See `Client.send_replace`."""
+        await self._run(self._send_replace(order, quantity, price, stop, show), flush=True)
 
     async def sync(self) -> None:
+        """See `Client.sync`."""
         await self._run(self._sync())
 
     async def open_orders(self) -> list[Order]:
+        """See `Client.open_orders`."""
         return await self._run(self._open_orders())
 
+    async def positions(self) -> dict[str, Position]:
+        """See `Client.positions`."""
+        return await self._run(self._positions())
+
     async def reports(self, wait: float | None = 0) -> AsyncIterator[Report]:
-        while True:
-            deadline = inf if wait is None else monotonic() + wait
-            while not (self._unread or self._check(lambda: self._unread)):
-                if monotonic() >= deadline:
-                    return
-                await self._pumped.wait()
-            if report := self._next_report():
-                yield report
+        """See `Client.reports`."""
+        stream = self._stream
+        self._check_for_interrupt()
+        while stream.refill() or await self._wait_for_reports(wait):
+            with suppress(IndexError):
+                for report in map(deque.popleft, repeat(stream.decoded)):
+                    yield report
+
+    async def _wait_for_reports(self, wait: float | None) -> bool:
+        deadline = inf if wait is None else monotonic() + wait
+        self._pump()
+        while not self._stream.has_unread():
+            self._start()
+            if monotonic() >= deadline:
+                return False
+            await self._pumped.wait()
+        return True
 
     def _flush(self) -> None:
         if not self._batching:
@@ -108,12 +169,12 @@ class AsyncClient(Trader):
             await self._wait(condition)
 
     async def _wait(self, condition: Condition) -> None:
-        answers, since = self._answers, monotonic()
+        answers, since = self._blotter.progress, monotonic()
         if self._check(condition):
             return
         while not condition():
-            if answers != self._answers:
-                answers, since = self._answers, monotonic()
+            if answers != self._blotter.progress:
+                answers, since = self._blotter.progress, monotonic()
             elif monotonic() - since > self._connection.timeout:
                 self._shut(self._connection.timed_out())
             self._start()
@@ -126,6 +187,7 @@ class AsyncClient(Trader):
 
     def _start(self) -> None:
         """Raise the connection's failure, or see that the loop is serving it."""
+        self._check_for_interrupt()
         if self._connection.failure:
             raise self._connection.failure
         if self._task is None:
@@ -135,18 +197,32 @@ class AsyncClient(Trader):
             raise ClientError("an AsyncClient keeps to one event loop; make another for this one")
 
     def _pump(self) -> None:
+        self._check_for_interrupt()
+        if self._connection.failure:
+            return
+        self._is_pumping = True
         try:
+            self._blotter.submit_queued()
             if self._connection.pump():
                 asyncio.get_running_loop().call_soon(self._pump)
         except ClientError as error:
             self._shut(error)
+        self._is_pumping = False  # deliberately not in a `finally`
         self._wake()
+
+    def _check_for_interrupt(self) -> None:
+        """A KeyboardInterrupt in `_pump` may have lost a report, so the client must not go on."""
+        if self._is_pumping:
+            self._shut(ClientError(_INTERRUPTED))
+            self._is_pumping = False
 
     def _wake(self) -> None:
         self._pumped.set()
         self._pumped.clear()
 
     def _shut(self, failure: ClientError | None) -> None:
+        if self._is_inherited:  # the socket and the event loop's selector are the parent's
+            return
         if self._task is not None:
             self._task.get_loop().remove_reader(self._connection.descriptor)
             self._task.cancel()

@@ -1,33 +1,43 @@
 """The client for ordinary, blocking programs."""
 
-import threading
+import atexit
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import repeat
 from math import inf
 from time import monotonic
 from typing import Final, Self, Unpack
 
-from gateway.client.connection import PUMP_SECONDS
+from gateway.client import requests
 from gateway.client.errors import ClientError
-from gateway.client.reports import Order, Report
-from gateway.client.requests import Instructions, Price
-from gateway.client.trader import Condition, Result, Steps, Trader
+from gateway.client.instructions import Instructions, Price
+from gateway.client.reports import Order, Position, Report
+from gateway.client.trader import Condition, Steps, Trader
+from gateway.client.worker import Worker
 
-_POLL_SECONDS: Final = 0.01  # another thread may take the event that this one waits for
+# Outside a batch, `send` waits until the worker has sent its request, unless this many are
+# unanswered. Then requests are streaming, and it waits only once for each `_STREAMED` of them.
+_FEW_UNANSWERED: Final = 8
+_STREAMED: Final = 64
 
 
 class Client(Trader):
-    """A logged-in user. It may be shared between threads.
+    """A logged-in user. Threads and signal handlers may share it, and any call may be interrupted.
 
-    A thread of its own sends heartbeats, applies reports and rides out restarts in between calls.
+    A thread of its own sends requests and heartbeats, applies reports and rides out restarts.
     """
 
     def _opened(self) -> None:
-        self._lock = threading.Lock()
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._keep_alive, name="halftick", daemon=True)
-        self._run(self._log_in())
-        self._thread.start()
+        self._worker = Worker(self._connection, self._blotter)
+        self._run = self._worker.run
+        try:
+            self._worker.start()
+            self._run(self._log_in())
+            atexit.register(self._send_queued)
+        except BaseException:
+            self.close()
+            raise
 
     def __enter__(self) -> Self:
         return self
@@ -36,43 +46,56 @@ class Client(Trader):
         self.close()
 
     def close(self) -> None:
-        """Log out. Orders stay on the book, unless `cancel_on_disconnect` was chosen."""
-        self._closing.set()
-        self._thread.join()
-        with self._lock:
-            self._connection.close()
+        """Log out. Orders stay on the book, unless the login asked for `cancel_on_disconnect`."""
+        self._worker.close()
+        atexit.unregister(self._send_queued)
 
     def buy(
         self, symbol: str, quantity: int, price: Price | None = None, **given: Unpack[Instructions]
     ) -> Order:
-        """Returns once the exchange has answered. With no price it is a market order."""
+        """Enter a buy order, and return it once it is answered. No price means a market order."""
         return self._run(self._order("buy", symbol, quantity, price, given))
 
     def sell(
         self, symbol: str, quantity: int, price: Price | None = None, **given: Unpack[Instructions]
     ) -> Order:
+        """As `buy`, for a sale of shares that the user owns."""
         return self._run(self._order("sell", symbol, quantity, price, given))
 
     def short(
         self, symbol: str, quantity: int, price: Price | None = None, **given: Unpack[Instructions]
     ) -> Order:
+        """As `buy`, for a short sale, to which the short-sale restriction applies."""
         return self._run(self._order("short", symbol, quantity, price, given))
 
     def exempt(
         self, symbol: str, quantity: int, price: Price | None = None, **given: Unpack[Instructions]
     ) -> Order:
+        """As `buy`, for a short sale that is exempt from the restriction."""
         return self._run(self._order("exempt", symbol, quantity, price, given))
 
     def cancel(self, order: Order) -> Report:
-        """Returns the answer, whose kind is `cancelled` or `refused`."""
+        """Cancel an order. Returns the answer, whose kind is `cancelled` or `refused`."""
         return self._run(self._answered(self._send_cancel(order)))
 
-    def replace(self, order: Order, quantity: int, price: Price | None = None) -> Report:
-        """`quantity` is the new total, fills included. Returns the answer."""
-        return self._run(self._answered(self._send_replace(order, quantity, price)))
+    def replace(
+        self,
+        order: Order,
+        quantity: int | None = None,
+        price: Price | None = None,
+        *,
+        stop: Price | None = None,
+        show: int | None = None,
+    ) -> Report:
+        """Change whatever is given, and return the answer.
+
+        `quantity` is the new total, fills included. `stop` moves a waiting stop order's stop
+        price, and `show` changes how many shares a reserve order displays.
+        """
+        return self._run(self._answered(self._send_replace(order, quantity, price, stop, show)))
 
     def cancel_all(self, symbol: str | None = None) -> int:
-        """Cancel the user's orders, in one symbol or in all. Returns how many there were."""
+        """Cancel the user's orders, in one listed symbol or in all. Returns how many there were."""
         return self._run(self._cancel_all(symbol))
 
     def send(
@@ -84,13 +107,38 @@ class Client(Trader):
         **given: Unpack[Instructions],
     ) -> Order:
         """Enter an order without waiting. Its status is `pending` until the answer comes."""
-        return self._run(self._send_order(side, symbol, quantity, price, given), flush=True)
+        blotter = self._blotter
+        number = blotter.ready_number(symbol) or self._run(self._number(symbol))
+        order = blotter.enter(number, side, symbol, quantity, price, given)
+        if not self._batching:
+            self._send_soon()
+        return order
 
     def send_cancel(self, order: Order) -> None:
-        self._run(self._send_cancel(order), flush=True)
+        """As `cancel`, without waiting. The answer comes in `reports()`."""
+        blotter = self._blotter
+        symbol = blotter.symbol_of(order)
+        number = blotter.ready_number(symbol) or self._run(self._number(symbol))
+        blotter.queue(number, requests.cancel(order.id, number))
+        if not self._batching:
+            self._send_soon()
 
-    def send_replace(self, order: Order, quantity: int, price: Price | None = None) -> None:
-        self._run(self._send_replace(order, quantity, price), flush=True)
+    def send_replace(
+        self,
+        order: Order,
+        quantity: int | None = None,
+        price: Price | None = None,
+        *,
+        stop: Price | None = None,
+        show: int | None = None,
+    ) -> None:
+        """As `replace`, without waiting. The answer comes in `reports()`."""
+        blotter = self._blotter
+        symbol = blotter.symbol_of(order)
+        number = blotter.ready_number(symbol) or self._run(self._number(symbol))
+        blotter.queue(number, requests.replace(order.id, number, quantity, price, stop, show))
+        if not self._batching:
+            self._send_soon()
 
     def sync(self) -> None:
         """Wait until every request is answered, and every report made so far is applied."""
@@ -100,58 +148,44 @@ class Client(Trader):
         """All the user's open orders, those of earlier logins included."""
         return self._run(self._open_orders())
 
+    def positions(self) -> dict[str, Position]:
+        """The user's shares, profit and fees in each symbol that it has traded."""
+        return self._run(self._positions())
+
     def reports(self, wait: float | None = 0) -> Iterator[Report]:
         """Every report since the login, once each. Ends after `wait` seconds with no new one."""
-        while True:
-            deadline = inf if wait is None else monotonic() + wait
-            while not (self._unread or self._check(lambda: self._unread)):
-                if monotonic() >= deadline:
-                    return
-                self._connection.sleep(_POLL_SECONDS)
-            with self._lock:
-                report = self._next_report()
-            if report:
-                yield report
+        stream = self._stream
+        while stream.refill() or self._wait_for_reports(wait):
+            # No Python code runs between taking a report and yielding it, so an interrupt cannot
+            # come between the two.
+            with suppress(IndexError):
+                yield from map(deque.popleft, repeat(stream.decoded))
+
+    def _wait_for_reports(self, wait: float | None) -> bool:
+        """The client's failure is raised only once the reports from before it have been read."""
+        try:
+            self._run(_until(self._stream.has_unread), inf if wait is None else monotonic() + wait)
+        except ClientError:
+            if not self._stream.has_unread():
+                raise
+        return self._stream.has_unread()
+
+    def _send_soon(self) -> None:
+        blotter = self._blotter
+        if blotter.unanswered() < _FEW_UNANSWERED or len(blotter.queued) >= _STREAMED:
+            self._flush()
+        else:
+            self._worker.wake()
 
     def _flush(self) -> None:
-        with self._lock:
-            if not self._batching:
-                self._connection.pump()
+        if not self._batching:
+            self._run(_until(lambda: True))
 
-    def _run(self, steps: Steps[Result], flush: bool = False) -> Result:
-        while True:
-            try:
-                with self._lock:
-                    if self._connection.failure:
-                        raise self._connection.failure
-                    condition = next(steps)
-                    self._connection.ask()
-                    if condition():
-                        continue
-            except StopIteration as done:
-                if flush:
-                    self._flush()
-                result: Result = done.value
-                return result
-            self._wait(condition)
+    def _send_queued(self) -> None:
+        """For a program that ends just after `send`, without closing its client."""
+        with suppress(ClientError):
+            self._flush()
 
-    def _wait(self, condition: Condition) -> None:
-        answers, since = self._answers, monotonic()
-        while not self._check(condition):
-            if answers != self._answers:
-                answers, since = self._answers, monotonic()
-            elif monotonic() - since > self._connection.timeout:
-                with self._lock:
-                    self._connection.close(self._connection.timed_out())
-            self._connection.sleep(_POLL_SECONDS)
 
-    def _check(self, condition: Condition) -> bool:
-        with self._lock:
-            while self._connection.pump() and not condition():
-                pass
-            return bool(condition())
-
-    def _keep_alive(self) -> None:
-        with suppress(ClientError):  # the next call raises it
-            while not self._closing.wait(PUMP_SECONDS):
-                self._check(self._closing.is_set)
+def _until(condition: Condition) -> Steps[None]:
+    yield condition

@@ -3,7 +3,9 @@
 import secrets
 import select
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from numbers import Real
 from time import monotonic
 from typing import Any, Final, NoReturn
 
@@ -20,7 +22,6 @@ DEFAULT_ENDPOINT: Final = f"tcp://127.0.0.1:{DEFAULT_PORT}"
 PUMP_SECONDS: Final = 0.1  # the longest that a connection should go without a `pump`
 
 _FRAMES_PER_PUMP: Final = 256
-_ASK_MILLISECONDS: Final = 2
 _LOGOUT_MILLISECONDS: Final = 500
 
 
@@ -33,13 +34,13 @@ class Connection:
         timeout: float = 30.0,
         server_key: str | None = None,
     ) -> None:
-        if not (isinstance(timeout, int | float) and timeout > 0):
+        if not (isinstance(timeout, int | float | Real) and timeout > 0):
             raise BadInput(f"the time-out must be a positive number of seconds, not {timeout!r}")
         for name, text in login.items():
             if isinstance(text, str) and text.encode(errors="replace").decode() != text:
                 raise BadInput(f"the {name} is not valid Unicode")
         self.endpoint = endpoint if "://" in endpoint else f"tcp://{endpoint}"
-        self.timeout = timeout
+        self.timeout = float(timeout)
         self.session = Session({"session": secrets.randbits(62) + 1, **login})
         self.failure: ClientError | None = None
         self.on_reports = on_reports
@@ -53,7 +54,6 @@ class Connection:
             probe_router=1,
             sndhwm=0,  # no limit is needed, as the session limits unanswered requests
             rcvhwm=_FRAMES_PER_PUMP,
-            rcvtimeo=_ASK_MILLISECONDS,
             reconnect_ivl=50,
         )
         self.descriptor = self.socket.fileno()
@@ -81,15 +81,6 @@ class Connection:
             self._receive(now)
         self._keep_alive(now)
         return True
-
-    def ask(self) -> None:
-        """Send what is due, and block a moment for one frame, which is quicker than `sleep`."""
-        now = self._begin_turn()
-        if self.flush():
-            try:
-                self._receive(now)
-            except zmq.Again:
-                return
 
     def sleep(self, seconds: float) -> None:
         """Wait up to `seconds` for a frame. Call it only after a `pump` that returned False."""
@@ -124,11 +115,13 @@ class Connection:
         return True
 
     def close(self, failure: ClientError | None = None) -> None:
+        """Log out. Later calls raise `failure`."""
         if not self.failure:
             self.failure = failure or ConnectionLost("the client is closed")
-            self.flush()
-            self.session.queue_frame(wire.LOGOUT)
-            self.flush()
+            if not failure:
+                self.flush()
+            with suppress(zmq.Again):
+                send(self.socket, wire.frame(wire.LOGOUT), DONTWAIT)
             self.socket.close(_LOGOUT_MILLISECONDS)
 
     def timed_out(self) -> ConnectionLost:

@@ -1,11 +1,9 @@
-"""Reports, and the orders that they describe, as a user's program sees them."""
+"""Reports, orders and positions, as a user's program sees them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
 
-from common.formats import reasons, wire
-from common.formats.reports import Record
 from common.prices import to_decimal
 
 
@@ -13,21 +11,21 @@ from common.prices import to_decimal
 class Report:
     """One thing that happened to an order, and the order's state afterwards."""
 
-    kind: str
+    kind: str  # such as accepted, fill or cancelled
     reason: str | None
     time: int  # nanoseconds since the Unix epoch
     symbol: str
     order: int  # the order's id
     side: str
-    open: int
-    filled: int
-    visible: int
-    ranked: Decimal | None
-    shown: Decimal | None
+    open: int  # shares that can still trade
+    filled: int  # shares that have traded so far
+    visible: int  # open shares that are displayed
+    ranked: Decimal | None  # the working price, at which the order can trade
+    shown: Decimal | None  # the displayed price
     price: Decimal | None  # of the trade, for a fill or a bust; otherwise the limit
-    shares: int  # likewise; otherwise the order's total quantity
-    trade: int | None = None
-    liquidity: str | None = None  # A added, R removed, X routed
+    shares: int  # of the trade, for a fill or a bust; otherwise the order's total quantity
+    trade: int | None = None  # the trade's id, which both sides share
+    liquidity: str | None = None  # A added, R removed, X routed, C auction
     fee: Decimal | None = None  # negative for a rebate
     venue: str | None = None  # of a routed fill
 
@@ -48,40 +46,8 @@ class Report:
         return " ".join(words + [f"{name}={value}" for name, value in fields.items() if value])
 
 
-def _name(code: int, names: tuple[str, ...]) -> str:
-    """A code that this release does not know is named by its number."""
-    return names[code] if code < len(names) else str(code)
-
-
-def _reason(code: int) -> str | None:
-    return reasons.NAMES.get(code, str(code)) if code else None
-
-
-def to_report(record: Record, symbols: Sequence[str]) -> Report:
-    """Symbol number n is `symbols[n - 1]`."""
-    return Report(
-        kind=_name(record.kind, wire.REPORT_KINDS),
-        reason=_reason(record.reason),
-        time=record.time,
-        symbol=symbols[record.symbol - 1] if 0 < record.symbol <= len(symbols) else "",
-        order=record.order,
-        side=_name(record.side, wire.SIDES),
-        open=record.open,
-        filled=record.filled,
-        visible=record.visible,
-        ranked=to_decimal(record.ranked),
-        shown=to_decimal(record.shown),
-        price=to_decimal(record.price),
-        shares=record.shares,
-        trade=record.trade or None,
-        liquidity=chr(record.liquidity) if record.trade else None,
-        fee=(to_decimal(record.fee) or Decimal("0.00")) if record.trade else None,
-        venue=record.venue.rstrip(b"\0").decode() or None,
-    )
-
-
 class Order:
-    """An order, kept up to date by the client that sent it."""
+    """An order, kept up to date by the client that sent it. Its fields are as in `Report`."""
 
     def __init__(self, user: str, id: int, symbol: str, side: str) -> None:
         self.user = user
@@ -94,20 +60,13 @@ class Order:
 
     @property
     def ranked(self) -> Decimal | None:
+        """The working price, at which the order can trade, or None while it is off the book."""
         return to_decimal(self._ranked)
 
     @property
     def shown(self) -> Decimal | None:
+        """The displayed price, or None if the order is not displayed."""
         return to_decimal(self._shown)
-
-    def apply(self, record: Record) -> None:
-        self.open, self.filled, self.visible = record.open, record.filled, record.visible
-        self._ranked, self._shown = record.ranked, record.shown
-        if record.kind in (wire.CANCELLED, wire.REJECTED):
-            self.reason = _reason(record.reason)
-            self.status = wire.REPORT_KINDS[record.kind]
-        else:
-            self.status = "open" if record.open else "filled"
 
     def __repr__(self) -> str:
         reason = f" ({self.reason})" if self.reason else ""
@@ -115,3 +74,16 @@ class Order:
             f"<Order {self.id} {self.side} {self.symbol}: {self.status}{reason} open={self.open} "
             f"filled={self.filled} ranked={self.ranked} shown={self.shown}>"
         )
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    """A user's holding and profit in one symbol. Amounts are in dollars."""
+
+    shares: int  # negative for a short position
+    realized: Decimal  # profit on the shares that have been closed, before fees
+    unrealized: Decimal  # profit on the shares that are held, at the mark
+    fees: Decimal  # negative if the rebates are larger
+    average_cost: Decimal | None  # of the shares that are held
+    mark: Decimal | None  # the price at which they are valued
+    since: datetime | None  # when counting began, if earlier trades are left out

@@ -1,85 +1,114 @@
 """Request records, from the words and numbers that a user gives.
 
 A number that is too large for the wire is sent as the largest that fits, and a price that is
-too fine as -1, so that the exchange turns the request down for the right reason.
+too fine as -1, so that the exchange rejects the request for the right reason.
+
+Users' values are typed `object`, because compiled code would turn a wrong type into a TypeError
+that does not name the argument.
 """
 
+# Compiled by mypyc.
+
+from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal, InvalidOperation
-from functools import lru_cache
-from operator import index
-from typing import Final, Literal, TypedDict
+from typing import Final
+
+from librt.strings import BytesWriter, read_i64_le, write_i32_le, write_i64_le
+from mypy_extensions import i32, i64
 
 from common.errors import BadInput, unknown
 from common.formats import wire
-from common.prices import DOLLAR, MAX_PRICE
+from common.prices import DOLLAR, MAX_PRICE, as_text, whole_number
+from gateway.client.instructions import SWITCHES as SWITCHES
+from gateway.client.instructions import Instructions as Instructions
+from gateway.client.instructions import Price as Price
+from gateway.client.instructions import check_instruction as check_instruction
 
-Price = str | Decimal | int | float  # in dollars
-
-
-class Instructions(TypedDict, total=False):
-    tif: Literal["day", "ioc", "fok", "ext", "gtd"]
-    expires: datetime  # for `gtd`; without a time zone it is local time
-    slide: Literal["once", "multiple", "lock-only", "none"]
-    post: bool
-    partial: int
-    hidden: bool
-    show: int
-    iso: bool
-    route: bool
-    min: int
-    peg: Literal["mid", "primary"]
-    stop: Price
-    prevent: Literal["newest", "oldest", "both", "smallest", "decrement"]
-
-
-SWITCHES: Final = {"post": wire.POST, "hidden": wire.HIDDEN, "iso": wire.ISO, "route": wire.ROUTE}
 _VALUED: Final = {
     "partial": wire.PARTIAL,
     "show": wire.SHOW,
     "min": wire.MINIMUM,
     "stop": wire.STOP,
 }
-_NO_INSTRUCTIONS: Final = (0,) * 6, (0,) * 4
+_SIDES: Final = {name: code for code, name in enumerate(wire.SIDES)}
+_NO_INSTRUCTIONS: Final = bytes(wire.REQUEST_SIZE - wire.REQUEST_STOP)
 _LARGEST_32: Final = 2**31 - 1
 _LARGEST_64: Final = 2**63 - 1
+_SMALLEST_PRICE: Final = Decimal("0.0001")
+_MAX_CACHED_PRICES: Final = 100_000
+
+_prices: Final[dict[object, int]] = {}  # by a float or by text
 
 
 def new_order(
-    id: int, symbol: int, side: str, quantity: int, price: Price | None, given: Instructions
+    id: i64,
+    symbol: i64,
+    side: object,
+    quantity: object,
+    price: object,
+    given: Mapping[str, object],
 ) -> bytes:
-    kind = wire.MARKET if price is None else wire.LIMIT
-    head, tail = _encode(given) if given else _NO_INSTRUCTIONS
-    order = 0, id, symbol, _whole(quantity, "the quantity"), _price(price)
-    return wire.REQUEST.pack(kind, _code("side", str(side), wire.SIDES), *head, *order, *tail)
+    head: i64 = wire.MARKET if price is None else wire.LIMIT
+    tail = _NO_INSTRUCTIONS
+    if given:
+        codes, tail = _encode(given)
+        head |= codes
+    shares, limit = _whole(quantity, "the quantity"), _price(price)
+    return _record(head | _side(side) << 8, id, symbol, shares, limit, tail)
 
 
-def cancel(id: int, symbol: int) -> bytes:
-    return _plain(wire.CANCEL, id, symbol)
+def cancel(id: i64, symbol: i64) -> bytes:
+    return _record(wire.CANCEL, id, symbol, 0, 0, _NO_INSTRUCTIONS)
 
 
-def replace(id: int, symbol: int, quantity: int, price: Price | None) -> bytes:
-    kind = wire.RESIZE if price is None else wire.REPLACE
-    return _plain(kind, id, symbol, _whole(quantity, "the quantity"), _price(price))
+def replace(
+    id: i64,
+    symbol: i64,
+    quantity: object,
+    price: object,
+    stop: object = None,
+    show: object = None,
+    side: object = None,
+) -> bytes:
+    """Whatever is None stays as it is."""
+    total = 0 if quantity is None else _whole(quantity, "the quantity")
+    head: i64 = wire.RESIZE if price is None else wire.REPLACE
+    tail = _NO_INSTRUCTIONS
+    if quantity is None or stop is not None or show is not None or side is not None:
+        head, tail = _encode({"stop": stop, "show": show})
+        flags: i64 = 0 if quantity is None else wire.NEW_QUANTITY
+        flags |= 0 if price is None else wire.NEW_PRICE
+        if side is not None:
+            flags |= wire.NEW_SIDE
+            head |= _side(side) << 8
+        head |= wire.MODIFY | flags << 56
+    return _record(head, id, symbol, total, _price(price), tail)
 
 
-def cancel_symbol(symbol: int) -> bytes:
-    return _plain(wire.CANCEL_SYMBOL, 0, symbol)
+def cancel_symbol(symbol: i64) -> bytes:
+    return _record(wire.CANCEL_SYMBOL, 0, symbol, 0, 0, _NO_INSTRUCTIONS)
 
 
-def cancel_all(shard: int) -> bytes:
-    return _plain(wire.CANCEL_ALL, 0, shard)
+def cancel_all(shard: i64) -> bytes:
+    return _record(wire.CANCEL_ALL, 0, shard, 0, 0, _NO_INSTRUCTIONS)
 
 
-def check_instruction(name: str) -> None:
-    if name == "firm":
-        raise BadInput("the firm is given at the login, and not on an order")
-    if name not in Instructions.__optional_keys__:
-        raise unknown("instruction", name, sorted(Instructions.__optional_keys__))
+def _record(head: i64, id: i64, symbol: i64, quantity: i64, price: i64, tail: bytes) -> bytes:
+    """`head` is the record's first eight bytes, and `tail` is all that follows its price."""
+    record = BytesWriter()
+    write_i64_le(record, head)
+    write_i64_le(record, 0)  # the session numbers it
+    write_i64_le(record, id)
+    write_i32_le(record, i32(symbol))
+    write_i32_le(record, i32(quantity))
+    write_i64_le(record, price)
+    record.write(tail)
+    return record.getvalue()
 
 
-def _encode(given: Instructions) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The fields that come before a request's number, and those that come after its price."""
+def _encode(given: Mapping[str, object]) -> tuple[i64, bytes]:
+    """The instructions' bits of a record's head, and its tail."""
     flags = 0
     for name, value in given.items():
         check_instruction(name)
@@ -91,28 +120,30 @@ def _encode(given: Instructions) -> tuple[tuple[int, ...], tuple[int, ...]]:
             flags |= SWITCHES.get(name, 0) if value else 0
             flags |= _VALUED.get(name, 0)
     percent = _whole(given.get("partial") or 0, "partial")
-    head = (
-        _code("tif", given.get("tif"), wire.TIFS),
-        _code("slide", given.get("slide"), wire.SLIDES),
-        _code("peg", given.get("peg"), wire.PEGS),
-        _code("prevent", given.get("prevent"), wire.PREVENTS),
-        percent if 0 <= percent <= 100 else 255,
-        flags,
-    )
-    tail = (
-        _price(given.get("stop")),
-        _whole(given.get("show") or 0, "show"),
-        _whole(given.get("min") or 0, "min"),
-        _nanoseconds(given.get("expires")),
-    )
-    return head, tail
+    head = BytesWriter()
+    head.write(bytes(2))  # the kind and the side
+    head.append(_code("tif", given.get("tif"), wire.TIFS))
+    head.append(_code("slide", given.get("slide"), wire.SLIDES))
+    head.append(_code("peg", given.get("peg"), wire.PEGS))
+    head.append(_code("prevent", given.get("prevent"), wire.PREVENTS))
+    head.append(int(percent) if 0 <= percent <= 100 else 255)
+    head.append(flags)
+    tail = BytesWriter()
+    write_i64_le(tail, _price(given.get("stop")))
+    write_i32_le(tail, i32(_whole(given.get("show") or 0, "show")))
+    write_i32_le(tail, i32(_whole(given.get("min") or 0, "min")))
+    write_i64_le(tail, _nanoseconds(given.get("expires")))
+    return read_i64_le(head.getvalue(), 0), tail.getvalue()
 
 
-def _plain(kind: int, id: int, symbol: int, quantity: int = 0, price: int = 0) -> bytes:
-    return wire.REQUEST.pack(kind, 0, 0, 0, 0, 0, 0, 0, 0, id, symbol, quantity, price, 0, 0, 0, 0)
+def _side(name: object) -> i64:
+    code = _SIDES.get(str(name))
+    if code is None:
+        raise unknown("side", str(name), wire.SIDES)
+    return code
 
 
-def _code(what: str, name: str | None, names: tuple[str, ...]) -> int:
+def _code(what: str, name: object, names: tuple[str, ...]) -> int:
     if name is None:
         return 0
     if name not in names:
@@ -120,29 +151,42 @@ def _code(what: str, name: str | None, names: tuple[str, ...]) -> int:
     return names.index(name)
 
 
-def _whole(number: int, what: str) -> int:
-    try:
-        return max(-1, min(index(number), _LARGEST_32))
-    except TypeError:
-        raise BadInput(f"{what} must be a whole number, not {number!r}") from None
+def _whole(value: object, what: str) -> i64:
+    number = value if isinstance(value, int) else whole_number(value)
+    if number is None:
+        raise BadInput(f"{what} must be a whole number, not {value!r}")
+    return max(-1, min(number, _LARGEST_32))
 
 
-def _price(dollars: Price | None) -> int:
-    return 0 if dollars is None else _read_price(str(dollars))
+def _price(dollars: object) -> i64:
+    """Reading a price takes longer than all the rest of an order, so prices are cached."""
+    if dollars is None:
+        return 0
+    key = dollars if type(dollars) is float else as_text(dollars)
+    price = _prices.get(key)
+    if price is None:
+        if len(_prices) >= _MAX_CACHED_PRICES:
+            _prices.clear()
+        price = _prices[key] = _read_price(as_text(key))
+    return price
 
 
-@lru_cache(maxsize=4096)
 def _read_price(dollars: str) -> int:
     try:
         exact = Decimal(dollars.removeprefix("$"))
-        if not 0 < exact <= MAX_PRICE:
-            return -1
+        if exact.is_nan():
+            raise InvalidOperation
     except InvalidOperation:
         raise BadInput(f"{dollars!r} is not a price; write it like '10.12'") from None
-    return int(exact * DOLLAR) if exact == round(exact, 4) else -1
+    if not _SMALLEST_PRICE <= exact <= MAX_PRICE:
+        return -1
+    # Not Decimal arithmetic, which is rounded to whatever precision the user's program has set.
+    numerator, denominator = exact.as_integer_ratio()
+    price, remainder = divmod(numerator * DOLLAR, denominator)
+    return -1 if remainder else price
 
 
-def _nanoseconds(moment: datetime | None) -> int:
+def _nanoseconds(moment: object) -> int:
     if moment is None:
         return 0
     if not isinstance(moment, datetime):

@@ -15,6 +15,7 @@ from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
 from mypy_extensions import i64
 
 from common.formats import wire
+from common.listings import SymbolIndex
 from gateway.client.errors import Refused
 
 # After these refusals, logging in again helps.
@@ -26,11 +27,12 @@ _REQUESTS: Final = wire.frame(wire.REQUESTS)
 class Lane:
     """The session's request and report numbers at one shard, and its unconfirmed requests."""
 
-    def __init__(self, shard: int) -> None:
+    def __init__(self, shard: int, start: int | None) -> None:
         self.shard = shard
+        self.start = start  # the report after which the session begins; None until it is known
         self.known = False  # a READY has arrived at some time, so the numbers below are valid
         self.ready = False  # a READY has arrived since the last login
-        self.last_report: i64 = 0
+        self.last_report: i64 = start or 0
         # taken <= sent <= last_request
         self.last_request: i64 = 0
         self.sent: i64 = 0
@@ -41,6 +43,7 @@ class Lane:
         self.synced = 0
         # A SYNC with a lower token is ignored: it may have overtaken requests that were dropped.
         self.minimum_sync = 0
+        self.positions: list[dict[str, Any]] = []  # the last answer to POSITIONS
 
     def confirm(self, taken: i64) -> None:
         if taken > self.taken:
@@ -52,7 +55,7 @@ class Lane:
 @final
 class Session:
     def __init__(self, login: dict[str, Any]) -> None:
-        """`login` has the fields of the LOGIN frame that never change."""
+        """`login` has the fields of the first LOGIN frame."""
         self._login = login
         self._frames: list[bytes] = []
         self._sync = 0
@@ -60,25 +63,32 @@ class Session:
         self.welcomed = False
         self.lanes: list[Lane] = []
         self.symbols: list[str] = []  # number n is symbols[n - 1]
-        self.numbers: dict[str, int] = {}
-        self.directories = 0  # how many times the symbols have been brought up to date
+        self.index = SymbolIndex()
+        self.numbers = self.index.numbers
+        self._symbol_requests = 0
+        self.symbol_lists = 0  # how many of those requests have been answered
         self.highest_order = 0
         self.listing: set[int] = set()  # the shards that owe an answer to ORDERS
+        self.valuing: set[int] = set()  # and those that owe one to POSITIONS
 
     def resume(self, places: Sequence[tuple[int, int]]) -> None:
         """Start from saved numbers: for each shard, the last report seen and request taken."""
-        self.lanes = [Lane(shard) for shard in range(len(places))]
-        for lane, (last_report, taken) in zip(self.lanes, places, strict=True):
+        self.lanes = [Lane(shard, place[0]) for shard, place in enumerate(places)]
+        for lane, (_, taken) in zip(self.lanes, places, strict=True):
             lane.known = True
-            lane.last_report = last_report
             lane.last_request = lane.sent = lane.taken = taken
 
     def log_in(self) -> None:
         self.welcomed = False
         for lane in self.lanes:
             lane.ready = False
-        seen = [lane.last_report if lane.known else None for lane in self.lanes]
-        login = {**self._login, "last_reports": seen, "known_symbols": len(self.symbols)}
+        login = {"last_reports": [], **self._login, "known_symbols": len(self.symbols)}
+        if self.lanes:
+            started = [lane for lane in self.lanes if lane.start is not None]
+            login["last_reports"] = [
+                lane.last_report if lane in started else None for lane in self.lanes
+            ]
+            login["reconnect"] = all(lane.known for lane in started)
         self.queue_frame(wire.LOGIN, msgpack.packb(login))
 
     def queue_frame(self, kind: int, body: bytes = b"", shard: int = 0) -> None:
@@ -113,7 +123,28 @@ class Session:
     def list_orders(self) -> None:
         """Ask each shard for the user's open orders, which come as STATUS reports."""
         for lane in self.lanes:
-            self._ask_for_orders(lane)
+            self.listing.add(lane.shard)
+            if lane.ready:
+                self.queue_frame(wire.ORDERS, b"", lane.shard)
+
+    def ask_for_positions(self) -> None:
+        for lane in self.lanes:
+            self.valuing.add(lane.shard)
+            if lane.ready:
+                self.queue_frame(wire.POSITIONS, b"", lane.shard)
+
+    def ask_for_symbols(self) -> int:
+        """Returns what `symbol_lists` will be once newly listed symbols are known."""
+        self.queue_frame(wire.SYMBOLS, wire.TOKEN.pack(len(self.symbols)))
+        self._symbol_requests += 1
+        return self._symbol_requests
+
+    def has_frames(self) -> bool:
+        """Whether a frame other than requests waits for `take_frames`."""
+        return bool(self._frames) or any(
+            lane.ready and lane.sync_sent < self._sync and lane.sent == lane.last_request
+            for lane in self.lanes
+        )
 
     def take_frames(self) -> list[bytes]:
         """What to send now. A frame that cannot be sent may be dropped."""
@@ -147,6 +178,10 @@ class Session:
                 self.lanes[shard].synced = token
         elif kind == wire.SYMBOLS:
             self._learn_symbols(msgpack.unpackb(body))
+            self.symbol_lists = min(self.symbol_lists + 1, self._symbol_requests)
+        elif kind == wire.POSITIONS:
+            self.lanes[shard].positions = msgpack.unpackb(body)
+            self.valuing.discard(shard)
         elif kind == wire.ORDERS:
             if not body:
                 self.listing.discard(shard)
@@ -165,11 +200,6 @@ class Session:
             lane.sync_sent = self._sync
             self.queue_frame(wire.SYNC, wire.TOKEN.pack(self._sync), lane.shard)
 
-    def _ask_for_orders(self, lane: Lane) -> None:
-        self.listing.add(lane.shard)
-        if lane.ready:
-            self.queue_frame(wire.ORDERS, b"", lane.shard)
-
     def _refused(self, refusal: dict[str, str]) -> None:
         if refusal["reason"] not in _RECOVERABLE:
             raise Refused(refusal["reason"], refusal["detail"])
@@ -178,23 +208,29 @@ class Session:
 
     def _welcome(self, welcome: dict[str, Any]) -> None:
         self.welcomed = True
-        self.lanes = self.lanes or [Lane(shard) for shard in range(welcome["shards"])]
+        if not self.lanes:
+            starts = self._login.get("last_reports") or [None] * welcome["shards"]
+            self.lanes = [Lane(shard, start) for shard, start in enumerate(starts)]
         for lane in self.lanes:
             lane.ready = False
         self._learn_symbols(welcome)
+        self.symbol_lists = self._symbol_requests  # those of an earlier login may have been lost
 
     def _learn_symbols(self, directory: dict[str, Any]) -> None:
         for number, symbol in enumerate(directory["symbols"], directory["first"]):
             if number > len(self.symbols):
                 self.symbols.append(symbol)
-                self.numbers[symbol] = number
-        self.directories += 1
+                self.index.add(symbol)
 
     def _ready(self, lane: Lane, ready: dict[str, int]) -> None:
+        # Not `max`, as another thread could take an id during the call; see `Blotter.enter`.
+        if ready["highest_order"] > self.highest_order:
+            self.highest_order = ready["highest_order"]
+        if lane.start is None:
+            lane.last_report = lane.start = ready["last_report"]
         if not lane.known:
-            lane.known = True
-            lane.last_report = ready["last_report"]
             lane.last_request = lane.taken = ready["last_request"]
+            lane.known = True
         if ready["last_request"] < lane.taken:
             raise Refused("history_lost", "the exchange has lost requests that it had answered")
         if ready["last_report"] > lane.last_report:  # it answers a login that named no report
@@ -206,9 +242,10 @@ class Session:
         if lane.sync_sent > lane.synced:
             lane.minimum_sync = self.sync()
         lane.ready = True
-        self.highest_order = max(self.highest_order, ready["highest_order"])
         if lane.shard in self.listing:
-            self._ask_for_orders(lane)
+            self.queue_frame(wire.ORDERS, b"", lane.shard)
+        if lane.shard in self.valuing:
+            self.queue_frame(wire.POSITIONS, b"", lane.shard)
 
     def _reports(self, lane: Lane, reports: bytes) -> bytes:
         repeated = lane.last_report + 1 - read_i64_le(reports, wire.REPORT_NUMBER)

@@ -1,40 +1,33 @@
-"""What `Client` and `AsyncClient` share: orders, answers and the report stream.
+"""What `Client` and `AsyncClient` share: the login, and the steps of each operation.
 
-Each operation is written once, as steps: a generator that yields the conditions it must wait
-for. One client waits for them by blocking, and the other by awaiting.
+An operation is written once, as a generator that yields each condition that it must wait for.
+`Client` runs these steps on its own thread, and `AsyncClient` runs them on the event loop.
 """
 
-from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
 from time import monotonic
-from typing import Final, TypeVar
+from typing import Any, Final, TypeVar
 
-from common.errors import BadInput
+from common.errors import unknown
 from common.formats import wire
-from common.formats.reports import Record, records
+from common.process import forks
 from gateway.client import requests
+from gateway.client.blotter import MAX_UNANSWERED, Blotter, Ticket
 from gateway.client.connection import DEFAULT_ENDPOINT, Connection
-from gateway.client.errors import ReportsDropped
-from gateway.client.reports import Order, Report, to_report
-from gateway.client.requests import Instructions, Price
+from gateway.client.decoding import read_report
+from gateway.client.errors import inherited
+from gateway.client.instructions import Instructions, Price
+from gateway.client.reports import Order, Position, Report
+from gateway.client.stream import ReportStream, read_checkpoint
 
 Result = TypeVar("Result")
 Condition = Callable[[], object]
 Steps = Generator[Condition, None, Result]
 
-_KEPT_REPORTS: Final = 500_000
-_MAX_UNANSWERED: Final = 65_536
 _SLOW_SHARD_SECONDS: Final = 2.0
-
-
-@dataclass(slots=True)
-class _Ticket:
-    """A request that awaits its answer."""
-
-    order: Order | None = None
-    answer: Record | None = None
 
 
 class Trader:
@@ -48,26 +41,24 @@ class Trader:
         cancel_on_disconnect: bool = False,
         timeout: float = 30.0,
         server_key: str | None = None,
+        resume: str | None = None,
     ) -> None:
         """`firm` is for self-trade prevention, and is by default the user's name. `timeout` is
         how many seconds the exchange may be silent. `server_key` is its public CURVE key.
+        `resume` is an earlier client's `checkpoint()`: `reports()` then continues from there.
         """
         self.user = user
-        login = {"user": user, "secret": secret, "firm": firm}
-        self._connection = Connection(
-            endpoint,
-            {**login, "cancel_on_disconnect": bool(cancel_on_disconnect)},
-            self._apply,
-            timeout,
-            server_key,
-        )
+        login: dict[str, Any] = {"user": user, "secret": secret, "firm": firm}
+        login["cancel_on_disconnect"] = bool(cancel_on_disconnect)
+        if resume is not None:
+            login["last_reports"] = read_checkpoint(resume, user)
+        self._connection = Connection(endpoint, login, self._on_reports, timeout, server_key)
         self._session = self._connection.session
-        self._orders: dict[tuple[int, int], Order] = {}  # the open ones, by symbol and id
-        self._tickets: dict[tuple[int, int], _Ticket] = {}  # by shard and request number
-        self._answers = 0
+        self._blotter = Blotter(str(user), self._session)
+        self._stream = ReportStream(self._session)
         self._batching = 0
-        self._unread: deque[bytes] = deque()
-        self._dropped = 0
+        self._is_inherited = False
+        forks.in_child(self._disown)
         self._opened()
 
     @property
@@ -75,11 +66,18 @@ class Trader:
         """The listed symbols, as of the login or the last order for one that was not known."""
         return list(self._session.symbols)
 
+    def checkpoint(self) -> str:
+        """How far `reports()` has been read, as text to save and give to a later client's `resume`.
+
+        It does not wait, and it also works once the client is closed.
+        """
+        return self._stream.checkpoint(self.user)
+
     @contextmanager
     def batch(self) -> Iterator[None]:
         """Inside this, the `send` methods gather their requests into few frames."""
-        self._batching += 1
         try:
+            self._batching += 1
             yield
         finally:
             self._batching -= 1
@@ -89,51 +87,53 @@ class Trader:
         """The subclass's share of the constructor."""
 
     def _flush(self) -> None:
+        """Send the queued requests, unless a batch is open."""
         raise NotImplementedError
 
+    def _disown(self) -> None:
+        self._is_inherited = True
+        self._blotter.is_open = False
+        self._connection.failure = self._stream.failure = inherited(type(self).__name__)
+
+    def _on_reports(self, reports: bytes) -> None:
+        self._blotter.apply(reports)
+        if reports[0] != wire.STATUS:
+            self._stream.add(reports)
+
     def _log_in(self) -> Steps[None]:
-        """Every shard's highest order id is worth a short wait, but one that is down is not."""
+        """Wait briefly for every shard's highest order id, but go on without one that is down."""
         session = self._session
         yield lambda: any(lane.known for lane in session.lanes)
         deadline = monotonic() + min(_SLOW_SHARD_SECONDS, self._connection.timeout / 2)
         yield lambda: all(lane.known for lane in session.lanes) or monotonic() > deadline
 
     def _number(self, symbol: str) -> Steps[int]:
-        """The symbol's number, or 0, once a request for it can be sent."""
-        session = self._session
+        """The symbol's number, or 0 if it is not listed, once a request for it can be queued."""
+        session, blotter = self._session, self._blotter
         if not session.lanes:
             yield from self._log_in()
-        symbol = str(symbol).upper()
-        if symbol not in session.numbers:
-            asked = session.directories
-            session.queue_frame(wire.SYMBOLS, wire.TOKEN.pack(len(session.symbols)))
-            yield lambda: session.directories > asked
-        number = session.numbers.get(symbol, 0)
+        if not session.index.number(str(symbol)):
+            yield from self._update_symbols()
+        number = session.index.number(str(symbol))
         lane = session.lane_of(number)
-        if not lane.known or len(self._tickets) >= _MAX_UNANSWERED:
-            yield lambda: lane.known and len(self._tickets) < _MAX_UNANSWERED // 2
+        if not lane.known or blotter.unanswered() >= MAX_UNANSWERED:
+            yield lambda: lane.known and blotter.unanswered() < MAX_UNANSWERED // 2
         return number
 
-    def _submit(self, symbol: int, request: bytes, order: Order | None = None) -> _Ticket:
-        self._session.submit(request)
-        lane = self._session.lane_of(symbol)
-        ticket = self._tickets[lane.shard, lane.last_request] = _Ticket(order)
-        return ticket
+    def _update_symbols(self) -> Steps[None]:
+        session = self._session
+        lists = session.ask_for_symbols()
+        yield lambda: session.symbol_lists >= lists
 
-    def _answer(self, ticket: _Ticket) -> Steps[Report]:
-        while ticket.answer is None:
-            yield lambda: ticket.answer
-        return to_report(ticket.answer, self._session.symbols)
+    def _answer(self, ticket: Ticket) -> Steps[Report]:
+        yield lambda: ticket.answer
+        return read_report(ticket.answer, 0, self._session.symbols)
 
     def _send_order(
         self, side: str, symbol: str, quantity: int, price: Price | None, given: Instructions
     ) -> Steps[Order]:
         number = yield from self._number(symbol)
-        order = Order(self.user, self._session.highest_order + 1, str(symbol).upper(), side)
-        request = requests.new_order(order.id, number, side, quantity, price, given)
-        self._session.highest_order = order.id
-        self._submit(number, request, order)
-        return order
+        return self._blotter.enter(number, side, symbol, quantity, price, given)
 
     def _order(
         self, side: str, symbol: str, quantity: int, price: Price | None, given: Instructions
@@ -142,36 +142,32 @@ class Trader:
         yield lambda: order.status != "pending"
         return order
 
-    def _own(self, order: Order) -> Order:
-        """Ids are each user's own, so another's would name some order of ours."""
-        if not isinstance(order, Order):
-            raise BadInput(f"{order!r} is not an Order; `open_orders()` gives them")
-        if order.user != self.user:
-            raise BadInput(f"order {order.id} is {order.user}'s, not {self.user}'s")
-        return order
+    def _send_cancel(self, order: Order) -> Steps[Ticket]:
+        number = yield from self._number(self._blotter.symbol_of(order))
+        return self._blotter.queue(number, requests.cancel(order.id, number))
 
-    def _send_cancel(self, order: Order) -> Steps[_Ticket]:
-        number = yield from self._number(self._own(order).symbol)
-        return self._submit(number, requests.cancel(order.id, number))
+    def _send_replace(self, order: Order, *changes: Price | None) -> Steps[Ticket]:
+        """`changes` are the arguments of `requests.replace`, from the quantity on."""
+        number = yield from self._number(self._blotter.symbol_of(order))
+        return self._blotter.queue(number, requests.replace(order.id, number, *changes))
 
-    def _send_replace(self, order: Order, quantity: int, price: Price | None) -> Steps[_Ticket]:
-        number = yield from self._number(self._own(order).symbol)
-        return self._submit(number, requests.replace(order.id, number, quantity, price))
-
-    def _answered(self, sending: Steps[_Ticket]) -> Steps[Report]:
+    def _answered(self, sending: Steps[Ticket]) -> Steps[Report]:
         return (yield from self._answer((yield from sending)))
 
     def _cancel_all(self, symbol: str | None) -> Steps[int]:
         if symbol is None:
             yield from self._sync()
             shards = range(len(self._session.lanes))
-            tickets = [self._submit(shard, requests.cancel_all(shard)) for shard in shards]
+            tickets = [self._blotter.queue(shard, requests.cancel_all(shard)) for shard in shards]
         else:
             number = yield from self._number(symbol)
-            tickets = [self._submit(number, requests.cancel_symbol(number))]
+            tickets = [self._blotter.queue(number, requests.cancel_symbol(number))]
         count = 0
         for ticket in tickets:
-            count += (yield from self._answer(ticket)).shares
+            answer = yield from self._answer(ticket)
+            if answer.reason == "unknown_symbol":
+                raise unknown("symbol", str(symbol), self._session.symbols)
+            count += answer.shares
         return count
 
     def _sync(self) -> Steps[None]:
@@ -182,40 +178,24 @@ class Trader:
         yield from self._sync()
         self._session.list_orders()
         yield lambda: not self._session.listing
-        return sorted(self._orders.values(), key=lambda order: order.id)
+        return self._blotter.open_orders()
 
-    def _next_report(self) -> Report | None:
-        if self._dropped:
-            dropped, self._dropped = self._dropped, 0
-            raise ReportsDropped(f"{dropped} reports were dropped unread; the rest can be read")
-        if not self._unread:
-            return None
-        return to_report(next(records(self._unread.popleft())), self._session.symbols)
+    def _positions(self) -> Steps[dict[str, Position]]:
+        session = self._session
+        yield from self._sync()
+        session.ask_for_positions()
+        yield lambda: not session.valuing
+        rows = [row for lane in session.lanes for row in lane.positions]
+        return dict(sorted((session.symbols[row["symbol"] - 1], _position(row)) for row in rows))
 
-    def _apply(self, reports: bytes) -> None:
-        shards = len(self._session.lanes)
-        for record in records(reports):
-            key = record.symbol, record.order
-            ticket = self._tickets.pop((record.symbol % shards, record.request), None)
-            if record.kind == wire.STATUS and key not in self._orders:
-                symbol = self._session.symbols[record.symbol - 1]
-                self._orders[key] = Order(self.user, record.order, symbol, wire.SIDES[record.side])
-            order = ticket.order if ticket and ticket.order else self._orders.get(key)
-            if order and record.kind not in (wire.REFUSED, wire.BUSTED, wire.MASS_CANCELLED):
-                order.apply(record)
-                if order.open:
-                    self._orders[key] = order
-                elif record.kind != wire.REJECTED:
-                    self._orders.pop(key, None)
-            if ticket:
-                ticket.answer = record
-                self._answers += 1
-        if reports[0] != wire.STATUS:
-            self._keep(reports)
 
-    def _keep(self, reports: bytes) -> None:
-        size = wire.REPORT_SIZE
-        self._unread.extend(reports[at : at + size] for at in range(0, len(reports), size))
-        while len(self._unread) > _KEPT_REPORTS:
-            self._unread.popleft()
-            self._dropped += 1
+def _position(row: dict[str, Any]) -> Position:
+    return Position(
+        row["shares"],
+        realized=Decimal(row["realized"]),
+        unrealized=Decimal(row["unrealized"]),
+        fees=Decimal(row["fees"]),
+        average_cost=row["average_cost"] and Decimal(row["average_cost"]),
+        mark=row["mark"] and Decimal(row["mark"]),
+        since=row["since"] and datetime.fromisoformat(row["since"]),
+    )

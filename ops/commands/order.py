@@ -1,9 +1,11 @@
 """Enter, cancel and watch orders by hand. Exits with 1 if the exchange rejects the request."""
 
 import argparse
+from contextlib import suppress
+from dataclasses import asdict
 from decimal import Decimal
 
-from common.errors import HalftickError
+from common.errors import BadInput, HalftickError
 from common.formats import wire
 from gateway.client import Client, Order
 from ops.commands.options import add_login, log_in
@@ -19,13 +21,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         entry.add_argument("quantity")
         entry.add_argument("price", help="a limit, or market")
         entry.add_argument("instructions", nargs="*", default=[], help="such as post or tif=ioc")
-    replace = actions.add_parser("replace", help="change an order's total quantity or limit")
+    replace = actions.add_parser("replace", help="change an order's quantity, prices or shown size")
     replace.add_argument("id", type=int)
-    replace.add_argument("quantity")
-    replace.add_argument("price", nargs="?")
+    replace.add_argument(
+        "changes",
+        nargs="+",
+        metavar="CHANGE",
+        help="QUANTITY [PRICE] [stop=PRICE] [show=SHARES]; a quantity of - stays as it is",
+    )
     actions.add_parser("cancel", help="cancel an order").add_argument("id", type=int)
     actions.add_parser("cancel-all", help="cancel all orders").add_argument("symbol", nargs="?")
     actions.add_parser("list", help="list the open orders")
+    actions.add_parser("positions", help="list the positions, profit and fees")
     actions.add_parser("watch", help="print reports as they come, until Ctrl-C")
 
     _add_options(parser)
@@ -58,17 +65,30 @@ def _act(client: Client, arguments: argparse.Namespace) -> None:
     match arguments.action:
         case "list" | "watch":
             print(table([_row(order) for order in client.open_orders()]), flush=True)
+        case "positions":
+            held = client.positions().items()
+            print(table([{"symbol": name, **asdict(each)} for name, each in held]), flush=True)
         case "cancel-all":
-            client.cancel_all(arguments.symbol)
+            with suppress(BadInput):  # an unlisted symbol: the refusal is among the reports
+                client.cancel_all(arguments.symbol)
         case "cancel":
             client.cancel(_find(client, arguments.id))
         case "replace":
-            total = parse_number(arguments.quantity)
-            client.replace(_find(client, arguments.id), total, arguments.price)
+            _replace(client, arguments.id, arguments.changes)
         case side:
             quantity, price = parse_number(arguments.quantity), parse_order_price(arguments.price)
             instructions = parse_instructions(arguments.instructions)
             client.send(side, arguments.symbol, quantity, price, **instructions)
+
+
+def _replace(client: Client, id: int, words: list[str]) -> None:
+    numbers = [word for word in words if "=" not in word]
+    given = parse_instructions(word for word in words if "=" in word)
+    if len(numbers) > 2 or not given.keys() <= {"stop", "show"}:
+        raise BadInput("a replace takes QUANTITY [PRICE] [stop=PRICE] [show=SHARES]")
+    total = parse_number(numbers[0]) if numbers and numbers[0] != "-" else None
+    price = numbers[1] if len(numbers) == 2 else None
+    client.replace(_find(client, id), total, price, stop=given.get("stop"), show=given.get("show"))
 
 
 def _find(client: Client, id: int) -> Order:

@@ -3,20 +3,26 @@
 import os
 import pickle
 import select
+import shutil
 import subprocess
 import tempfile
+import weakref
 from collections.abc import Iterable
+from contextlib import suppress
+from fractions import Fraction
+from numbers import Real
 from pathlib import Path
 from typing import Any, Final, Self, TypedDict
 
 from common.errors import BadInput, HalftickError
 from common.listings import Listing, parse_symbol
-from common.process import python
+from common.prices import as_text, whole_number
+from common.process import forks, python
 from common.readers.config import settings_from
 from gateway.client import Client
 from ops.admin.client import Admin
 
-_WAIT_SECONDS: Final = 120
+_HUNG_SECONDS: Final = 1800  # long enough for a large recovery or a last snapshot
 _LOG_LINES: Final = 20
 
 
@@ -28,7 +34,8 @@ class Endpoints(TypedDict, total=False):
     feed: str  # the quote socket
     pitch: str
     spin: str
-    console: str
+    http: str
+    console: str  # the address to open in a browser
 
 
 class Exchange:
@@ -46,14 +53,17 @@ class Exchange:
         if isinstance(settings.get("market"), str):
             settings["market"] = {"source": settings["market"]}
         self._listings = [Listing(parse_symbol(symbol)) for symbol in symbols]
-        self._scratch = tempfile.TemporaryDirectory(prefix="halftick-")
-        defaults = {"state": f"{self._scratch.name}/state", "port": 0}
+        scratch = tempfile.mkdtemp(prefix="halftick-")
+        self._remove_scratch = weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
+        defaults = {"state": f"{scratch}/state", "port": 0}
         self._settings = settings_from(_plain({**defaults, **settings}), Path.cwd())
-        self._log = Path(self._scratch.name, "log")
+        self._log = Path(scratch, "log")
         self._process: subprocess.Popen[bytes] | None = None
         self._admin: Admin | None = None
         self.state: Path = self._settings.state
         self.endpoints: Endpoints = {}  # as in `admin status`
+        self._is_inherited = False
+        forks.in_child(self._disown)
 
     def __enter__(self) -> Self:
         try:
@@ -64,8 +74,9 @@ class Exchange:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.stop()
-        self._scratch.cleanup()
+        if not self._is_inherited:
+            self.stop()
+            self._remove_scratch()
 
     @property
     def endpoint(self) -> str:
@@ -88,6 +99,7 @@ class Exchange:
 
     def admin(self, *words: object) -> Any:
         """Run an admin command, and return its result as plain values, or None if it has none."""
+        self._check_not_inherited()
         if self._admin is None:
             raise HalftickError("the exchange is not running")
         return self._admin(*words)
@@ -99,20 +111,46 @@ class Exchange:
     def start(self) -> None:
         """Return once it takes orders. After `stop`, it has its state and its ports again."""
         self.stop()
+        try:
+            self._start()
+        except BaseException:
+            self.stop()
+            raise
+
+    def stop(self) -> None:
+        """Stop the exchange cleanly, and wait until it has ended. Its state is kept."""
+        self._check_not_inherited()
+        admin, self._admin = self._admin, None
+        if admin is not None:
+            admin.close()
+        if process := self._process:
+            assert process.stdin is not None and process.stdout is not None
+            # Any input stops it. The end of input would not, if a fork of ours had the pipe too.
+            with suppress(OSError, ValueError), process.stdin:
+                process.stdin.write(b"\0")
+            with suppress(ValueError):  # an earlier, interrupted call has closed it
+                while _read_line(process):
+                    pass
+            process.stdout.close()
+            process.wait()
+        self._process = None
+
+    def _start(self) -> None:
         with self._log.open("ab") as log:
             self._process = process = subprocess.Popen(
                 python.command("ops.daemon.serving"),
+                bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
                 start_new_session=True,
             )
         assert process.stdin is not None and process.stdout is not None
-        pickle.dump((self._settings, self._listings, self.endpoints), process.stdin)
-        process.stdin.flush()
-        waiting = select.poll()
-        waiting.register(process.stdout, select.POLLIN)
-        if not (waiting.poll(_WAIT_SECONDS * 1000) and process.stdout.readline()):
+        launch = pickle.dumps((self._settings, self._listings, self.endpoints))
+        with suppress(BrokenPipeError):  # it has ended, and the log says why
+            while launch:
+                launch = launch[process.stdin.write(launch) :]
+        if not _read_line(process):
             self.stop()
             lines = self.log.splitlines() or ["it timed out"]
             if process.returncode == BadInput.exit_code:
@@ -121,17 +159,29 @@ class Exchange:
         self._admin = Admin(self.state)
         self.endpoints = self.admin("status")["endpoints"]
 
-    def stop(self) -> None:
-        """Stop the exchange cleanly, and wait until it has ended. Its state is kept."""
-        if self._admin is not None:
-            self._admin.close()
-        if self._process is not None:
-            try:
-                self._process.communicate(timeout=_WAIT_SECONDS)  # its input ends, so it stops
-            except subprocess.TimeoutExpired:
-                self._process.kill()
-                self._process.communicate()
-        self._admin = self._process = None
+    def _disown(self) -> None:
+        """In a forked child, which must neither keep the exchange alive nor remove its files."""
+        self._is_inherited = True
+        self._remove_scratch.detach()
+        if self._process is not None and self._process.stdin is not None:
+            self._process.stdin.close()
+
+    def _check_not_inherited(self) -> None:
+        if self._is_inherited:
+            raise HalftickError(
+                "this Exchange was inherited through a fork; only the process that made it "
+                "can start, stop or administer it"
+            )
+
+
+def _read_line(process: subprocess.Popen[bytes]) -> bytes:
+    """The supervisor's next line of output, or nothing once it has ended or been killed as hung."""
+    assert process.stdout is not None
+    waiting = select.poll()
+    waiting.register(process.stdout, select.POLLIN)
+    if not waiting.poll(_HUNG_SECONDS * 1000):
+        process.kill()
+    return process.stdout.readline()
 
 
 def _plain(value: Any) -> Any:
@@ -140,4 +190,7 @@ def _plain(value: Any) -> Any:
         return {name: _plain(part) for name, part in value.items() if part is not None}
     if isinstance(value, tuple):
         return list(value)
+    if isinstance(value, Real) and not isinstance(value, int | Fraction):
+        number = whole_number(value)
+        return float(as_text(value)) if number is None else number
     return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -11,7 +11,8 @@ from common.formats.reports import Record
 from common.formats.trades import trades
 from common.prices import format_price
 from gateway.client import requests
-from gateway.client.reports import Order, to_report
+from gateway.client.decoding import read_report, update_order
+from gateway.client.reports import Order
 from ops.scenario.backends import Backend
 from ops.scenario.script import Amend, Enter, Expect, Operate, Scenario
 from ops.tables import cell, table
@@ -59,7 +60,7 @@ class Run:
             if report.kind == wire.REFUSED or report.reason == reasons.DUPLICATE_ID:
                 self._refusal = reasons.NAMES[report.reason]
             else:
-                self.orders[self.names[report.order]].apply(report)
+                update_order(self.orders[self.names[report.order]], wire.REPORT.pack(*report), 0)
 
     def _enter(self, entry: Enter) -> None:
         """A name whose order is still open reuses its id, so that it is rejected as a duplicate."""
@@ -114,7 +115,8 @@ class Run:
 
     def _describe(self) -> Iterator[str]:
         for record in self.reports:
-            report = replace(to_report(record, ()), venue=self._venue(record))
+            report = read_report(wire.REPORT.pack(*record), 0, [])
+            report = replace(report, venue=self._venue(record))
             yield f"  {self.names[record.order]}: {report.describe()}"
         book = self._book()
         rows = [*reversed(book["offers"]), *book["bids"], *book["off_book"]]

@@ -17,7 +17,6 @@ from gateway.client import (
     Refused,
     Report,
     ReportsDropped,
-    trader,
 )
 from gateway.client.requests import new_order
 from ops.lab import BadInput, Exchange
@@ -204,7 +203,7 @@ def test_threads_may_share_a_client(symbol, alice):
 
 
 def test_a_stream_left_unread_says_what_it_dropped(symbol, alice, monkeypatch):
-    monkeypatch.setattr(trader, "_KEPT_REPORTS", 2)
+    monkeypatch.setattr(alice._stream, "max_unread", 2)
     orders = [alice.buy(symbol, 100, "1.00") for _ in range(5)]
     with pytest.raises(ReportsDropped, match="3 reports"):
         list(alice.reports())

@@ -2,7 +2,7 @@
 
 from common.formats import wire
 from common.formats.reports import Record
-from gateway.client.reports import to_report
+from gateway.client.decoding import read_report
 
 BLANK = Record._make(wire.REPORT.unpack(bytes(wire.REPORT_SIZE)))
 
@@ -18,5 +18,5 @@ def test_version_1_has_only_the_report_kinds_and_sides_that_released_clients_kno
 
 def test_an_unknown_code_is_named_by_its_number():
     record = BLANK._replace(kind=200, reason=201, side=202, liquidity=ord("?"), trade=1)
-    report = to_report(record, [])
+    report = read_report(wire.REPORT.pack(*record), 0, [])
     assert (report.kind, report.reason, report.side, report.liquidity) == ("200", "201", "202", "?")

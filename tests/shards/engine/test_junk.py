@@ -6,7 +6,7 @@ from hypothesis import given, strategies
 
 from common.formats import wire
 from common.formats.reports import records
-from gateway.client.reports import to_report
+from gateway.client.decoding import read_report
 from support.engine_driver import EngineDriver
 from support.junk import nearly_valid
 from support.scenarios import seeded
@@ -27,7 +27,7 @@ def assert_each_is_answered_once(junk):
     assert [r.request for r in reports if r.request] == list(range(1, len(junk) + 1))
     assert [r.number for r in reports] == list(range(1, len(reports) + 1))
     for report in reports:
-        to_report(report, ())
+        read_report(wire.REPORT.pack(*report), 0, [])
         assert min(report.open, report.filled, report.visible, report.ranked, report.shown) >= 0
 
 

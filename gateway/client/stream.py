@@ -1,0 +1,119 @@
+"""The reports that a program has not read yet, and the checkpoint that says how far it has read.
+
+The thread that serves the connection calls `add`. Any thread may read, and may be interrupted
+anywhere without losing a report. That needs no lock, because CPython switches threads and runs
+signal handlers only at calls and at the ends of loops: each change of state below is a run of
+statements with neither.
+"""
+
+# Compiled by mypyc.
+
+import re
+from collections import deque
+from typing import Final, final
+
+from librt.strings import read_i32_le, read_i64_le
+from mypy_extensions import i64
+
+from common.errors import BadInput
+from common.formats import wire
+from gateway.client.decoding import read_report
+from gateway.client.errors import ClientError, ReportsDropped
+from gateway.client.reports import Report
+from gateway.client.session import Session
+
+MAX_UNREAD: Final = 500_000
+
+
+@final
+class Chunk:
+    """Consecutive report records of one shard."""
+
+    def __init__(self, records: bytes, shard: int, before: int) -> None:
+        self.records = records
+        self.shard = shard
+        self.count = len(records) // wire.REPORT_SIZE
+        self.before = before  # how many reports the stream had received before these
+        self.last_report = read_i64_le(records, wire.REPORT_NUMBER) + self.count - 1
+
+
+@final
+class ReportStream:
+    def __init__(self, session: Session) -> None:
+        self.decoded: deque[Report] = deque()  # the rest of one chunk, for readers to pop
+        self.max_unread = MAX_UNREAD
+        self.failure: ClientError | None = None  # raised in place of any more reports
+        self._session = session
+        self._chunks: deque[Chunk] = deque()  # not yet decoded, as records take far less memory
+        self._received = 0
+        self._dropped = 0  # since a reader was last told
+        self._last_decoded: dict[int, int] = {}  # report numbers, by shard
+        self._decoded_shard = 0
+
+    def has_unread(self) -> bool:
+        return bool(self.decoded or self._chunks)
+
+    def add(self, records: bytes) -> None:
+        shard = self._session.lane_of(read_i32_le(records, wire.REPORT_SYMBOL)).shard
+        chunk = Chunk(records, shard, self._received)
+        self._received += chunk.count
+        self._chunks.append(chunk)
+        while self._chunks:
+            oldest = self._chunks[0]
+            if self._received - oldest.before - oldest.count < self.max_unread:
+                break
+            del self._chunks[0]
+            self._dropped += oldest.count
+
+    def refill(self) -> bool:
+        """Decode the next chunk if `decoded` is empty. Returns whether there is anything in it."""
+        if self.failure:
+            raise self.failure
+        while not self.decoded:
+            if dropped := self._dropped:
+                error = ReportsDropped(
+                    f"{dropped} reports were dropped unread; the rest can be read"
+                )
+                self._dropped -= dropped
+                raise error
+            if not self._chunks:
+                return False
+            chunk = self._chunks[0]
+            reports = self._decode(chunk.records)
+            # Meanwhile another reader may have taken the chunk, or `add` may have dropped it.
+            if self._chunks and self._chunks[0] is chunk:
+                del self._chunks[0]
+                self._last_decoded[chunk.shard] = chunk.last_report
+                self._decoded_shard = chunk.shard
+                self.decoded += reports
+        return True
+
+    def checkpoint(self, user: str) -> str:
+        """The user, and for each shard the number of the last report read, or `-` if unknown."""
+        if self.failure:
+            raise self.failure
+        numbers = []
+        for lane in self._session.lanes:
+            number = self._last_decoded.get(lane.shard, lane.start)
+            if number is not None and lane.shard == self._decoded_shard:
+                number -= len(self.decoded)
+            numbers.append("-" if number is None else str(number))
+        return f"{user}:{','.join(numbers)}"
+
+    def _decode(self, records: bytes) -> list[Report]:
+        reports = []
+        at: i64 = 0
+        while at < len(records):
+            reports.append(read_report(records, at, self._session.symbols))
+            at += wire.REPORT_SIZE
+        return reports
+
+
+def read_checkpoint(checkpoint: object, user: object) -> list[int | None]:
+    """The `last_reports` of a login that resumes from what `ReportStream.checkpoint` gave."""
+    owner, _, numbers = str(checkpoint).strip().partition(":")
+    if not all(re.fullmatch("-|[0-9]{1,18}", number) for number in numbers.split(",")):
+        raise BadInput(f"{str(checkpoint)[:80]!r} is not a checkpoint; `checkpoint()` gives one")
+    if owner != user:
+        raise BadInput(f"the checkpoint is {owner[:40]}'s, not {user}'s")
+    return [None if number == "-" else int(number) for number in numbers.split(",")]
