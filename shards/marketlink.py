@@ -19,11 +19,12 @@ log = logging.getLogger(__name__)
 
 
 class MarketConnection:
-    def __init__(self, pipeline: Pipeline, shard: int, has_traders: bool = False) -> None:
+    def __init__(self, pipeline: Pipeline, shard: int, has_traders: bool) -> None:
         self.pipeline = pipeline
         self.has_traders = has_traders
         self.shard = shard
-        self.link: MarketLink | None = None
+        self.link: MarketLink | None = None  # once it has brought a snapshot
+        self.traders_link: MarketLink | None = None  # from the moment that it is up
         self.fresh = asyncio.Event()
         self.was_lost = False
         self.records = 0
@@ -44,6 +45,9 @@ class MarketConnection:
                     self.link.close()
 
     def _send_records(self, batch: Batch) -> None:
+        """Reports go first: the traders must know of fills before any answer to a routed order."""
+        if self.traders_link is not None:
+            self.traders_link.send_reports(batch)
         records = self.pipeline.engine.take_market_records()
         if records and self.link is not None:
             self.link.send(links.MARKET, 0, 0, records)
@@ -63,7 +67,7 @@ class MarketLink(links.Link):
         if self._connection.has_traders:
             logged_in = traders.log_in(self._pipeline)
             self._trader_users = [user for user, _, _ in logged_in.accounts]
-            self._pipeline.listeners.append(self._send_reports)
+            self._connection.traders_link = self
             login = msgpack.packb(logged_in)
         self.send(links.HELLO, 0, self._connection.shard, login)
 
@@ -95,13 +99,12 @@ class MarketLink(links.Link):
     def drained(self) -> None:
         self._pipeline.flush()
 
-    def _send_reports(self, batch: Batch) -> None:
+    def send_reports(self, batch: Batch) -> None:
         if selected := reports.for_traders(batch.reports, *self._trader_users):
             self.send(links.REPORTS, 0, 0, selected)
 
     def lost(self) -> None:
-        if self._trader_users:
-            self._pipeline.listeners.remove(self._send_reports)
+        self._connection.traders_link = None
         if self._connection.link is self:
             log.warning("market data is stale: new orders are refused until it is back")
             self._connection.link = None

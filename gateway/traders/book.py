@@ -41,7 +41,7 @@ class Order:
         self.price = price  # NO_PRICE for a midpoint peg
         self.total = shares
         self.open = shares
-        self.is_shown = is_shown
+        self.is_shown = is_shown  # at its own price, so that it counts as depth
         self.time = time  # when it was sent
 
 
@@ -83,7 +83,7 @@ class Book:
         self.lot: i64 = 100
         self.center: i64 = 0  # the midpoint of the away quote, or the last known price
         self.step: i64 = CENT  # the distance between the maker's price levels
-        self.position: i64 = 0  # the maker's inventory, in shares
+        self.inventory: i64 = 0  # the maker's net shares, less what it has hedged
         self.fast_moves: i64 = 0  # in a row and in one direction; negative for falls
         self.last_move: i64 = 0  # the time of the latest of them
         self.shock_ends: i64 = 0

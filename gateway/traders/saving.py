@@ -7,7 +7,7 @@ from gateway.traders.traders import PriceMove, Traders
 
 _TRADERS: Final = ("rate", "now", "next_cluster", "credit", "is_enabled")
 _BOOK: Final = (
-    *("random_state", "half_spread", "is_enabled", "needs_repair", "center", "step", "position"),
+    *("random_state", "half_spread", "is_enabled", "needs_repair", "center", "step", "inventory"),
     *("fast_moves", "last_move", "shock_ends"),
 )
 _SIDE: Final = ("away", "touch", "highest", "user_price")

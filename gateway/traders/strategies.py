@@ -33,10 +33,12 @@ _PEG_SHARES: Final = 1000
 _SHOCK_LEVELS: Final = 3  # by which the maker steps back in a shock
 _LOTS_PER_LEAN: Final = 20  # of inventory, for each level by which it steps back on one side
 _MAX_LEAN: Final = 2
+_HEDGING_EVENTS: Final = 200  # over which the maker works most of its inventory off elsewhere
 
 
 def act(book: Book, now: i64) -> i64:
-    """One spontaneous event. Returns how far a slid order says that the price should move."""
+    """One spontaneous event. Returns the sign of the side if it is a slid order, or else 0."""
+    book.inventory -= book.inventory // _HEDGING_EVENTS
     side = book.bids if book.chance(50) else book.offers
     count, depth = i64(len(side.orders)), book.depth
     if book.draw(1000) < 42:
@@ -80,6 +82,8 @@ def _repair_peg(book: Book, side: Side, now: i64) -> None:
 
 def _repair_levels(book: Book, side: Side, now: i64) -> None:
     first = _first_level(book, side, now)
+    if first:
+        withdraw_above(book, side, _price(book, side, first))
     shown: i64 = 0  # bit n is set if an order is shown n levels behind the first
     levels: i64 = 0
     furthest: Order | None = None
@@ -123,10 +127,9 @@ def forget_orders(book: Book) -> None:
         side.peg = None
 
 
-def follow_quote(book: Book, side: Side, now: i64) -> None:
+def follow_quote(book: Book, side: Side) -> None:
     """Clear the way for a new away quote, which must not lock or cross ours (Rule 610(d))."""
-    in_shock = now < book.shock_ends
-    withdraw_above(book, side, _price(book, side, _SHOCK_LEVELS) if in_shock else side.highest)
+    withdraw_above(book, side, side.highest)
     sweep(book, side, -side.opposite.away)
 
 
@@ -169,7 +172,7 @@ def _add_any(book: Book, side: Side, now: i64) -> i64:
     first = _first_level(book, side, now)
     price = _price(book, side, first + _random_level(book))
     kind = book.draw(100)
-    if kind < 2 and first == 0:
+    if kind < 2 and first == _first_level(book, side.opposite, now) == 0:
         return _add_slid(book, side, now)
     if kind < 4 and first == 0:
         _add_peg(book, side, _MIDPOINT_PEG, now)
@@ -190,8 +193,10 @@ def _add_slid(book: Book, side: Side, now: i64) -> i64:
     if price == -NO_PRICE or price <= side.away:
         return 0
     withdraw_above(book, side.opposite, -price - 1)  # the bid would be cancelled for locking them
-    _add(book, side, _POST_ONLY, price, _odd_lot(book), now)
-    return side.sign * book.spread() >> 1
+    order = _enter(book, side, _POST_ONLY, price, _odd_lot(book), now)
+    if order is not None:
+        side.orders.append(order)
+    return side.sign
 
 
 def _add_peg(book: Book, side: Side, terms: i64, now: i64) -> None:
@@ -219,7 +224,7 @@ def _enter(book: Book, side: Side, terms: i64, price: i64, shares: i64, now: i64
         return None
     order = Order(book.stream.next_order(), price, min(shares, i64(MAX_SHARES)), False, now)
     marking = i64(wire.BUY if side.sign > 0 else wire.SELL)
-    if side.sign < 0 and book.position < order.total and terms != _PRIMARY_PEG:
+    if side.sign < 0 and book.inventory < order.total and terms != _PRIMARY_PEG:
         marking = wire.SHORT
     show = book.lot if terms == _RESERVE else i64(0)
     maker, limit = book.stream.maker, price * side.sign
@@ -250,7 +255,7 @@ def _send(book: Book, account: Account, terms: i64, id: i64, shares: i64, price:
 def _first_level(book: Book, side: Side, now: i64) -> i64:
     """How far behind the NBBO the maker starts: further in a shock, or if it is already long."""
     lean = max(
-        i64(0), min(side.sign * book.position // (_LOTS_PER_LEAN * book.lot), i64(_MAX_LEAN))
+        i64(0), min(side.sign * book.inventory // (_LOTS_PER_LEAN * book.lot), i64(_MAX_LEAN))
     )
     return lean + _SHOCK_LEVELS if now < book.shock_ends else lean
 

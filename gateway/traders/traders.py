@@ -32,14 +32,14 @@ _DELAYED: Final = 0.15  # and that it waits for the traders' next turn
 _SURPLUS: Final = 1.2  # of clusters on offer over those that the rate needs
 _ACCEPTED_IN_DEBT: Final = 0.2  # of clusters, while more has been sent than the rate allows
 _CREDIT_SECONDS: Final = 10.0  # how far ahead of the rate, or behind it, the traders may get
-_SHARES_PER_SPREAD: Final = 2000.0  # a user who takes this many moves the price by the spread
+_SHARES_PER_HALF_SPREAD: Final = 1000.0  # a user who takes this many moves the price that far
 
 
 class PriceMove(NamedTuple):
     """A push on a symbol's price, which only the simulator acts on."""
 
     symbol: int
-    amount: float  # in $0.0001
+    half_spreads: float  # negative for a fall
     is_impact: bool  # of a user's trade, so it partly decays; otherwise it is a trader's news
 
 
@@ -147,7 +147,7 @@ class Traders:
         for at in range(i64(0), i64(len(records)), market.RECORD_SIZE):
             book = self.books[market.symbol(records, at) - 1]
             self._learn(book, records, at, now)
-            self._react(book, records, at, now)
+            self._react(book, records, at)
             stream.copy_record(records, at)
 
     def on_reports(self, shard: int, reports: bytes) -> None:
@@ -241,9 +241,10 @@ class Traders:
             book.needs_repair = True
             self.to_repair.append(book)
 
-    def _note_news(self, book: Book, amount: i64) -> None:
-        if amount and self._moves_prices:
-            self.price_moves.append(PriceMove(book.symbol, float(amount), False))
+    def _note_news(self, book: Book, direction: i64) -> None:
+        """A slid order pays the far side of the spread, so the fair price had better be there."""
+        if direction and self._moves_prices:
+            self.price_moves.append(PriceMove(book.symbol, float(direction), False))
 
     def _learn(self, book: Book, records: bytes, at: i64, now: i64) -> None:
         kind = market.kind(records, at)
@@ -260,11 +261,11 @@ class Traders:
         elif kind == market.LISTING:
             book.lot = market.listing_lot(records, at)
 
-    def _react(self, book: Book, records: bytes, at: i64, now: i64) -> None:
+    def _react(self, book: Book, records: bytes, at: i64) -> None:
         kind = market.kind(records, at)
         if kind == market.QUOTE:
-            strategies.follow_quote(book, book.bids, now)
-            strategies.follow_quote(book, book.offers, now)
+            strategies.follow_quote(book, book.bids)
+            strategies.follow_quote(book, book.offers)
         elif kind == market.TRADE:
             strategies.follow_trade(book, book.bids, market.trade_price(records, at))
             strategies.follow_trade(book, book.offers, -market.trade_price(records, at))
@@ -277,7 +278,7 @@ class Traders:
         book = self._book_of(reports, at)
         side = _side_of(book, reports, at)
         if reports[at] == wire.FILL:
-            book.position += side.sign * i64(read_i32_le(reports, at + wire.REPORT_SHARES))
+            book.inventory += side.sign * i64(read_i32_le(reports, at + wire.REPORT_SHARES))
         id = read_i64_le(reports, at + wire.REPORT_ORDER)
         side.set_open(id, i64(read_i32_le(reports, at + wire.REPORT_OPEN)))
         # A new order that was turned away is not replaced at once, or that could go on for ever.
@@ -300,7 +301,7 @@ class Traders:
             maker = trade.maker
             if trade.is_routed or (maker is not None and maker.user == stream.maker.user):
                 # Impact is linear in the shares, as any other law lets a round trip make money.
-                amount = float(side.sign * trade.shares * book.spread()) / _SHARES_PER_SPREAD
+                amount = float(side.sign * trade.shares) / _SHARES_PER_HALF_SPREAD
                 self.price_moves.append(PriceMove(book.symbol, amount, True))
 
     def _note_user_price(self, book: Book, side: Side, price: i64) -> None:

@@ -108,12 +108,13 @@ class Simulator:
             self._open(path)
         self._start_shock(path, direction)
 
-    def push(self, stock: Stock, amount: float, is_impact: bool) -> None:
+    def push(self, stock: Stock, half_spreads: float, is_impact: bool) -> None:
         """Move a fair price. The venues answer a trade at once, and news with their next quotes."""
         path = self._paths[stock.number - 1]
         if stock.is_operator_quoted or stock.session == CLOSED:
             return
         self._move_price(path)
+        amount = half_spreads * self._half_spread(path)
         path.fair += amount
         if is_impact:
             path.transient += amount * _TRANSIENT_SHARE

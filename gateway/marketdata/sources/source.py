@@ -117,7 +117,9 @@ class Simulation(Source):
     async def play_until(self, time: int) -> None:
         if self._traders:
             for move in self._traders.take_price_moves():
-                self.simulator.push(self.market.stock(move.symbol), move.amount, move.is_impact)
+                self.simulator.push(
+                    self.market.stock(move.symbol), move.half_spreads, move.is_impact
+                )
         self.simulator.run_until(time, _QUOTES_PER_TURN)
 
     def set_speed(self, speed: float) -> None:
