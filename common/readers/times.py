@@ -8,12 +8,14 @@ from common.errors import BadInput
 from common.newyork import SECOND, YEARS, ZONE, midnight
 from common.readers.values import Evidence, parse_date, parse_time
 
+_PACKED, _COUNT = "HHMMSS", "a count since midnight"
+_LAST_SECOND = midnight(datetime.date(YEARS.stop, 1, 1)) // SECOND
 _HOUR = 3600 * SECOND
 _TRADING_HOURS = range(4 * _HOUR, 20 * _HOUR + SECOND)
 
 # Digits that may be HMMSS with its leading zero lost, or a count since midnight. Either has a
 # fraction of a second in groups of three digits, and a count of seconds may have decimals instead.
-_AMBIGUOUS = re.compile(r"([0-9]{5})(?:((?:[0-9]{3}){0,3})|[.,]([0-9]{1,18}))")
+_AMBIGUOUS = re.compile(r"([0-9]{5})(?:((?:[0-9]{3}){0,3})(?:\.0)?|[.,]([0-9]{1,9}))")
 _SINCE_EPOCH = re.compile(r"([0-9]{10})(?:((?:[0-9]{3}){0,3})|\.([0-9]{1,18}))")
 _TIMESTAMP = re.compile(
     r"(?P<date>.{6,20}?)[ TD:_-]+(?P<clock>\d\d?:\d\d(?::\d\d)?)(?:[.,](?P<fraction>\d{1,18}))?"
@@ -36,14 +38,15 @@ class Times:
 
     def time_of_day(self, text: str) -> int:
         """Nanoseconds since midnight."""
-        if ":" in text or len(text) == 15 or not (readings := _readings(text)):
+        is_usual = ":" in text or (len(text) == 15 and text.isdecimal())
+        if is_usual or not (readings := _readings(text)):
             return parse_time(text)
         if self._form in readings:
             return readings[self._form]
         if self._form:
-            raise BadInput(f"the time {text!r} is not in {self._form}, as the file's others are")
+            raise BadInput(f"the time {text!r} is not {self._form}, as the file's others are")
         raise BadInput(
-            f"the time {text!r} could be in HHMMSS or a count since midnight, and the file does "
+            f"the time {text!r} could be HHMMSS or a count since midnight, and the file does "
             "not show which; write it like 09:30:00.25"
         )
 
@@ -76,10 +79,6 @@ class Times:
         if len(forms) > 1:
             forms = [f for f in forms if all(times[f] in _TRADING_HOURS for times in found)]
         return forms[0] if len(forms) == 1 else ""
-
-
-_PACKED, _COUNT = "HHMMSS", "a count since midnight"
-_LAST_SECOND = midnight(datetime.date(YEARS.stop, 1, 1)) // SECOND
 
 
 def _readings(text: str) -> dict[str, int]:

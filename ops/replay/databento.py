@@ -118,7 +118,9 @@ class _Book:
     def _add_or_modify(self, record: Record, time: int, symbol: str, id: int) -> Iterator[Event]:
         if record.side not in ("A", "B"):
             raise BadInput(f"the side {record.side[:40]!r} of an order is not A or B")
-        shares = record.shares if record.price else 0  # an order with no price is not on the book
+        if not record.price:
+            raise BadInput("the order has no price")
+        shares = record.shares
         before, price = self._orders.get(id, (0, 0))
         self._set(id, shares, record.price)
         if not before:

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from common.errors import BadInput
 from common.listings import SymbolIndex, parse_symbol, standard_spellings
-from common.newyork import midnight
+from common.newyork import SECOND, midnight
 from common.readers.tables import Layout, RowFilter, Table
 from common.readers.text import MEGABYTE, Progress, name_some, read_lines, warn
 from common.readers.times import Times
@@ -26,6 +26,7 @@ NBBO_VENUE = "NBBO"  # the one venue that quotes an NBBO file's prices
 _SIZES_IN_SHARES = midnight(datetime.date(2025, 11, 3))
 # Before this, a size such as 1.046 can only be a spreadsheet's way of writing thousands.
 _FRACTIONAL_SHARES = midnight(datetime.date(2026, 1, 1))
+_TWO_DAYS = 2 * 86_400 * SECOND
 _MAX_SIZE = 2**31 - 1
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d(-?)\d\d\1\d\d(?!\d)")
 _END_LINE = re.compile(r'"?END\W+(\d{8})\b')
@@ -254,9 +255,12 @@ class _Tape:
             warn(f"{path} has no rows")
 
     def time_of(self, day: str, clock: str) -> int:
-        if self._times.has_dates:
-            return self._times.instant(clock)
-        return self._start_of(day) + self._times.time_of_day(clock)
+        if not self._times.has_dates:
+            return self._start_of(day) + self._times.time_of_day(clock)
+        time = self._times.instant(clock)
+        if day and abs(time - self._start_of(day)) > _TWO_DAYS:  # wide enough for any time zone
+            raise BadInput(f"the timestamp {clock.strip()!r} is not on the date {day.strip()!r}")
+        return time
 
     def size(self, text: str, drop_fraction: bool = False) -> int:
         size = 0 if is_missing(text) else self.table.numbers.decimal(text, "size", counts=True)

@@ -1,9 +1,13 @@
 import json
+import re
+from contextlib import suppress
 
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from common.errors import BadInput
-from common.listings import Listing
+from common.listings import Listing, parse_symbol
 from common.readers import symbols
 from common.readers.symbols import read_listings
 from support.forms import TABLE_FORMS, TEXT_FORMS, rows_of
@@ -135,3 +139,109 @@ def test_the_real_directory_and_screener_are_read_whole():
     assert {"NA", "BRK.B", "BAC$L"} <= {listing.symbol for listing in directory}
     assert {listing.round_lot for listing in directory} == {1, 10, 40, 100}
     assert all(listing.previous_close for listing in screener)
+
+
+LEGAL = "Holdings are subject to change, and nothing here is advice to buy or sell."
+PUBLISHED = {
+    "pandas, with an index": ",Symbol\n0,AA\n1,QQ.B\n",
+    "pandas, a series with no name": ",0\n0,AA\n1,QQ.B\n",
+    "pandas, labelled by symbol": ",tier\nAA,2\nQQ.B,2\n",
+    "pandas, as JSON": '{"Symbol":{"0":"AA","1":"QQ.B"},"Name":{"0":"A","1":"Q"}}',
+    "pandas, as split JSON": '{"columns":["Symbol"],"index":[0,1],"data":[["AA"],["QQ.B"]]}',
+    "R, write.csv": '"","ticker"\n"1","AA"\n"2","QQ.B"\n',
+    "R, a vector": '"","x"\n"1","AA"\n"2","QQ.B"\n',
+    "R, write.table": '"symbol" "tier"\n"1" "AA" 2\n"2" "QQ.B" NA\n',
+    "R, write.table of one column": '"symbol"\n"1" "AA"\n"2" "QQ.B"\n',
+    "a fund, with a quoted footer": 'A Fund\nHoldings as of,"Jan 02, 2020"\n\xa0\nTicker,Name\n'
+    f'AA,A\nQQ.B,Q\n\xa0\n"{LEGAL}\n{LEGAL}"\n',
+    "a fund, whose own ticker is above": "Fund Name:,A Fund,\nTicker Symbol:,FUND,\n,,\n"
+    f"Name,Ticker,Weight\nA,AA,1\nQ,QQ B,2\n,,\n{LEGAL},,\n",
+    "a fund, with no gap before its footer": "date,ticker,shares\n1/2/2020,AA,5\n"
+    f'1/2/2020,QQ.B,6\n"{LEGAL}"\n',
+    "a fund, with headings in its footer": "Ticker,Name\nAA,A\nQQ.B,Q\n\nDisclosures\n"
+    "NOT FDIC INSURED\nCall us, or write, today\n",
+    "the SEC's tickers": '{"0":{"cik_str":7,"ticker":"AA"},"1":{"cik_str":8,"ticker":"QQ.B"}}',
+    "the SEC's tickers and exchanges": '{"fields":["cik","ticker"],"data":[[7,"AA"],[8,"QQ.B"]]}',
+    "JSON under a key": '{"status":["fine"],"result":{"stocks":[{"ticker":"AA"},"QQ.B"]}}',
+    "JSON symbols": '{"symbols":["AA","QQ.B"]}',
+    "WRDS's master": "DATE,SYMBOL_ROOT,SYMBOL_SUFFIX\n20200102,AA,\n20200102,QQ,B\n",
+}
+
+
+@pytest.mark.parametrize("kind", PUBLISHED)
+def test_ordinary_lists_load_without_a_warning(read, capsys, kind):
+    assert read(PUBLISHED[kind]) == [Listing("AA"), Listing("QQ.B")]
+    assert capsys.readouterr().err == ""
+
+
+def test_the_taq_master_gives_the_directorys_spellings(read):
+    rows = ["QQ B|QQ.B|40", "QQQQ L|QQQQL|100", "QQQQ A|QQQQ.A|100", "QQ PRL|QQpL|10", "QQ WS||100"]
+    text = "\n".join(["Symbol|SIP_Symbol|Round_Lot", *rows, "END|20260102|5"])
+
+    assert [(listing.symbol, listing.round_lot) for listing in read(text)] == [
+        ("QQ.B", 40),
+        ("QQQQL", 100),
+        ("QQQQ.A", 100),
+        ("QQ$L", 10),
+        ("QQ.W", 100),
+    ]
+
+
+@pytest.mark.parametrize("heading", ["Close/Last", "Adj Close", "PX_LAST", "Prev. Day Close ($)"])
+def test_a_close_is_read_under_any_usual_heading(read, heading):
+    assert read(f"Symbol,{heading}\nAA,$7.25") == [Listing("AA", 7_2500)]
+
+
+@pytest.mark.parametrize(
+    ("text", "heading"), [("Symbol,Closing Mark\nAA,5", "Closing Mark"), ("aa\t3201", "column 2")]
+)
+def test_a_column_that_might_be_the_close_is_not_ignored_in_silence(read, capsys, text, heading):
+    assert read(text) == [Listing("AA")]
+    assert f"{heading!r} is not read; if it is the close" in capsys.readouterr().err
+
+
+def test_leverage_is_a_size_whatever_its_sign(read):
+    listings = read("symbol,leverage,leveraged\nA,3,Y\nB,-1.5x,Y\nC,,N\nD,0,N")
+
+    assert [listing.leverage for listing in listings] == [3, 1.5, 1, 1]
+    with pytest.raises(BadInput, match="line 2: the leverage '300' is more than 10"):
+        read("symbol,leverage\nA,300")
+
+
+def test_a_row_that_is_no_symbol_is_skipped_and_named(read, capsys):
+    assert read('"Symbol","Name",\n"QQ~","Rights",\n"AA","A",\n"-","Cash",\n') == [Listing("AA")]
+    assert re.findall(r"line (\d) is skipped: '(.*?)'", capsys.readouterr().err) == [
+        ("2", "QQ~"),
+        ("4", "-"),
+    ]
+
+
+@pytest.mark.parametrize(("odd", "allowed"), [("Q{},soon", 2), ("Q{}~,1", 20)])
+def test_a_few_odd_rows_are_skipped_but_one_more_is_an_error(read, capsys, odd, allowed):
+    def with_odd_rows(count):
+        rows = [*map(odd.format, range(count)), *(f"S{number},1" for number in range(200))]
+        return read("\n".join(["symbol,close", *rows]))
+
+    assert len(with_odd_rows(allowed)) == 200
+    assert capsys.readouterr().err.count("is skipped") == allowed
+    with pytest.raises(BadInput, match="line 2: "):
+        with_odd_rows(allowed + 1)
+
+
+_WORDS = st.sampled_from(
+    ["symbol", "close", "tier", "data", "rows", "fields", "AA", "Q B", "1", ""]
+)
+_JSON = st.recursive(
+    _WORDS | st.none() | st.integers(),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(_WORDS, inner, max_size=3),
+    max_leaves=10,
+)
+_TABLES = st.lists(_WORDS | st.sampled_from(',,\n\n\n" \t|;'), max_size=25).map("".join)
+
+
+@settings(deadline=None, suppress_health_check=list(HealthCheck))
+@given(_JSON.map(json.dumps) | _TABLES)
+def test_any_list_gives_distinct_valid_symbols_or_a_clear_error(read, text):
+    with suppress(BadInput):
+        names = [listing.symbol for listing in read(text)]
+        assert names == list(dict.fromkeys(map(parse_symbol, names)))
