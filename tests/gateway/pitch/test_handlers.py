@@ -100,6 +100,26 @@ def test_the_proxy_refuses_an_unknown_unit_and_messages_that_were_never_sent(han
     assert [handler.proxy.request_gap(*each) for each in asked] == [b"I", b"O", b"O", b"O"]
 
 
+@pytest.mark.parametrize(
+    ("fault", "has_symptom"),
+    [
+        ("feed-drop", lambda arrivals, gaps: gaps and arrivals == sorted(set(arrivals))),
+        ("feed-duplicate", lambda arrivals, gaps: len(set(arrivals)) < len(arrivals) and not gaps),
+        ("feed-reorder", lambda arrivals, gaps: arrivals != sorted(arrivals)),
+    ],
+)
+def test_every_trade_is_recovered_from_a_fault(exchange, alice, handler, feed, fault, has_symptom):
+    trades = trade(alice, 1)
+    check_both_get_every_trade_once(trades, exchange, handler, feed)
+    handler.arrivals, handler.gaps = [], 0
+    exchange.admin("fault", fault, "--every", 2, "--unit", 2)
+    trades = trade(alice, 30)
+    check_both_get_every_trade_once(trades, exchange, handler, feed)
+    exchange.admin("fault", "clear")
+    assert has_symptom(handler.arrivals, handler.gaps)
+    assert (feed.gaps > 0) == (fault != "feed-duplicate")
+
+
 def test_trades_and_busts_while_the_feed_is_down_are_published_once(exchange, alice, handler, feed):
     before = trade(alice, 3)
     check_both_get_every_trade_once(before, exchange, handler, feed)
