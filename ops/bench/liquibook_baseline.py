@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import liquibook
 
-from common.formats import inputs, wire
+from common.formats import wire
 from common.formats.reports import records
 from common.formats.trades import trades
-from ops.bench.workloads import Workload, timed
+from ops.bench.workloads import Workload, requests_in, timed
 
 
 class Fill(NamedTuple):
@@ -77,16 +77,14 @@ class LiquibookBaseline:
 
     def _decode(self, batches: list[bytes]) -> list[Action]:
         actions = []
-        for block, _, body in inputs.blocks(b"".join(batches)):
-            for request in wire.REQUEST.iter_unpack(body if block == inputs.REQUESTS else b""):
-                kind, side, tif, *_, number, id, symbol, shares, price, _, _, _, _ = request
-                if kind == wire.REPLACE:
-                    answer = self._replaced.get(number)
-                    side, shares = (answer.side, answer.open) if answer else (0, 0)
-                ioc = liquibook.oc_immediate_or_cancel if tif == wire.IOC else 0
-                actions.append(
-                    Action(symbol, id, kind != wire.LIMIT, side == wire.BUY, shares, price, ioc)
-                )
+        for kind, side, tif, number, id, symbol, shares, price in requests_in(batches):
+            if kind == wire.REPLACE:
+                answer = self._replaced.get(number)
+                side, shares = (answer.side, answer.open) if answer else (0, 0)
+            ioc = liquibook.oc_immediate_or_cancel if tif == wire.IOC else 0
+            actions.append(
+                Action(symbol, id, kind != wire.LIMIT, side == wire.BUY, shares, price, ioc)
+            )
         return actions
 
 

@@ -1,11 +1,12 @@
 """The engine on a test bench: seeded batches of inputs, and how long it takes over them."""
 
 import gc
-from collections.abc import Callable
+import struct
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from time import perf_counter
-from typing import Final, Self
+from typing import Final, NamedTuple, Self
 
 from librt.strings import BytesWriter
 
@@ -17,6 +18,8 @@ from shards.engine.engine import Engine
 
 PRICE: Final = 200 * DOLLAR
 BATCH: Final = 256
+
+_PLAIN_REQUEST: Final = struct.Struct("<3B5xqqiiq24x")
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,25 @@ class Workload:
         seconds = timed(partial(_apply_all, engine, self.batches))
         _empty(engine)
         return seconds
+
+
+class Request(NamedTuple):
+    """The fields of a request that the plain mix uses."""
+
+    kind: int
+    side: int
+    tif: int
+    number: int
+    order: int
+    symbol: int
+    quantity: int
+    price: int
+
+
+def requests_in(batches: list[bytes]) -> Iterator[Request]:
+    for block, _, body in inputs.blocks(b"".join(batches)):
+        if block == inputs.REQUESTS:
+            yield from map(Request._make, _PLAIN_REQUEST.iter_unpack(body))
 
 
 def timed(work: Callable[[], None]) -> float:

@@ -1,33 +1,24 @@
-"""Measure the speed ratios side by side, in about two minutes. Run it on a quiet machine."""
+"""Measure the speed ratios side by side, in about three minutes. Run it on a quiet machine."""
 
 import argparse
 import json
 import platform
 import sys
 from importlib.util import find_spec
-from typing import Any, Final
+from typing import Any
 
 from common.build import is_compiled
 from common.process import system
-from ops.bench import core, daemon
-from ops.bench.relay import running_relay
+from ops.bench.core import Figures
+from ops.bench.ratios import RATIOS, measurements
 from ops.tables import render
-
-# Each ratio's target, and whether that is a floor or a ceiling.
-TARGETS: Final = {
-    "core_vs_liquibook": (4.0, "or more"),
-    "rules_vs_plain": (0.5, "or more"),
-    "exchange_vs_liquibook": (2.0, "or more"),
-    "single_vs_relay": (0.5, "or more"),
-    "round_trip_vs_relay": (1.5, "or less"),
-    "deep_vs_shallow": (2.0, "or less"),
-    "quotes_vs_orders": (0.5, "or more"),
-}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--json", action="store_true", help="print JSON, for scripts")
+    only = f"measure only this ratio; may be repeated: {', '.join(RATIOS)}"
+    add("--only", action="append", choices=RATIOS, metavar="RATIO", help=only)
     add("--quick", action="store_true", help="a twentieth of the work, to see that it runs")
     add("--scaling", action="store_true", help="also show the engine's costs as sizes grow")
     add("--pitch", action="store_true", help="with the public feed on")
@@ -35,64 +26,48 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    figures = _measure(0.05 if arguments.quick else 1, arguments.scaling, arguments.pitch)
-    ratios = _ratios(figures)
-    rows = [_ratio_row(name, ratio) for name, ratio in ratios.items()]
+    names = [name for name in RATIOS if name in (arguments.only or RATIOS)]
+    with_liquibook = find_spec("liquibook") is not None
+    if not with_liquibook:
+        _log("liquibook is not installed, so its ratios are left out; install halftick[bench]")
+    possible = [name for name in names if with_liquibook or not name.endswith("_vs_liquibook")]
+    figures = _measure(arguments, possible, with_liquibook)
+    ratios = {
+        name: round(RATIOS[name].compute(figures), 2) if name in possible else None
+        for name in names
+    }
+    rows = [_row(name, value) for name, value in ratios.items()]
     if arguments.json:
         print(json.dumps({"ratios": ratios, **figures}, indent=2))
     else:
         print(render({**figures, "ratios": rows}))
-    return int(arguments.check and not all(row["met"] for row in rows))
+    return int(arguments.check and not all(row["met"] for row in rows if row["target"]))
 
 
-def _measure(scale: float, scaling: bool, pitch: bool) -> dict[str, Any]:
-    with_liquibook = find_spec("liquibook") is not None
-    if not with_liquibook:
-        _log("liquibook is not installed, so two ratios are left out; install halftick[bench]")
-    cores = len(system.usable_cores())
-    figures: dict[str, Any] = {
-        "machine": f"{platform.system()} {platform.machine()}, {cores} cores",
+def _measure(arguments: argparse.Namespace, ratios: list[str], with_liquibook: bool) -> Figures:
+    needed = {name for ratio in ratios for name in RATIOS[ratio].measurements}
+    if not arguments.only:
+        needed.add("footprint")
+    if arguments.scaling:
+        needed.add("scaling")
+    figures: Figures = {
+        "machine": f"{platform.system()} {platform.machine()}, {len(system.usable_cores())} cores",
         "python": platform.python_version(),
         "compiled": is_compiled(),
     }
-    _log("measuring the whole exchange")
-    settings = {"pitch": {"port": 0}} if pitch else {}
-    with running_relay() as relay:
-        figures |= daemon.round_trips(relay, round(10_000 * scale), settings)
-        figures |= daemon.throughput(relay, 1.5 * scale, settings)
-    figures |= daemon.footprint(scale)
-    _log("measuring the engine")
-    count = round(400_000 * scale)
-    figures["engine_one_symbol"] = core.rates(1, count, with_liquibook)
-    figures["engine_many_symbols"] = core.rates(
-        round(core.MANY_SYMBOLS * scale), count, with_liquibook
-    )
-    figures["quote_ns"] = core.quote_costs(count)
-    if scaling:
-        figures["scaling"] = core.scaling(count)
+    scale = 0.05 if arguments.quick else 1
+    settings = {"pitch": {"port": 0}} if arguments.pitch else {}
+    for name, measure in measurements(figures, scale, settings, with_liquibook).items():
+        if name in needed:
+            _log(f"measuring {name.replace('_', ' ')}")
+            figures.update(measure())
     return figures
 
 
-def _ratios(figures: dict[str, Any]) -> dict[str, float | None]:
-    """`core_vs_liquibook` is the worse of one symbol and many. Other rates are for many."""
-    engines = figures["engine_one_symbol"], figures["engine_many_symbols"]
-    batched, liquibook = figures["batched_per_second"], engines[1].get("liquibook")
-    ratios = {
-        "core_vs_liquibook": liquibook and min(e["plain"] / e["liquibook"] for e in engines),
-        "rules_vs_plain": engines[1]["rules"] / engines[1]["plain"],
-        "exchange_vs_liquibook": liquibook and batched / liquibook,
-        "single_vs_relay": figures["single_per_second"] / figures["relay_per_second"],
-        "round_trip_vs_relay": figures["round_trip_us"] / figures["relay_us"],
-        "deep_vs_shallow": figures["quote_ns"]["deep"] / figures["quote_ns"]["shallow"],
-        "quotes_vs_orders": figures["quotes_per_second"] / batched,
-    }
-    return {name: ratio and round(ratio, 2) for name, ratio in ratios.items()}
-
-
-def _ratio_row(name: str, ratio: float | None) -> dict[str, Any]:
-    target, bound = TARGETS[name]
-    met = ratio and (ratio >= target if bound == "or more" else ratio <= target)
-    return {"ratio": name, "measured": ratio, "target": f"{target:g} {bound}", "met": met}
+def _row(name: str, value: float | None) -> dict[str, Any]:
+    ratio = RATIOS[name]
+    met = ratio.is_met(value) if ratio.target and value is not None else None
+    return {"ratio": name, "measured": value, "target": ratio.target, "met": met}
 
 
 def _log(text: str) -> None:

@@ -110,7 +110,7 @@ def _curve(results: Results) -> str:
     nines = min(6, max(2, floor(log10(max(1, results.counts["answered"])))))
     steps = [step / _CURVE_POINTS for step in range(nines * _CURVE_POINTS + 1)]
     percents = [100 - 100 / 10**step for step in steps]
-    found = results.histogram.get_percentile_to_value_dict(percents)
+    found = results.latencies.histogram.get_percentile_to_value_dict(percents)
     values = [log10(max(1, found.get(percent, 1))) for percent in percents]
     x_axis = Axis(list(range(nines + 1)), lambda nine: f"{100 - 100 / 10**nine:g}%")
     return _chart(list(zip(steps, values, strict=True)), x_axis, _logarithmic(values))

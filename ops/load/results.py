@@ -14,6 +14,21 @@ _PERCENTILES: Final = {"p50": 50, "p90": 90, "p99": 99, "p999": 99.9, "p9999": 9
 _BEHIND: Final = 0.01  # the share of late requests from which the generator fell behind
 
 
+class Latencies:
+    """An HdrHistogram of microseconds."""
+
+    def __init__(self) -> None:
+        self.histogram = HdrHistogram(1, _MAX_MICROSECONDS, 3)
+
+    def add(self, microseconds: int, count: int) -> None:
+        self.histogram.record_value(microseconds, count)
+
+    def percentiles(self) -> dict[str, int]:
+        at = self.histogram.get_value_at_percentile
+        found = {name: int(at(percent)) for name, percent in _PERCENTILES.items()}
+        return {**found, "max": self.histogram.get_max_value()}
+
+
 class Results:
     """The totals, latency histogram and timeline of one phase."""
 
@@ -23,7 +38,7 @@ class Results:
         self.elapsed = 0.0
         self.counts: Counter[str] = Counter()
         self.timeline: list[dict[str, float]] = []
-        self.histogram = HdrHistogram(1, _MAX_MICROSECONDS, 3)
+        self.latencies = Latencies()
         self._refusals: Counter[int] = Counter()
         self._by_shard: Counter[int] = Counter()
         self._cpu_seconds = 0.0
@@ -38,7 +53,7 @@ class Results:
             self._by_shard.update(dict(enumerate(sample.by_shard)))
             self._cpu_seconds += sample.cpu_seconds
         for latency, count in latencies.items():
-            self.histogram.record_value(latency, count)
+            self.latencies.add(latency, count)
         began, self.elapsed = (
             self.elapsed,
             max(self.elapsed, *(sample.elapsed for sample in samples)),
@@ -52,9 +67,6 @@ class Results:
                 }
             )
 
-    def percentile(self, percent: float) -> int:
-        return int(self.histogram.get_value_at_percentile(percent))
-
     @property
     def unsent(self) -> int:
         """Requests that were due, but that the exchange never had room for."""
@@ -62,7 +74,6 @@ class Results:
 
     def summary(self) -> dict[str, Any]:
         counts = self.counts
-        latency = {name: self.percentile(percent) for name, percent in _PERCENTILES.items()}
         return {
             "target_rate": round(self.rate) or None,
             "seconds": round(self.elapsed, 3),
@@ -71,7 +82,7 @@ class Results:
             "lost": counts["sent"] - counts["answered"],
             "unsent": self.unsent,
             "per_second": round(counts["answered"] / max(self.elapsed, self.seconds)),
-            "latency_us": {**latency, "max": self.histogram.get_max_value()},
+            "latency_us": self.latencies.percentiles(),
             "refusals": {reasons.NAMES[code]: n for code, n in self._refusals.most_common()},
             "trades": counts["fills"],
             "moves": counts["moves"],

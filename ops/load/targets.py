@@ -37,11 +37,15 @@ class Target:
         return used
 
 
+def numbered_symbols(count: int) -> list[str]:
+    return [f"S{number}" for number in range(1, count + 1)]
+
+
 @contextmanager
 def own_exchange(symbols: Symbols, mix: str, **settings: Any) -> Iterator[Target]:
     """Start an exchange with an away quote in each symbol, and for the `rules` mix the SSR on."""
     if isinstance(symbols, int):
-        listings = [Listing(f"S{number}") for number in range(1, symbols + 1)]
+        listings = [Listing(symbol) for symbol in numbered_symbols(symbols)]
     else:
         listings = read_listings(symbols)
     names = [listing.symbol for listing in listings]
