@@ -18,7 +18,7 @@ from ops.bench.relay import running_relay
 from ops.bench.workloads import timed
 from ops.lab import Exchange
 from ops.load.driver import Driver, LoadProfile
-from ops.load.flow import Stock
+from ops.load.flow import VENUE, Stock
 from ops.load.plan import PricedSymbol
 from ops.load.targets import Target, numbered_symbols, own_exchange
 
@@ -191,7 +191,7 @@ def _quote_rate(target: Target, seconds: float) -> int:
     """Quotes per second from the quote socket to the shards. Each one has a new price."""
     stocks = [Stock(*stock) for stock in random.Random(1).sample(target.stocks, len(target.stocks))]
     records = b"".join(
-        Publisher.pack((s.symbol, "LOAD", s.bid - by * s.tick, 100, s.ask, 100) for s in stocks)
+        Publisher.pack((s.symbol, VENUE, s.bid - by * s.tick, 100, s.ask, 100) for s in stocks)
         for by in (1, 0)
     )
     before = _shards(target)["market_records"]

@@ -1,7 +1,6 @@
 """The engine on a test bench: seeded batches of inputs, and how long it takes over them."""
 
 import gc
-import struct
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -13,13 +12,11 @@ from librt.strings import BytesWriter
 from common.formats import inputs, market, wire
 from common.prices import DOLLAR
 from gateway.client import requests
-from ops.load.flow import Flow, Stock
+from ops.load.flow import PLAIN_REQUEST, Flow, Stock
 from shards.engine.engine import Engine
 
 PRICE: Final = 200 * DOLLAR
 BATCH: Final = 256
-
-_PLAIN_REQUEST: Final = struct.Struct("<3B5xqqiiq24x")
 
 
 @dataclass(frozen=True)
@@ -53,7 +50,7 @@ class Request(NamedTuple):
 def requests_in(batches: list[bytes]) -> Iterator[Request]:
     for block, _, body in inputs.blocks(b"".join(batches)):
         if block == inputs.REQUESTS:
-            yield from map(Request._make, _PLAIN_REQUEST.iter_unpack(body))
+            yield from map(Request._make, PLAIN_REQUEST.iter_unpack(body))
 
 
 def timed(work: Callable[[], None]) -> float:

@@ -1,78 +1,141 @@
-"""Load-test an exchange. Exits with 1 if a request is lost or a threshold is missed."""
+"""Load-test an exchange or any FIX acceptor. Exits with 1 if a request, a session or a worker is
+lost, or a threshold is missed.
+"""
 
 import argparse
 import json
+import re
+import ssl
 import sys
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from common.build import is_compiled
 from common.errors import BadInput
-from common.formats import wire
-from common.listings import MAX_SYMBOLS
-from ops.commands.options import between, log_in, secret
-from ops.load import report
+from ops.commands.load_options import add_options, check_options
+from ops.commands.options import log_in, secret
+from ops.load import comparison, distributed, report
+from ops.load.addresses import parse_address
 from ops.load.driver import Driver, LoadProfile
-from ops.load.flow import MIXES
-from ops.load.results import Results, count_refusals
-from ops.load.targets import Symbols, Target, own_exchange, running_exchange
+from ops.load.plan import FixOptions
+from ops.load.recording import Recording
+from ops.load.results import Results, Summary, accepted_rate
+from ops.load.summary import describe
+from ops.load.targets import DEFAULT_SYMBOLS, Target, listings_of, own_exchange, running_exchange
+from ops.replay.recordings import open_recording
+
+_TOLERANCE = 25  # percent
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the load").add_argument
-    add("--symbols", type=_symbols, default=1000, metavar="N|FILE", help="default: 1000")
-    add("--rate", type=between(0.0, 1e8), default=0, metavar="N", help="per second (0: flat out)")
-    add("--ramp", type=between(1.0, 1e8), metavar="US", help="find the best rate with this p99")
-    add("--seconds", type=between(0.1, 1e6), metavar="N", help="default: 10, or 2 a ramp step")
-    add("--mix", choices=MIXES, help="plain, or with quotes and special orders (default: plain)")
-    add("--skew", type=between(0.0, 4.0), help="symbol k's share is 1/k^SKEW (default: 1)")
-    add("--resting", type=between(1, 10**6), metavar="N", help="orders per symbol (default: 20)")
-    batch = between(1, wire.MAX_REQUESTS_PER_FRAME)
-    add("--batch", type=batch, metavar="N", help="maximum requests per frame (default: 4096)")
-    add("--users", type=between(1, 200), metavar="N", help="default: one for each process")
-    add("--processes", type=between(1, 200), metavar="N", help="that generate it (default: 1)")
-    add("--seed", type=between(0, 10**12), metavar="N", help="default: 1")
-
-    add = parser.add_argument_group("an exchange of its own, by default").add_argument
-    add("--shards", type=int, metavar="N")
-    add("--gateways", type=int, metavar="N")
-
-    add = parser.add_argument_group("a running exchange").add_argument
-    add("--connect", action="append", metavar="ENDPOINT", help="a gateway; may be repeated")
-    add("--state", type=Path, metavar="DIR", help="its directory, to learn prices and CPU time")
-    add("--feed", metavar="ENDPOINT", help="its quote socket, for the rules mix's away quotes")
-    add("--user", help="several are USER-1, USER-2... (default: load); secret: $HALFTICK_SECRET")
-    add("--server-key", metavar="KEY", help="its public CURVE key")
-
-    add = parser.add_argument_group("the results").add_argument
-    add("--json", action="store_true", help="print JSON, for scripts")
-    add("--report", type=Path, metavar="FILE.html", help="also write a page with charts")
-    add("--min-rate", type=between(0.0, 1e9), metavar="N", help="fail below this many a second")
-    add("--max-p99", type=between(0.0, 1e12), metavar="US", help="fail above this p99")
+    add_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    given = {field.name: getattr(arguments, field.name, None) for field in fields(LoadProfile)}
-    given["secret"] = secret()
-    profile = LoadProfile(**{name: value for name, value in given.items() if value is not None})
-    if arguments.ramp and arguments.rate:
-        raise BadInput("--ramp chooses the rates, so leave --rate out")
+    check_options(arguments)
+    if arguments.worker:
+        distributed.serve_master(*parse_address(arguments.worker), secret())
+        return 0
     if arguments.report:
         _check_writable(arguments.report)
-    with _target(arguments, profile) as target, Driver(target, profile, _show_progress) as driver:
-        if arguments.ramp:
-            results, summary = driver.ramp(arguments.ramp, arguments.seconds or 2)
-        else:
-            results, summary = driver.run(arguments.rate, arguments.seconds or 10)
-        _clear_progress()
-        summary |= {"symbols": len(target.stocks), "mix": profile.mix, "batch": profile.batch}
-        summary |= {"compiled": is_compiled(), "missed": _missed(arguments, summary)}
-    print(json.dumps(summary, indent=2) if arguments.json else _describe(summary))
+    saved = comparison.read_saved_run(arguments.compare) if arguments.compare else {}
+    results, summary = _measure(arguments, _profile(arguments), saved)
+    if saved:
+        tolerance = _TOLERANCE if arguments.tolerance is None else arguments.tolerance
+        summary["comparison"] = comparison.compare(saved, summary, tolerance)
+    summary["missed"] = _missed(arguments, summary)
+    print(json.dumps(summary, indent=2) if arguments.json else describe(summary))
     if arguments.report:
         arguments.report.write_text(report.render(results, summary), encoding="utf-8")
-    return 1 if summary["missed"] or summary["lost"] else 0
+    return 1 if summary["missed"] or summary["lost"] or summary["failures"] else 0
+
+
+def _measure(
+    arguments: argparse.Namespace, profile: LoadProfile, saved: Summary
+) -> tuple[Results, Summary]:
+    with ExitStack() as stack:
+        target = stack.enter_context(_target(arguments, profile))
+        workload = {
+            "protocol": "fix" if profile.fix else "native",
+            "pace": _pace(arguments),
+            "symbols": len(target.stocks),
+            "mix": profile.mix,
+            "batch": profile.batch,
+            "users": len(profile.names()),
+        }
+        comparison.check_comparable(saved, workload)
+        if arguments.expect_workers:
+            address = parse_address(arguments.bind or distributed.DEFAULT_ADDRESS)
+            master = stack.enter_context(closing(distributed.Master(*address, _log)))
+            master.wait_for_workers(arguments.expect_workers)
+            driver = Driver(target, profile, _show_progress, master.start_worker)
+        else:
+            driver = Driver(target, profile, _show_progress)
+        stack.enter_context(driver)
+        stack.callback(_clear_progress)
+        if profile.recording:
+            results, summary = driver.play(profile.recording)
+        elif arguments.ramp:
+            results, summary = driver.ramp(arguments.ramp, arguments.seconds or 2)
+        else:
+            results, summary = driver.run(arguments.rate or 0, arguments.seconds or 10)
+    return results, {**summary, **workload, "compiled": is_compiled()}
+
+
+def _profile(arguments: argparse.Namespace) -> LoadProfile:
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(LoadProfile)}
+    processes = arguments.expect_workers or arguments.processes or 1
+    given |= {"secret": secret(), "processes": processes, "fix": _fix_options(arguments)}
+    if arguments.recording:
+        given |= {"mix": "recording", "recording": _read_recording(arguments, processes)}
+    return LoadProfile(**_not_none(given))
+
+
+def _fix_options(arguments: argparse.Namespace) -> FixOptions | None:
+    if not (arguments.fix or arguments.protocol == "fix"):
+        return None
+    given = {
+        "version": arguments.fix_version,
+        "target_comp_id": arguments.target_comp_id,
+        "order_tags": dict(arguments.fix_tag or ()),
+        "logon_tags": dict(arguments.fix_logon_tag or ()),
+        "certificates": arguments.tls_ca and _read_certificates(arguments.tls_ca),
+    }
+    return FixOptions(**_not_none(given))
+
+
+def _not_none(given: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _read_certificates(path: Path) -> str:
+    """Only the certificates are kept, so that a key in the same file never goes to a worker."""
+    text = path.read_text(encoding="ascii", errors="ignore")
+    found = "\n".join(re.findall(f"(?s){ssl.PEM_HEADER}.*?{ssl.PEM_FOOTER}", text))
+    if not found:
+        raise BadInput(f"{path} has no PEM certificate")
+    return found
+
+
+def _read_recording(arguments: argparse.Namespace, workers: int) -> Recording:
+    wanted = [listing.symbol for listing in listings_of(arguments.symbols or [])]
+    recording = Recording(workers)
+    events = open_recording(arguments.recording, wanted)
+    recording.read(events, arguments.speed or 1, arguments.seconds)
+    if not recording.timed:
+        raise BadInput(f"{arguments.recording} has no order flow to send")
+    _log(f"read {recording.timed:,} requests, which take {recording.seconds:,.1f} s to send")
+    return recording
+
+
+def _pace(arguments: argparse.Namespace) -> str:
+    if arguments.recording:
+        return f"{arguments.speed or 1:g} times that of {arguments.recording.name}"
+    if arguments.ramp:
+        return f"a ramp to a p99 of {arguments.ramp:g} us"
+    return f"{arguments.rate:g} per second" if arguments.rate else "flat out"
 
 
 def _check_writable(path: Path) -> None:
@@ -86,32 +149,29 @@ def _check_writable(path: Path) -> None:
         path.unlink()
 
 
-def _symbols(text: str) -> Symbols:
-    return between(1, MAX_SYMBOLS)(text) if text.lstrip("-").isdecimal() else Path(text)
-
-
 def _target(arguments: argparse.Namespace, profile: LoadProfile) -> AbstractContextManager[Target]:
-    if not arguments.connect:
-        if arguments.state or arguments.feed or arguments.server_key:
-            raise BadInput("--state, --feed and --server-key go with --connect")
-        counts = {"shards": arguments.shards, "gateways": arguments.gateways}
-        return own_exchange(arguments.symbols, profile.mix, **counts)
-    if arguments.shards or arguments.gateways:
-        raise BadInput("--shards and --gateways are for an exchange of its own, not --connect")
-    for name in profile.names():
+    symbols = list(profile.recording.symbols) if profile.recording else arguments.symbols
+    endpoints = arguments.connect or arguments.fix
+    if not endpoints:
+        settings = {"shards": arguments.shards, "gateways": arguments.gateways}
+        if profile.fix:
+            settings["fix"] = {"port": 0, "comp_id": profile.fix.target_comp_id}
+        time_feed = bool(arguments.pitch)
+        return own_exchange(symbols or DEFAULT_SYMBOLS, profile.mix, time_feed, **settings)
+    listed = None
+    for name in profile.names() if arguments.connect else ():
         try:
-            with log_in(arguments.connect[0], name, profile.server_key) as client:
+            with log_in(endpoints[0], name, profile.server_key) as client:
                 listed = client.symbols
         except BadInput as error:
             raise BadInput(f"{name} could not log in: {error}") from None
     return running_exchange(
-        arguments.connect, listed, arguments.symbols, arguments.state, arguments.feed
+        endpoints, listed, symbols, arguments.state, arguments.feed, arguments.pitch
     )
 
 
-def _missed(arguments: argparse.Namespace, summary: dict[str, Any]) -> list[str]:
-    share_taken = 1 - count_refusals(summary) / (summary["answered"] or 1)
-    rate, p99 = round(summary["per_second"] * share_taken), summary["latency_us"]["p99"]
+def _missed(arguments: argparse.Namespace, summary: Summary) -> list[str]:
+    rate, p99 = accepted_rate(summary), summary["latency_us"]["p99"]
     missed = []
     if arguments.min_rate is not None and rate < arguments.min_rate:
         missed.append(f"the exchange took {rate:,} requests a second, which is below --min-rate")
@@ -119,7 +179,9 @@ def _missed(arguments: argparse.Namespace, summary: dict[str, Any]) -> list[str]
         missed.append(f"the p99 of {p99:,} µs is above --max-p99")
     if summary.get("highest_rate") == 0:
         missed.append("no rate kept the p99 within --ramp")
-    return missed
+    regression = "{figure} went from {saved:,} to {now:,}, which is beyond --tolerance"
+    rows = summary.get("comparison", ())
+    return missed + [regression.format_map(row) for row in rows if row["regressed"]]
 
 
 def _show_progress(results: Results) -> None:
@@ -137,28 +199,5 @@ def _clear_progress() -> None:
         print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
-def _describe(summary: dict[str, Any]) -> str:
-    answered = summary["answered"] or 1
-    latency = (f"{name} {report.duration(us)}" for name, us in summary["latency_us"].items())
-    cpu = (
-        f"{role} {used / answered * 1e6:.2f} µs" for role, used in summary["cpu_seconds"].items()
-    )
-    refusals = (f"{reason} {count:,}" for reason, count in summary["refusals"].items())
-    lines = [
-        f"{'held  ' if step['holds'] else 'failed'}    {step['rate']:,} a second, "
-        f"p99 {report.duration(step['p99_us'])}"
-        for step in summary.get("ramp", ())
-    ]
-    lines += [
-        "requests  {sent:,} sent, {answered:,} answered, {lost:,} lost".format_map(summary),
-        "rate      {per_second:,} a second for {seconds:.1f} s in {symbols:,} symbols".format_map(
-            summary
-        ),
-        f"latency   {', '.join(latency)}",
-        "activity  {trades:,} trades, {moves:,} moves, {quotes:,} away quotes".format_map(summary),
-        f"refused   {', '.join(refusals) or 'none'}",
-        f"CPU each  {', '.join(cpu)}",
-        *report.warnings(summary),
-        *(f"Missed: {missed}." for missed in summary["missed"]),
-    ]
-    return "\n".join(lines)
+def _log(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)

@@ -7,6 +7,7 @@ go with every seven requests.
 
 # Compiled by mypyc.
 
+import struct
 from collections.abc import Sequence
 from typing import Final, final
 
@@ -15,11 +16,14 @@ from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
 from librt.vecs import append, vec
 from mypy_extensions import i32, i64, mypyc_attr
 
-from common.formats import reasons, wire
+from common.formats import quote_socket, reasons, wire
 from common.prices import CENT, DOLLAR
 
 MIXES: Final = ("plain", "rules")
 DEPTH: Final = 10  # passive orders rest up to this many ticks from the middle
+VENUE: Final = "LOAD"  # of the away quotes
+# A request with no instructions: kind, side, tif, number, order, symbol, quantity and price.
+PLAIN_REQUEST: Final = struct.Struct("<3B5xqqiiq24x")
 
 _POPULARITY_SLOTS: Final = 1 << 16
 _SYMBOL_BITS: Final = 20
@@ -41,6 +45,10 @@ class Stock:
         self._half_spread: i64 = 1 if mix == "rules" else DEPTH + 2  # in ticks
         self.number = number
         self.symbol = symbol
+        record = quote_socket.RECORD.pack(
+            quote_socket.QUOTE, VENUE.encode(), symbol.encode(), 0, 0, 0, 0
+        )
+        self.quote_head = record[: quote_socket.FIRST_PRICE]  # the same in all its away quotes
         self.tick: i64 = 1
         self.middle: i64 = 0
         self.bid: i64 = 0  # the away quote
@@ -128,7 +136,8 @@ class Flow:
     ) -> None:
         """`stocks` is sampled uniformly. The flow keeps about `resting` orders on the book."""
         self.follows_market = False  # re-centre on the away quote whenever an order slides
-        self.quoted: list[Quote] = []  # new away quotes, which the caller publishes and clears
+        self.quoted: list[Quote] = []  # new away quotes, until the caller takes them
+        self.first_id = first_id
         self._stocks = list(stocks)
         self._by_number = {stock.number: stock for stock in stocks}
         self._random = Random(seed)
@@ -177,6 +186,21 @@ class Flow:
                 stock = self._by_number[i64(read_i32_le(reports, at + wire.REPORT_SYMBOL))]
                 stock.centre(read_i64_le(reports, at + wire.REPORT_RANKED))
             at += wire.REPORT_SIZE
+
+    def on_order_ended(self, id: i64) -> None:
+        """For a protocol that has no native reports to give to `on_reports`."""
+        self._resting.discard(id)
+
+    def take_quote_records(self) -> bytes:
+        """Empty `quoted` into records for the quote socket, with 100 shares on each side."""
+        out = self._out
+        for stock, bid, ask in self.quoted:
+            out.write(stock.quote_head)
+            write_i64_le(out, bid)
+            write_i64_le(out, ask)
+            write_i64_le(out, 100 | 100 << 32)
+        self.quoted.clear()
+        return self._take_output()
 
     def _take_output(self) -> bytes:
         data = self._out.getvalue()

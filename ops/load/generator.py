@@ -4,185 +4,149 @@
 
 import select
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from time import monotonic_ns, process_time
+from time import monotonic_ns
 from typing import Final, final
 
+from common.errors import HalftickError
 from common.formats import wire
-from gateway.client import requests
-from gateway.client.connection import Connection
-from gateway.client.errors import ClientError
+from common.newyork import SECOND
 from gateway.client.publisher import Publisher
-from ops.load.accounting import MAX_UNANSWERED, Counters, RequestTracker
-from ops.load.flow import Flow, Stock, popularity
-from ops.load.plan import SAMPLE_SECONDS, Job, Phase, Sample, User
+from ops.load.accounting import Counters
+from ops.load.feed_timer import FeedTimer
+from ops.load.fix_sender import FixSender
+from ops.load.flow import Stock, popularity
+from ops.load.plan import SAMPLE_SECONDS, Job, Phase, Sample
+from ops.load.schedule import LATE, FlowSchedule, RecordedSchedule, Schedule
+from ops.load.sender import Channel, NativeSender, Sender
 
-_SECOND: Final = 1_000_000_000
-_LATE: Final = 5_000_000  # nanoseconds after which a request counts as sent late
-_SEND_GRACE: Final = 2 * _SECOND  # after the end, for sending requests that are overdue
-_ANSWER_TIMEOUT: Final = 20 * _SECOND  # after the end; a request that is then unanswered is lost
-_BURST: Final = 256  # requests, or a batch if that is more, sent between two reads
-
-
-@final
-class Sender:
-    """One user's connection, order flow and unanswered requests."""
-
-    def __init__(self, user: User, job: Job, stocks: list[Stock]) -> None:
-        self.connection = Connection(user.endpoint, user.login, _ignore, 30, job.server_key)
-        self.connection.sync()
-        session = self.connection.session
-        session.requests_per_frame = job.batch
-        self.flow = Flow(stocks, user.seed, job.mix, job.resting, session.highest_order + 1)
-        self.flow.follows_market = job.quote_socket is None
-        self.tracker = RequestTracker([lane.last_request for lane in session.lanes])
-        self.counters = Counters(len(session.lanes))
-        self.connection.on_reports = self._on_reports
-
-    def send(self, records: bytes, due: int, step: float) -> None:
-        self.tracker.on_sent(records, due, step, self.counters)
-        self.connection.session.submit(records)
-        self.connection.flush()
-
-    def close(self) -> None:
-        """Cancel whatever is left on the book."""
-        self.connection.on_reports = _ignore
-        with suppress(ClientError):
-            for lane in self.connection.session.lanes:
-                self.connection.session.submit(requests.cancel_all(lane.shard))
-            self.connection.sync()
-        self.connection.close()
-
-    def _on_reports(self, reports: bytes) -> None:
-        self.tracker.on_reports(reports, monotonic_ns(), self.counters)
-        self.flow.on_reports(reports)
-
-
-def _ignore(reports: bytes) -> None:
-    pass
+_SEND_GRACE: Final = 2 * SECOND  # after the end, for sending requests that are overdue
+_ANSWER_TIMEOUT: Final = 20 * SECOND  # after the end; a request that is then unanswered is lost
+_FEED_TIMEOUT: Final = SECOND  # with no marked order on the feed, before the rest are given up
 
 
 @final
 class Generator:
     def __init__(self, job: Job) -> None:
-        stocks = popularity([Stock(*stock, job.mix) for stock in job.stocks], job.skew)
         self._job = job
-        self._publisher = (
-            Publisher(job.quote_socket) if job.quote_socket and job.mix == "rules" else None
-        )
-        self._senders = [Sender(user, job, stocks) for user in job.users]
-        self._turn = 0
-        self._quote_socket_was_full = False
-        self._cpu = process_time()
-        self._counters = self._new_counters()
+        self._counters = Counters()
+        self._channels: list[Channel] = []
+        self._senders: list[Sender] = []
+        self._publisher: Publisher | None = None
+        self._feed: FeedTimer | None = None
+        self._recorded: RecordedSchedule | None = None
+
+    def connect(self) -> None:
+        job, counters = self._job, self._counters
+        stocks = popularity([Stock(*stock, job.mix) for stock in job.stocks], job.skew)
+        if job.quote_socket and job.mix == "rules":
+            self._publisher = Publisher(job.quote_socket)
+        if job.pitch:
+            self._feed = FeedTimer(job.pitch, job, counters)
+            self._channels.append(self._feed)
+        for user in job.users:
+            if job.fix:
+                self._senders.append(FixSender(user, job, job.fix, stocks, counters))
+            else:
+                self._senders.append(NativeSender(user, job, stocks, counters))
+            self._channels.append(self._senders[-1])
 
     def fill_books(self, should_stop: Callable[[], bool]) -> None:
+        if recording := self._job.recording:
+            self._recorded = RecordedSchedule(self._senders, self._feed, self._job, recording)
+            self._recorded.fill_books()
         for done in range(0, self._job.resting, wire.MAX_REQUESTS_PER_FRAME):
             count = min(wire.MAX_REQUESTS_PER_FRAME, self._job.resting - done)
             for sender in self._senders:
                 if should_stop():
                     return
-                sender.send(sender.flow.fill_book(count), monotonic_ns(), 0)
-                sender.connection.sync()
+                sender.queue(sender.flow.fill_book(count), monotonic_ns(), 0)
+                sender.wait_for_answers()
+                self.keep_alive()
 
     def keep_alive(self) -> None:
-        for sender in self._senders:
-            sender.connection.pump()
+        """Send the heartbeats that are due, and read all that has come."""
+        for channel in self._channels:
+            channel.needs_pump = not channel.has_failed
+            while channel.needs_pump:
+                self._pump(channel)
 
     def close(self) -> None:
-        for sender in self._senders:
-            sender.close()
+        for channel in self._channels:
+            channel.close()
         if self._publisher:
             self._publisher.close()
 
     def run(self, phase: Phase) -> Iterator[Sample]:
-        """Request n is due n / rate seconds after the start, and its latency counts from then."""
-        self._cpu = process_time()
-        self._counters = self._new_counters()
-        end = phase.start + int(phase.seconds * _SECOND)
-        step = _SECOND / phase.rate if phase.rate else 0.0
-        total = round(phase.rate * phase.seconds)
-        next_sample = phase.start + int(SAMPLE_SECONDS * _SECOND)
-        sent = 0
+        """A request's latency counts from when it was due, however late it was really sent."""
+        counters = self._counters
+        counters.reset()
+        if self._feed:
+            self._feed.due.clear()
+        schedule = self._schedule(phase)
+        end = schedule.start + int(phase.seconds * SECOND)
+        next_sample = schedule.start + int(SAMPLE_SECONDS * SECOND)
         held_up = False  # whether the present delay began because the exchange had no room
         while True:
             now = monotonic_ns()
-            due = phase.start + int(sent * step) if step else max(now, phase.start)
-            is_sending = sent < total and now < end + _SEND_GRACE if step else now < end
-            wake = min(due, next_sample) if is_sending else next_sample
-            if is_sending and due <= now:
-                owed = min(total - sent, int((now - due) / step) + 1) if step else MAX_UNANSWERED
-                count = self._send(owed, due, step)
-                sent += count
-                held_up = (
-                    count == 0 or self._quote_socket_was_full or (held_up and now - due > _LATE)
-                )
-                if now - due > _LATE and not held_up:
-                    self._counters.late += count
+            due = schedule.next_due(now) if now < end + _SEND_GRACE and self._is_live() else None
+            wake = next_sample if due is None else min(due, next_sample)
+            if due is not None and due <= now:
+                count = schedule.send_due(due, now)
+                held_up = schedule.was_held_up or (held_up and now - due > LATE)
+                if now - due > LATE and not held_up:
+                    counters.late += count
                 wake = now if count else next_sample
-            elif not is_sending and (now > end + _ANSWER_TIMEOUT or not self._unanswered()):
-                yield self._sample(phase, now, True)
+            elif due is None and (now > end + _ANSWER_TIMEOUT or not self._expects_answers()):
+                self._wait_for_feed(now)
+                yield counters.take_sample((now - schedule.start) / SECOND, True)
                 return
             if now >= next_sample:
-                next_sample += int(SAMPLE_SECONDS * _SECOND)
-                yield self._sample(phase, now, False)
-            self._receive(wake)
+                next_sample += int(SAMPLE_SECONDS * SECOND)
+                for channel in self._channels:
+                    channel.needs_pump = True  # for its heartbeats
+                if self._feed:
+                    self._feed.forget_old_orders(now)
+                yield counters.take_sample((now - schedule.start) / SECOND, False)
+            self._poll(wake)
 
-    def _send(self, owed: int, due: int, step: float) -> int:
-        """Returns how many were sent: none, if the exchange has too many unanswered."""
-        limit = MAX_UNANSWERED if step else wire.WINDOW
-        count = min(owed, max(self._job.batch, _BURST))
-        for _ in self._senders:
-            self._turn = (self._turn + 1) % len(self._senders)
-            sender = self._senders[self._turn]
-            if sender.tracker.unanswered + count <= limit:
-                sender.send(sender.flow.requests(count), due, step)
-                self._publish(sender.flow)
-                return count
-        return 0
+    def _schedule(self, phase: Phase) -> Schedule:
+        job = self._job
+        if self._recorded:
+            self._recorded.start = monotonic_ns()
+            return self._recorded
+        return FlowSchedule(self._senders, self._feed, job, phase, self._publisher, self._counters)
 
-    def _publish(self, flow: Flow) -> None:
-        self._quote_socket_was_full = False
-        if self._publisher and flow.quoted:
-            quotes = [(stock.symbol, "LOAD", bid, 100, ask, 100) for stock, bid, ask in flow.quoted]
-            records, began = Publisher.pack(quotes), monotonic_ns()
-            self._publisher.send(records)
-            self._quote_socket_was_full = monotonic_ns() - began > _LATE
-            self._counters.quotes += len(quotes)
-        flow.quoted.clear()
+    def _is_live(self) -> bool:
+        return any(not sender.has_failed for sender in self._senders)
 
-    def _receive(self, until: int) -> None:
-        """Take the answers that have come. If there are none, wait for some, up to `until`."""
-        answered = self._counters.answered
-        more = False
-        for sender in self._senders:
-            more = sender.connection.pump() or more
-        wait = until - monotonic_ns()
-        if wait > 0 and not more and self._counters.answered == answered:
-            descriptors = [sender.connection.descriptor for sender in self._senders]
-            select.select(descriptors, [], [], wait / _SECOND)
+    def _expects_answers(self) -> bool:
+        return any(sender.unanswered() and not sender.has_failed for sender in self._senders)
 
-    def _unanswered(self) -> int:
-        return sum(sender.tracker.unanswered for sender in self._senders)
+    def _wait_for_feed(self, finished: int) -> None:
+        if feed := self._feed:
+            while feed.due and monotonic_ns() < (
+                until := max(finished, feed.last_seen) + _FEED_TIMEOUT
+            ):
+                self._poll(until)
 
-    def _new_counters(self) -> Counters:
-        counters = Counters(len(self._senders[0].connection.session.lanes))
-        for sender in self._senders:
-            sender.counters = counters
-        return counters
-
-    def _sample(self, phase: Phase, now: int, is_last: bool) -> Sample:
-        counters, self._counters = self._counters, self._new_counters()
-        cpu, self._cpu = self._cpu, process_time()
-        names = ("sent", "answered", "late", "quotes", "fills", "moves")
-        counts = {name: getattr(counters, name) for name in names}
-        elapsed = (now - phase.start) / _SECOND
-        return Sample(
-            elapsed,
-            is_last,
-            counts,
-            counters.by_shard,
-            counters.refusals,
-            counters.latencies,
-            self._cpu - cpu,
+    def _poll(self, until: int) -> None:
+        """Wait up to `until` for a socket to be ready, and serve those that are."""
+        live = [channel for channel in self._channels if not channel.has_failed]
+        is_busy = any(channel.needs_pump for channel in live)
+        readable, writable, _ = select.select(
+            [channel.descriptor for channel in live],
+            [channel.descriptor for channel in live if channel.is_blocked()],
+            [],
+            max(0, until - monotonic_ns()) / SECOND if live and not is_busy else 0,
         )
+        ready = {*readable, *writable}
+        for channel in live:
+            if channel.needs_pump or channel.descriptor in ready:
+                self._pump(channel)
+
+    def _pump(self, channel: Channel) -> None:
+        try:
+            channel.needs_pump = channel.pump()
+        except HalftickError as error:
+            channel.has_failed, channel.needs_pump = True, False
+            self._counters.failures.append(f"the session of {channel.name} was lost: {error}")

@@ -8,13 +8,20 @@ from math import ceil, floor, log10
 from string import Template
 from typing import Any, Final
 
-from ops.load.results import Results, count_refusals
+from ops.load.results import Latencies, Results, Summary, count_refusals
 from ops.tables import cell
 
 _WIDTH, _HEIGHT = 920, 250
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 30, 12, 28
 _CURVE_POINTS: Final = 40  # for each nine
 _FEW_REFUSALS: Final = 0.01  # as a share of the answers
+_FEW_UNSEEN: Final = 0.1  # as a share of the marked orders
+
+# The sections that not every run has.
+_FEED: Final = (
+    "<h2>Order to feed</h2><p>From the time at which an order was due to its Add Order.</p>"
+)
+_SHARDS: Final = "<h2>Load by shard</h2><p>Requests answered.</p><table>{}</table>"
 
 Points = Sequence[tuple[float, float]]
 
@@ -31,7 +38,7 @@ class Axis:
         return round(start + share * (end - start), 1)
 
 
-def render(results: Results, summary: dict[str, Any]) -> str:
+def render(results: Results, summary: Summary) -> str:
     latency = summary["latency_us"]
     headlines = {
         "answers a second": f"{summary['per_second']:,}",
@@ -45,36 +52,45 @@ def render(results: Results, summary: dict[str, Any]) -> str:
     clock = _linear(max(times, default=1), lambda seconds: f"{seconds:g} s")
     rates = [point["per_second"] for point in results.timeline]
     worst = [log10(max(1, point["max_us"])) for point in results.timeline]
+    notes = [*warnings(summary), *(f"Missed: {missed}." for missed in summary["missed"])]
     page = Template(files(__package__).joinpath("report.html").read_text())
     return page.substitute(
         headlines="".join(f"<div><b>{v}</b>{name}</div>" for name, v in headlines.items()),
-        warnings="".join(f"<p class=warning>{escape(text)}</p>" for text in warnings(summary)),
-        curve=_curve(results),
+        warnings="".join(f"<p class=warning>{escape(text)}</p>" for text in notes),
+        curve=_curve(results.latencies),
+        feed=_FEED + _curve(results.feed_latencies) if results.feed_latencies.count else "",
         rate=_chart(
             list(zip(times, rates, strict=True)), clock, _linear(max(rates, default=1), _count)
         ),
         worst=_chart(list(zip(times, worst, strict=True)), clock, _logarithmic(worst)),
-        shards=_bars(summary["by_shard"]),
+        shards=_SHARDS.format(_bars(summary["by_shard"])) if summary["by_shard"] else "",
         facts="".join(_figure_row(name, value) for name, value in summary.items()),
     )
 
 
-def warnings(summary: dict[str, Any]) -> list[str]:
+def warnings(summary: Summary) -> list[str]:
     """Sentences about anything that makes the figures misleading."""
     notes = {
         "generator_behind": (
             f"The generator itself fell behind: it sent {summary['sent_late']:,} requests over "
-            "5 ms late, and the latency includes that. Try more --processes, or a larger --batch."
+            "5 ms late, and the latency includes that. Try more --processes, or a lower rate."
         ),
         "unsent": f"The rate was not reached: {summary['unsent']:,} requests were never sent.",
         "lost": f"{summary['lost']:,} requests were never answered.",
     }
-    found = [note for name, note in notes.items() if summary[name]]
+    found = [f"Incomplete: {failure}." for failure in summary["failures"]]
+    found += [note for name, note in notes.items() if summary[name]]
     refused = count_refusals(summary)
     if refused > _FEW_REFUSALS * summary["answered"]:
         found.append(
             f"The exchange turned down {refused:,} requests, "
             "and the rate and the latency include them."
+        )
+    feed = summary.get("feed_orders")
+    if feed and (unseen := feed["marked"] - feed["seen"]) > _FEW_UNSEEN * feed["marked"]:
+        found.append(
+            f"{unseen:,} of {feed['marked']:,} marked orders were not seen on the feed, "
+            "and the latency to the feed leaves them out."
         )
     return found
 
@@ -105,12 +121,12 @@ def _logarithmic(logarithms: Sequence[float]) -> Axis:
     return Axis(list(range(lowest, highest + 1)), lambda power: duration(10**power))
 
 
-def _curve(results: Results) -> str:
+def _curve(latencies: Latencies) -> str:
     """Latency by percentile. 90%, 99%, 99.9% and so on are evenly spaced, to show the tail."""
-    nines = min(6, max(2, floor(log10(max(1, results.counts["answered"])))))
+    nines = min(6, max(2, floor(log10(max(1, latencies.count)))))
     steps = [step / _CURVE_POINTS for step in range(nines * _CURVE_POINTS + 1)]
     percents = [100 - 100 / 10**step for step in steps]
-    found = results.latencies.histogram.get_percentile_to_value_dict(percents)
+    found = latencies.histogram.get_percentile_to_value_dict(percents)
     values = [log10(max(1, found.get(percent, 1))) for percent in percents]
     x_axis = Axis(list(range(nines + 1)), lambda nine: f"{100 - 100 / 10**nine:g}%")
     return _chart(list(zip(steps, values, strict=True)), x_axis, _logarithmic(values))
@@ -147,6 +163,6 @@ def _bars(answers: list[int]) -> str:
 
 
 def _figure_row(name: str, value: Any) -> str:
-    lines = value if name == "ramp" else [value]
+    lines = value if name in ("ramp", "comparison", "failures", "missed") else [value]
     text = "<br>".join(escape(f"{v:,}" if type(v) is int else cell(v)) for v in lines)
     return f"<tr><th>{name.replace('_', ' ')}<td>{text}"

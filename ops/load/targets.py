@@ -1,32 +1,35 @@
-"""The exchange that a load test aims at, and the prices at which its symbols stand."""
+"""The system that a load test aims at, and the prices at which its symbols stand."""
 
 import random
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from common.errors import BadInput, HalftickError
-from common.listings import Listing
+from common.listings import BUILT_IN, Listing, SymbolIndex
 from common.prices import CENT, parse_price
 from common.readers.symbols import read_listings
 from gateway.client import Publisher
 from ops.admin.client import Admin
 from ops.lab import Exchange
-from ops.load.flow import Stock
+from ops.load.flow import VENUE, Stock
 from ops.load.plan import PricedSymbol
 
-Symbols = int | Path  # a count, or the path of a symbol list
+DEFAULT_SYMBOLS: Final = 1000
+
+Symbols = int | Path | list[str]  # a count, the path of a symbol list, or names
 
 
 @dataclass(frozen=True)
 class Target:
-    endpoints: list[str]
+    endpoints: list[str]  # of its native gateways, or its FIX acceptors
     stocks: list[PricedSymbol]
     quote_socket: str | None = None
     admin: Callable[..., Any] | None = None
+    pitch: str | None = None  # the feed on which to time orders
 
     def cpu_seconds(self) -> Counter[str]:
         """CPU time used so far by each role. It is empty if the exchange cannot be asked."""
@@ -41,57 +44,86 @@ def numbered_symbols(count: int) -> list[str]:
     return [f"S{number}" for number in range(1, count + 1)]
 
 
+def listings_of(symbols: Symbols) -> list[Listing]:
+    if isinstance(symbols, Path):
+        return read_listings(symbols)
+    names = numbered_symbols(symbols) if isinstance(symbols, int) else symbols
+    return [Listing(name) for name in names]
+
+
 @contextmanager
-def own_exchange(symbols: Symbols, mix: str, **settings: Any) -> Iterator[Target]:
-    """Start an exchange with an away quote in each symbol, and for the `rules` mix the SSR on."""
-    if isinstance(symbols, int):
-        listings = [Listing(symbol) for symbol in numbered_symbols(symbols)]
-    else:
-        listings = read_listings(symbols)
-    names = [listing.symbol for listing in listings]
-    source = names if isinstance(symbols, int) else symbols
+def own_exchange(
+    symbols: Symbols, mix: str, time_feed: bool = False, **settings: Any
+) -> Iterator[Target]:
+    """Start an exchange. With a `fix` table in `settings`, the target is its FIX port.
+
+    Each symbol gets an away quote, except for a recording, whose orders must rest as they did.
+    For the `rules` mix, the SSR is on.
+    """
+    listings = listings_of(symbols)
+    source = symbols if isinstance(symbols, Path) else [listing.symbol for listing in listings]
+    if time_feed:
+        settings["pitch"] = {"port": 0}
     with Exchange(source, market={"feed_port": 0}, **settings) as exchange:
+        endpoints = exchange.endpoints
         stocks = [PricedSymbol(n, each.symbol, _price(each)) for n, each in enumerate(listings, 1)]
-        with Publisher(exchange.endpoints["feed"]) as publisher:
-            markets = (Stock(*stock, mix) for stock in stocks)
-            publisher.send(
-                Publisher.pack((s.symbol, "LOAD", s.bid, 100, s.ask, 100) for s in markets)
-            )
+        if mix != "recording":
+            with Publisher(endpoints["feed"]) as publisher:
+                markets = (Stock(*stock, mix) for stock in stocks)
+                quotes = ((s.symbol, VENUE, s.bid, 100, s.ask, 100) for s in markets)
+                publisher.send(Publisher.pack(quotes))
         if mix == "rules":
             exchange.admin("ssr", "--all", "on")
-        yield Target(
-            exchange.endpoints["orders"], stocks, exchange.endpoints["feed"], exchange.admin
-        )
+        gateways = [endpoints["fix"]] if settings.get("fix") else endpoints["orders"]
+        pitch = endpoints["pitch"] if time_feed else None
+        yield Target(gateways, stocks, endpoints["feed"], exchange.admin, pitch)
 
 
 @contextmanager
 def running_exchange(
     endpoints: list[str],
-    listed: list[str],
-    symbols: Symbols,
+    listed: list[str] | None,
+    symbols: Symbols | None,
     state: Path | None,
     quote_socket: str | None,
+    pitch: str | None = None,
 ) -> Iterator[Target]:
-    """With its `state` directory, prices start at each symbol's market and CPU time is known."""
-    numbers = {symbol: number for number, symbol in enumerate(listed, 1)}
-    if isinstance(symbols, int):
-        listings = [Listing(symbol) for symbol in listed[:symbols]]
+    """With its `state` directory, prices start at each symbol's market and CPU time is known.
+
+    `listed` is None for a FIX acceptor, which cannot be asked for its symbols.
+    """
+    with Admin(state) if state else nullcontext() as admin:
+        markets = {row["symbol"]: row for row in admin("symbols")} if admin else {}
+        if listed is None and markets:
+            listed = list(markets)
+        stocks = _guess_stocks(symbols) if listed is None else _choose_stocks(listed, symbols)
+        for position, stock in enumerate(stocks):
+            row = markets.get(stock.symbol)
+            if price := row and (row["away_bid"] or row["away_ask"] or row["last"]):
+                stocks[position] = stock._replace(price=parse_price(price))
+        yield Target(endpoints, stocks, quote_socket, admin, pitch)
+
+
+def _guess_stocks(symbols: Symbols | None) -> list[PricedSymbol]:
+    """By default an acceptor is taken to know the real tickers that `halftick serve` lists."""
+    if symbols is None or (isinstance(symbols, int) and symbols <= len(BUILT_IN)):
+        listings = list(BUILT_IN[:symbols])
     else:
-        listings = [listing for listing in read_listings(symbols) if listing.symbol in numbers]
-        if not listings:
-            raise BadInput(f"the exchange lists none of the symbols in {symbols}")
-    prices = {listing.symbol: _price(listing) for listing in listings}
-    admin = Admin(state) if state else None
-    try:
-        for row in admin("symbols") if admin else ():
-            price = row["away_bid"] or row["away_ask"] or row["last"]
-            if price and row["symbol"] in prices:
-                prices[row["symbol"]] = parse_price(price)
-        stocks = [PricedSymbol(numbers[symbol], symbol, price) for symbol, price in prices.items()]
-        yield Target(endpoints, stocks, quote_socket, admin)
-    finally:
-        if admin:
-            admin.close()
+        listings = listings_of(symbols)
+    return [PricedSymbol(n, each.symbol, _price(each)) for n, each in enumerate(listings, 1)]
+
+
+def _choose_stocks(listed: list[str], symbols: Symbols | None) -> list[PricedSymbol]:
+    if symbols is None or isinstance(symbols, int):
+        symbols = listed[: symbols or DEFAULT_SYMBOLS]
+    index = SymbolIndex(listed)
+    wanted = listings_of(symbols)
+    prices = {index.number(listing.symbol): _price(listing) for listing in wanted}
+    stocks = [PricedSymbol(n, listed[n - 1], price) for n, price in prices.items() if n]
+    if not stocks:
+        where = f"in {symbols}" if isinstance(symbols, Path) else f"such as {wanted[0].symbol}"
+        raise BadInput(f"the exchange lists none of the symbols {where}")
+    return stocks
 
 
 def _price(listing: Listing) -> int:

@@ -146,6 +146,17 @@ def test_a_ramp_doubles_and_then_closes_in(monkeypatch):
         (["--symbols", "missing.csv"], "missing.csv"),
         (["--report", "/no/such/place.html"], "cannot write /no/such/place.html"),
         (["--rate", "5", "--ramp", "100"], "leave --rate out"),
+        (["--fix", "nowhere"], "'nowhere' is not an address"),
+        (["--fix-tag", "1=A"], "--fix-tag goes with --fix or --protocol fix"),
+        (["--protocol", "fix", "--fix-tag", "44=1"], "sets tag 44 itself"),
+        (["--protocol", "fix", "--user", "a\x01b"], "--user must be printable ASCII"),
+        (["--protocol", "fix", "--connect", "127.0.0.1:0"], "leave --protocol out"),
+        (["--speed", "2"], "--speed goes with --recording"),
+        (["--recording", "day.csv", "--mix", "rules"], "leave --mix out"),
+        (["--recording", "missing.csv"], "missing.csv"),
+        (["--compare", "missing.json"], "cannot read missing.json"),
+        (["--worker", "127.0.0.1:0", "--rate", "5"], "--worker takes no other option"),
+        (["--users", "201"], "add --processes"),
     ],
 )
 def test_a_mistake_is_named_before_anything_starts(words, message):
