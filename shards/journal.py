@@ -98,6 +98,10 @@ class Journal:
     def open(self) -> None:
         reader = self._tail.reader
         reader.set_torn_end_aside()
+        if reader.end < self._index.synced:
+            message = "%s ends at byte %d, although %d had reached the disk; the rest is lost"
+            log.error(message, reader.path, reader.end, self._index.synced)
+            self._index = self._index._replace(synced=0)
         self._file = Appender(reader.path, reader.end)
         self._snapshot_bytes = self._snapshot_interval()
 

@@ -49,8 +49,7 @@ class Shard(Service):
         self._journal.open()
         self._pipeline.command("stale")
         self._cancel_orders_of_removed_users()
-        if self.launch.settings.pitch.port is not None:
-            await tap.offer(self._pipeline, self.launch.index, self.spawn)
+        await tap.offer(self._pipeline, self.launch.index, self.spawn)
         self.spawn(self._market.follow())
         self.spawn(self._market.watch_for_silence())
         wait = _MARKET_WAIT_SECONDS if self.launch.restarted else _FIRST_MARKET_WAIT_SECONDS

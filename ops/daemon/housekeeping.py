@@ -78,7 +78,7 @@ class Housekeeping:
     def _is_expired(self, books: Path) -> bool:
         if not self._days:
             return False
-        last = max((self._begun(shard)[-1] for shard in books.glob("shard-*")), default=0)
+        last = max((t for shard in books.glob("shard-*") for t in self._begun(shard)), default=0)
         begun = [t for shard in books.parent.glob("books-*/shard-0") for t in self._begun(shard)]
         # A journal is written to for at most a day.
         return retention.is_expired(last + DAY, begun, self._days, clock.now())

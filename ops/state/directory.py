@@ -8,7 +8,7 @@ admin.sock, run/          sockets
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Final
 
@@ -16,7 +16,7 @@ import msgpack
 
 from common.disk.storage import FORMAT, Reader, write_file
 from common.errors import BadInput, StateError
-from common.listings import MAX_SYMBOLS, Listing
+from common.listings import MAX_SYMBOLS, Listing, SymbolIndex
 from common.settings.journal import DEFAULT_MAX_MEGABYTES
 
 MANIFEST: Final = "exchange"
@@ -35,7 +35,8 @@ class State:
     format: int = FORMAT  # the manifest's, which is saved only after a migration is complete
 
     def __post_init__(self) -> None:
-        self.numbers = {listing.symbol: n for n, listing in enumerate(self.listings, 1)}
+        self.symbols = SymbolIndex(listing.symbol for listing in self.listings)
+        self.numbers = self.symbols.numbers  # by exact name
         self._saved = b""
 
     @classmethod
@@ -65,10 +66,13 @@ class State:
 
     def save(self) -> None:
         """Writes nothing if nothing has changed, so that an exchange can start on a full disk."""
+        self._write(self.listings)
+
+    def _write(self, listings: list[Listing]) -> None:
         saved = {
             "shards": self.shards,
             "generation": self.generation,
-            "listings": self.listings,
+            "listings": listings,
             "required": [str(path.relative_to(self.directory)) for path in self.required],
             "default_max_megabytes": self.default_max_megabytes,
         }
@@ -80,19 +84,21 @@ class State:
         """List the symbols that are new, and take the others' figures, if any. The caller saves."""
         for listing in listings:
             if listing.symbol not in self.numbers:
-                if len(self.listings) == MAX_SYMBOLS:
-                    raise BadInput(f"a state directory lists up to {MAX_SYMBOLS} symbols")
+                self._check_room()
                 self.listings.append(listing)
-                self.numbers[listing.symbol] = len(self.listings)
+                self.symbols.add(listing.symbol)
             elif listing != Listing(listing.symbol):
                 self.listings[self.numbers[listing.symbol] - 1] = listing
 
     def add_durably(self, listing: Listing) -> None:
         """List a symbol only once it is on disk, as other files will go by its number."""
-        longer = replace(self, listings=list(self.listings))
-        longer.add([listing])
-        longer.save()
+        self._check_room()
+        self._write([*self.listings, listing])
         self.add([listing])
+
+    def _check_room(self) -> None:
+        if len(self.listings) == MAX_SYMBOLS:
+            raise BadInput(f"a state directory lists up to {MAX_SYMBOLS} symbols")
 
     def books(self, generation: int) -> Path:
         return self.directory / f"books-{generation}"

@@ -58,6 +58,7 @@ _FIGURES: Final[dict[str | None, list[tuple[str, type[Counter | Gauge], str, str
     "pitch": [
         ("datagrams", Counter, "datagrams", "Datagrams published"),
         ("udp_errors", Counter, "udp_errors", "Datagrams that could not be sent by UDP"),
+        ("gap_requests", Counter, "gap_requests", "Requests to the gap request proxy"),
         ("spin_connections", Gauge, "spin_connections", "Connections to the spin server"),
     ],
 }

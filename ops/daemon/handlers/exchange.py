@@ -1,5 +1,6 @@
 """The admin commands about processes, books, users and trades."""
 
+import re
 from typing import Any, Final
 
 from common import users
@@ -71,15 +72,23 @@ async def list_users(exchange: Supervisor) -> list[Row]:
     argument("--previous-close", "its last closing price"),
     argument("--tier", "its LULD tier", choices=("1", "2"), default="2"),
     argument("--round-lot", "its round lot", default="100"),
+    argument("--leverage", "of a leveraged ETP, which widens its bands", default="1"),
 )
 async def add_symbol(
-    exchange: Supervisor, symbol: str, previous_close: str | None, tier: str, round_lot: str
+    exchange: Supervisor,
+    symbol: str,
+    previous_close: str | None,
+    tier: str,
+    round_lot: str,
+    leverage: str,
 ) -> None:
     close = parse_price(previous_close) if previous_close else 0
     lot = whole(round_lot, "the round lot", 1, MAX_SHARES)
-    listing = Listing(parse_symbol(symbol), close, int(tier), lot)
-    if listing.symbol in exchange.state.numbers:
-        raise BadInput(f"{listing.symbol} is already listed")
+    if not re.fullmatch(r"[1-9](\.[0-9]{1,4})?|10", leverage):
+        raise BadInput(f"the leverage must be a number from 1 to 10, not {leverage[:40]!r}")
+    if listed := exchange.state.symbols.find(symbol):
+        raise BadInput(f"{listed} is already listed")
+    listing = Listing(parse_symbol(symbol), close, int(tier), lot, float(leverage))
     await exchange.add_symbol(listing)
 
 

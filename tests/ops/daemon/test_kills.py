@@ -48,14 +48,14 @@ class Trader(Client):
     """Trades at random, and keeps every report as it came."""
 
     def __init__(self, endpoint, user):
-        self.told = bytearray()
+        self.received = bytearray()
         self.sent = Counter()  # by shard
         self.rounds = 0
         super().__init__(endpoint, user, timeout=120)
 
-    def _apply(self, reports):
-        self.told += reports
-        super()._apply(reports)
+    def _on_reports(self, reports):
+        self.received += reports
+        super()._on_reports(reports)
 
     def trade(self, done):
         chance = random.Random(f"{SEED} {self.user}")
@@ -94,7 +94,7 @@ def move_the_market(state, done):
 
 
 def take_snapshots(state, done):
-    while not done.wait(0.3):
+    while not done.wait(1):
         with suppress(HalftickError), Admin(state) as admin:
             admin("snapshot")
 
@@ -163,16 +163,18 @@ def until_all_have_traded(traders, jobs):
 def check_numbers(trader):
     """Each request has one answer, and each report came once and in order."""
     for shard in range(SHARDS):
-        told = [record for record in records(trader.told) if record.symbol % SHARDS == shard]
-        assert [record.number for record in told] == list(range(1, len(told) + 1))
-        answers = sorted(record.request for record in told if record.request)
+        received = [
+            record for record in records(trader.received) if record.symbol % SHARDS == shard
+        ]
+        assert [record.number for record in received] == list(range(1, len(received) + 1))
+        answers = sorted(record.request for record in received if record.request)
         assert answers == list(range(1, trader.sent[shard] + 1))
 
 
 def check_fills(traders):
     trades, filled = defaultdict(list), Counter()
     for trader in traders:
-        for record in records(trader.told):
+        for record in records(trader.received):
             if record.kind == wire.FILL:
                 trades[record.trade].append(record)
                 filled[trader, record.order] += record.shares
@@ -184,11 +186,11 @@ def check_fills(traders):
     return Counter("routed" if len(fills) == 1 else "here" for fills in trades.values())
 
 
-def book_as_told(traders):
+def book_as_reported(traders):
     latest = {
         (trader.user, record.order): record
         for trader in traders
-        for record in records(trader.told)
+        for record in records(trader.received)
         if record.kind != wire.REFUSED
     }
     return {
@@ -199,14 +201,14 @@ def book_as_told(traders):
 
 
 def check_journals(exchange, traders):
-    """They hold just what the clients were told."""
+    """They hold just what the clients received."""
     written = Counter(
         hash(record)
         for directory in exchange.state.glob("books-1/shard-*")
         for batch in Cursor(directory, 1)
         for record in records(batch.reports)
     )
-    assert written == Counter(hash(record) for each in traders for record in records(each.told))
+    assert written == Counter(hash(record) for each in traders for record in records(each.received))
 
 
 @pytest.mark.timeout(180 + 10 * KILLS)
@@ -239,12 +241,12 @@ def test_nothing_is_lost_or_doubled_whatever_is_killed_or_fails():
         for trader in traders:
             check_numbers(trader)
         trades = check_fills(traders)
-        assert book_as_told(traders) == {
+        assert book_as_reported(traders) == {
             (row["user"], row["id"]): (row["open"], row["filled"], row["ranked"], row["shown"])
             for row in exchange.admin("orders")
         }
         check_journals(exchange, traders)
-        slid = sum(0 < record.shown != record.ranked for record in records(traders[0].told))
+        slid = sum(0 < record.shown != record.ranked for record in records(traders[0].received))
         assert slid and trades["routed"] and trades["here"]
         assert "Traceback" not in exchange.log
         requests = sum(trader.sent.total() for trader in traders)
