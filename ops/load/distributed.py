@@ -31,7 +31,7 @@ _POLL_SECONDS: Final = 0.02
 Message = tuple[str, Any]
 
 
-def load_locust() -> Any:
+def _new_environment() -> Any:
     """Returns a new Locust `Environment`. Raises `BadInput` if Locust is not installed."""
     # Patching would turn the threads and sockets of the rest of this process into gevent's.
     os.environ["LOCUST_SKIP_MONKEY_PATCH"] = "1"
@@ -40,6 +40,7 @@ def load_locust() -> Any:
     except ImportError:
         raise BadInput("workers on other machines need Locust; install halftick[locust]") from None
     logging.getLogger("locust").setLevel(logging.CRITICAL)  # we report what matters ourselves
+    import_module("gevent").get_hub().NOT_ERROR += (KeyboardInterrupt,)  # or it prints Ctrl-C
     return environment
 
 
@@ -50,7 +51,7 @@ def _let_locust_run() -> None:
 
 class Master:
     def __init__(self, host: str, port: int, log: Callable[[str], None]) -> None:
-        environment = load_locust()
+        environment = _new_environment()
         try:
             self._runner = environment.create_master_runner(host, port)
         except (SystemExit, import_module("locust.exception").RPCError):  # it exits if in use
@@ -143,7 +144,7 @@ class RemoteWorker(WorkerHandle):
 def serve_master(host: str, port: int, secret: str | None) -> None:
     """Be a worker for one test, and return when the master ends it."""
     try:
-        runner = load_locust().create_worker_runner(host, port)
+        runner = _new_environment().create_worker_runner(host, port)
     except (ConnectionError, import_module("zmq").ZMQError):
         raise HalftickError(f"no master answered at {host}:{port}") from None
     relay = _Relay(secret)
