@@ -1,11 +1,13 @@
 """Recorded order flow, whatever its source. A reader turns a file into these events.
 
-`time` is in nanoseconds since midnight in New York on the recording's first day, or 0 where it is
-not yet known. `order` is the recording's own id, and prices are in $0.0001. An `implied` event
-keeps the book right but was not a message of its own, so statistics do not count it.
+`time` is in nanoseconds since midnight in New York on the recording's first day. `order` is the
+recording's own id, and prices are in $0.0001. An `implied` event keeps the book right but was not a
+message of its own, so statistics do not count it.
 """
 
-from typing import NamedTuple
+from typing import Final, NamedTuple
+
+BEFORE_START: Final = -1  # the time of events that only build the book that a recording starts with
 
 
 class Add(NamedTuple):

@@ -10,7 +10,7 @@ from gateway.pitch.messages import decode
 from gateway.pitch.translator import Translator, highest_symbol
 from gateway.pitch.writer import Writer
 from ops.history.archive import Archive, ShardHistory
-from ops.replay.flow import Add, Event
+from ops.replay.flow import BEFORE_START, Add, Event
 from ops.replay.pitch import UnitReader
 from ops.state.directory import State
 from shards.engine.snapshots import restore
@@ -26,7 +26,7 @@ def read_flow(directory: Path) -> Iterator[Event]:
 def _events(directory: Path, archive: Archive) -> Iterator[Event]:
     # Shards are pruned separately, so before this time some symbols' flow may be missing.
     complete_since = archive.complete_since()
-    origin = time = 0
+    origin, time = 0, BEFORE_START
     for shards in archive.generations:
         units = [_Unit(directory, shard) for shard in range(len(shards))]
         flows = [

@@ -23,8 +23,7 @@ def read_flow(messages: Iterable[Message]) -> Iterator[Event]:
             latest = max(seconds.values(), default=time)
             seconds[message.unit] = time + round((latest - time) / _DAY) * _DAY  # past midnight
         else:
-            second = seconds.get(message.unit)
-            time = 0 if second is None else second + message.offset
+            time = seconds.get(message.unit, 0) + message.offset
             yield from units[message.unit].events(time, message)
 
 

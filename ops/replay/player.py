@@ -171,7 +171,7 @@ def bursts(events: Iterable[Event], speed: float | None, start: int = 0) -> Iter
     started = 0.0
     first = 0
     for event in events:
-        if speed and event.time > start:  # a time of 0 is one that the recording does not know
+        if speed and event.time > start:
             if not first:
                 first, started = start or event.time, time.monotonic()
             due = started + (event.time - first) / SECOND / speed

@@ -71,12 +71,12 @@ def identify(
     """As `open_recording`, with the name of the format."""
     selection = SymbolIndex(map(standard_symbol, symbols))
     is_wanted = cache(lambda symbol: not symbols or selection.find(symbol) is not None)
+    only_symbol = symbols[0] if len(symbols) == 1 else None
     if path.is_dir():
         recording = Recording("a state directory", journals.read_flow(path))
     else:
-        only_symbol = symbols[0] if len(symbols) == 1 else None
         recording = _open_file(InputFile(path, progress=progress), only_symbol, is_wanted)
-    if symbols and recording.layout is not lobster.LAYOUT:
+    if symbols and not (only_symbol and recording.layout is lobster.LAYOUT):
         return recording._replace(events=_select(recording.events, selection, path))
     return recording
 

@@ -42,7 +42,7 @@ def measure(
     for event in events:
         if end is not None and event.time >= end:
             break
-        first = first or event.time
+        first = first or max(event.time, 0)
         if event.time >= start and (not skip or event.time >= first + skip):
             meter.count(event)
         meter.apply(event)
@@ -159,7 +159,7 @@ class _Meter:
         if isinstance(event, Add):
             book = self._book(event.symbol)
             side = book.bids if event.buying else book.offers
-            added = 0 if event.implied else event.time
+            added = 0 if event.implied else max(event.time, 0)
             self._insert(event.order, _Order(book, side, event.price, event.shares, added))
         elif isinstance(event, HiddenTrade) or not (order := self._orders.get(event.order)):
             pass

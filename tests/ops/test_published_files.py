@@ -116,6 +116,9 @@ def test_only_the_venue_that_declared_a_halt_ends_it(tmp_path):
         "N,0,,T,C": False,
         "Q,0,,G,C": None,  # a price indication to CTA, but a halt to UTP
         "Q,0,,G,N": True,
+        "Q,1,R,,N": False,
+        "S,0,,1,C": True,  # from the consolidated feed, which never quotes
+        "Z,1,R,,C": False,
     }
     header = "DATE,TIME_M,SYM_ROOT,BID,ASK,ASKSIZ,EX,BIDSIZ,QU_COND,SECSTAT_IND,QU_SOURCE"
     lines = [f"20190314,10:{minute:02},QQ,5,0,0,{row}" for minute, row in enumerate(rows)]

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from common.errors import BadInput
 from common.listings import SymbolIndex, parse_symbol, standard_spellings
-from common.newyork import SECOND, midnight
+from common.newyork import SECOND, date_of, midnight
 from common.readers.tables import Layout, RowFilter, Table
 from common.readers.text import MEGABYTE, Progress, name_some, read_lines, warn
 from common.readers.times import Times
@@ -27,6 +27,7 @@ _SIZES_IN_SHARES = midnight(datetime.date(2025, 11, 3))
 # Before this, a size such as 1.046 can only be a spreadsheet's way of writing thousands.
 _FRACTIONAL_SHARES = midnight(datetime.date(2026, 1, 1))
 _TWO_DAYS = 2 * 86_400 * SECOND
+_CONSOLIDATED_FEEDS = ("S", "E")  # the exchange codes of CTA's and UTP's own messages
 _MAX_SIZE = 2**31 - 1
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d(-?)\d\d\1\d\d(?!\d)")
 _END_LINE = re.compile(r'"?END\W+(\d{8})\b')
@@ -193,24 +194,29 @@ def read_tape(
 
 
 def _with_resumptions(rows: Iterator[Quote]) -> Iterator[Quote]:
-    """Leave `halted` set only where it changes a symbol's state. The rows are in time order.
-
-    Only the venue that declared a halt can end it. Often it sends no resumption, and simply quotes
-    again.
-    """
-    halted_by: dict[str, str] = {}
+    """Leave `halted` set only where it changes a symbol's state. The rows are in time order."""
+    halts: dict[str, Quote] = {}  # the row that began each
     for row in rows:
-        if row.halted is not None or row.symbol in halted_by:
-            venue = halted_by.get(row.symbol)
-            quotes_again = row.halted is None and row.firm and (row.bid_size or row.ask_size)
-            if row.halted and venue is None:
-                halted_by[row.symbol] = row.venue
-            elif row.venue == venue and (row.halted is False or quotes_again):
-                del halted_by[row.symbol]
-                row = row._replace(halted=False)
-            else:
-                row = row._replace(halted=None)
+        halt = halts.get(row.symbol)
+        if halt and _ends(halt, row):
+            del halts[row.symbol]
+            row = row._replace(halted=False)
+        elif row.halted and not halt:
+            halts[row.symbol] = row
+        elif row.halted is not None:
+            row = row._replace(halted=None)
         yield row
+
+
+def _ends(halt: Quote, row: Quote) -> bool:
+    """The venue that declared a halt ends it, often by simply quoting again.
+
+    If that was the consolidated feed itself, or on an earlier day, any venue does.
+    """
+    quotes_again = row.halted is None and row.firm and bool(row.bid_size or row.ask_size)
+    return (row.halted is False or quotes_again) and (
+        halt.venue in (row.venue, *_CONSOLIDATED_FEEDS) or date_of(row.time) > date_of(halt.time)
+    )
 
 
 class _Tape:
