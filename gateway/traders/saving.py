@@ -21,6 +21,7 @@ def save(traders: Traders) -> dict[str, Any]:
         "streams": [[each.numbers(), each.last_order, each.uncounted] for each in traders.streams],
         "books": [_save_book(book) for book in traders.books],
         "delayed": [book.symbol for book in traders.delayed],
+        "fleeting": traders.fleeting,
         "to_repair": [book.symbol for book in traders.to_repair],
         "price_moves": traders.price_moves,
     }
@@ -39,6 +40,7 @@ def restore(traders: Traders, saved: dict[str, Any]) -> None:
         _restore_side(book.bids, *bids)
         _restore_side(book.offers, *offers)
     traders.delayed = [traders.books[symbol - 1] for symbol in saved["delayed"]]
+    traders.fleeting = [(symbol, id) for symbol, id in saved["fleeting"]]
     traders.to_repair = [traders.books[symbol - 1] for symbol in saved["to_repair"]]
     traders.price_moves = [PriceMove(*move) for move in saved["price_moves"]]
 

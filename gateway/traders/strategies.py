@@ -116,6 +116,15 @@ def withdraw_above(book: Book, side: Side, price: i64) -> None:
             _cancel(book, side, side.orders[index])
 
 
+def withdraw(book: Book, id: i64) -> None:
+    """Cancel one of the maker's orders, if it is still open."""
+    for side in (book.bids, book.offers):
+        for order in side.orders:
+            if order.id == id:
+                _cancel(book, side, order)
+                return
+
+
 def withdraw_all(book: Book) -> None:
     _send(book, book.stream.maker, wire.CANCEL_SYMBOL, 0, 0, 0)
     forget_orders(book)

@@ -29,7 +29,9 @@ from gateway.traders.stream import Stream
 _BRANCHING: Final = 0.82  # how many events each event sets off, on average
 _SAME_SYMBOL: Final = 0.5  # the chance that such an event is in the same symbol
 _DELAYED: Final = 0.15  # and that it waits for the traders' next turn
-_SURPLUS: Final = 1.2  # of clusters on offer over those that the rate needs
+_FLEETING: Final = 0.45  # of new orders, which are cancelled within a few turns
+_FLEETING_ENDS: Final = 0.25  # the chance of that in each turn
+_SURPLUS: Final = 1.1  # of clusters on offer over those that the rate needs
 _ACCEPTED_IN_DEBT: Final = 0.2  # of clusters, while more has been sent than the rate allows
 _CREDIT_SECONDS: Final = 10.0  # how far ahead of the rate, or behind it, the traders may get
 _SHARES_PER_HALF_SPREAD: Final = 1000.0  # a user who takes this many moves the price that far
@@ -63,6 +65,7 @@ class Traders:
         self.next_cluster: i64 = 0
         self.credit = 0.0  # requests that the rate allows and that have not been sent
         self.delayed: list[Book] = []  # where an event waits for the next turn
+        self.fleeting: list[tuple[int, int]] = []  # the symbols and ids of orders soon to go
         self.to_repair: list[Book] = []
         self.price_moves: list[PriceMove] = []
         self.is_enabled = True  # for symbols that are yet to be listed
@@ -174,12 +177,15 @@ class Traders:
     # Time
 
     def next_event(self) -> i64:
-        return self.now + 1 if self.delayed or self.to_repair else self.next_cluster
+        return (
+            self.now + 1 if self.delayed or self.fleeting or self.to_repair else self.next_cluster
+        )
 
     def act(self, now: i64) -> None:
         """Take a turn: send all that is due by `now`."""
         rate = self.rate * (intraday_factor(now) if self._keeps_hours else 1.0)
         self._update_credit(rate, now)
+        self._end_fleeting_orders()
         events, self.delayed = self.delayed, []
         if now - self.next_cluster > SECOND:  # the clock has jumped, and that time is not made up
             self.next_cluster = now
@@ -192,7 +198,10 @@ class Traders:
         while events:
             book = events.pop()
             if book.is_active():
+                last_order = book.stream.last_order
                 self._note_news(book, strategies.act(book, now))
+                if book.stream.last_order != last_order and random() < _FLEETING:
+                    self.fleeting.append((book.symbol, book.stream.last_order))
                 self._queue_repair(book)
             while random() < _BRANCHING / (1.0 + _BRANCHING):  # a geometric number of times
                 affected = book if random() < _SAME_SYMBOL else self._draw_book(random())
@@ -221,6 +230,16 @@ class Traders:
             before = book.stream.uncounted
             self._note_news(book, strategies.open_book(book, now))
             self.credit += float(book.stream.uncounted - before)  # the rate does not pay for this
+
+    def _end_fleeting_orders(self) -> None:
+        fleeting, self.fleeting = self.fleeting, []
+        random = self.random.random
+        for symbol, id in fleeting:
+            if random() < _FLEETING_ENDS:
+                strategies.withdraw(self.books[symbol - 1], id)
+                self._queue_repair(self.books[symbol - 1])
+            else:
+                self.fleeting.append((symbol, id))
 
     def _update_credit(self, rate: float, now: i64) -> None:
         credit = self.credit + rate * float(now - self.now) / 1e9

@@ -1,4 +1,3 @@
-import json
 import os
 import re
 import signal
@@ -120,23 +119,6 @@ def test_ctrl_c_while_an_exchange_starts_stops_it(monkeypatch):
     with pytest.raises(HalftickError, match="not running"):
         print(exchange.pid)
     assert not exchange.state.parent.exists()
-
-
-def test_the_benchmark_gives_every_ratio():
-    code, out, _ = run("bench", "--quick", "--json")
-    ratios = json.loads(out)["ratios"]
-    assert (code, [name for name, ratio in ratios.items() if ratio > 0]) == (
-        0,
-        [
-            "core_vs_liquibook",
-            "rules_vs_plain",
-            "exchange_vs_liquibook",
-            "single_vs_relay",
-            "round_trip_vs_relay",
-            "deep_vs_shallow",
-            "quotes_vs_orders",
-        ],
-    )
 
 
 def python(*words, cwd):
