@@ -96,7 +96,7 @@ class PitchFeed(FaultService):
     def status(self) -> dict[str, Any]:
         return {
             "sequences": [unit.writer.sequence - 1 for unit in self._units],
-            "shown_orders": sum(len(unit.translator.orders) for unit in self._units),
+            "shown_orders": sum(unit.translator.orders.count for unit in self._units),
             "unit_clears": sum(unit.clears for unit in self._units),
             "datagrams": self._publisher.datagrams,
             "udp_errors": sum(sender.errors for sender in self._senders),

@@ -73,7 +73,7 @@ class SpinServer:
         if self._images and self._images[-1].as_of > as_of:
             self._images.clear()  # the sequence numbers have started again
         if not self._images or self._images[-1].as_of != as_of:
-            self._images.append(Image(as_of, len(translator.orders), translator.image()))
+            self._images.append(Image(as_of, translator.orders.count, translator.image()))
         for session in self._sessions - self._spinning:
             session.notify(session_frame(messages.SPIN_AVAILABLE, as_of))
         self._offered.set()

@@ -13,16 +13,16 @@ it last published for that order, and writes the difference. Three things keep t
 from typing import Final, final
 
 from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
-from mypy_extensions import i64, mypyc_attr
+from mypy_extensions import i64
 
 from common.formats import inputs, market, reasons, wire
 from common.formats.trades import Trade, trade_at
 from common.listings import Listing
 from gateway.pitch import messages, topics
+from gateway.pitch.shown import Shown, ShownOrders
 from gateway.pitch.writer import Writer, symbol_field
 
 _UNKNOWN: Final = 0  # a status
-_ABOVE_ANY_USER: Final = 2_147_483_659  # and a prime, so that the keys made with it hash well
 _END_OF_TIME: Final = 1 << 62
 _AUCTIONS: Final = {
     reasons.OPENING_AUCTION: market.OPENING,
@@ -57,19 +57,6 @@ class Stock:
         write_i64_le(out, self.upper)
 
 
-@final
-@mypyc_attr(acyclic=True)
-class Shown:
-    """An order as the public knows it."""
-
-    def __init__(self, id: i64, stock: Stock, buying: bool, shares: i64, price: i64) -> None:
-        self.id = id
-        self.stock = stock
-        self.buying = buying
-        self.shares = shares
-        self.price = price
-
-
 def highest_symbol(batch: bytes) -> i64:
     """The highest symbol number in a batch's market records, where a new symbol first appears."""
     highest: i64 = 0
@@ -88,15 +75,15 @@ def highest_symbol(batch: bytes) -> i64:
 class Translator:
     def __init__(self, writer: Writer, listings: list[Listing]) -> None:
         self.writer = writer
-        self.orders: dict[int, Shown] = {}  # by owner and id, the longest at its price first
+        self.orders = ShownOrders()
         self._listings = listings
-        self._stocks: dict[int, Stock] = {}  # by symbol number
+        self._stocks: list[Stock] = []  # symbol n is at n - 1; other units' stay unknown
         self._market = BytesWriter()
 
     def clear(self, time: i64) -> None:
         """Write a Unit Clear. A symbol's orders are then ignored until its status arrives."""
-        self.orders.clear()
-        for stock in self._stocks.values():
+        self.orders = ShownOrders()
+        for stock in self._stocks:
             stock.status = _UNKNOWN
         self.writer.advance(time)
         self.writer.unit_clear()
@@ -136,7 +123,7 @@ class Translator:
 
     def all_market_records(self) -> bytes:
         out = BytesWriter()
-        for stock in self._stocks.values():
+        for stock in self._stocks:
             if stock.time:
                 stock.describe(out)
         return out.getvalue()
@@ -146,18 +133,20 @@ class Translator:
         writer = Writer(0, 0)
         writer.advance(self.writer.time)
         writer.time_message()
-        for stock in self._stocks.values():
+        for stock in self._stocks:
             if stock.field and stock.status != _UNKNOWN:
                 writer.status(stock.field, stock.status, stock.ssr)
-        for order in self.orders.values():
-            writer.add(order.id, order.buying, order.shares, order.stock.field, order.price)
+        for order in self.orders.oldest_first():
+            writer.add(order.id, order.buying, order.shares, order.symbol, order.price)
         return writer.take()
 
-    def _stock(self, number: int) -> Stock:
-        stock = self._stocks.get(number)
-        if stock is None:
-            stock = self._stocks[number] = Stock(self._listings[number - 1].symbol)
-        return stock
+    def _stock(self, number: i64) -> Stock:
+        while number > len(self._stocks):
+            self._stocks.append(Stock(self._listings[len(self._stocks)].symbol))
+        return self._stocks[number - 1]
+
+    def _find(self, reports: bytes, at: i64) -> Shown | None:
+        return self.orders.get(_user(reports, at), read_i64_le(reports, at + wire.REPORT_ORDER))
 
     def _on_market_record(self, batch: bytes, at: i64) -> None:
         stock = self._stock(market.symbol(batch, at))
@@ -216,8 +205,7 @@ class Translator:
             self._on_order_report(reports, taker.at)
         if trade.is_routed:
             return
-        key = 0 if maker is None else _key(reports, maker.at)
-        order = self.orders.get(key)
+        order = None if maker is None else self._find(reports, maker.at)
         if order is None or trade.is_bust:
             self._write_trade(trade)
             return
@@ -229,7 +217,7 @@ class Translator:
                 order.id, trade.shares, order.shares, trade.number, trade.price
             )
         if not order.shares:
-            del self.orders[key]
+            self.orders.remove(order)
 
     def _on_auction(self, reports: bytes, at: i64) -> i64:
         """Publish the auction whose fills start here, and return where they end.
@@ -245,7 +233,7 @@ class Translator:
                 break
             self._write_trade(trade)
             for party in trade.parties():
-                if _key(reports, party.at) in self.orders:
+                if self._find(reports, party.at) is not None:
                     self._on_order_report(reports, party.at)
             shares += trade.shares
             at = trade.end
@@ -263,38 +251,42 @@ class Translator:
 
     def _on_order_report(self, reports: bytes, at: i64) -> None:
         """Bring the shown order into line with any report but a maker's fill."""
-        key = _key(reports, at)
-        order = self.orders.get(key)
+        order = self._find(reports, at)
         shares = i64(read_i32_le(reports, at + wire.REPORT_VISIBLE))
         price = read_i64_le(reports, at + wire.REPORT_SHOWN)
         if order is not None:
             if shares and not _needs_new_id(order, reports[at], reports[at + 1], shares, price):
-                self._change(key, order, shares, price, reports[at] == wire.REPLACED)
+                self._change(order, shares, price, reports[at] == wire.REPLACED)
                 return
-            del self.orders[key]
+            self.orders.remove(order)
             self.writer.delete(order.id)
         if shares:
-            stock = self._stock(read_i32_le(reports, at + wire.REPORT_SYMBOL))
+            stock = self._stock(i64(read_i32_le(reports, at + wire.REPORT_SYMBOL)))
             if stock.status != _UNKNOWN:
-                order = Shown(self._new_id(), stock, reports[at + 2] == wire.BUY, shares, price)
-                self.orders[key] = order
+                order = Shown(
+                    self._new_id(), stock.field, reports[at + 2] == wire.BUY, shares, price
+                )
+                self.orders.add(
+                    _user(reports, at), read_i64_le(reports, at + wire.REPORT_ORDER), order
+                )
                 self.writer.add(order.id, order.buying, shares, stock.field, price)
 
-    def _change(self, key: int, order: Shown, shares: i64, price: i64, replaced: bool) -> None:
+    def _change(self, order: Shown, shares: i64, price: i64, replaced: bool) -> None:
         if replaced or price != order.price:
-            self.orders[key] = self.orders.pop(key)
+            self.orders.remove(order)
+            moved = Shown(order.id, order.symbol, order.buying, shares, price)
+            self.orders.add(order.user, order.users_id, moved)
             self.writer.modify(order.id, shares, price)
         elif shares < order.shares:
             self.writer.reduce(order.id, order.shares - shares)
-        order.shares, order.price = shares, price
+            order.shares = shares
 
     def _new_id(self) -> i64:
         return self.writer.sequence * 1000 + self.writer.unit
 
 
-def _key(reports: bytes, at: i64) -> int:
-    order = int(read_i64_le(reports, at + wire.REPORT_ORDER))
-    return order * _ABOVE_ANY_USER + int(read_i32_le(reports, at + wire.REPORT_USER))
+def _user(reports: bytes, at: i64) -> i64:
+    return i64(read_i32_le(reports, at + wire.REPORT_USER))
 
 
 def _needs_new_id(order: Shown, kind: i64, reason: i64, shares: i64, price: i64) -> bool:

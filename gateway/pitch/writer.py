@@ -4,8 +4,8 @@
 
 from typing import Final, final
 
-from librt.strings import BytesWriter, write_i32_le, write_i64_le
-from mypy_extensions import i32, i64
+from librt.strings import BytesWriter, write_i16_le, write_i32_le, write_i64_le
+from mypy_extensions import i16, i32, i64
 
 from common import newyork
 from common.formats.market import Indicative
@@ -34,8 +34,7 @@ def _fits_short(shares: i64, price: i64) -> bool:
 
 
 def _write_u16_le(out: BytesWriter, value: i64) -> None:
-    out.append(value & 0xFF)
-    out.append(value >> 8)
+    write_i16_le(out, i16(value - (value >> 15 << 16)))  # the signed number with the same bits
 
 
 @final
