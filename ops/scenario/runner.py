@@ -83,10 +83,12 @@ class Run:
         self._refusal = "-"
         id = self.orders[amend.name].id if amend.name in self.orders else next(_ids)
         self.names[id] = amend.name
-        if amend.total is None:
+        if amend.cancels:
             request = requests.cancel(id, self.backend.symbol)
         else:
-            request = requests.replace(id, self.backend.symbol, amend.total, amend.price)
+            request = requests.replace(
+                id, self.backend.symbol, amend.total, amend.price, amend.stop, amend.show
+            )
         self.backend.send(self._firms.get(amend.name, ""), request)
 
     def _observe(self, expect: Expect) -> str:

@@ -47,9 +47,14 @@ class Enter:
 
 @dataclass(frozen=True)
 class Amend:
+    """A cancel, or a replace. A replace leaves whatever is None as it is."""
+
     name: str
-    total: int | None  # None for a cancel
+    cancels: bool = False
+    total: int | None = None
     price: Decimal | None = None
+    stop: Decimal | None = None
+    show: int | None = None
 
 
 @dataclass(frozen=True)
@@ -110,9 +115,9 @@ def _parse_step(scenario: Scenario, verb: str, words: list[str]) -> Action:
             scenario.orders.add(name)
             return _enter(side, name, quantity, price, rest)
         case "cancel", [name]:
-            return Amend(name, None)
-        case "replace", [name, total, *prices] if len(prices) <= 1:
-            return Amend(name, parse_number(total), *map(parse_decimal, prices))
+            return Amend(name, cancels=True)
+        case "replace", [name, total, *rest] if all("=" in word for word in rest[1:]):
+            return _replace(name, total, rest)
         case "away", [*venues, bid, ask] if len(venues) <= 1:
             code = market.venue_code(str(len(scenario.venues) % 10_000))
             venue = scenario.venues.setdefault(venues[0] if venues else "A", code)
@@ -148,7 +153,7 @@ _USAGE: Final = {
     "trade": "trade PRICE",
     **{side: f"{side} ID QUANTITY PRICE|market [INSTRUCTION...]" for side in wire.SIDES},
     "cancel": "cancel ID",
-    "replace": "replace ID TOTAL [PRICE]",
+    "replace": "replace ID TOTAL|- [PRICE] [stop=PRICE] [show=N]",
     "expect": "expect order|trades|bids|offers|quote|refused ...",
 }
 
@@ -162,6 +167,18 @@ def _enter(side: str, name: str, quantity: str, price: str, words: list[str]) ->
         given.setdefault("expires", _NEVER)
     return Enter(
         name, side, parse_number(quantity), parse_order_price(price), "".join(firms), given
+    )
+
+
+def _replace(name: str, total: str, words: list[str]) -> Amend:
+    has_price = bool(words) and "=" not in words[0]
+    changes = _pairs("change", words[has_price:], ("stop", "show"))
+    return Amend(
+        name,
+        total=None if total == "-" else parse_number(total),
+        price=parse_decimal(words[0]) if has_price else None,
+        stop=parse_decimal(changes["stop"]) if "stop" in changes else None,
+        show=parse_number(changes["show"]) if "show" in changes else None,
     )
 
 

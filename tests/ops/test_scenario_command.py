@@ -2,12 +2,13 @@ import pytest
 
 from support.commands import Outcome, run
 from support.forms import TEXT_FORMS
-from support.scenarios import random_lines
-from support.shared import PROJECT, shared
+from support.model.expectations import with_expectations
+from support.scenarios import independent_scenario_files, random_lines
+from support.shared import PROJECT
 
 WRITTEN = [PROJECT / "tests" / "scenarios" / f"{name}.txt" for name in ("filings", "faults")]
 CORNERS = PROJECT / "tests" / "scenarios" / "corners.txt"
-RANDOM = ("scenarios/random-filings.txt", "scenarios/random-all.txt")
+AUCTIONS = PROJECT / "tests" / "scenarios" / "auctions.txt"
 SLIDE = """scenario a slide  # café
 away 10.10 10.12
 buy x 100 10.12
@@ -24,19 +25,23 @@ def test_the_written_scenarios_pass():
     assert run("scenario", *WRITTEN) == Outcome(0, "41 passed, 0 failed\n", "")
 
 
-@pytest.mark.parametrize("name", RANDOM)
-def test_the_generated_scenarios_pass(name):
-    assert run("scenario", shared(name)) == Outcome(0, "300 passed, 0 failed\n", "")
+def generate(file, seeds):
+    """Random scenarios, half of them with auctions, that expect what the reference model does."""
+    scenarios = (with_expectations(random_lines(seed, auctions=seed % 2)) for seed in seeds)
+    file.write_text("\n".join(line for lines in scenarios for line in lines))
+    return file
 
 
-def test_the_written_scenarios_pass_through_a_real_daemon():
-    assert run("scenario", "--live", *WRITTEN, CORNERS) == Outcome(0, "51 passed, 0 failed\n", "")
+def test_generated_scenarios_pass(file):
+    independent = independent_scenario_files()
+    count = 40 + sum(path.read_text().count("\nscenario ") for path in independent)
+    outcome = run("scenario", generate(file, range(40)), *independent)
+    assert outcome == Outcome(0, f"{count} passed, 0 failed\n", "")
 
 
-def test_a_sample_of_the_generated_scenarios_passes_through_a_real_daemon(file):
-    sample = [s for name in RANDOM for s in shared(name).read_text().split("\nscenario ")[1::60]]
-    file.write_text("".join(f"scenario {text}\n" for text in sample))
-    assert run("scenario", "--live", file) == Outcome(0, "10 passed, 0 failed\n", "")
+def test_written_and_generated_scenarios_pass_through_a_real_daemon(file):
+    outcome = run("scenario", "--live", *WRITTEN, CORNERS, AUCTIONS, generate(file, range(40, 50)))
+    assert outcome == Outcome(0, "78 passed, 0 failed\n", "")
 
 
 def test_a_real_daemon_holds_the_same_book_after_every_step(file):
@@ -117,7 +122,8 @@ def test_a_file_is_read_however_it_was_saved(file, form):
         ("session lunch", "unknown session 'lunch'"),
         ("trade 0", "is not between"),
         ("set lot=10", "`set` must come before the first order"),
-        ("replace x 100 10 11", "write `replace ID TOTAL [PRICE]`"),
+        ("replace x 100 10 11", "write `replace ID TOTAL|- [PRICE] [stop=PRICE] [show=N]`"),
+        ("replace x - size=5", "unknown change 'size'"),
         ("expect order y open=1", "unknown order 'y'"),
         ("expect order x size=1", "unknown fact 'size'"),
         ("expect order x open=1 open=2", "give open once"),

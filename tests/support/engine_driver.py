@@ -1,5 +1,7 @@
 """One symbol's engine, driven by scenario lines and by what a scenario cannot say."""
 
+from librt.strings import BytesWriter
+
 from common.formats import inputs, reasons, wire
 from common.formats.reports import records
 from common.prices import format_price
@@ -38,7 +40,10 @@ class EngineDriver(LocalBackend):
         return sentences
 
     def command(self, name, **arguments):
-        self.apply(inputs.command(name, **arguments))
+        return self.deliver(inputs.command(name, **arguments))
+
+    def deliver(self, block):
+        self.apply(block)
         return self._sentences(self.settle())
 
     def request(self, record, firm=""):
@@ -56,12 +61,23 @@ class EngineDriver(LocalBackend):
     def id(self, name):
         return self.run.orders[name].id
 
-    def _deliver_to_venues(self):
+    def take_undelivered(self):
+        """The engine's market records that the market has not had, because venues are slow."""
         undelivered, self._undelivered = self._undelivered, b""
-        self.market.on_shard_records(undelivered)
+        return undelivered
+
+    def _deliver_to_venues(self):
+        self.market.on_shard_records(self.take_undelivered())
 
     def _sentences(self, reports):
         return [_sentence(self.run.names.get(report.order, "?"), report) for report in reports]
+
+
+def record(write, *fields):
+    """One market record, from a `write_` function of `common.formats.market`."""
+    out = BytesWriter()
+    write(out, *fields)
+    return out.getvalue()
 
 
 def _sentence(name, report):

@@ -14,7 +14,14 @@ def nearly_valid(random, symbols):
         return random.choice(extremes if random.random() < 0.08 else usual)
 
     prices = (1, 101_100, 101_200, 101_300, MAX_PRICE)
-    usual_bytes = [(1, 1, 1, 2, 3, 4, 4, 5), range(4), (0, 0, 0, 1, 2), range(4), [0], range(6)]
+    usual_bytes = [
+        (1, 1, 1, 2, 3, 4, 4, 5, 8),
+        range(4),
+        (0, 0, 0, 1, 2, 6),
+        range(4),
+        [0],
+        range(6),
+    ]
     usual_bytes += [(0, 50), (0, 0, *(1 << bit for bit in range(8)))]
     return wire.REQUEST.pack(
         *(field(usual, (*range(9), 127, 128, 255)) for usual in usual_bytes),

@@ -13,6 +13,7 @@ from common.formats import wire
 from common.prices import format_price
 from ops.scenario.script import parse_scenarios
 from support.examples import examples
+from support.shared import PROJECT
 
 PRICE_SETS = [
     [format_price(price) for price in prices]
@@ -54,19 +55,25 @@ THEMES = (
 )
 
 
-def random_lines(seed, steps=60):
+def random_lines(seed, steps=60, auctions=False):
     """The lines of one scenario. The same seed always gives the same lines."""
-    writer = _Writer(Random(seed))
+    writer = (_AuctionWriter if auctions else _Writer)(Random(seed))
     return [f"scenario seed {seed}", *writer.opening(), *(writer.step() for _ in range(steps))]
 
 
-def random_scenario(seed, steps=60):
-    return parse(random_lines(seed, steps))
+def random_scenario(seed, steps=60, auctions=False):
+    return parse(random_lines(seed, steps, auctions))
 
 
-def scenarios(steps=60):
+def scenarios(steps=60, auctions=False):
     """A hypothesis strategy. A failure shows its seed, which `random_lines` turns into a file."""
-    return strategies.builds(random_scenario, strategies.integers(0, 2**32), strategies.just(steps))
+    seeds = strategies.integers(0, 2**32)
+    return seeds.map(lambda seed: random_scenario(seed, steps, auctions))
+
+
+def independent_scenario_files():
+    """Scenarios that another implementation of the rules generated, if they are beside us."""
+    return sorted((PROJECT.parent / "shared" / "scenarios").rglob("random-*.txt"))
 
 
 def seeded(count):
@@ -209,6 +216,62 @@ class _Writer:
             words["prevent"] = f"prevent={self.pick(wire.PREVENTS[1:])}" * self.chance(0.9)
         # An instruction can be written only once.
         return {word.partition("=")[0]: word for word in words.values() if word}
+
+
+class _AuctionWriter(_Writer):
+    """Goes through the day again and again, with auction orders, halts and partial replaces."""
+
+    def __init__(self, random):
+        super().__init__(random)
+        if self.chance(0.25):  # wider than the collar, and on both sides of $25.00 or $50.00
+            middle = self.pick((25, 50))
+            self.prices = [
+                f"{middle * (1 + step / 100):.2f}" for step in (-11, -5, -2, 0, 1, 3, 10)
+            ]
+        self.session_name = "regular"
+        self.halted = False
+
+    def opening(self):
+        yield from super().opening()
+        yield "set auctions=on" + f" close={self.pick(self.prices)}" * self.chance(0.6)
+
+    def step(self):
+        roll = self.random.random()
+        if roll < (0.1 if self.session_name in ("pre", "regular") else 0.7):
+            following = {"pre": "regular", "regular": self.pick(("pre", "post", "closed"))}
+            self.session_name = following.get(self.session_name, "pre")
+            return f"session {self.session_name}"
+        if self.chance(0.15 if self.halted else 0.04):
+            self.halted = not self.halted
+            return "halt" if self.halted else "resume"
+        if self.chance(0.015):
+            return "cutoff"
+        return self.auction_order() if self.chance(0.3) else super().step()
+
+    def session(self):
+        return self.away()
+
+    halt = session
+
+    def auction_order(self):
+        if self.chance(0.05):  # usually with instructions that it may not have
+            words = [word for word in self.order().split() if not word.startswith("tif=")]
+        else:
+            self.names.append(f"o{len(self.names)}")
+            side = self.pick(("buy", "buy", "sell", "short"))
+            price = "market" if self.chance(0.25) else self.price()
+            words = [side, self.names[-1], str(self.pick(QUANTITIES)), price]
+        opens = self.chance(0.7 if self.session_name == "pre" else 0.05)
+        return " ".join([*words, "tif=open" if opens else "tif=close"])
+
+    def replace(self):
+        if self.chance(0.5):
+            return super().replace()
+        total = self.pick(("-", "-", self.pick(QUANTITIES)))
+        change = self.pick(
+            (self.price(), f"stop={self.price()}", f"show={self.pick((0, 100, 200, self.lot))}")
+        )
+        return f"replace {self.recent_name()} {total} {change}"
 
 
 _CLASHES = [

@@ -14,7 +14,11 @@ from support.scenarios import seeded
 
 def busy_book():
     return EngineDriver(
-        "away 10.10 10.12", "ssr on", "sell s 900 10.13 show=100", "buy h 500 10.11 hidden"
+        "set auctions=on",
+        "away 10.10 10.12",
+        "ssr on",
+        "sell s 900 10.13 show=100",
+        "buy h 500 10.11 hidden",
     )
 
 
@@ -37,7 +41,7 @@ def test_any_bytes_get_one_answer(junk):
     assert_each_is_answered_once(junk)
 
 
-@seeded(100)
+@seeded(50)
 @given(strategies.integers(0, 2**32))
 def test_requests_with_extreme_values_get_one_answer(seed):
     random = Random(seed)

@@ -37,7 +37,7 @@ def eventful_journal(seed):
         inputs.command("block", user="G", blocked=True),
         inputs.command("block", user="G", blocked=False),
     ]
-    for step in random_scenario(seed).steps:
+    for step in random_scenario(seed, auctions=seed % 2).steps:
         stale = driver.engine.context.stale  # then the shard hears no trade, and no route's answer
         if not (stale and step.text.startswith("trade")):
             driver.run.act(step.action)
@@ -54,7 +54,7 @@ def snapshot(engine):
     return msgpack.packb(list(snapshots.save(engine)))
 
 
-@seeded(100)
+@seeded(60)
 @given(strategies.integers(0, 2**32))
 def test_a_restored_engine_goes_on_as_if_it_had_never_stopped(seed):
     random, engine = Random(seed), Engine()

@@ -7,14 +7,13 @@ quotes. Its twin takes one input at a time, and after each is made to settle and
 from random import Random
 
 import pytest
-from librt.strings import BytesWriter
 
 from common.formats import inputs, market, wire
 from common.formats.reports import records
 from shards.engine import snapshots
 from shards.engine.engine import Engine
 from shards.engine.settling import settle
-from support.engine_driver import EngineDriver
+from support.engine_driver import EngineDriver, record
 from support.junk import nearly_valid
 
 SHARDS = 3
@@ -54,12 +53,6 @@ class Twins:
 def _apply(engine, block):
     reports = engine.apply(engine.outbox.time + 1, block)
     return [report._replace(time=0) for report in records(reports)]
-
-
-def record(write, *fields):
-    out = BytesWriter()
-    write(out, *fields)
-    return out.getvalue()
 
 
 def market_record(random, symbol):

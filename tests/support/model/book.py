@@ -46,7 +46,8 @@ class Book:
         self.venue_quotes = []  # oldest first
         self.band = {BUY: None, SELL: None}  # the one that stops that side
         self.session = "regular"
-        self.halted = self.ssr = False
+        self.halted = self.ssr = self.auctions = self.cutoff = False
+        self.last_price = self.previous_close = None
         self.fee, self.rebate, self.lot = 30, 20, 100
         self.count = 0  # the last stamp or arrival number
         self.events = []
@@ -170,6 +171,7 @@ class Book:
 
     def elect(self, price, shares):
         if shares >= self.lot and self.session == "regular" and not self.halted:
+            self.last_price = price
             for order in self.find("waiting"):
                 if order.at_or_above(price, order.stop):
                     order.where = "elected"

@@ -24,7 +24,7 @@ def compare(scenario):
 
 def _events(run):
     """The reports of the last step, in the model's words."""
-    makers = {r.trade: run.names[r.order] for r in run.reports if r.liquidity == wire.ADDED}
+    makers = {r.trade: run.names[r.order] for r in run.reports if _is_second(r)}
     for report in run.reports:
         kind, name = wire.REPORT_KINDS[report.kind], run.names[report.order]
         if kind in ("rejected", "refused", "cancelled"):
@@ -33,7 +33,7 @@ def _events(run):
             yield kind, name, report.open
         elif kind == "fill":
             maker = makers.get(report.trade) or int.from_bytes(report.venue, "little")
-            if report.liquidity != wire.ADDED:
+            if not _is_second(report):
                 yield "trade", name, maker, report.shares, report.price
         else:
             if kind != "moved":
@@ -42,6 +42,12 @@ def _events(run):
                 yield "rests", name, report.ranked, report.shown or None, report.visible
             elif report.reason == reasons.PARKED:
                 yield "parked", name
+
+
+def _is_second(fill):
+    """Whether a trade names this side second: the maker, or an auction's seller."""
+    in_auction = fill.liquidity == wire.AUCTION
+    return fill.side != wire.BUY if in_auction else fill.liquidity == wire.ADDED
 
 
 def _engine_state(run, names):

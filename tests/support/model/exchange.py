@@ -1,6 +1,7 @@
-"""A scenario's steps played on the book: rule 2, and rules 6 to 10."""
+"""A scenario's steps played on the book: rule 2, rules 6 to 10, and rule 16."""
 
 from ops.scenario.script import Enter, Operate
+from support.model.auction import run_auction
 from support.model.book import Book, VenueQuote, best, is_crossed, peg_price
 from support.model.orders import BUY, SELL, Order, has_bad_instructions, is_good_price, units
 
@@ -18,8 +19,10 @@ class Model(Book):
             getattr(self, f"on_{action.method}")(*action.arguments)
         elif isinstance(action, Enter):
             self.accept(action)
+        elif action.cancels:
+            self.cancel_by_user(action.name)
         else:
-            self.amend(action.name, action.total, units(action.price))
+            self.amend(action)
         self.settle()
         while self.routes:
             self.answer_route(*self.routes.pop(0))
@@ -40,17 +43,72 @@ class Model(Book):
         self.ssr = on
 
     def on_set_halted(self, halted):
+        reopens = self.halted and not halted and self.session == "regular"
+        if reopens:
+            self.open_with_auction()
         self.halted = halted
+
+    def on_set_cutoff(self):
+        self.cutoff = True
 
     def on_configure(self, fee, rebate, lot, auctions, close):
         self.fee, self.rebate, self.lot = fee, rebate, lot
+        self.auctions, self.previous_close = auctions, close
 
     def on_set_session(self, code):
-        before, self.session = self.session, ("pre", "regular", "post", "closed")[code]
-        day_ends = self.session != before and (before == "regular" or self.session == "post")
+        before, session = self.session, ("pre", "regular", "post", "closed")[code]
+        if session == before:
+            return
+        if before == "regular":
+            self.auction(closing=True)
+        self.session, self.cutoff = session, False
+        day_ends = before == "regular" or session == "post"
         for order in sorted(self.orders, key=lambda order: order.arrival):
-            if self.session == "closed" or (day_ends and order.tif == "day"):
+            if session == "closed" or (day_ends and order.tif in ("day", "open", "close")):
                 self.cancel(order, "expired")
+        if session == "regular" and not self.halted:
+            self.open_with_auction()
+
+    # Rule 16.
+
+    def auction(self, closing):
+        """Returns its price and its shares."""
+        own = [o for o in self.find("queued") if o.tif != ("open" if closing else "close")]
+        result = run_auction(self, own) if own else (None, 0)
+        for order in own:
+            if order.open and (closing or order.market or order.tif == "open"):
+                self.cancel(order, "unfilled")
+        return result
+
+    def open_with_auction(self):
+        price, shares = self.auction(closing=False)
+        self.halted = False
+        self.settle()
+        for order in self.find("queued"):
+            if order.tif != "close":
+                self.arrive(order)
+                self.settle()
+        self.elect(price, shares)
+
+    def is_too_late(self, order):
+        return self.cutoff and (order.tif, self.session) in (("open", "pre"), ("close", "regular"))
+
+    def hours_checks(self, order):
+        regular = self.session == "regular"
+        if order.tif in ("open", "close"):
+            return {
+                "no_auction": not self.auctions,
+                "closed": not (self.session == "pre" or (regular and order.tif == "close")),
+                "too_late": self.is_too_late(order),
+            }
+        cannot_wait = order.tif in ("ioc", "fok") or order.passive or order.iso or order.peg
+        queues = self.auctions and regular and not cannot_wait and order.stop is None
+        return {
+            "closed": self.session == "closed"
+            or (self.session == "post" and order.tif == "day")
+            or (not regular and order.market),
+            "halted": self.halted and not queues,
+        }
 
     # Rule 2.
 
@@ -77,10 +135,7 @@ class Model(Book):
     def rejection(self, order):
         prices = (price for price in (order.limit, order.stop) if price is not None)
         checks = {
-            "closed": self.session == "closed"
-            or (self.session == "post" and order.tif == "day")
-            or (self.session != "regular" and order.market),
-            "halted": self.halted,
+            **self.hours_checks(order),
             "bad_quantity": not 1 <= order.total <= 999_999,
             "bad_price": not all(map(is_good_price, prices)),
             "bad_instructions": has_bad_instructions(order, self.lot),
@@ -94,6 +149,9 @@ class Model(Book):
         order.arrival = self.next_number()
         order.reach = order.unlimited if order.market else order.limit
         order.follows_band = False
+        if self.halted or order.tif in ("open", "close"):
+            order.where = "queued"
+            return
         if order.market and not keep_collar:
             ranked = (other.ranked for other in self.resting(-order.sign))
             offer = self.nbbo()[-order.sign] or best(-order.sign, ranked)
@@ -273,35 +331,50 @@ class Model(Book):
 
     # Rule 9.
 
-    def amend(self, name, total, price):
-        order = next((order for order in self.orders if order.name == name), None)
-        if reason := self.refusal(order, total, price):
-            self.events.append(("refused", name, reason))
-        elif total is None or total <= order.filled:
-            self.cancel(order, "user")
-        elif price in (None, order.limit) and total <= order.total:
-            order.shrink(total)
-            self.events.append(("reduced", name, order.open))
+    def open_order(self, name):
+        return next((order for order in self.orders if order.name == name), None)
+
+    def cancel_by_user(self, name):
+        order = self.open_order(name)
+        if order is None or self.is_too_late(order):
+            self.events.append(("refused", name, "too_late" if order else "unknown_order"))
         else:
-            order.total, order.limit = total, price or order.limit
-            self.events.append(("replaced", name))
+            self.cancel(order, "user")
+
+    def amend(self, replace):
+        order = self.open_order(replace.name)
+        if order is None:
+            self.events.append(("refused", replace.name, "unknown_order"))
+            return
+        given = replace.total, units(replace.price), units(replace.stop), replace.show
+        present = order.total, order.limit, order.stop, order.show
+        total, limit, stop, show = (
+            old if new is None else new for old, new in zip(present, given, strict=True)
+        )
+        checks = {
+            "halted": self.halted,
+            "too_late": self.is_too_late(order),
+            "bad_quantity": not 0 <= total <= 999_999,
+            "bad_price": (limit != order.limit and (order.market or not is_good_price(limit)))
+            or (stop != order.stop and not is_good_price(stop)),
+            "bad_instructions": (stop != order.stop and order.where != "waiting")
+            or (show != order.show and (not order.show or show <= 0 or show % self.lot)),
+        }
+        if reason := next((reason for reason, failed in checks.items() if failed), None):
+            self.events.append(("refused", order.name, reason))
+        elif total <= order.filled:
+            self.cancel(order, "user")
+        elif (limit, stop) == (order.limit, order.stop) and total <= order.total:
+            order.show = show
+            order.shrink(total)
+            self.events.append(("reduced", order.name, order.open))
+        else:
+            order.total, order.limit, order.stop, order.show = total, limit, stop, show
+            self.events.append(("replaced", order.name))
             if order.where == "waiting":
                 order.arrival = self.next_number()
             else:
                 self.arrive(order)
-
-    def refusal(self, order, total, price):
-        if order is None:
-            return "unknown_order"
-        if total is None:
-            return None
-        if self.halted:
-            return "halted"
-        if not 0 <= total <= 999_999:
-            return "bad_quantity"
-        if price is not None and (order.market or not is_good_price(price)):
-            return "bad_price"
-        return None
 
 
 def must_fill(order):

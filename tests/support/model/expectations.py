@@ -1,9 +1,10 @@
-"""Checking the model itself against a scenario's `expect` lines."""
+"""Checking the model against a scenario's `expect` lines, and writing such lines from it."""
 
 from common.prices import format_price
-from ops.scenario.script import Expect
+from ops.scenario.script import ORDER_FACTS, Expect
 from support.model.exchange import Model
 from support.model.orders import BUY, SELL
+from support.scenarios import parse
 
 
 def unmet(scenario):
@@ -14,6 +15,20 @@ def unmet(scenario):
             model.act(step.action)
         elif (seen := _observe(model, step.action, scenario.venues)) != step.action.expected:
             yield step.line, step.text, seen
+
+
+def with_expectations(lines):
+    """A scenario's lines, with what the model makes of each step written after it."""
+    scenario, model = parse(lines), Model()
+    yield lines[0]
+    for step in scenario.steps:
+        yield step.text
+        events = model.act(step.action)
+        for subject in ("trades", "bids", "offers", "quote"):
+            yield f"expect {subject} {_observe(model, Expect(subject, ''), scenario.venues)}"
+        for name in sorted({event[1] for event in events} & set(model.named)):
+            facts = Expect("order", " ".join(ORDER_FACTS), name)
+            yield f"expect order {name} {_observe(model, facts, scenario.venues)}"
 
 
 def priority(model, sign):

@@ -30,7 +30,7 @@ class Order:
 
     status: str = "open"
     reason: str | None = None
-    where: str = "entering"  # or book, parked, waiting, elected, away or gone
+    where: str = "entering"  # or book, parked, waiting, elected, queued, away or gone
     filled: int = 0
     visible: int = 0
     ranked: int | None = None
@@ -123,6 +123,8 @@ def has_bad_instructions(order, lot):
             order.peg and (order.iso or stop or show),
             stop and (order.iso or order.tif != "day"),
             show and (order.hidden or order.show <= 0 or order.show % lot),
+            order.tif in ("open", "close")
+            and (order.passive or order.hidden or show or order.iso or order.route or order.peg),
             minimum and (order.tif != "ioc" or not 1 <= order.min <= order.total),
         )
     )
