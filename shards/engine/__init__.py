@@ -4,7 +4,7 @@ Each rule is written once, for a buy. Inside the engine a sell's prices are nega
 side a higher price is a more aggressive one, and a price `p` of the other side is `-p` on this one.
 
 The state is in `terms`, `orders`, `accounts`, `ladder`, `book` and `reprice_index`. The rules, by
-their numbers in docs/rules.md, are in:
+their numbers in docs/rules.md and docs/auctions.md, are in:
 
     accepting  2      entering  6      amending       9
     taking     3      settling  7      hours          10

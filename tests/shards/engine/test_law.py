@@ -41,6 +41,7 @@ for seed in range(200):
             "an order was passed over for a worse one",
         ),
     ],
+    ids=["stops matching too soon", "swaps two buyers"],
 )
 def test_the_law_catches_a_fault_that_is_planted_in_the_auction(
     tmp_path, correct, faulty, complaint

@@ -24,6 +24,7 @@ def in_page(page):
 SCENARIOS = [
     *(s for path in sorted(PROJECT.glob("tests/scenarios/*.txt")) for s in read_scenarios(path)),
     *in_page(DOCS / "rules.md"),
+    *in_page(DOCS / "auctions.md"),
     *in_page(DOCS / "scenarios.md"),
 ]
 

@@ -351,6 +351,8 @@ class Model(Book):
         total, limit, stop, show = (
             old if new is None else new for old, new in zip(present, given, strict=True)
         )
+        # A zero repeats what an order with no stop price, or no shown size, already has.
+        stop, show = (stop if order.stop else stop or None), (show if order.show else show or None)
         checks = {
             "halted": self.halted,
             "too_late": self.is_too_late(order),
