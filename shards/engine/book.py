@@ -69,6 +69,10 @@ def _sub_dollar_cap(price: i64, shares: i64) -> i64:
 class Book:
     """One symbol's orders, and what market data has said about the symbol."""
 
+    # Declared first, so that compiled code finds them in the book's first cache line.
+    bids: Side
+    offers: Side
+
     def __init__(self, number: i64, context: ShardContext) -> None:
         self.number = number  # the symbol's
         self.context = context
@@ -87,10 +91,6 @@ class Book:
         self.closes: i64 = 0
         self.published_bid: i64 = UNLIMITED  # our quote, as last sent to the market-data process
         self.published_offer: i64 = UNLIMITED
-        self.bids = Side(self, 1)
-        self.offers = Side(self, -1)
-        self.bids.opposite = self.offers
-        self.offers.opposite = self.bids
 
         self.last_price: i64 = 0  # of the day's latest trade that could have elected a stop
         self.previous_close: i64 = 0
@@ -101,6 +101,11 @@ class Book:
         self.awaits_bands = False  # an auction has run, and trading waits for the new bands
         self.unconfirmed_result = b""  # the AUCTION_RESULT that has had no answer yet
         self.deferred_records = b""  # market records that wait until market data is fresh
+
+        self.bids = Side(self, 1)
+        self.offers = Side(self, -1)
+        self.bids.opposite = self.offers
+        self.offers.opposite = self.bids
 
     def count(self) -> i64:
         """The next arrival number or stamp."""

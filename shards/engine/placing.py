@@ -79,6 +79,9 @@ def would_advance(order: Order) -> bool:
 def place(order: Order, start: i64, entry_flags: i64) -> i64:
     """Give an order that is off the book its prices. Returns what set them, or CANCELLED."""
     side, terms = order.side, order.terms
+    if start < side.away_offer and start <= side.band and terms.is_plain:  # no step can apply
+        order.ranked = order.shown = start
+        return reasons.NONE
     away_offer = UNLIMITED if entry_flags & SWEEPING and terms.displayed else side.away_offer
     ranked, steps = rank(side, start, order.is_restricted(), away_offer)
     if not terms.displayed:

@@ -65,6 +65,7 @@ class RepriceIndex:
         self.groups = vec[Group]()
         self.locked_since: i64 = -1  # the book's counter when rule 7.4 last found no taker
         self.has_had_stops = False
+        self._may_have_empty_groups = False
         self.buy_stops = Heap()  # nearest stop price first
         self.sell_stops = Heap()
         self.off_book: set[Order] = set()  # open orders that are not resting
@@ -105,6 +106,7 @@ class RepriceIndex:
 
     def remove(self, order: Order) -> None:
         order.indexed = False
+        self._may_have_empty_groups = True
         if order.falling is not None:
             order.falling.heap.remove(order.falling)
             order.falling = None
@@ -115,6 +117,9 @@ class RepriceIndex:
             self._unlimited(order).discard(order)
 
     def drop_empty_groups(self) -> None:
+        if not self._may_have_empty_groups:
+            return
+        self._may_have_empty_groups = False
         index = len(self.groups)
         while index > 0:
             index -= 1

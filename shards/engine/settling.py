@@ -229,7 +229,8 @@ def _step_peg_back(order: Order) -> bool:
 def _advance(book: Book, reprice_index: RepriceIndex, pending: PendingWork) -> bool:
     """Rule 7.3."""
     for group in reprice_index.groups:
-        queue_by_arrival(group.rising, group.ceiling, pending.advancing)
+        if group.rising.lowest < group.ceiling:
+            queue_by_arrival(group.rising, group.ceiling, pending.advancing)
     while (earliest := pending.advancing.first) is not None:
         order = earliest.order
         if would_advance(order):

@@ -55,6 +55,7 @@ class Terms:
         self.may_join_auction = not (  # rule 16.2
             self.immediate or self.passive or self.iso or self.pegged or self.has_stop
         )
+        self.is_plain = self.displayed and not self.short  # the NBBO cannot affect its price
         self.consistent = _is_known(self) and not _conflicts(self)
 
 
@@ -91,7 +92,7 @@ _cache: Final[list[Terms]] = [Terms(0, 0, 0, 0, 0)] * _CACHE_SIZE
 
 
 def terms_of(word: i64, stop: i64, show: i64, minimum: i64, expires: i64) -> Terms:
-    slot = ((word ^ show) & 0x7FFF_FFFF_FFFF_FFFF) % _CACHE_SIZE
+    slot = (word ^ show) % _CACHE_SIZE
     terms = _cache[slot]
     if (
         terms.word != word
