@@ -118,7 +118,8 @@ def inject(exchange, failure, chance):
 
     if failure == "write":  # which usually leaves a torn record
         name = chance.choice([shard, shard, "marketdata"])
-        journal = max(exchange.state.glob(f"**/{name}/journal*[0-9l]"), key=os.path.getmtime)
+        journals = exchange.state.glob(f"books-1/{name}/journal-??????")
+        journal = max(journals, default=exchange.state / "marketdata/journal")
         with limited(children[name], resource.RLIMIT_FSIZE, journal.stat().st_size + 500):
             until(lambda: has_logged(f"{name} crashed"))
     elif failure == "spawn":
