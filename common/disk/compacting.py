@@ -38,6 +38,7 @@ class CompactingFile:
         self._busy = asyncio.Lock()
         self._background = Background()
         self._reader = storage.Reader(path, kind, growing=True)
+        self._reader.synced = storage.HEADER_SIZE + 1  # `open` syncs the first record
 
     @property
     def format(self) -> int:

@@ -36,7 +36,8 @@ _MAGIC: Final = b"HALFTICK"
 _FILE: Final = struct.Struct("<8s8sI")
 _RECORD: Final = struct.Struct("<II")
 _CHECK_SIZE: Final = 4
-_HEAD_SIZE: Final = _RECORD.size + _CHECK_SIZE
+HEADER_SIZE: Final = _FILE.size + _CHECK_SIZE
+_RECORD_HEAD_SIZE: Final = _RECORD.size + _CHECK_SIZE
 _SECTOR: Final = 512
 
 log = logging.getLogger(__name__)
@@ -192,8 +193,8 @@ class Reader:
             log.warning(message, self.torn, self.path, aside.name)
 
     def _read_header(self, file: BinaryIO) -> None:
-        head = file.read(_FILE.size + _CHECK_SIZE)
-        if len(head) < _FILE.size + _CHECK_SIZE or not _is_sealed(head):
+        head = file.read(HEADER_SIZE)
+        if len(head) < HEADER_SIZE or not _is_sealed(head):
             raise self._damage()
         magic, kind, version = _FILE.unpack_from(head)
         if version > FORMAT:
@@ -208,12 +209,12 @@ class Reader:
 
     def _read_record(self, file: BinaryIO, size: int) -> bytes | None:
         """The next record, or None at a torn end."""
-        if self.end + _HEAD_SIZE > size:
+        if self.end + _RECORD_HEAD_SIZE > size:
             return None
-        head = file.read(_HEAD_SIZE)
+        head = file.read(_RECORD_HEAD_SIZE)
         if _is_sealed(head):
             length, checksum = _RECORD.unpack_from(head)
-            if self.end + _HEAD_SIZE + length > size:
+            if self.end + _RECORD_HEAD_SIZE + length > size:
                 return None
             body = file.read(length)
             if crc32(body) == checksum:
@@ -243,8 +244,8 @@ def _has_hole(data: mmap.mmap, start: int, end: int) -> bool:
 
 def _has_record(data: mmap.mmap, start: int) -> bool:
     """Whether a record's head begins at any byte from `start` on."""
-    last = len(data) - _HEAD_SIZE
-    return any(_is_sealed(data[at : at + _HEAD_SIZE]) for at in range(start, last + 1))
+    last = len(data) - _RECORD_HEAD_SIZE
+    return any(_is_sealed(data[at : at + _RECORD_HEAD_SIZE]) for at in range(start, last + 1))
 
 
 class Appender:

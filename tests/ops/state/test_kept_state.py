@@ -43,6 +43,11 @@ def test_it_opens_whole_whether_it_was_stopped_or_killed(format, ending, tmp_pat
     with Exchange(state=state, fix={"port": 0}, pitch={"port": 0}) as exchange:
         books = {symbol: exchange.admin("book", symbol) for symbol in saved["books"]}
         assert as_far_as(saved["books"], books) == saved["books"]
+        positions = exchange.admin("positions", "--symbol", "PENNY")
+        fees = ("-20.00", "30.00") if format == 1 else ("-0.02", "0.03")
+        assert [(row["shares"], row["fees"]) for row in positions] == list(
+            zip((10_000, -10_000), fees, strict=True)
+        )
         with Initiator(exchange, "fred") as fred:
             fred.number = 4
             assert fred.log_on()[34] == "4"

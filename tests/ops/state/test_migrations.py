@@ -79,3 +79,9 @@ def test_a_reshard_upgrades_it_too(state):
     assert run("reshard", "--state", state, "--shards", 3).code == 0
     assert [format for format, _ in recovered(state)] == [FORMAT] * 3
     assert run("export", "--state", state, "trades") == trades
+
+
+def test_it_opens_after_its_oldest_journal_was_removed_by_hand(state):
+    (state / "books-1/shard-0/journal-000001").unlink()
+    migrate(state)
+    assert [format for format, _ in recovered(state)] == [FORMAT] * 2

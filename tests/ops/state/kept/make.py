@@ -64,12 +64,17 @@ def fill_a_fix_order_while_its_client_is_away(exchange, bob):
     bob.sell("FIXED", 100, "5.00")
 
 
+def queue_an_order_for_an_auction(exchange, alice):
+    exchange.admin("set", "SWEPT", "--auctions", "on")
+    assert alice.sell("SWEPT", 100, "21.00", tif="close").status == "open"
+
+
 def export(state, what):
     command = [Path(sys.executable).with_name("halftick"), "export", "--state", state, what]
     return subprocess.check_output(command, text=True).splitlines()
 
 
-def make(state, is_killed):
+def make(state, format, is_killed):
     shutil.rmtree(state, ignore_errors=True)
     ports = {"fix": {"port": 0}, "pitch": {"port": 0}}
     with (
@@ -85,6 +90,8 @@ def make(state, is_killed):
         enter_every_kind(exchange, alice, bob, "TAIL")
         use_the_rules_that_have_changed(exchange, alice, bob)
         fill_a_fix_order_while_its_client_is_away(exchange, bob)
+        if format >= 2:
+            queue_an_order_for_an_auction(exchange, alice)
         books = {symbol: exchange.admin("book", symbol) for symbol in SYMBOLS}
         if is_killed:
             os.kill(exchange.pid, signal.SIGKILL)
@@ -98,4 +105,6 @@ def make(state, is_killed):
 if __name__ == "__main__":
     for ending in ("stopped", "killed"):
         name = f"format-{sys.argv[1]}-{ending}"
-        make(Path(__file__).resolve().with_name(name), is_killed=ending == "killed")
+        make(
+            Path(__file__).resolve().with_name(name), int(sys.argv[1]), is_killed=ending == "killed"
+        )
