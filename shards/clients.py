@@ -21,6 +21,7 @@ _RETURN_SECONDS: Final = 5.0  # how long a client has to log in again after a re
 
 _REPLACED: Final = ("session_replaced", "a later login has taken over this user")
 _HISTORY_LOST: Final = ("history_lost", "the exchange no longer has what this session missed")
+_DISK_FULL: Final = ("disk_full", "the exchange's disk is full; log in again to cancel orders")
 _TOO_MANY_USERS: Final = ("too_many_users", f"a state directory holds up to {MAX_USERS} users")
 
 
@@ -90,6 +91,10 @@ class Clients:
         self._forget(client)
         if not client.is_follower:
             self._disconnect(client.account)
+
+    def log_out(self, client: Client, refusal: tuple[str, str]) -> None:
+        self._dismiss(client, refusal)
+        self.detach(client)
 
     async def disconnect_the_absent(self) -> None:
         await asyncio.sleep(_RETURN_SECONDS)
@@ -168,8 +173,7 @@ class Clients:
             ready["highest_order"] = account.highest_order
             client.link.send_packed(links.READY, client.connection, ready)
         else:
-            self._dismiss(client, _HISTORY_LOST)
-            self.detach(client)
+            self.log_out(client, _HISTORY_LOST)
 
     async def _resend(self, client: Client, seen: int) -> bool:
         """Send the reports after `seen` from the journal, while trading goes on."""
@@ -211,7 +215,12 @@ class GatewayLink(links.Link):
     def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
         client = self.clients.get(tag)
         if kind == links.REQUESTS:
-            if client is not None:
+            if client is None:
+                pass
+            elif self._pipeline.journal.disk.is_flooding(client.account.number, body):
+                self._pipeline.flush()
+                self._all.log_out(client, _DISK_FULL)
+            else:
                 self._pipeline.submit(inputs.requests(client.account.number, body, number))
             return
         self._pipeline.flush()
