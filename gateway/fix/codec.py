@@ -1,123 +1,197 @@
 """FIX's framing: bytes to numbered fields, and back. Values are text, a character for each byte."""
 
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from datetime import UTC, datetime
-from typing import Final
+import time
+from datetime import datetime
+from functools import lru_cache
+from typing import Final, NamedTuple, final
+
+from librt.strings import BytesWriter
+from mypy_extensions import i64
 
 Fields = list[tuple[int, str]]
 
-VERSION: Final = "FIX.4.2"
 MAX_BODY: Final = 8192
 
 _START: Final = b"8=FIX"
 _HEAD: Final = re.compile(rb"8=(FIX[^\x01]{0,8})\x019=([0-9]{1,9})\x01")
 _LONGEST_HEAD: Final = 26
-_TRAILER: Final = re.compile(rb"\x0110=([0-9]{3})\x01")  # from the body's last byte
+_TRAILERS: Final = [b"\x0110=%03d\x01" % checksum for checksum in range(256)]
+_TRAILER: Final = re.compile(rb"\x0110=[0-9]{3}\x01")  # from the body's last byte
 _TRAILER_SIZE: Final = 7
-_TAG: Final = re.compile(r"(-?[0-9]{1,9})=")
 _MSG_TYPE: Final = 35
-_DATA_AFTER: Final = {90: 91, 93: 89, 95: 96, 212: 213, 354: 355}  # by the tag of its length
+_MAX_TAG_DIGITS: Final = 9
+# A data field may hold any byte, so it follows a field that gives its length.
+_LENGTH_TAGS: Final = {89: 93} | {
+    tag: tag - 1 for tag in (91, 96, 213, 349, 351, 353, 355, 357, 359, 361, 363, 365, 446)
+}
 _UNPRINTABLE: Final = re.compile(r"[^ -~]")
-_TIMESTAMP: Final = re.compile(r"[0-9]{8}-[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,9})?")
+_WHOLE_SECOND: Final = re.compile(r"[0-9]{8}-[0-9]{2}:[0-9]{2}:[0-9]{2}")
+_WHOLE_SECOND_SIZE: Final = 17
+_MILLISECONDS: Final = [f".{count:03}" for count in range(1000)]
 
 
-@dataclass(frozen=True)
-class Garbled:
+class Garbled(NamedTuple):
     """All the bytes between two valid messages."""
 
     why: str
 
 
+@final
 class Parser:
     """The results do not depend on how TCP splits the bytes. At most one message is buffered."""
 
     def __init__(self) -> None:
-        self.buffer = bytearray()
+        self.buffer = b""
+        self._at: i64 = 0  # where the unread part of the buffer starts
         self._is_skipping = False
 
-    def feed(self, data: bytes) -> Iterator[Fields | Garbled]:
+    def feed(self, data: bytes) -> list[Fields | Garbled]:
         """A message's fields start with BeginString, and lack BodyLength and CheckSum."""
         self.buffer += data
-        while found := self._next():
-            was_skipping, self._is_skipping = self._is_skipping, isinstance(found, Garbled)
+        results: list[Fields | Garbled] = []
+        while (found := self._next()) is not None:
+            was_skipping, self._is_skipping = self._is_skipping, not isinstance(found, list)
             if not (was_skipping and self._is_skipping):
-                yield found
+                results.append(found)
+        self.buffer, self._at = self.buffer[self._at :], 0
+        return results
 
     def _next(self) -> Fields | Garbled | None:
-        buffer = self.buffer
-        if not _START.startswith(buffer[: len(_START)]):
-            return self._skip("it does not start with 8=FIX")
-        head = _HEAD.match(buffer)
+        buffer, at = self.buffer, self._at
+        head = _HEAD.match(buffer, at)
         if head is None:
-            if len(buffer) < _LONGEST_HEAD:
+            if not _START.startswith(buffer[at : at + len(_START)]):
+                return self._skip("it does not start with 8=FIX")
+            if len(buffer) - at < _LONGEST_HEAD:
                 return None
             return self._skip("its second field is not BodyLength (9)")
-        if int(head[2]) > MAX_BODY:
+        start: i64 = head.end()
+        end = start + i64(int(head[2]))
+        if end - start > MAX_BODY:
             return self._skip(f"its BodyLength (9) is over {MAX_BODY}")
-        end = head.end() + int(head[2])
         if len(buffer) < end + _TRAILER_SIZE:
             return None
-        trailer = _TRAILER.match(buffer, end - 1)
-        if trailer is None:
+        is_intact = buffer[end - 1 : end + _TRAILER_SIZE] == _TRAILERS[_checksum(buffer, at, end)]
+        if not is_intact and not _TRAILER.match(buffer, end - 1):
             return self._skip("its BodyLength (9) is wrong")
-        is_intact = int(trailer[1]) == sum(buffer[:end]) % 256
-        version, body = head[1].decode("latin-1"), buffer[head.end() : end].decode("latin-1")
-        del buffer[: end + _TRAILER_SIZE]
-        return _split(version, body) if is_intact else Garbled("its CheckSum (10) is wrong")
+        self._at = end + _TRAILER_SIZE
+        if not is_intact:
+            return Garbled("its CheckSum (10) is wrong")
+        return _split(head[1].decode("latin-1"), buffer[start:end].decode("latin-1"))
 
     def _skip(self, why: str) -> Garbled:
         """Drop bytes up to where the next message may start."""
-        start = self.buffer.find(_START, 1)
-        del self.buffer[: start if start > 0 else max(1, len(self.buffer) - len(_START))]
+        start = self.buffer.find(_START, self._at + 1)
+        self._at = start if start > 0 else max(int(self._at) + 1, len(self.buffer) - len(_START))
         return Garbled(why)
 
 
 def _split(version: str, body: str) -> Fields | Garbled:
+    """The body ends with a separator, so no scan can run past it."""
     fields = [(8, version)]
-    at = 0
+    at: i64 = 0
     while at < len(body):
-        match = _TAG.match(body, at)
-        if match is None:
+        is_negative = ord(body[at]) == ord("-")
+        first = at = at + 1 if is_negative else at
+        number: i64 = 0
+        while at - first < _MAX_TAG_DIGITS and _is_digit(ord(body[at])):
+            number = number * 10 + i64(ord(body[at])) - ord("0")
+            at += 1
+        if at == first or ord(body[at]) != ord("="):
             return Garbled("a field does not start with a tag")
-        tag, at = int(match[1]), match.end()
-        last_tag, length = fields[-1]
-        is_data = _DATA_AFTER.get(last_tag) == tag and is_count(length)
-        end = at + int(length) if is_data else body.index("\x01", at)
-        if body[end : end + 1] != "\x01":
-            return Garbled(f"the length in tag {last_tag} is wrong")
-        fields.append((tag, body[at:end]))
+        tag = int(-number if is_negative else number)
+        end: i64 = body.find("\x01", at)
+        if tag in _LENGTH_TAGS and fields[-1][0] == _LENGTH_TAGS[tag] and is_count(fields[-1][1]):
+            end = at + 1 + i64(int(fields[-1][1]))
+            if end >= len(body) or body[end] != "\x01":
+                return Garbled(f"the length in tag {_LENGTH_TAGS[tag]} is wrong")
+        fields.append((tag, body[at + 1 : end]))
         at = end + 1
     if len(fields) == 1 or fields[1][0] != _MSG_TYPE:
         return Garbled("its third field is not MsgType (35)")
     return fields
 
 
-def join(fields: Iterable[tuple[int, str]]) -> bytes:
+def _checksum(data: bytes, at: i64, end: i64) -> i64:
+    total: i64 = 0
+    while at < end:
+        total += data[at]
+        at += 1
+    return total & 0xFF
+
+
+def join(fields: Fields) -> bytes:
     """Only printable ASCII is written, so no value can end a field or a message."""
     return "".join([f"{tag}={printable(value)}\x01" for tag, value in fields]).encode()
 
 
-def frame(body: bytes) -> bytes:
-    message = b"8=%b\x019=%d\x01%b" % (VERSION.encode(), len(body), body)
-    return b"%b10=%03d\x01" % (message, sum(message) % 256)
+def write_frame(out: BytesWriter, version: str, body: bytes) -> None:
+    """Add a whole message to `out`. `body` runs from MsgType to the separator before CheckSum."""
+    message = f"8={version}\x019={len(body)}\x01".encode() + body
+    out.write(message)
+    out.write(_TRAILERS[_checksum(message, 0, len(message))][1:])
+
+
+def is_printable(text: str) -> bool:
+    at: i64 = 0
+    while at < len(text):
+        if not ord(" ") <= ord(text[at]) <= ord("~"):
+            return False
+        at += 1
+    return True
 
 
 def printable(text: str) -> str:
-    return text if text.isascii() and text.isprintable() else _UNPRINTABLE.sub("?", text)
+    return text if is_printable(text) else _UNPRINTABLE.sub("?", text)
+
+
+def _is_digit(code: i64) -> bool:
+    return ord("0") <= code <= ord("9")
+
+
+def _count_digits(text: str) -> i64:
+    digits: i64 = 0
+    at: i64 = 0
+    while at < len(text):
+        if _is_digit(ord(text[at])):
+            digits += 1
+        at += 1
+    return digits
 
 
 def is_count(text: str) -> bool:
-    return text.isascii() and text.isdecimal() and len(text) <= 18
+    return 0 < len(text) <= 18 and _count_digits(text) == len(text)
 
 
-def format_time(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y%m%d-%H:%M:%S.%f")[:-3]
+def is_decimal(text: str) -> bool:
+    """Digits, with an optional minus sign and an optional point."""
+    digits = _count_digits(text)
+    return digits > 0 and digits + i64(text.startswith("-")) + i64("." in text) == len(text)
 
 
-def parse_time(text: str) -> datetime | None:
+def format_time(milliseconds: int) -> str:
+    """A UTCTimestamp, from the time since the Unix epoch."""
+    return _format_second(milliseconds // 1000) + _MILLISECONDS[milliseconds % 1000]
+
+
+@lru_cache(maxsize=8)
+def _format_second(seconds: int) -> str:
+    return time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(seconds))
+
+
+def parse_time(text: str) -> float | None:
+    """A UTCTimestamp as seconds since the Unix epoch, or None if it is malformed."""
+    seconds, fraction = _parse_second(text[:_WHOLE_SECOND_SIZE]), text[_WHOLE_SECOND_SIZE:]
+    if seconds is None or not fraction:
+        return seconds
+    return seconds + float(fraction) if fraction[0] == "." and is_count(fraction[1:]) else None
+
+
+@lru_cache(maxsize=8)
+def _parse_second(text: str) -> float | None:
     try:
-        return datetime.fromisoformat(f"{text}Z") if _TIMESTAMP.fullmatch(text) else None
+        is_shaped = _WHOLE_SECOND.fullmatch(text)
+        return datetime.fromisoformat(f"{text}Z").timestamp() if is_shaped else None
     except ValueError:
         return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
-from typing import TYPE_CHECKING, Final, cast
+from typing import TYPE_CHECKING, Any, Final, cast
 
 import msgpack
 
@@ -13,15 +13,18 @@ from common.process.links import escalate
 from gateway.client.errors import Refused
 from gateway.core.logins import Refusal, read_login
 from gateway.core.router import MAX_CONNECTIONS
-from gateway.fix.dictionary import Message, label
-from gateway.fix.session import LOGOUT_SECONDS, AlreadyLoggedOn, LogonRefused, Session
+from gateway.fix import codec, dialects
+from gateway.fix.dialects import Dialect
+from gateway.fix.errors import AlreadyLoggedOn, LogonRefused
+from gateway.fix.fields import Message, label
+from gateway.fix.session import LOGOUT_SECONDS, NOT_AUTHORIZED, Session
 from gateway.fix.store import SessionStore
 from gateway.fix.upstream import UpstreamSession
+from gateway.fix.user import FixUser
 
 if TYPE_CHECKING:
     from gateway.fix.service import FixGateway
 
-MAX_USERS: Final = 1000
 # Limits on the bytes that a client has not read. Reports and resends pause at PAUSE_BACKLOG.
 # MAX_BACKLOG is fewer messages than the store keeps, so a dropped client can have them resent.
 PAUSE_BACKLOG: Final = 4 << 20
@@ -36,15 +39,17 @@ class Connection(asyncio.Protocol):
 
     def __init__(self, gateway: FixGateway, peer: bytes) -> None:
         self.session = Session(gateway.launch.settings.fix.comp_id, self, time.time)
-        self.store: SessionStore | None = None
-        self.upstream: UpstreamSession | None = None
+        self.user: FixUser | None = None
+        self.upstream: UpstreamSession | None = None  # a drop copy has none
         self._gateway = gateway
         self._peer = peer
+        self._login: dict[str, Any] = {}
+        self._held = bytearray()  # output, while the operator's `silence` fault lasts
         self._last_below_pause = time.monotonic()
 
     @property
     def backlog(self) -> int:
-        return self._transport.get_write_buffer_size()
+        return self._transport.get_write_buffer_size() + len(self._held)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -66,47 +71,75 @@ class Connection(asyncio.Protocol):
             self.session.end("disconnected")
             self._gateway.work(self)
 
-    def admit(self, logon: Message) -> SessionStore:
-        gateway, user = self._gateway, logon["SenderCompID"]
+    def admit(self, logon: Message) -> tuple[SessionStore, Dialect]:
+        gateway, name = self._gateway, logon["SenderCompID"]
+        dialect = dialects.find(gateway.users.dialect_name(name), logon["BeginString"])
+        by_default = "Y" if dialect.behavior.cancels_on_disconnect else "N"
         self._login = {
-            "user": user,
+            "user": name,
             "secret": logon.get("Password") or logon.get("RawData"),
-            "cancel_on_disconnect": logon.get("CancelOnDisconnect") == "Y",
+            "cancel_on_disconnect": logon.get("CancelOnDisconnect", by_default) == "Y",
         }
         try:
             read_login(msgpack.packb(self._login), gateway.launch.settings)
         except Refusal as refusal:
             raise LogonRefused(": ".join(refusal.args)) from None
-        if user in gateway.users:
-            raise AlreadyLoggedOn(f"{user} is already logged on")
-        if logon.get("Username", user) != user:
+        if name in gateway.logged_on:
+            raise AlreadyLoggedOn(f"{name} is already logged on")
+        if logon.get("Username", name) != name:
             raise LogonRefused(f"{label('Username')} must be the SenderCompID")
-        if user not in gateway.journal.stores and len(gateway.journal.stores) >= MAX_USERS:
-            raise LogonRefused(f"too_many_users: a state directory holds {MAX_USERS} FIX users")
-        gateway.users[user] = self
-        self.store = gateway.journal.store(user)
-        return self.store
+        self.user = gateway.users.admit(name)
+        gateway.logged_on[name] = self
+        return self.user.store, dialect
 
     def begin(self) -> None:
-        assert self.store is not None
-        self.upstream = UpstreamSession(
-            self.store, self._login, self._gateway.symbols, self.session.outbox.send
+        gateway, user = self._gateway, self.user
+        assert user is not None
+        user.outbox, user.dialect = self.session.outbox, self.session.outbox.dialect
+        self.watch_faults()
+        if user.store.user not in gateway.users.drop_copies:
+            gateway.follower.stop(user.store.user)
+            self.upstream = UpstreamSession(gateway.users.translators[user.store.user], self._login)
+        user.send_some_queued()
+
+    def is_ready(self, request: Message) -> bool:
+        return self.upstream is None or self.upstream.is_ready(request)
+
+    def handle(self, request: Message, fields: codec.Fields) -> None:
+        if self.upstream is None:
+            why = "a drop copy session cannot send or ask about orders"
+            self.session.reject_business(request, NOT_AUTHORIZED, why)
+        else:
+            self.upstream.translator.handle(request)
+
+    def send_market_data(self, type: str, fields: codec.Fields) -> None:
+        """Market data is stale by the time of a resend, so it is not kept."""
+        if not self.session.ended:
+            self.session.outbox.send_body(type, codec.join(fields), is_kept=False)
+            self._gateway.work_soon(self)
+
+    def watch_faults(self) -> None:
+        """Call when the operator's faults change."""
+        faults, outbox = self._gateway.faults, self.session.outbox
+        is_watching = bool(faults.active) and self.user is not None
+        outbox.use_fault = (
+            (lambda kind: faults.use(kind, outbox.store.user)) if is_watching else None
         )
 
-    def is_ready(self) -> bool:
-        return self.upstream is not None and self.upstream.is_ready()
-
-    def handle(self, request: Message) -> None:
-        assert self.upstream is not None
-        self.upstream.translator.handle(request)
+    def drop(self, why: str) -> None:
+        """Cut the connection with no Logout."""
+        self.session.end(why)
+        self._transport.abort()
 
     def act(self) -> None:
-        """Reports still queued when the session ends are requested again at the next Logon."""
-        if self.upstream and self._is_open() and self.backlog < PAUSE_BACKLOG:
+        """Reports still queued upstream when the session ends are requested again."""
+        if self.user and self._is_open() and self.backlog < PAUSE_BACKLOG:
             self._last_below_pause = time.monotonic()
             self.session.outbox.resend_some()
+            self.user.send_some_queued()
             try:
-                self.upstream.read_some()
+                if self.upstream and not self.user.store.queued.rows:
+                    self.upstream.read_some()
             except Refused as refusal:
                 self.session.log_out_and_close(str(refusal))
         self.session.work()
@@ -115,8 +148,12 @@ class Connection(asyncio.Protocol):
         for frame in self.upstream.take_frames() if self.upstream else []:
             self._gateway.router.receive(self._peer, frame)
         output = self.session.outbox.take()
-        if not self._transport.is_closing():
-            self._transport.write(output)
+        faults = self._gateway.faults
+        if faults.active and faults.find("silence", self.session.outbox.store.user):
+            self._held += output
+        elif not self._transport.is_closing():
+            self._transport.write(bytes(self._held) + output)
+            self._held.clear()
         if self._is_open():
             self._control_flow()
         if self.session.ended:
@@ -125,32 +162,39 @@ class Connection(asyncio.Protocol):
     def _is_open(self) -> bool:
         return not (self.session.ended or self._transport.is_closing())
 
+    def _has_more_to_send(self) -> bool:
+        is_queued = self.user is not None and bool(self.user.store.queued.rows)
+        is_upstream = self.upstream is not None and self.upstream.queued > 0
+        return is_queued or is_upstream or bool(self.session.outbox.to_resend)
+
     def _control_flow(self) -> None:
         """Read no faster than the shards answer, and send no faster than the client reads."""
         if self.session.waiting:
             self._transport.pause_reading()
         else:
             self._transport.resume_reading()
+        paused_seconds = time.monotonic() - self._last_below_pause
         if self.backlog < PAUSE_BACKLOG:
-            if self.upstream and (self.upstream.queued or self.session.outbox.to_resend):
+            if self._has_more_to_send():
                 self._gateway.work_soon(self)
-        elif (
-            self.backlog > MAX_BACKLOG
-            or time.monotonic() - self._last_below_pause > MAX_PAUSE_SECONDS
-        ):
+        elif self.backlog > MAX_BACKLOG or paused_seconds > MAX_PAUSE_SECONDS:
             self.session.end("stopped reading, and was dropped")
 
     def _close(self, why: str) -> None:
-        gateway = self._gateway
+        gateway, user = self._gateway, self.user
         if gateway.connections.pop(self._peer, None) is None:
             return
-        if self.upstream:
-            gateway.router.drop(self._peer, f"left FIX: {why}")
-        else:
+        if user is None or user.outbox is None:
             gateway.refused_logons += 1
             log.info("a FIX connection ended without a session: %s", why)
-        if self.store:
-            del gateway.users[self.store.user]
+        elif self.upstream:
+            gateway.router.drop(self._peer, f"left FIX: {why}")
+            self.upstream.translator.submit = None
+            gateway.follower.start(self.upstream.translator)
+        if user is not None:
+            user.outbox = None
+            del gateway.logged_on[user.store.user]
+        self.user = self.upstream = None
         self._transport.close()
         # Closing waits for the client to read the rest, which it may never do.
         asyncio.get_running_loop().call_later(LOGOUT_SECONDS, self._transport.abort)

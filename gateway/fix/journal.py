@@ -1,15 +1,18 @@
-"""The FIX gateway's file in the state directory.
+"""A FIX gateway's file in the state directory.
 
-Each record is msgpack: a user's name, and what one batch changed in its store. So the receipt of
-a message is saved with the request that it made, and a report with its ExecutionReport.
+Each record is a msgpack list of users' names, each followed by what one round changed in its store.
+So the receipt of a message is saved with the request that it made, and a shard's report with its
+ExecutionReport and that report's drop copies.
 """
 
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import msgpack
 
 from common.disk.compacting import CompactingFile
-from gateway.fix.store import SessionStore
+from gateway.fix.store import SessionStore, saved_form
 
 
 class Journal:
@@ -20,18 +23,27 @@ class Journal:
             directory / "journal", "fix", self._snapshot, sync_each=sync_each
         )
         for record in self.file.read():
-            user, changes = msgpack.unpackb(record, use_list=False)
-            self.store(user).restore(changes)
+            parts = msgpack.unpackb(record, use_list=False)
+            for user, changes in zip(parts[::2], parts[1::2], strict=True):
+                self.store(user).restore(changes)
 
     def store(self, user: str) -> SessionStore:
         if user not in self.stores:
             self.stores[user] = SessionStore(user)
         return self.stores[user]
 
-    def commit(self, stores: list[SessionStore]) -> None:
+    def commit(self, stores: Iterable[SessionStore]) -> None:
         """Write their changes. Nothing that follows from those may be sent before this."""
-        changed = ((store.user, store.take_changes()) for store in stores)
-        self.file.append([msgpack.packb([user, changes]) for user, changes in changed if changes])
+        parts: list[Any] = []
+        for store in stores:
+            if changes := store.take_changes():
+                parts += store.user, changes
+        if parts:
+            self.file.append([_pack(parts)])
 
     def _snapshot(self) -> list[bytes]:
-        return [msgpack.packb([user, store.snapshot()]) for user, store in self.stores.items()]
+        return [_pack([user, store.snapshot()]) for user, store in self.stores.items()]
+
+
+def _pack(parts: list[Any]) -> bytes:
+    return msgpack.packb(parts, default=saved_form)

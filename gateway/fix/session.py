@@ -16,70 +16,71 @@ After the Logon, the first line that fits a message decides:
 import logging
 from collections import deque
 from collections.abc import Callable
-from typing import Final, NamedTuple, Protocol
+from typing import Final, Protocol, final
 
-from common.errors import HalftickError
-from gateway.fix import codec, dictionary
-from gateway.fix.dictionary import (
+from gateway.fix import codec, dialects, header, rejects, validation
+from gateway.fix.dialects import Dialect
+from gateway.fix.errors import AlreadyLoggedOn, Invalid, LogonRefused, Reason
+from gateway.fix.fields import (
     BUSINESS_REJECT,
+    FIX_42,
+    FIX_44,
     HEARTBEAT,
     LOGON,
     LOGOUT,
-    MAX_VALUE,
     REJECT,
     REQUESTS,
     RESEND_REQUEST,
     SEQUENCE_RESET,
     TEST_REQUEST,
-    Invalid,
     Message,
-    Reason,
     label,
+    reverse_route,
 )
 from gateway.fix.outbox import Outbox
 from gateway.fix.store import Numbers, SessionStore
 
 LOGON_SECONDS: Final = 10
 LOGOUT_SECONDS: Final = 2
-MAX_CLOCK_ERROR: Final = 120  # seconds
-MAX_HEARTBEAT: Final = 3600
 MAX_EARLY: Final = 1000  # messages kept from beyond a gap; the rest are asked for again
+
+# BusinessRejectReason
+UNSUPPORTED_TYPE: Final = "3"
+NOT_AUTHORIZED: Final = "6"
 
 _SILENT_INTERVALS: Final = 1.2  # heartbeat intervals before a TestRequest, and then a Logout
 _DAY_SECONDS: Final = 86_400
-_UNSUPPORTED_TYPE: Final = 3  # BusinessRejectReason
 
 log = logging.getLogger(__name__)
 
 
-class LogonRefused(HalftickError):
-    """The client is told why in a Logout."""
-
-
-class AlreadyLoggedOn(HalftickError):
-    """The client is told nothing, as any message would upset the numbers of the real session."""
-
-
 class Application(Protocol):
-    def admit(self, logon: Message) -> SessionStore:
-        """Return the user's store. Raises `LogonRefused` or `AlreadyLoggedOn`."""
+    def admit(self, logon: Message) -> tuple[SessionStore, Dialect]:
+        """Return the user's store and dialect. Raises `LogonRefused` or `AlreadyLoggedOn`."""
 
     def begin(self) -> None:
         """The Logon has been answered."""
 
-    def is_ready(self) -> bool:
-        """While it is not, a request waits, and so does all that comes behind it."""
+    def is_ready(self, request: Message) -> bool:
+        """While it is not, the request waits, and so does all that comes behind it."""
 
-    def handle(self, request: Message) -> None:
+    def handle(self, request: Message, fields: codec.Fields) -> None:
         """Each request comes once, in order. May raise `Invalid`."""
 
 
-class _Received(NamedTuple):
-    message: Message
-    fault: Invalid | None
-    time: float
+@final
+class _Received:
+    def __init__(self, fields: codec.Fields, time: float) -> None:
+        self.fields = fields
+        self.time = time
+        self.message: Message = {}
+        self.fault = validation.read(fields, self.message)
+        self.type = fields[1][1]
+        text = self.message.get("MsgSeqNum", "")
+        self.number = int(text) if codec.is_count(text) else -1
 
 
+@final
 class Session:
     def __init__(self, comp_id: str, application: Application, clock: Callable[[], float]) -> None:
         self.outbox = Outbox(comp_id, clock)
@@ -89,7 +90,8 @@ class Session:
         self._application = application
         self._clock = clock
         self._parser = codec.Parser()
-        self._interval = 0  # HeartBtInt, once logged on
+        self._is_logged_on = False
+        self._interval = 0  # HeartBtInt; with 0, neither side sends heartbeats
         self._last_received = clock()
         self._test_request_time: float | None = None
         self._logout_time: float | None = None
@@ -102,12 +104,12 @@ class Session:
         return self.outbox.store.numbers
 
     def receive(self, data: bytes) -> None:
+        now = self._clock()
         for fields in self._parser.feed(data):
-            if not isinstance(fields, codec.Garbled):
-                self._last_received, self._test_request_time = self._clock(), None
-                fault = dictionary.find_fault(fields)
-                self.waiting.append(_Received(dictionary.read(fields), fault, self._last_received))
-            elif self._interval or self.waiting:
+            if isinstance(fields, list):
+                self._last_received, self._test_request_time = now, None
+                self.waiting.append(_Received(fields, now))
+            elif self._is_logged_on or self.waiting:
                 log.warning("%s sent a garbled message: %s", self.outbox.store.user, fields.why)
             else:
                 self.end(f"the first message is garbled: {fields.why}")
@@ -115,38 +117,35 @@ class Session:
     def work(self) -> None:
         """Act on what has been received, as far as the application is ready."""
         while self.waiting and not self.ended:
-            if not self._interval:
-                self._log_on(self.waiting.popleft())
-            elif self.waiting[0].message["MsgType"] not in REQUESTS or self._application.is_ready():
-                self._check_header(self.waiting.popleft())
+            received = self.waiting.popleft()
+            if not self._is_logged_on:
+                self._log_on(received)
+            elif received.type not in REQUESTS or self._application.is_ready(received.message):
+                self._check_header(received)
                 self._requeue_early()
             else:
+                self.waiting.appendleft(received)
                 break
 
     def tick(self) -> None:
         """Call several times a second."""
-        now, max_silence = self._clock(), self._interval * _SILENT_INTERVALS
+        now = self._clock()
         if self.waiting:  # we have stopped reading, so the client is not to blame
             self._last_received, self._test_request_time = now, None
         if self.ended:
             return
-        if not self._interval:
+        if not self._is_logged_on:
             if now - self._last_received >= LOGON_SECONDS:
                 self.end(f"no Logon came in {LOGON_SECONDS} s")
         elif self._logout_time is not None:
             if now - self._logout_time >= LOGOUT_SECONDS:
                 self.end("our Logout was not answered")
-        elif self._test_request_time is not None and now - self._test_request_time >= max_silence:
-            self.log_out_and_close("a TestRequest was not answered")
-        elif self._test_request_time is None and now - self._last_received >= max_silence:
-            self._test_request_time = now
-            self.outbox.send(TEST_REQUEST, {"TestReqID": codec.format_time(now)})
-        elif now - self.outbox.last_sent >= self._interval:
-            self.outbox.send(HEARTBEAT, {})
+        elif self._interval:
+            self._keep_alive(now)
 
     def log_out(self, why: str) -> None:
         """Send a Logout, and wait a little for the answer."""
-        if not self._interval:
+        if not self._is_logged_on:
             self.end(why)
         elif self._logout_time is None and not self.ended:
             self._logout_time = self._clock()
@@ -161,16 +160,42 @@ class Session:
     def end(self, why: str) -> None:
         self.ended = self.ended or codec.printable(why)
 
+    def reject_business(self, message: Message, reason: str, why: str) -> None:
+        reject = {
+            "RefSeqNum": str(int(message["MsgSeqNum"])),
+            "RefMsgType": message["MsgType"],
+            "BusinessRejectRefID": message.get("ClOrdID", "")[: validation.MAX_VALUE],
+            "BusinessRejectReason": reason,
+            "Text": why,
+        }
+        rejects.log_sent(self.outbox.store.user, reject)
+        self.outbox.send(BUSINESS_REJECT, reverse_route(message) | reject)
+
+    def _keep_alive(self, now: float) -> None:
+        max_silence = self._interval * _SILENT_INTERVALS
+        if self._test_request_time is not None and now - self._test_request_time >= max_silence:
+            self.log_out_and_close("a TestRequest was not answered")
+        elif self._test_request_time is None and now - self._last_received >= max_silence:
+            self._test_request_time = now
+            self.outbox.send(TEST_REQUEST, {"TestReqID": codec.format_time(int(now * 1000))})
+        elif now - self.outbox.last_sent >= self._interval:
+            self.outbox.send(HEARTBEAT, {})
+
     def _log_on(self, received: _Received) -> None:
-        logon = received.message
-        if logon["MsgType"] != LOGON or not logon.get("SenderCompID"):
+        logon, version = received.message, received.fields[0][1]
+        if received.type != LOGON or not logon.get("SenderCompID"):
             self.end("the first message is not a Logon with a SenderCompID")
             return
         self.outbox.reply_to(logon)
+        if not dialects.is_version(version):
+            self.log_out_and_close(f"{label('BeginString')} must be {FIX_42} or {FIX_44}")
+            return
+        self.outbox.dialect = dialects.find(None, version)
+        if fault := received.fault or header.wrong_comp_id(logon, "TargetCompID", self._comp_id):
+            self.log_out_and_close(str(fault))
+            return
         try:
-            if problem := _wrong_version(logon) or received.fault or self._wrong_target(logon):
-                raise LogonRefused(str(problem))
-            self.outbox.store = self._application.admit(logon)
+            self.outbox.store, self.outbox.dialect = self._application.admit(logon)
         except AlreadyLoggedOn as error:
             self.end(str(error))
         except LogonRefused as error:
@@ -181,42 +206,71 @@ class Session:
                 self._application.begin()
 
     def _answer_logon(self, received: _Received) -> None:
-        logon = received.message
-        number, is_reset = int(logon["MsgSeqNum"]), logon.get("ResetSeqNumFlag") == "Y"
-        if problem := _wrong_time(received) or _wrong_logon_field(logon):
+        logon, number, numbers = received.message, received.number, self._numbers
+        is_reset = logon.get("ResetSeqNumFlag") == "Y"
+        if problem := header.wrong_time(logon, received.time) or header.wrong_logon_field(logon):
             self.log_out_and_close(str(problem))
             return
         # Many clients number from 1 each day without saying so, as they would at a real exchange.
         today = int(received.time) // _DAY_SECONDS
-        if is_reset or (number == 1 < self._numbers.next_in and self._numbers.first_day < today):
-            self.outbox.store.reset_sequence()
-            self.outbox.to_resend = range(0)
-            self._early.clear()
-            self._gap_end = 0
-        if number < self._numbers.next_in:
+        is_new_day = numbers.next_in > 1 and numbers.first_day < today
+        is_new_version = numbers.next_out > 1 and numbers.version != self.outbox.dialect.version
+        if is_reset or (number == 1 and (is_new_day or is_new_version)):
+            self._reset()
+        elif is_new_version:
+            self.log_out_and_close(
+                f"this session has been {numbers.version}; to change, number from 1"
+            )
+            return
+        if number < numbers.next_in:
             self._log_out_as_too_low(number)
             return
-        if self._numbers.next_in == 1:
-            self._numbers.first_day = today
-        self._interval = int(logon["HeartBtInt"])
-        answer = {"EncryptMethod": 0, "HeartBtInt": self._interval}
-        self.outbox.send(LOGON, {**answer, "ResetSeqNumFlag": "Y" if is_reset else None})
-        if number == self._numbers.next_in:
-            self._numbers.next_in += 1
-        else:
+        expected = int(logon.get("NextExpectedMsgSeqNum", "0")) if not is_reset else 0
+        if expected > numbers.next_out:
+            self.log_out_and_close(f"{label('NextExpectedMsgSeqNum')} is over {numbers.next_out}")
+            return
+        self._accept_logon(logon, number, today)
+        if 0 < expected < numbers.next_out - 1:
+            self.outbox.start_resend(expected, 0)
+            self.outbox.resend_some()
+        if number > numbers.next_in:
             self._keep_early(number, None)
 
+    def _reset(self) -> None:
+        self.outbox.store.reset_sequence()
+        self.outbox.to_resend = range(0)
+        self._early.clear()
+        self._gap_end = 0
+
+    def _accept_logon(self, logon: Message, number: int, today: int) -> None:
+        numbers = self._numbers
+        if numbers.next_in == 1:
+            numbers.first_day = today
+        if number == numbers.next_in:
+            numbers.next_in += 1
+        numbers.version = self.outbox.dialect.version
+        self._is_logged_on, self._interval = True, int(logon["HeartBtInt"])
+        answer = {"EncryptMethod": "0", "HeartBtInt": str(self._interval)}
+        if logon.get("ResetSeqNumFlag") == "Y":
+            answer["ResetSeqNumFlag"] = "Y"
+        if "NextExpectedMsgSeqNum" in logon:
+            answer["NextExpectedMsgSeqNum"] = str(numbers.next_in)
+        self.outbox.send(LOGON, answer)
+
     def _check_header(self, received: _Received) -> None:
-        message = received.message
-        type = message["MsgType"]
-        if problem := _wrong_version(message):
-            self.log_out_and_close(problem)
-        elif not codec.is_count(message.get("MsgSeqNum", "")):
+        message, type = received.message, received.type
+        if received.fields[0][1] != self.outbox.dialect.version:
+            self.log_out_and_close(f"{label('BeginString')} must be {self.outbox.dialect.version}")
+        elif received.number < 0:
             self.log_out_and_close(f"{label('MsgSeqNum')} is missing, or is not a number")
-        elif fault := self._wrong_sender(message) or _wrong_time(received):
-            if int(message["MsgSeqNum"]) == self._numbers.next_in:
+        elif fault := (
+            header.wrong_comp_id(message, "SenderCompID", self.outbox.store.user)
+            or header.wrong_comp_id(message, "TargetCompID", self._comp_id)
+            or header.wrong_time(message, received.time)
+        ):
+            if received.number == self._numbers.next_in:
                 self._numbers.next_in += 1
-            self._reject(message, fault)
+            self._reject(received, fault)
             self.log_out_and_close(str(fault))
         elif type == SEQUENCE_RESET and message.get("GapFillFlag") != "Y":
             self._act(received)
@@ -226,30 +280,30 @@ class Session:
             self._sequence(received)
 
     def _sequence(self, received: _Received) -> None:
-        message = received.message
-        number = int(message["MsgSeqNum"])
+        number = received.number
         if number == self._numbers.next_in:
             self._numbers.next_in += 1
             self._act(received)
         elif number > self._numbers.next_in:
-            is_urgent = message["MsgType"] in (RESEND_REQUEST, LOGOUT)
+            is_urgent = received.type in (RESEND_REQUEST, LOGOUT)
             if is_urgent:  # or two sides that each have a gap would wait for each other
                 self._act(received)
             if not self.ended:
                 self._keep_early(number, None if is_urgent else received)
-        elif message.get("PossDupFlag") != "Y":
+        elif received.message.get("PossDupFlag") != "Y":
             self._log_out_as_too_low(number)
-        elif fault := _missing_original_time(message):
-            self._reject(message, fault)
+        elif fault := header.missing_original_time(received.message):
+            self._reject(received, fault)
 
     def _keep_early(self, number: int, received: _Received | None) -> None:
         """The gap is asked for once, and again if it is still open a heartbeat interval later."""
         if len(self._early) < MAX_EARLY:
             self._early.setdefault(number, received)
         expected, now = self._numbers.next_in, self._clock()
-        if expected > self._gap_end or now - self._resend_request_time >= self._interval:
+        is_overdue = now - self._resend_request_time >= (self._interval or LOGON_SECONDS)
+        if expected > self._gap_end or is_overdue:
             self._gap_end, self._resend_request_time = number - 1, now
-            self.outbox.send(RESEND_REQUEST, {"BeginSeqNo": expected, "EndSeqNo": 0})
+            self.outbox.send(RESEND_REQUEST, {"BeginSeqNo": str(expected), "EndSeqNo": "0"})
 
     def _requeue_early(self) -> None:
         while self._numbers.next_in in self._early:
@@ -259,17 +313,18 @@ class Session:
             self._numbers.next_in += 1
 
     def _act(self, received: _Received) -> None:
+        if fault := received.fault or header.missing_original_time(received.message):
+            self._reject(received, fault)
+            return
         try:
-            if fault := received.fault or _missing_original_time(received.message):
-                raise fault
-            self._dispatch(received.message)
+            self._dispatch(received)
         except Invalid as invalid:
-            self._reject(received.message, invalid)
+            self._reject(received, invalid)
 
-    def _dispatch(self, message: Message) -> None:
-        type = message["MsgType"]
+    def _dispatch(self, received: _Received) -> None:
+        message, type = received.message, received.type
         if type in REQUESTS:
-            self._application.handle(message)
+            self._application.handle(message, received.fields)
         elif type == TEST_REQUEST:
             self.outbox.send(HEARTBEAT, {"TestReqID": message["TestReqID"]})
         elif type == RESEND_REQUEST:
@@ -283,10 +338,11 @@ class Session:
         elif type == LOGON:
             self.log_out_and_close("this session is already logged on")
         elif type in (REJECT, BUSINESS_REJECT):
-            text = codec.printable(message.get("Text", "")[:200])
-            log.warning("%s rejected a message of ours: %s", self.outbox.store.user, text)
+            rejects.log_received(self.outbox.store.user, message)
         elif type != HEARTBEAT:
-            self._reject_type(message)
+            choices = " ".join(sorted(REQUESTS))
+            why = f"{label('MsgType')} {type} is not supported; choose from {choices}"
+            self.reject_business(message, UNSUPPORTED_TYPE, why)
 
     def _resend(self, first: int, last: int) -> None:
         if not 0 < first < self._numbers.next_out:
@@ -306,72 +362,18 @@ class Session:
         self._numbers.next_in = number
         self._early = {early: kept for early, kept in self._early.items() if early >= number}
 
-    def _reject(self, message: Message, fault: Invalid) -> None:
+    def _reject(self, received: _Received, fault: Invalid) -> None:
         reject = {
-            "RefSeqNum": int(message["MsgSeqNum"]),
-            "RefTagID": fault.tag,
-            "RefMsgType": message["MsgType"][:MAX_VALUE],
-            "SessionRejectReason": fault.reason,
-            "Text": fault,
+            "RefSeqNum": str(received.number),
+            "RefTagID": str(fault.tag),
+            "RefMsgType": received.type[: validation.MAX_VALUE],
+            "SessionRejectReason": str(fault.reason.value),
+            "Text": str(fault),
         }
-        self.outbox.send(REJECT, reject)
-
-    def _reject_type(self, message: Message) -> None:
-        reject = {
-            "RefSeqNum": int(message["MsgSeqNum"]),
-            "RefMsgType": message["MsgType"],
-            "BusinessRejectReason": _UNSUPPORTED_TYPE,
-            "Text": f"{label('MsgType')} {message['MsgType']} is not supported; send D, F or G",
-        }
-        self.outbox.send(BUSINESS_REJECT, reject)
+        rejects.log_sent(self.outbox.store.user, reject)
+        self.outbox.send(REJECT, reverse_route(received.message) | reject)
 
     def _log_out_as_too_low(self, number: int) -> None:
         self.log_out_and_close(
             f"MsgSeqNum too low, expecting {self._numbers.next_in} but received {number}"
         )
-
-    def _wrong_sender(self, message: Message) -> Invalid | None:
-        user = self.outbox.store.user
-        if (message.get("SenderCompID") or user) != user:
-            return Invalid("SenderCompID", f"must be {user}", Reason.COMP_ID)
-        return self._wrong_target(message)
-
-    def _wrong_target(self, message: Message) -> Invalid | None:
-        if (message.get("TargetCompID") or self._comp_id) != self._comp_id:
-            return Invalid("TargetCompID", f"must be {self._comp_id}", Reason.COMP_ID)
-        return None
-
-
-def _wrong_version(message: Message) -> str | None:
-    if message["BeginString"] != codec.VERSION:
-        return f"{label('BeginString')} must be {codec.VERSION}"
-    return None
-
-
-def _wrong_time(received: _Received) -> Invalid | None:
-    sent = codec.parse_time(received.message.get("SendingTime", ""))
-    if sent and abs(sent.timestamp() - received.time) > MAX_CLOCK_ERROR:
-        complaint = f"is over {MAX_CLOCK_ERROR} s from {codec.format_time(received.time)} UTC"
-        return Invalid("SendingTime", complaint, Reason.SENDING_TIME)
-    first_sent = codec.parse_time(received.message.get("OrigSendingTime", ""))
-    if sent and first_sent and first_sent > sent:
-        return Invalid("OrigSendingTime", "is after SendingTime", Reason.SENDING_TIME)
-    return None
-
-
-def _wrong_logon_field(logon: Message) -> str | None:
-    if int(logon["EncryptMethod"]):
-        return f"{label('EncryptMethod')} must be 0"
-    if not 0 < int(logon["HeartBtInt"]) <= MAX_HEARTBEAT:
-        return f"{label('HeartBtInt')} must be from 1 to {MAX_HEARTBEAT}"
-    if logon.get("ResetSeqNumFlag") == "Y" and int(logon["MsgSeqNum"]) != 1:
-        return f"{label('MsgSeqNum')} must be 1 with {label('ResetSeqNumFlag')}"
-    return None
-
-
-def _missing_original_time(message: Message) -> Invalid | None:
-    """A gap fill is excused, as it repeats no one message."""
-    is_duplicate = message.get("PossDupFlag") == "Y" and message["MsgType"] != SEQUENCE_RESET
-    if is_duplicate and "OrigSendingTime" not in message:
-        return Invalid("OrigSendingTime", "is missing", Reason.MISSING_TAG)
-    return None

@@ -1,219 +1,342 @@
 """One user's orders: FIX requests become native ones, and native reports become FIX messages."""
 
-from collections.abc import Callable, Mapping
-from typing import Final
+from collections.abc import Callable
+from typing import Final, final
 
 from common.formats import reasons, wire
-from common.formats.reports import Record
+from common.formats.reports import Record, records
+from common.listings import SymbolIndex
 from gateway.client import requests
-from gateway.fix import executions, terms
-from gateway.fix.dictionary import (
+from gateway.fix import codec, dialects, executions, mass, terms
+from gateway.fix.errors import Unsupported
+from gateway.fix.fields import (
     CANCEL,
     CANCEL_REJECT,
     EXECUTION_REPORT,
+    MASS_CANCEL,
+    MASS_STATUS_REQUEST,
     NEW_ORDER,
-    Invalid,
+    REPLACE,
+    REVERSE_ROUTE,
+    STATUS_REQUEST,
     Message,
-    Reason,
     label,
 )
-from gateway.fix.executions import Report
-from gateway.fix.store import Order, Request, SessionStore
-from gateway.fix.terms import Unsupported
+from gateway.fix.store import Order, Request
+from gateway.fix.user import FixUser
 
 # CxlRejReason
-_TOO_LATE: Final = 0
-_UNKNOWN_ORDER: Final = 1
-_OTHER: Final = 2
+_TOO_LATE: Final = "0"
+_UNKNOWN_ORDER: Final = "1"
+_OTHER: Final = "2"
+_DUPLICATE_NAME: Final = "6"
 
+_AFTER_REFUSAL: Final = "cancel"  # the type of the request that CancelOrigOnReject makes
+_CANCEL_IF_REFUSED: Final = "CancelOrigOnReject"
 _DUPLICATE: Final = f"duplicate_id: {label('ClOrdID')} belongs to an open order"
 _LOST: Final = "history_lost"
 
 
+@final
 class OrderTranslator:
-    def __init__(
-        self,
-        store: SessionStore,
-        symbols: Mapping[str, int],
-        submit: Callable[[int, bytes], int],
-        send: Callable[[str, Report], None],
-    ) -> None:
-        """`submit(symbol, record)` queues a native request, and returns its number."""
-        self._store = store
+    def __init__(self, user: FixUser, symbols: SymbolIndex, shards: int) -> None:
+        self.user = user
+        # While the user is logged on: queues a symbol's native request, and returns its number.
+        self.submit: Callable[[int, bytes], int] | None = None
+        self._store = store = user.store
         self._symbols = symbols
-        self._submit = submit
-        self._send = send
-        # The ClOrdIDs that an OrigClOrdID may name: each open order's, and those on their way.
-        self._live = {order.name: order.id for order in store.open.values()}
-        self._live |= {request.name: id for (id, _), request in store.requests.items()}
+        self._shards = shards
+        self._open = {order.name: order for order in store.open.rows.values()}  # by ClOrdID
+        self._pending: dict[str, Request] = {}  # by ClOrdID
+        self._pending_counts: dict[int, int] = {}  # by order
+        self._mass_cancel_parts = 0  # that are pending
+        for key, request in store.requests.rows.items():
+            self._count(key[0], request, 1)
+
+    def must_wait(self, message: Message) -> bool:
+        """Whether the answer depends on one that a shard has yet to give.
+
+        Waiting for that makes the result the same, however closely the messages follow each other.
+        """
+        type, name = message["MsgType"], message.get("ClOrdID", "")
+        if name in self._pending:
+            return True
+        if type == NEW_ORDER:
+            return False
+        if type == STATUS_REQUEST:
+            order = self._named_order(message, name)
+            return order is not None and order.id in self._pending_counts
+        if type == MASS_STATUS_REQUEST:
+            return bool(self._store.requests.rows)
+        if mass.is_mass_cancel(message):
+            return self._mass_cancel_parts > 0
+        earlier = self._pending.get(message.get("OrigClOrdID", ""))
+        return earlier is not None and earlier.type != NEW_ORDER
 
     def handle(self, message: Message) -> None:
-        name = message["ClOrdID"]
-        if "Side" in message and message["Side"] not in terms.SIDES:  # no report could echo it
-            choices = f"{message['Side']} is not supported; choose from {' '.join(terms.SIDES)}"
-            raise Invalid("Side", choices, Reason.BAD_VALUE)
-        if message.get("PossResend") == "Y" and (name in self._live or name in self._store.names):
-            return
-        is_duplicate = name in self._live or self._store.names.get(name) in self._store.open
-        if message["MsgType"] == NEW_ORDER:
-            self._enter(message, is_duplicate)
-            id = self._live.get(name, 0)
-        else:  # even if it is refused, as the next request may already name it
-            original = message["OrigClOrdID"]
-            id = self._live.get(original) or self._store.names.get(original, 0)
-            self._amend(message, self._find(id), is_duplicate)
-        if not is_duplicate:
-            self._store.names.put(name, id)
+        type, name = message["MsgType"], message.get("ClOrdID", "")
+        if type != CANCEL:
+            terms.check_side(message, self.user.dialect.version)
+        if type == STATUS_REQUEST:
+            self._send_status(message, self._named_order(message, name))
+        elif type == MASS_STATUS_REQUEST:
+            mass.send_statuses(self.user, message, self._symbols)
+        elif message.get("PossResend") == "Y" and self._is_used(name):
+            if self.user.dialect.behavior.answers_possible_resend and (order := self._find(name)):
+                self._send_status(message, order)
+        elif type == NEW_ORDER:
+            self._enter(message, name)
+        elif mass.is_mass_cancel(message):
+            self._cancel_many(message, name)
+        else:
+            self._amend(message, name)
 
     def report(self, record: Record) -> None:
-        """Orders that the user entered by the native protocol are ignored."""
-        request = self._store.requests.remove((record.order, record.request))
-        if record.kind == wire.REFUSED:
-            if request:
-                why = _TOO_LATE if record.reason == reasons.UNKNOWN_ORDER else _OTHER
-                self._refuse_pending(record.order, request, why, reasons.NAMES[record.reason])
-        elif record.kind == wire.BUSTED:
+        """The reports of orders that the user entered by the native protocol are ignored."""
+        request = self._take_request(record) if record.request else None
+        kind = record.kind
+        if kind == wire.REFUSED:
+            if request is not None:
+                self._on_refused(record, request)
+        elif kind == wire.BUSTED:
             self._bust(record)
-        elif record.kind != wire.ROUTED and (order := self._store.open.get(record.order)):
-            self._apply_report(order, record, request)
+        elif kind != wire.ROUTED and (kind != wire.REJECTED or request is not None):
+            order = self._store.open.get(record.order)
+            if order is not None and order.symbol == record.symbol:
+                self._apply_report(order, record, request)
+        if request is not None and request.type == MASS_CANCEL:
+            mass.count_answer(self.user, record, self._mass_cancel_parts == 0)
+
+    def follow(self, shard: int, reports: bytes) -> None:
+        """Take a shard's reports while the user has no upstream session, and save the place."""
+        places = self._store.numbers.places = list(self._store.numbers.places)
+        for record in records(reports):
+            last_report, taken = places[shard]
+            if record.number > last_report:
+                is_ours = _key_of(record) in self._store.requests.rows
+                places[shard] = record.number, max(taken, record.request if is_ours else 0)
+                self.report(record)
+
+    def take_missed(self) -> None:
+        """Translate the reports that a reshard has left in the store."""
+        missed, self._store.numbers.missed = self._store.numbers.missed, b""
+        for record in records(missed):
+            self.report(record)
 
     def reconcile(self, still_open: set[int]) -> None:
         """After the shards have listed the open orders: end whatever no report now will."""
-        for order in list(self._store.open.values()):
+        for order in list(self._store.open.rows.values()):
             if order.id not in still_open:
-                order = order._replace(leaves=0, status=executions.CANCELLED)
-                self._save(order)
-                self._send_report(executions.describe(order, order.status) | {"Text": _LOST})
-        for key, request in list(self._store.requests.items()):
+                self._end_unknown(order)
+        for key, request in list(self._store.requests.rows.items()):
             self._store.requests.remove(key)
-            if request.type != NEW_ORDER:
-                self._refuse_pending(key[0], request, _OTHER, _LOST)
+            self._count(key[0], request, -1)
+            if request.type in (CANCEL, REPLACE):
+                self._refuse(self._order(key[0]), request, _OTHER, _LOST)
+        mass.give_up(self.user, _LOST)
 
-    def _enter(self, message: Message, is_duplicate: bool) -> None:
-        if is_duplicate:
-            self._reject(message, reasons.DUPLICATE_ID, _DUPLICATE)
+    def _enter(self, message: Message, name: str) -> None:
+        user, numbers = self.user, self._store.numbers
+        earlier = self._find(name)
+        if earlier is not None and earlier.status in executions.OPEN_STATUSES:
+            report = executions.describe(earlier, user.order_id(earlier.id), executions.REJECTED)
+            why = {"OrdRejReason": executions.DUPLICATE_ORDER, "Text": _DUPLICATE}
+            user.send_execution(report | {"ClOrdID": name} | why)
             return
+        given, id = terms.of(message), numbers.last_order + 1
+        symbol = terms.symbol(given, self._symbols)
         try:
-            given = terms.of(message)
-            instructions = terms.instructions(given)
-            terms.check_priced(message)
-            quantity = terms.shares(message, "OrderQty")
-            limit = terms.limit(given, message.get("Price"))
+            record = terms.new_order(id, symbol, message, given, user.dialect.behavior)
         except Unsupported as error:
-            self._reject(message, reasons.NONE, str(error))
+            self._store.names.put(name, 0)
+            user.send_execution(executions.rejection(message, executions.UNSUPPORTED, str(error)))
             return
-        self._store.numbers.last_order += 1
-        id, symbol = self._store.numbers.last_order, terms.symbol(given, self._symbols)
-        if limit is not None:
-            given["Price"] = message["Price"]
-        side = terms.SIDES[given["Side"]]
-        record = requests.new_order(id, symbol, side, quantity, limit, instructions)
-        order = Order(id, message["ClOrdID"], symbol, given, quantity, quantity)
-        self._save(order)
-        self._send_request(order, message, record)
+        numbers.last_order = id
+        quantity = terms.shares(message, "OrderQty")
+        self._store.names.put(name, id)
+        self._save(Order(id, name, symbol, given, quantity, quantity))
+        self._send_request(id, Request(NEW_ORDER, name, "", symbol, record))
 
-    def _amend(self, message: Message, order: Order | None, is_duplicate: bool) -> None:
-        original = message["OrigClOrdID"]
-        request = Request(message["MsgType"], message["ClOrdID"], original, 0, b"")
-        if order is None or message.get("OrderID", str(order.id)) != str(order.id):
+    def _amend(self, message: Message, name: str) -> None:
+        order = self._named_order(message, message.get("OrigClOrdID", ""))
+        original = message.get("OrigClOrdID", order.name if order else "")
+        kept = {key: message[key] for key in [*REVERSE_ROUTE, _CANCEL_IF_REFUSED] if key in message}
+        request = Request(message["MsgType"], name, original, 0, b"", kept)
+        earlier = self._find(name)
+        is_duplicate = earlier is not None and earlier.status in executions.OPEN_STATUSES
+        if not is_duplicate:  # even if it is refused, as the next request may already name it
+            self._store.names.put(name, order.id if order else 0)
+        if order is None:
             self._refuse(None, request, _UNKNOWN_ORDER, "unknown_order")
-        elif order.id not in self._store.open:
+        elif order.status not in executions.OPEN_STATUSES:
             self._refuse(order, request, _TOO_LATE, "unknown_order")
-        elif original not in self._live:
-            text = f"{label('OrigClOrdID')} is out of date; the order is now {order.name}"
-            self._refuse(order, request, _UNKNOWN_ORDER, text)
+        elif original != order.name:
+            why = f"{label('OrigClOrdID')} is out of date; the order is now {order.name}"
+            self._refuse(order, request, _UNKNOWN_ORDER, why)
         elif is_duplicate:
-            self._refuse(order, request, _OTHER, _DUPLICATE)
+            self._refuse(order, request, _DUPLICATE_NAME, _DUPLICATE)
         else:
             try:
-                self._send_request(order, message, _amendment(order, message))
+                self._encode_amendment(order, message, request)
             except Unsupported as error:
                 self._refuse(order, request, _OTHER, str(error))
+                self._cancel_after_refusal(order, request)
+            else:
+                self._send_request(order.id, request)
 
-    def _send_request(self, order: Order, message: Message, record: bytes) -> None:
-        name, original = message["ClOrdID"], message.get("OrigClOrdID", "")
-        request = Request(message["MsgType"], name, original, order.symbol, record)
-        self._store.requests.put((order.id, self._submit(order.symbol, record)), request)
-        self._live[name] = order.id
+    def _encode_amendment(self, order: Order, message: Message, request: Request) -> None:
+        terms.check_same_order(order, message, self._symbols)
+        request.symbol = order.symbol
+        if request.type == CANCEL:
+            request.record = requests.cancel(order.id, order.symbol)
+        else:
+            changes = terms.changes_of(order, message, self.user.dialect.behavior)
+            request.record = terms.replace(order, message, changes)
+            request.changes = (request.changes or {}) | changes
 
-    def _apply_report(self, before: Order, record: Record, request: Request | None) -> None:
-        order = executions.apply(before, record)
-        if record.kind == wire.STATUS and _size(order) == _size(before):
+    def _cancel_many(self, message: Message, name: str) -> None:
+        if not self._is_used(name):
+            self._store.names.put(name, 0)
+        for key, request in mass.start_cancel(self.user, message, self._symbols, self._shards):
+            self._send_request(key, request)
+
+    def _cancel_after_refusal(self, order: Order, refused: Request) -> None:
+        is_wanted = (
+            refused.type == REPLACE and (refused.changes or {}).get(_CANCEL_IF_REFUSED) == "Y"
+        )
+        if is_wanted and order.status in executions.OPEN_STATUSES:
+            record = requests.cancel(order.id, order.symbol)
+            self._send_request(order.id, Request(_AFTER_REFUSAL, "", "", order.symbol, record))
+
+    def _send_request(self, id: int, request: Request) -> None:
+        if self.submit is not None:
+            number = self.submit(request.symbol, request.record)
+        else:  # it goes to its shard at the next Logon, behind those that are waiting already
+            shard = request.symbol % self._shards
+            waiting = self._store.requests.rows.items()
+            numbers = [key[1] for key, other in waiting if other.symbol % self._shards == shard]
+            number = max([self._store.numbers.places[shard][1], *numbers]) + 1
+        self._store.requests.put((id, number), request)
+        self._count(id, request, 1)
+
+    def _take_request(self, record: Record) -> Request | None:
+        key = _key_of(record)
+        request = self._store.requests.remove(key)
+        if request is not None:
+            self._count(key[0], request, -1)
+        return request
+
+    def _count(self, id: int, request: Request, step: int) -> None:
+        """Keep the indexes of pending requests, as one is added (1) or answered (-1)."""
+        count = self._pending_counts.pop(id, 0) + step
+        if count:
+            self._pending_counts[id] = count
+        if request.type == MASS_CANCEL:
+            self._mass_cancel_parts += step
+        elif step < 0:
+            self._pending.pop(request.name, None)
+        elif request.name:
+            self._pending[request.name] = request
+
+    def _apply_report(self, order: Order, record: Record, request: Request | None) -> None:
+        original, filled, leaves = "", order.filled, order.leaves
+        is_replace = False
+        if request is not None and request.type in (CANCEL, REPLACE):
+            is_replace = request.type == REPLACE and record.reason != reasons.EXPIRED
+            self._open.pop(order.name, None)
+            original, order.name = order.name, request.name
+            order.terms.update(request.changes or {})
+        executions.apply(order, record, is_replace)
+        if record.kind == wire.STATUS and order.filled == filled and order.leaves == leaves:
             return
-        chain: Report = {}
-        if request and request.type != NEW_ORDER:
-            del self._live[order.name]
-            order, chain = order._replace(name=request.name), {"OrigClOrdID": order.name}
+        if record.kind == wire.FILL:
+            self._store.fill_times.put(record.trade, record.time)
         self._save(order)
-        self._send_report(executions.build_report(order, record) | chain)
+        report = executions.build_report(order, self.user.order_id(order.id), record, is_replace)
+        report["OrigClOrdID"] = original
+        is_peg_move = record.kind == wire.MOVED and record.reason == reasons.PEG
+        self.user.send_execution(report, dialects.PEG_MOVE if is_peg_move else EXECUTION_REPORT)
+
+    def _on_refused(self, record: Record, request: Request) -> None:
+        if request.type in (CANCEL, REPLACE):
+            order, why = self._order(record.order), reasons.NAMES.get(record.reason, "")
+            if record.reason == reasons.BAD_INSTRUCTIONS:
+                stop, show = label("StopPx"), label("MaxFloor")
+                why += f": {stop} can change only while the stop waits, and {show} in round lots"
+            is_late = record.reason in (reasons.UNKNOWN_ORDER, reasons.TOO_LATE)
+            self._refuse(order, request, _TOO_LATE if is_late else _OTHER, why)
+            if order is not None:
+                self._cancel_after_refusal(order, request)
 
     def _bust(self, record: Record) -> None:
         """A client must be sent a bust even when the order is forgotten, and its sums with it."""
-        order = self._find(record.order)
-        if order is not None and order.filled >= record.shares:
+        order = self._order(record.order)
+        if order is not None and order.symbol == record.symbol and order.filled >= record.shares:
             if not order.leaves:  # then any open shares are a native order's, with the same id
                 record = record._replace(open=0, ranked=0, shown=0)
-            order = executions.apply(order, record)
+            executions.apply(order, record, False)
             self._save(order)
         else:
-            symbol = next(name for name, number in self._symbols.items() if number == record.symbol)
+            symbol = list(self._symbols.numbers)[record.symbol - 1]
             given = {"Symbol": symbol, "Side": list(terms.SIDES)[record.side]}
             order = Order(record.order, "", 0, given, record.shares, 0, executions.CANCELLED)
-        self._send_report(executions.build_report(order, record))
+        report = executions.build_report(order, self.user.order_id(order.id), record, False)
+        fill_time = self._store.fill_times.get(record.trade) or record.time
+        report["OrigTime"] = codec.format_time(fill_time // 1_000_000)
+        self.user.send_execution(report, dialects.BUST)
 
-    def _find(self, id: int) -> Order | None:
+    def _end_unknown(self, order: Order) -> None:
+        """The order may have filled, so it must not be called cancelled."""
+        order.leaves, order.status = 0, executions.DONE
+        self._save(order)
+        report = executions.describe(order, self.user.order_id(order.id), executions.RESTATED)
+        self.user.send_execution(report | {"ExecRestatementReason": "reconciled", "Text": _LOST})
+
+    def _send_status(self, message: Message, order: Order | None) -> None:
+        if order is None:
+            report = executions.unknown_status(message, "unknown_order")
+        else:
+            report = executions.status_report(order, self.user.order_id(order.id))
+            if message.get("ClOrdID", order.name) != order.name:
+                report["OrigClOrdID"] = message["ClOrdID"]
+        report["OrdStatusReqID"] = message.get("OrdStatusReqID", "")
+        self.user.send(EXECUTION_REPORT, report)
+
+    def _refuse(self, order: Order | None, request: Request, reason: str, why: str) -> None:
+        order_id = self.user.order_id(order.id if order else 0)
+        refusal = executions.cancel_reject(order, order_id, request, reason)
+        self.user.send(CANCEL_REJECT, refusal | {"Text": why})
+
+    def _is_used(self, name: str) -> bool:
+        return name in self._open or name in self._store.names.rows
+
+    def _order(self, id: int) -> Order | None:
         return self._store.open.get(id) or self._store.finished.get(id)
 
+    def _find(self, name: str) -> Order | None:
+        """The order that has, had or was refused this ClOrdID."""
+        order = self._open.get(name)
+        if order is None and (id := self._store.names.get(name)):
+            return self._order(id)
+        return order
+
+    def _named_order(self, message: Message, name: str) -> Order | None:
+        """An OrderID must agree with the ClOrdID, unless it is not of our form at all."""
+        number = message.get("OrderID", "").removeprefix(f"{self._store.user}-")
+        id = int(number) if codec.is_count(number) else 0
+        order = self._find(name) if name else self._order(id)
+        return order if order is not None and id in (0, order.id) else None
+
     def _save(self, order: Order) -> None:
-        if order.status in (executions.NEW, executions.PARTLY_FILLED, executions.REPLACED):
+        if order.status in executions.OPEN_STATUSES:
             self._store.open.put(order.id, order)
+            self._open[order.name] = order
         else:
-            if self._store.open.remove(order.id):
-                del self._live[order.name]
+            if self._store.open.remove(order.id) is not None:
+                self._open.pop(order.name, None)
             self._store.finished.put(order.id, order)
 
-    def _send_report(self, report: Report) -> None:
-        if "ExecID" not in report:
-            self._store.numbers.last_execution += 1
-            report["ExecID"] = f"E{self._store.numbers.last_execution}"
-        self._send(EXECUTION_REPORT, report)
 
-    def _reject(self, message: Message, reason: int, text: str) -> None:
-        """The value at fault is not echoed, or the client's own dictionary would refuse it."""
-        given: Message = {name: message[name] for name in terms.IDENTITY if name in message}
-        order = Order(0, message["ClOrdID"], 0, given, 0, 0, executions.REJECTED)
-        why = {"OrdRejReason": executions.reject_reason(reason), "Text": text}
-        self._send_report(
-            executions.describe(order, order.status) | {"OrderQty": message["OrderQty"], **why}
-        )
-
-    def _refuse_pending(self, id: int, request: Request, why: int, text: str) -> None:
-        del self._live[request.name]
-        self._refuse(self._find(id), request, why, text)
-
-    def _refuse(self, order: Order | None, request: Request, why: int, text: str) -> None:
-        refusal: Report = {
-            "OrderID": order.id if order else executions.NO_ORDER,
-            "ClOrdID": request.name,
-            "OrigClOrdID": request.original,
-            "OrdStatus": order.status if order else executions.REJECTED,
-            "CxlRejResponseTo": 1 if request.type == CANCEL else 2,
-            "CxlRejReason": why,
-            "Text": text,
-        }
-        self._send(CANCEL_REJECT, refusal)
-
-
-def _amendment(order: Order, message: Message) -> bytes:
-    terms.check_unchanged(order.terms, message)
-    if message["MsgType"] == CANCEL:
-        return requests.cancel(order.id, order.symbol)
-    total = terms.shares(message, "OrderQty")
-    if total >= 0:  # the engine's total still counts the shares that are busted
-        total += order.busted
-    limit = terms.limit(order.terms, message.get("Price"))
-    return requests.replace(order.id, order.symbol, total, limit)
-
-
-def _size(order: Order) -> tuple[int, int]:
-    return order.filled, order.leaves
+def _key_of(record: Record) -> tuple[int, int]:
+    """The key of the request that a report answers."""
+    return record.order or mass.stand_in_id(record.symbol), record.request

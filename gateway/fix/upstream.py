@@ -1,6 +1,6 @@
 """A FIX user's connection to the shards: a native session, resumed from the store at each Logon.
 
-While the FIX client is logged off there is none, and its reports wait in the shards' journals.
+While the FIX client is logged off there is none, and a `Follower` takes the user's reports.
 
 A shard refuses to resume if a native client has been this user meanwhile, or if it no longer
 has the reports that were missed. The gateway then claims the user by a fresh login, resumes from
@@ -8,16 +8,14 @@ the reports that there still are, and has the open orders listed to settle what 
 """
 
 from collections import deque
-from collections.abc import Callable, Mapping
 from enum import Enum, auto
-from typing import Any, Final
+from typing import Any, Final, final
 
 from common.formats import wire
 from common.formats.reports import records
 from gateway.client.errors import Refused
 from gateway.client.session import Session
-from gateway.fix.executions import Report
-from gateway.fix.store import SessionStore
+from gateway.fix.fields import Message
 from gateway.fix.translator import OrderTranslator
 
 MAX_UNANSWERED: Final = 4096  # well within the native window, so that none waits to be sent
@@ -33,29 +31,31 @@ class _Stage(Enum):
     READY = auto()
 
 
+@final
 class UpstreamSession:
-    def __init__(
-        self,
-        store: SessionStore,
-        login: dict[str, Any],
-        symbols: Mapping[str, int],
-        send: Callable[[str, Report], None],
-    ) -> None:
-        self.translator = OrderTranslator(store, symbols, self._submit, send)
-        self._store = store
+    def __init__(self, translator: OrderTranslator, login: dict[str, Any]) -> None:
+        self.translator = translator
+        translator.submit = self._submit
+        self._store = store = translator.user.store
         self._numbers = store.numbers
         self._login = {**login, "session": store.numbers.session}
         self._listed: set[int] = set()
         self._frames: deque[bytes] = deque()
         self._has_overflowed = False
         self.queued = 0  # bytes
+        self.max_queued = MAX_QUEUED
+        self._stage = _Stage.CLAIMING
+        self._session = Session(self._login)
         if self._numbers.in_step:
             self._resume()
         else:
             self._claim()
 
-    def is_ready(self) -> bool:
-        return self._stage is _Stage.READY and len(self._store.requests) < MAX_UNANSWERED
+    def is_ready(self, request: Message) -> bool:
+        store = self._store
+        if self._stage is not _Stage.READY or store.queued.rows:
+            return False
+        return len(store.requests.rows) < MAX_UNANSWERED and not self.translator.must_wait(request)
 
     def take_frames(self) -> list[bytes]:
         """What to give the router, once the store is saved."""
@@ -63,7 +63,7 @@ class UpstreamSession:
 
     def queue(self, frame: bytes) -> None:
         """Take a frame from the router."""
-        self._has_overflowed |= frame[0] == wire.REPORTS and self.queued > MAX_QUEUED
+        self._has_overflowed |= frame[0] == wire.REPORTS and self.queued > self.max_queued
         if not self._has_overflowed:
             self._frames.append(frame)
             self.queued += len(frame)
@@ -90,7 +90,7 @@ class UpstreamSession:
                 if record.kind == wire.STATUS:
                     self._listed.add(record.order)
                 self.translator.report(record)
-            self._numbers.places = tuple((lane.last_report, lane.taken) for lane in lanes)
+            self._numbers.places = [(int(lane.last_report), int(lane.taken)) for lane in lanes]
         if self._stage is not _Stage.READY and lanes and all(lane.ready for lane in lanes):
             self._next_stage()
 
@@ -108,7 +108,7 @@ class UpstreamSession:
         self._session = session = Session(self._login)
         session.resume(self._numbers.places)
         if self._numbers.in_step:  # otherwise another client may have used their numbers
-            for (_, number), request in self._store.requests.items():
+            for (_, number), request in self._store.requests.rows.items():
                 if number > session.lane_of(request.symbol).taken:
                     session.submit(request.record)
         session.log_in()

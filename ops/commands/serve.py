@@ -4,10 +4,11 @@ import argparse
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from common.readers.config import read_settings, settings_from
 from common.settings import DEFAULT_PORT, DEFAULT_STATE, Settings
+from common.settings.fix import DialectName
 from common.settings.market import MarketSettings
 from common.settings.traders import TradersSettings
 from ops.commands.options import default_state
@@ -24,7 +25,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--shards", type=int, metavar="N", help="matching processes (half the cores)")
     add("--gateways", type=int, metavar="N", help="order gateways (a quarter of the cores)")
     add("--port", type=int, metavar="P", help=f"gateway k listens on P + k ({DEFAULT_PORT})")
-    add("--fix-port", type=int, metavar="P", help="FIX order entry (off)")
+    add("--fix-port", type=int, metavar="P", help="FIX 4.2 and 4.4 (off)")
+    dialects = get_args(DialectName)
+    add("--fix-dialect", choices=dialects, help="(halftick for FIX 4.2, and plain for FIX 4.4)")
+    add("--fix-gateways", type=int, metavar="N", help="FIX gateway k listens on its P + k (1)")
     add("--pitch-port", type=int, metavar="P", help="the public feed; its spins are on P + 1 (off)")
     add("--http-port", type=int, metavar="P", help="the web console (off)")
     add("--market", choices=("manual", "sim", "tape"), help="the source of market data (manual)")
@@ -51,7 +55,12 @@ def run(arguments: argparse.Namespace) -> int:
         **{name: getattr(arguments, name) for name in flags},
         market=_market(settings.market, arguments),
         traders=settings.traders or (TradersSettings() if arguments.traders else None),
-        fix=_override(settings.fix, port=arguments.fix_port),
+        fix=_override(
+            settings.fix,
+            port=arguments.fix_port,
+            dialect=arguments.fix_dialect,
+            gateways=arguments.fix_gateways,
+        ),
         pitch=_override(settings.pitch, port=arguments.pitch_port),
     )
     serve(settings, [])

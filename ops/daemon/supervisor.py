@@ -60,8 +60,8 @@ class Supervisor:
             )
             for index, port in enumerate(order_ports)
         ]
-        if settings.fix.port is not None:
-            self.outward.append(self._fix(settings.fix.port, gateways))
+        self.fix = self._fix_gateways()
+        self.outward += self.fix
         if settings.pitch.port is not None:
             self.outward.append(self._public_feed())
 
@@ -177,10 +177,17 @@ class Supervisor:
         service = "gateway.marketdata.service:MarketData"
         return self._child("marketdata", "marketdata", service, 0, **ports)
 
-    def _fix(self, port: int, index: int) -> Child:
-        scheme = "tls" if self.settings.fix.tls_certificate else "tcp"
-        listener = self.ports.listen("fix", self.settings.host, port, scheme)
-        return self._child("fix", "gateway", "gateway.fix.service:FixGateway", index, fix=listener)
+    def _fix_gateways(self) -> list[Child]:
+        fix, service = self.settings.fix, "gateway.fix.service:FixGateway"
+        if fix.port is None:
+            return []
+        scheme = "tls" if fix.tls_certificate else "tcp"
+        children = []
+        for index in range(fix.gateways):
+            name, port = f"fix-{index}" if index else "fix", fix.port and fix.port + index
+            listener = self.ports.listen(name, self.settings.host, port, scheme)
+            children.append(self._child(name, "gateway", service, index, fix=listener))
+        return children
 
     def _public_feed(self) -> Child:
         host, ports = self.settings.pitch.host, tcp_ports(self.settings)

@@ -85,5 +85,8 @@ def is_unused(directory: Path) -> bool:
 def undo_first_start(directory: Path) -> None:
     """Remove what a failed first start made, so that the next may use other settings."""
     (directory / MANIFEST).unlink(missing_ok=True)
-    for name in _MADE_BY_A_START:
+    for name in (
+        *_MADE_BY_A_START,
+        *(path.parent.name for path in directory.glob("fix-*/journal")),
+    ):
         shutil.rmtree(directory / name, ignore_errors=True)

@@ -19,6 +19,7 @@ from common.formats.snapshots import Part, SavedAccount, SavedBook, SavedShard, 
 from common.settings.journal import JournalSettings
 from ops.state import migrations
 from ops.state.directory import State
+from ops.state.fix_reports import collect_missed_reports
 from ops.state.opening import lock
 from shards import files
 from shards.engine.engine import Engine
@@ -46,6 +47,7 @@ def reshard(directory: Path, shards: int) -> int:
 def _move(old: State, new: State) -> None:
     engines = [journal.engine for journal in migrations.recover(old, JournalSettings())]
     _check_movable(engines, new)
+    collect_missed_reports(old, engines)
     for attempt in new.books(new.generation).glob("shard-*"):  # one that was interrupted
         shutil.rmtree(attempt)
     for shard in range(new.shards):

@@ -38,7 +38,8 @@ def take_messages(buffer):
     while (trailer := buffer.find(b"\x0110=")) >= 0 and len(buffer) >= trailer + 8:
         raw = bytes(buffer[: trailer + 8])
         del buffer[: trailer + 8]
-        assert raw == framed(raw[:trailer].decode("ascii").split("\x01", 2)[2])
+        begin, _, body = raw[:trailer].decode("ascii").split("\x01", 2)
+        assert raw == framed(body, begin.removeprefix("8="))
         messages.append(fields(raw.decode()))
     return messages
 
@@ -50,11 +51,13 @@ def show(message, *tags):
 
 
 class Initiator:
-    def __init__(self, exchange, user, tls=None):
+    def __init__(self, exchange, user, tls=None, version="FIX.4.2", endpoint="fix"):
         self.user = user
         self.number = 1
         self._exchange = exchange
         self._tls = tls
+        self._version = version
+        self._endpoint = endpoint
         self._socket = None
 
     def __enter__(self):
@@ -65,7 +68,7 @@ class Initiator:
 
     def connect(self):
         self.close()
-        address = urlsplit(self._exchange.endpoints["fix"])
+        address = urlsplit(self._exchange.endpoints[self._endpoint])
         self._socket = socket.create_connection((address.hostname, address.port), timeout=60)
         if self._tls:
             self._socket = self._tls.wrap_socket(self._socket, server_hostname="localhost")
@@ -85,7 +88,7 @@ class Initiator:
     def send(self, *texts):
         data = bytearray()
         for text in texts:
-            data += framed(addressed(text, self.number, time.time(), self.user))
+            data += framed(addressed(text, self.number, time.time(), self.user), self._version)
             self.number += 1
         self._socket.sendall(data)
 

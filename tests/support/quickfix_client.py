@@ -9,6 +9,8 @@ import sys
 
 import quickfix
 
+GROUPS = {78: 79, 146: 55, 267: 269}  # those with one field an entry, by the tag of the count
+
 
 def print_event(event, message=""):
     os.write(1, f"{event} {message}\n".encode())
@@ -48,8 +50,17 @@ def main():
         type, *body = line.strip().split("|")
         message = quickfix.Message()
         message.getHeader().setField(quickfix.MsgType(type))
+        counts = {}  # the count's tag, by the tag of a group's entries
         for tag, value in (field.split("=") for field in body):
-            message.setField(quickfix.StringField(int(tag), value))
+            field = quickfix.StringField(int(tag), value)
+            if int(tag) in GROUPS:
+                counts[GROUPS[int(tag)]] = int(tag)
+            elif int(tag) in counts:
+                entry = quickfix.Group(counts[int(tag)], int(tag))
+                entry.setField(field)
+                message.addGroup(entry)
+            else:
+                message.setField(field)
         quickfix.Session.sendToTarget(message, client.session)
     os._exit(0)
 

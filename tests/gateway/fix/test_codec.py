@@ -3,9 +3,12 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from librt.strings import BytesWriter
 
-from gateway.fix import codec, dictionary
+from gateway.fix import codec, validation
 from gateway.fix.codec import MAX_BODY, Garbled, Parser
+from gateway.fix.errors import Invalid
+from gateway.fix.fields import TAGS
 from support.fix import framed
 
 fuzz = settings(derandomize=True, deadline=None, max_examples=200, database=None)
@@ -14,7 +17,7 @@ SOUND = framed("35=0|112=x")
 PARSED = [(8, "FIX.4.2"), (35, "0"), (112, "x")]
 
 values = st.text(st.characters(codec="latin-1", exclude_characters="\x01|"), max_size=12)
-tags = st.sampled_from(sorted(dictionary.TAGS.values())) | st.integers(-1, 10**9)
+tags = st.sampled_from(sorted(TAGS.values())) | st.integers(-1, 10**9)
 bodies = st.builds(
     lambda type, pairs: "|".join([f"35={type}", *(f"{tag}={value}" for tag, value in pairs)]),
     st.sampled_from("012345ADFG8*"),
@@ -49,8 +52,9 @@ def test_any_bytes_parse_alike_whole_in_pieces_and_byte_by_byte(parts, step):
     assert parse(data, 1) == parse(data, step) == whole
     for fields in whole:
         if not isinstance(fields, Garbled):
-            assert dictionary.read(fields)["MsgType"] == fields[1][1]
-            assert isinstance(dictionary.find_fault(fields), dictionary.Invalid | None)
+            message = {}
+            assert isinstance(validation.read(fields, message), Invalid | None)
+            assert message["MsgType"] == fields[1][1]
 
 
 @fuzz
@@ -70,7 +74,9 @@ def test_the_parser_finds_its_place_again_after_any_bytes(parts):
     )
 )
 def test_no_text_can_break_the_framing(texts):
-    data = codec.frame(codec.join([(35, "5"), *((58, text) for text in texts)]))
+    out = BytesWriter()
+    codec.write_frame(out, "FIX.4.2", codec.join([(35, "5"), *((58, text) for text in texts)]))
+    data = out.getvalue()
     cleaned = ["".join(c if " " <= c <= "~" else "?" for c in text) for text in texts]
     assert parse(data) == [[(8, "FIX.4.2"), (35, "5"), *((58, text) for text in cleaned)]]
 

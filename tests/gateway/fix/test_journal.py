@@ -2,16 +2,18 @@
 
 import asyncio
 
+import msgpack
 import pytest
 
 from common.errors import StateError
-from gateway.fix import store as stores
 from gateway.fix.journal import Journal
-from gateway.fix.store import Order, Request, Sent
+from gateway.fix.store import Order, Request, Sent, SessionStore, saved_form
 
 
 def contents(journal):
-    return {user: store.snapshot() for user, store in journal.stores.items()}
+    return msgpack.packb(
+        {user: store.snapshot() for user, store in journal.stores.items()}, default=saved_form
+    )
 
 
 def opened(directory):
@@ -45,16 +47,16 @@ def test_a_file_cut_anywhere_in_a_record_gives_the_store_as_it_was_before(tmp_pa
         assert contents(Journal(tmp_path, False)) == before
 
 
-def test_the_file_and_the_store_stay_small(tmp_path, monkeypatch):
-    monkeypatch.setattr(stores, "KEPT", 3)
+def test_the_file_and_the_store_stay_small(tmp_path):
     journal = opened(tmp_path)
+    journal.stores["alice"] = SessionStore("alice", kept=3)
     for number in range(1, 201):
         trade(journal, number)
     asyncio.run(journal.file.compact())
     assert (tmp_path / "journal").stat().st_size < 1000
     again = Journal(tmp_path, False)
     assert contents(again) == contents(journal)
-    assert list(again.store("alice").sent) == [198, 199, 200]
+    assert list(again.store("alice").sent.rows) == [198, 199, 200]
 
 
 def test_a_change_that_is_committed_after_a_compaction_has_saved_it_counts_once(tmp_path):

@@ -14,6 +14,7 @@ from support.raw import Raw, numbered
 
 STATE = (150, 39, 11, 41, 38, 151, 14, 6)
 WHOLE = "must be a whole number of up to 18 digits"
+HINT = "MinQty is for IOC orders, and MaxFloor is in round lots"
 _numbers = count(1)
 
 
@@ -88,15 +89,16 @@ def test_a_cancel_or_replace_that_cannot_be_done_says_why(fix):
     fix.send("G|11=b|41=a|38=200|40=2|54=1|59=0|9303=B")
     assert fix.read(2, 150, 39) == ["150=0|39=0", "150=5|39=5"]
     stale = "OrigClOrdID (41) is out of date; the order is now b"
+    fixed = "is not the order's, and a replace cannot change it"
+    side = "Side (54) is not the order's, which is 1"
     taken = "duplicate_id: ClOrdID (11) belongs to an open order"
-    only = "is not the order's; only OrderQty and Price can change"
     for request, refusal in {
         "F|11=x|41=nobody": "37=NONE|39=8|434=1|102=1|58=unknown_order",
         "F|11=y|41=b|37=7": "37=NONE|39=8|434=1|102=1|58=unknown_order",
         "F|11=z|41=a": f"37=1|39=5|434=1|102=1|58={stale}",
         "F|11=a|41=b": f"37=1|39=5|434=1|102=2|58={taken}",
-        "G|11=v|41=b|38=1|54=2": f"37=1|39=5|434=2|102=2|58=Side (54) {only}",
-        "G|11=w|41=b|38=1|111=100": f"37=1|39=5|434=2|102=2|58=MaxFloor (111) {only}",
+        "G|11=v|41=b|38=1|54=2": f"37=1|39=5|434=2|102=2|58={side}",
+        "G|11=w|41=b|38=1|59=3": f"37=1|39=5|434=2|102=2|58=TimeInForce (59) {fixed}",
         "G|11=x|41=b|38=1|44=10.001": "37=1|39=5|434=2|102=2|58=bad_price",
     }.items():
         fix.send(request)
@@ -109,8 +111,8 @@ def test_a_cancel_or_replace_that_cannot_be_done_says_why(fix):
 
 def test_a_value_that_is_not_supported_is_refused_by_name(fix):
     for text, why in {
-        "40=5": "OrdType (40) 5 is not supported; choose from 1 2 3 4 P",
-        "59=2": "TimeInForce (59) 2 is not supported; choose from 0 1 3 4 5 6",
+        "40=6": "OrdType (40) 6 is not supported; choose from 1 2 3 4 P 5 B",
+        "59=8": "TimeInForce (59) 8 is not supported; choose from 0 1 2 3 4 5 6 7",
         "18=f G": "ExecInst (18) G is not supported; choose from f M R",
         "9303=BB": "RoutingInst (9303) BB is not supported; choose from B P Q R",
         "9479=X": "DisplayIndicator (9479) X is not supported; choose from V S M L R I r",
@@ -127,8 +129,10 @@ def test_a_value_that_is_not_supported_is_refused_by_name(fix):
     }.items():
         fix.order("a", text)
         assert fix.read(1, 37, 150, 39, 151, 58) == [f"37=NONE|150=8|39=8|151=0|58={why}"]
-    fix.order("a", side=3)
-    assert fix.read(1, 35, 58) == ["35=3|58=Side (54) 3 is not supported; choose from 1 2 5 6"]
+    for side, type in [("3", "8"), ("Z", "3")]:
+        fix.order("a", side=side)
+        why = f"Side (54) {side} is not supported; choose from 1 2 5 6"
+        assert fix.read(1, 35, 58) == [f"35={type}|58={why}"]
 
 
 def test_the_engine_and_the_limits_reject_as_they_do_natively(fix):
@@ -140,7 +144,7 @@ def test_the_engine_and_the_limits_reject_as_they_do_natively(fix):
         "55=A|38=-1|44=1": "103=0|58=bad_quantity",
         f"55=A|38=1|44={10**63}": "103=0|58=bad_price",
         "55=A|38=1|44=0.00001": "103=0|58=bad_price",
-        "55=A|38=1|44=1|110=1": "103=0|58=bad_instructions",
+        "55=A|38=1|44=1|110=1": f"103=0|58=bad_instructions: check MinQty (110); {HINT}",
     }.items():
         fix.send(f"D|11=a|54=1|40=2|{text}")
         assert fix.read(1, 150, 103, 58) == [f"150=8|{why}"]

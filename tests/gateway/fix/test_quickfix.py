@@ -1,29 +1,24 @@
-"""The real QuickFIX engine as the client, with the dictionary and configuration that we ship."""
+"""The real QuickFIX engine as the client, with default validation."""
 
 import os
 import signal
 import subprocess
 import sys
 import time
-from collections import defaultdict
-from importlib.resources import files
-from importlib.util import find_spec
 from pathlib import Path
-from threading import Thread
 from urllib.parse import urlsplit
 
 import pytest
 
-import support
 from common.users import hash_secret
 from ops.lab import Exchange
 from support.daemon import kill, pids, processes, until
-from support.fix import fields, show, stamp
+from support.fix import Initiator, show, stamp
+from support.quickfix import QuickFix, needs_quickfix
 
-pytestmark = pytest.mark.skipif(
-    find_spec("quickfix") is None, reason="quickfix-ssl has a wheel only for CPython 3.11 on Linux"
-)
+pytestmark = needs_quickfix
 
+EXAMPLE = Path(__file__).parents[3] / "docs/examples/fix_client.py"
 LIMIT = "54=1|40=2|44=10.05"
 AT_THE_OFFER = "54=1|40=2|44=10.10"
 THROUGH = "54=1|40=2|44=10.11"
@@ -72,51 +67,9 @@ CASES = {
         [NEW, "150=1|9690=10.05|9691=10.05|31=10.05|9730=A", ADDED],
     ),
     "PREVENT": (f"{LIMIT}|7928=NF", "sell", [NEW, ADDED]),
-    "BADVALUE": (f"{LIMIT}|59=2", "", ["150=8"]),
+    "BADVALUE": (f"{LIMIT}|59=8", "", ["150=8"]),
     "BADPRICE": ("54=1|40=2|44=10.001", "", ["150=8"]),
 }
-
-
-class QuickFix:
-    def __init__(self, directory, port):
-        shipped = files("gateway.fix")
-        (directory / "halftick-fix42.xml").write_text((shipped / "halftick-fix42.xml").read_text())
-        configuration = (shipped / "initiator.cfg").read_text().replace("=7500", f"={port}")
-        # Its session day must not end in the middle of the test.
-        far = time.strftime("%H:%M:%S", time.gmtime(time.time() + 43_200))
-        (directory / "initiator.cfg").write_text(configuration.replace("00:00:00", far))
-        self.events = defaultdict(list)
-        self._directory = directory
-
-    def __enter__(self):
-        script = Path(support.__file__).with_name("quickfix_client.py")
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        command = [sys.executable, "-P", script, "sesame"]
-        self.process = subprocess.Popen(command, cwd=self._directory, **pipes)
-        self._listener = Thread(target=self._listen)
-        self._listener.start()
-        return self
-
-    def __exit__(self, *exception):
-        self.process.kill()
-        self._listener.join()
-        self.process.communicate()
-
-    def send(self, text):
-        print(text, file=self.process.stdin, flush=True)
-
-    def reports(self, name, count=0, tags=TAGS):
-        def so_far():
-            mine = (report for report in self.events["report"] if report.get(11) == name)
-            return [show(report, *tags).replace("|31=0", "") for report in mine]
-
-        until(lambda: len(so_far()) >= count)
-        return so_far()
-
-    def _listen(self):
-        for line in self.process.stdout:
-            event, text = line.rstrip("\n").split(" ", 1)
-            self.events[event].append(fields(text) if text else None)
 
 
 def trade_every_type(exchange, alice, bob):
@@ -132,7 +85,7 @@ def trade_every_type(exchange, alice, bob):
             exchange.admin("trade", name, "10.04")
         elif name == "MULTIPLE":
             exchange.admin("quote", name, "10.00", "10.20")
-        assert alice.reports(name, len(expected)) == expected, name
+        assert alice.reports(name, len(expected), TAGS) == expected, name
 
 
 def test_quickfix_trades_through_a_disconnect_and_a_kill_and_has_each_report_once(tmp_path):
@@ -148,7 +101,7 @@ def test_quickfix_trades_through_a_disconnect_and_a_kill_and_has_each_report_onc
             exchange.admin(
                 "bust", next(r[17] for r in alice.events["report"] if r[150] == "2")[:-1]
             )
-            alice.send("H|11=LIMIT|55=LIMIT|54=1")
+            alice.send("R|131=quote")
             alice.send("F|11=late|41=IOC|55=IOC|54=1")
             alice.send(f"D|11=a|55=Z|38=300|{LIMIT}")
             alice.send(f"G|11=b|41=a|55=Z|38=400|{LIMIT}")
@@ -187,11 +140,132 @@ def test_quickfix_trades_through_a_disconnect_and_a_kill_and_has_each_report_onc
     ]
     assert alice.reports("b", tags=(14,))[3:] == ["14=300"]
     assert alice.reports("c", tags=(150, 41, 14, 6)) == ["150=4|41=b|14=300|6=10.05"]
-    assert alice.reports("unread") == [NEW]
+    assert alice.reports("unread", tags=TAGS) == [NEW]
     assert alice.reports("late", tags=(35, 102)) == ["35=9|102=0"]
-    assert [report[372] for report in alice.events["report"] if report[35] == "j"] == ["H"]
+    assert [report[372] for report in alice.events["report"] if report[35] == "j"] == ["R"]
     executions = [report[17] for report in alice.events["report"] if report[35] == "8"]
     # Of the shards' reports, ROUTE's departure has no message; BADVALUE's is the gateway's own.
     assert len(executions) == len(set(executions)) == counts["alice"]
     session = alice.events["sent"] + alice.events["admin"]
     assert [message for message in session if message[35] in ("3", "j", "5")] == []
+
+
+@pytest.fixture(scope="module")
+def exchange():
+    dialects = {"plain42": {"dialect": "plain"}, "cboe42": {"dialect": "cboe"}}
+    with Exchange(["AAPL"], shards=1, fix={"port": 0, "users": dialects}) as exchange:
+        yield exchange
+
+
+def port_of(exchange):
+    return urlsplit(exchange.endpoints["fix"]).port
+
+
+def test_the_manuals_example_gets_a_fill(exchange):
+    with exchange.client("bob") as bob:
+        bob.sell("AAPL", 100, "200.01")
+    command = [sys.executable, EXAMPLE, str(port_of(exchange))]
+    assert subprocess.check_output(command, text=True, timeout=120) == "bought 100 at 200.01\n"
+
+
+@pytest.mark.parametrize(
+    ("dialect", "version", "fill", "status"),
+    [("plain", "4.2", "1", "1"), ("plain", "4.4", "F", "I"), ("cboe", "4.2", "1", "1")],
+)
+def test_quickfix_rejects_nothing_in_any_dialect(
+    exchange, tmp_path, dialect, version, fill, status
+):
+    user = f"{dialect}{version.replace('.', '')}"
+    symbol = user.upper()
+    exchange.admin("add-symbol", symbol)
+    exchange.admin("quote", symbol, "10.00", "10.10")
+    about = f"21=1|55={symbol}|54=1|60={stamp(time.time())}"
+    with (
+        QuickFix(tmp_path, port_of(exchange), f"FIX.{version}", dialect, user) as alice,
+        exchange.client("bob") as bob,
+    ):
+        alice.wait_for_logon()
+        alice.send(f"D|115=DESK|11=a|{about}|38=300|40=2|44=10.10|9303=B|78=2|79=x|79=y")
+        alice.reports("a", 1)
+        exchange.admin("quote", symbol, "10.00", "10.11")
+        bob.sell(symbol, 100)
+        assert alice.reports("a", 3) == ["150=0", "150=D", f"150={fill}"]
+        alice.send(f"G|11=b|41=a|{about}|38=400|40=2|44=10.09")
+        alice.send(f"H|11=b|55={symbol}|54=1")
+        assert alice.reports("b", 2, (150, 151)) == ["150=5|151=300", f"150={status}|151=300"]
+        exchange.admin("bust", alice.events["report"][2][17][:-1])
+        alice.reports("b", 3)
+        alice.send(f"F|11=c|41=b|{about}")
+        alice.send(f"F|11=late|41=c|{about}")
+        alice.send(f"D|11=routed|{about}|38=100|40=1|9303=R")
+        alice.send(f"D|11=bad|{about}|152=100|40=1")
+        alice.send(f"D|11=twice|{about}|38=100|40=2|44=9")
+        alice.send(f"D|11=twice|{about}|38=100|40=2|44=9")
+        alice.send(f"H|11=nobody|55={symbol}|54=1")
+        assert alice.reports("c", 1) == ["150=4"]
+        venue = "382=1|375=A" if dialect == "cboe" else "30=A"
+        assert alice.reports("routed", 2, (39, 30, 382, 375)) == ["39=0", f"39=2|{venue}"]
+        alice.send("q|11=all|530=7")
+        assert alice.reports("twice", 3) == ["150=0", "150=8", "150=4"]
+        alice.send("1|112=end")
+        until(lambda: alice.events["admin"][-1].get(112) == "end")
+    assert [len(alice.reports(name)) for name in ("late", "bad", "nobody")] == [1, 1, 1]
+    assert alice.rejects() == []
+
+
+def test_quickfix_recovers_from_each_fault_while_another_user_sees_nothing(exchange, tmp_path):
+    names = []
+
+    def order():
+        names.append(name := f"n{len(names)}")
+        alice.send(f"D|11={name}|21=1|55=AAPL|54=1|38=1|40=2|44=1|60={stamp(time.time())}")
+        return name
+
+    def fault(kind, *options):
+        exchange.admin("fault", kind, "faulty", *options)
+
+    def count(event, type):
+        return sum(message[35] == type for message in alice.events[event])
+
+    def log():
+        return next(tmp_path.glob("fix-log/*faulty*messages*")).read_text()
+
+    with (
+        QuickFix(tmp_path, port_of(exchange), "FIX.4.4", "plain", "faulty") as alice,
+        Initiator(exchange, "bystander") as other,
+    ):
+        other.log_on()
+        alice.wait_for_logon()
+        fault("fix-skip")
+        alice.reports(order(), 1)
+        assert count("sent", "2") == 1
+
+        fault("fix-duplicate")
+        name = order()
+        alice.reports(name, 1)
+        until(lambda: log().count(f"\x0111={name}\x01") == 3)  # the order, and two reports
+
+        fault("reject", "--count", 1)
+        assert alice.reports(order(), 1, (150, 58)) == ["150=8|58=injected_fault"]
+
+        delay = "--ms", 60_000
+        for kind, *options in [("silence",), ("delay-reports", *delay), ("delay-requests", *delay)]:
+            fault(kind, *options)
+            name = order()
+            until(lambda: log().count(f"\x0111={name}\x01") == 1)  # noqa: B023
+            other.send(f"D|11={kind}|55=AAPL|54=1|38=1|40=2|44=1")
+            assert other.read(1, 11, 150) == [f"11={kind}|150=0"]
+            assert alice.reports(name) == []
+            exchange.admin("fault", "clear")
+            alice.reports(name, 1)
+
+        for logons, kind in enumerate(["fix-logout", "disconnect"], 2):
+            fault(kind)
+            name = order()
+            alice.wait_for_logon(logons)
+            alice.reports(name, 1)
+            assert count("admin", "5") == 1
+        other.send("1|112=still")
+        assert show(other.receive(), 34, 112) == "34=5|112=still"
+    assert [report[11] for report in alice.events["report"]] == names
+    assert alice.rejects() == []

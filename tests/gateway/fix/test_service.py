@@ -4,6 +4,7 @@ import os
 import signal
 import ssl
 import subprocess
+from contextlib import ExitStack
 from shutil import which
 
 import pytest
@@ -16,6 +17,7 @@ from ops.state.reshard import reshard
 from support.daemon import kill, pids, processes, restart, until
 from support.fix import Initiator, show
 
+DIALECTS = ("halftick", "plain", "cboe")
 USERS = {"alice": {"secret_hash": hash_secret("sesame")}}
 BEYOND = "FIX on 0.0.0.0 needs both `users` and `fix.tls_certificate` in the configuration"
 
@@ -30,7 +32,8 @@ def open_orders(exchange, user):
 
 @pytest.fixture(scope="module")
 def exchange():
-    with Exchange(list("ABCDEF"), shards=2, fix={"port": 0}) as exchange:
+    users = {"risk": {"drop_copy": "away"}, "bzx": {"dialect": "cboe"}}
+    with Exchange(list("ABCDEFG"), shards=2, fix={"port": 0, "users": users}) as exchange:
         yield exchange
 
 
@@ -112,38 +115,141 @@ def test_a_native_login_takes_the_user_over_and_fix_takes_it_back_with_its_fills
         assert fix.read(2, 11, 37, 150, 14) == ["11=a|37=1|150=1|14=60", "11=b|37=3|150=0|14=0"]
 
 
-def test_kills_in_a_stream_of_orders_lose_and_repeat_nothing(exchange):
-    total, heard = 1500, {}
-    with Initiator(exchange, "stream") as fix:
-        fix.log_on()
-        sent = {}
-        for start in range(0, total, 500):
-            batch = [buy(n, "F", 1) for n in range(start, start + 500)]
-            sent |= dict(enumerate(batch, fix.number))
-            fix.send(*batch)
-            fix.receive()
+class Survivor(Initiator):
+    """It recovers as a FIX engine does, and notes the number of each report."""
+
+    def __init__(self, exchange, user):
+        super().__init__(exchange, user, version=f"FIX.4.{user[-1]}")
+        self.sent, self.numbers = {}, {}
+
+    def send_orders(self, names):
+        batch = [buy(name, "F", 1) + "|9303=B" for name in names]
+        self.sent |= dict(enumerate(batch, self.number))
+        self.send(*batch)
+
+    def recover(self, reports):
+        last = int(self.log_on("8013=N")[34])
+        self.send("2|7=1|16=0")
+        while len(self.numbers) < reports or last:
+            message = self.receive()
+            if message[35] == "2":
+                self._resend(int(message[7]))
+            elif message[35] == "8":
+                key = message.get(109), message[11]
+                assert self.numbers.setdefault(key, message[34]) == message[34]
+            elif message[35] == "4" and int(message[36]) > last:
+                last = 0
+
+    def _resend(self, first):
+        numbers, self.number = range(first, self.number), first
+        again = "|43=Y|122=20140131-14:30:00|"
+        texts = (self.sent.get(number, f"4|123=Y|36={number + 1}") for number in numbers)
+        self.send(*(text.replace("|", again, 1) for text in texts))
+
+
+def test_kills_in_a_stream_of_orders_lose_and_repeat_nothing_in_any_dialect_or_drop_copy():
+    users = {f"{name}{minor}": {"dialect": name} for name in DIALECTS for minor in (2, 4)}
+    fix = {"port": 0, "users": users | {"risk2": {"drop_copy": "*"}}}
+    with Exchange(["F"], shards=1, fix=fix) as exchange, ExitStack() as stack:
+        *traders, risk = (stack.enter_context(Survivor(exchange, user)) for user in fix["users"])
+        for client in (*traders, risk):
+            client.log_on("8013=N")
+        for start in range(0, 450, 150):
+            for trader in traders:
+                trader.send_orders(range(start, start + 150))
+            traders[0].receive()
             restart(exchange, "fix")
-            last = int(fix.log_on()[34])
-            fix.send("2|7=1|16=0")
-            while len(heard) < start + 500 or last:
-                message = fix.receive()
-                if message[35] == "2":
-                    resend(fix, sent, int(message[7]))
-                elif message[35] == "8":
-                    assert heard.setdefault(message[11], message[34]) == message[34]
-                elif message[35] == "4" and int(message[36]) > last:
-                    last = 0
-    assert sorted(map(int, heard)) == list(range(total))
-    assert open_orders(exchange, "stream") == [1] * total
+            for trader in traders:
+                trader.recover(start + 150)
+            risk.recover((start + 150) * len(traders))
+        assert risk.numbers.keys() == {(user, str(n)) for user in users for n in range(450)}
+        for trader in traders:
+            assert sorted(int(name) for _, name in trader.numbers) == list(range(450))
+            assert open_orders(exchange, trader.user) == [1] * 450
 
 
-def resend(fix, sent, first):
-    numbers, fix.number = range(first, fix.number), first
-    again = "|43=Y|122=20140131-14:30:00|"
-    fix.send(*(sent.get(n, f"4|123=Y|36={n + 1}").replace("|", again, 1) for n in numbers))
+def session(exchange, user):
+    return next(row for row in exchange.admin("fix-sessions") if row["user"] == user)
 
 
-def test_a_stop_logs_clients_out_and_after_a_reshard_their_orders_are_reconciled():
+def test_a_fill_reaches_the_drop_copy_and_the_journal_while_its_owner_is_logged_off(exchange):
+    with (
+        Initiator(exchange, "away") as fix,
+        Initiator(exchange, "risk", version="FIX.4.4") as risk,
+        exchange.client("bob") as bob,
+    ):
+        fix.log_on()
+        fix.send(buy("a", "G"))
+        fix.receive()
+        fix.log_out()
+        risk.log_on()
+        bob.sell("G", 100, "10")
+        assert risk.read(2, 11, 150, 448) == ["11=a|150=0|448=away", "11=a|150=F|448=away"]
+        assert session(exchange, "away")["queued"] == 1
+        risk.send(buy("b", "G"))
+        assert risk.read(1, 35, 379, 380) == ["35=j|379=b|380=6"]
+        fix.number = 1
+        fix.log_on("141=Y")
+        assert fix.read(1, 34, 11, 150) == ["34=2|11=a|150=2"]
+
+
+def test_cboe_cancels_on_disconnect_by_default(exchange):
+    with Initiator(exchange, "bzx") as fix:
+        fix.log_on()
+        fix.send(buy("a", "A"))
+        assert fix.read(1, 37, 150) == ["37=bzx-1|150=0"]
+        fix.close()
+        until(lambda: session(exchange, "bzx")["queued"])
+        fix.log_on()
+        assert fix.read(1, 150, 58) == ["150=4|58=A: disconnect"]
+
+
+def test_the_operator_lists_sets_and_resets_sequence_numbers(exchange):
+    with Initiator(exchange, "numbers", version="FIX.4.4") as fix:
+        fix.log_on()
+        assert session(exchange, "numbers") == {
+            "user": "numbers",
+            "gateway": 0,
+            "logged_on": True,
+            "drop_copy": False,
+            "version": "FIX.4.4",
+            "dialect": "plain",
+            "next_in": 2,
+            "next_out": 2,
+            "open_orders": 0,
+            "queued": 0,
+        }
+        exchange.admin("fix-sequence", "numbers", "--next-in", 50, "--next-out", 10**9)
+        assert fix.read(1, 35, 58) == ["35=5|58=the operator has set the sequence numbers"]
+        fix.number = 50
+        assert fix.log_on()[34] == "1000000000"
+        fix.send("2|7=2|16=0")
+        assert fix.read(1, 35, 34, 36) == ["35=4|34=2|36=1000000001"]
+        exchange.admin("fix-sequence", "numbers")
+        fix.number = 1
+        assert show(fix.log_on(), 35, 34) == "35=A|34=1"
+    with pytest.raises(BadInput, match="unknown FIX user"):
+        exchange.admin("fix-sequence", "nobody")
+
+
+def test_a_user_stays_with_the_gateway_of_its_first_logon():
+    with (
+        Exchange(["A"], shards=1, fix={"port": 0, "gateways": 2}) as exchange,
+        Initiator(exchange, "alice", endpoint="fix-1") as alice,
+        Initiator(exchange, "alice") as astray,
+        Initiator(exchange, "bob") as bob,
+    ):
+        alice.log_on()
+        alice.send(buy("a", "A"))
+        alice.receive()
+        assert astray.log_on()[58] == "the session of alice is in FIX gateway 1; log on there"
+        bob.log_on()
+        bob.send(buy("b", "A").replace("54=1", "54=2"))
+        assert alice.read(1, 150) == ["150=2"]
+        assert [row["gateway"] for row in exchange.admin("fix-sessions")] == [1, 0]
+
+
+def test_a_stop_logs_clients_out_and_a_reshard_loses_none_of_their_fills():
     with (
         Exchange(["A", "B"], fix={"port": 0}) as exchange,
         Initiator(exchange, "alice") as fix,
@@ -153,23 +259,26 @@ def test_a_stop_logs_clients_out_and_after_a_reshard_their_orders_are_reconciled
         fix.send(buy("part", "A"), buy("whole", "B"), buy("none", "A"))
         fix.read(3)
         fix.log_out()
-        with exchange.client("bob") as bob:
-            bob.sell("A", 40, "10")
-            bob.sell("B", 100, "10")
         idle.log_on()
         shards = sum(name.startswith("shard") for name in pids(exchange))
         os.kill(exchange.pid, signal.SIGTERM)
         assert idle.read(1) == ["35=5|34=2|58=the exchange is stopping"]
         idle.send("5")
         exchange.stop()
+        with Exchange(state=exchange.state) as without_fix, without_fix.client("bob") as bob:
+            bob.sell("A", 40, "10")
+            bob.sell("B", 100, "10")
         reshard(exchange.state, shards + 1)
         exchange.start()
+        with exchange.client("bob") as bob:
+            bob.sell("A", 60, "10")
         assert show(fix.log_on(), 34) == "34=6"
         fix.send("F|11=c|41=none")
-        assert fix.read(3, 11, 150, 378, 151, 14, 6, 58) == [
-            "11=part|150=D|378=4|151=60|14=40|6=10.00",
-            "11=whole|150=4|151=0|14=0|6=0|58=history_lost",
-            "11=c|150=4|151=0|14=0|6=0|58=user",
+        assert sorted(fix.read(4, 11, 150, 151, 14, 6)) == [
+            "11=c|150=4|151=0|14=0|6=0",
+            "11=part|150=1|151=60|14=40|6=10.00",
+            "11=part|150=2|151=0|14=100|6=10.00",
+            "11=whole|150=2|151=0|14=100|6=10.00",
         ]
 
 
@@ -177,7 +286,16 @@ def test_a_stop_logs_clients_out_and_after_a_reshard_their_orders_are_reconciled
 def test_over_tls_a_user_logs_on_with_its_secret_in_either_field(tmp_path):
     key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
     command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
-    files = ["-subj", "/CN=localhost", "-keyout", key, "-out", certificate]
+    files = [
+        "-subj",
+        "/CN=lab",
+        "-addext",
+        "subjectAltName=DNS:localhost",
+        "-keyout",
+        key,
+        "-out",
+        certificate,
+    ]
     subprocess.run([*command.split(), *files], check=True, capture_output=True)
     tls = ssl.create_default_context(cafile=certificate)
     settings = {"port": 0, "tls_certificate": certificate, "tls_key": key}

@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.fix import store as stores
-from gateway.fix.session import MAX_EARLY, AlreadyLoggedOn, LogonRefused, Session
+from gateway.fix import dialects
+from gateway.fix.errors import AlreadyLoggedOn, LogonRefused
+from gateway.fix.session import MAX_EARLY, Session
 from gateway.fix.store import SessionStore
 from support.examples import examples
 from support.fix import addressed, framed, show, stamp, take_messages
@@ -35,19 +36,19 @@ class Wire:
             raise AlreadyLoggedOn("twin is already logged on")
         if logon["SenderCompID"] != "alice":
             raise LogonRefused("who?")
-        return self.store
+        return self.store, dialects.find(None, logon["BeginString"])
 
     def begin(self):
         pass
 
-    def is_ready(self):
+    def is_ready(self, request):
         return self.ready
 
-    def handle(self, request):
+    def handle(self, request, fields):
         self.handled.append(request["ClOrdID"])
 
-    def send(self, number, text, late=0, **address):
-        return self.feed(framed(addressed(text, number, self.now - late, **address)))
+    def send(self, number, text, late=0, version="FIX.4.2", **address):
+        return self.feed(framed(addressed(text, number, self.now - late, **address), version))
 
     def feed(self, data):
         self.session.receive(data)
@@ -61,7 +62,7 @@ class Wire:
 
     def report(self, *names):
         for name in names:
-            self.session.outbox.send("8", {"ClOrdID": name})
+            self.session.outbox.send("8", {"ClOrdID": str(name)})
         self.answers()
 
     def answers(self):
@@ -97,8 +98,7 @@ def test_a_logon_is_answered_with_the_addresses_swapped():
         (LOGON, {"late": 121}, f"SendingTime (52) is over 120 s from {NOW} UTC"),
         (LOGON, {"late": -121}, f"SendingTime (52) is over 120 s from {NOW} UTC"),
         ("A|98=0", {}, "HeartBtInt (108) is missing"),
-        ("A|98=0|108=0", {}, "HeartBtInt (108) must be from 1 to 3600"),
-        ("A|98=0|108=3601", {}, "HeartBtInt (108) must be from 1 to 3600"),
+        ("A|98=0|108=3601", {}, "HeartBtInt (108) must be from 0 to 3600"),
         ("A|98=1|108=30", {}, "EncryptMethod (98) must be 0"),
     ],
 )
@@ -114,9 +114,37 @@ def test_a_logon_just_within_the_bounds_is_taken():
 
 def test_another_version_is_refused_at_logon_and_after(wire):
     refusal = "58=BeginString (8) must be FIX.4.2"
-    logon, beat = (framed(addressed(text, 2, START), "FIX.4.4") for text in (LOGON, "0"))
-    assert Wire().feed(logon) == [f"35=5|34=1|{refusal}", "closed"]
-    assert wire.feed(beat) == [f"35=5|34=2|{refusal}", "closed"]
+    assert Wire().send(1, LOGON, version="FIX.4.3") == [f"35=5|34=1|{refusal} or FIX.4.4", "closed"]
+    assert wire.send(2, "0", version="FIX.4.4") == [f"35=5|34=2|{refusal}", "closed"]
+
+
+def test_a_change_of_version_begins_a_new_sequence(wire):
+    assert Wire(wire.store).send(2, LOGON, version="FIX.4.4") == [
+        "35=5|34=2|58=this session has been FIX.4.2; to change, number from 1",
+        "closed",
+    ]
+    assert Wire(wire.store).send(1, LOGON, version="FIX.4.4") == ["35=A|34=1|98=0|108=30"]
+
+
+def test_with_an_interval_of_zero_there_are_no_heartbeats():
+    wire = Wire()
+    assert wire.send(1, "A|98=0|108=0") == ["35=A|34=1|98=0|108=0"]
+    assert wire.wait(100_000) == []
+
+
+def test_a_logon_that_names_the_next_number_gets_what_it_missed():
+    first = Wire()
+    first.send(1, LOGON, version="FIX.4.4")
+    first.report("missed")
+    assert Wire(first.store).send(2, f"{LOGON}|789=2", version="FIX.4.4") == [
+        "35=A|34=3|98=0|108=30|789=3",
+        f"35=8|34=2|{AGAIN}|11=missed",
+        f"35=4|34=3|{AGAIN}|123=Y|36=4",
+    ]
+    assert Wire(first.store).send(3, f"{LOGON}|789=5", version="FIX.4.4") == [
+        "35=5|34=4|58=NextExpectedMsgSeqNum (789) is over 4",
+        "closed",
+    ]
 
 
 def test_a_duplicate_identity_is_cut_off_without_a_word():
@@ -238,9 +266,8 @@ def test_a_long_resend_goes_out_in_parts(wire):
     assert resent + wire.answers() == [f"35=8|34={n + 1}|{AGAIN}|11={n}" for n in range(1, 701)]
 
 
-def test_messages_that_are_no_longer_kept_are_skipped(monkeypatch):
-    monkeypatch.setattr(stores, "KEPT", 1)
-    wire = Wire()
+def test_messages_that_are_no_longer_kept_are_skipped():
+    wire = Wire(SessionStore("alice", kept=1))
     wire.send(1, LOGON)
     wire.report("a", "b")
     assert wire.send(2, "2|7=2|16=0") == [
@@ -372,10 +399,31 @@ def test_tags_that_say_nothing_to_us_are_taken(wire):
 
 
 def test_any_other_type_gets_a_business_reject_but_a_reject_gets_nothing(wire):
-    assert wire.send(2, "V|262=x|269=0|269=1") == [
-        "35=j|34=2|45=2|372=V|380=3|58=MsgType (35) V is not supported; send D, F or G"
-    ]
+    [reject] = wire.send(2, "R|131=x|146=2|55=A|55=B")
+    assert reject.startswith("35=j|34=2|45=2|372=R|380=3|58=MsgType (35) R is not supported; ")
     assert wire.send(3, "3|45=1") + wire.send(4, "j|372=8|380=0") == []
+
+
+def test_a_type_that_fix_does_not_have_gets_a_reject(wire):
+    assert wire.send(2, "*") == [
+        "35=3|34=2|45=2|371=35|372=*|373=11|58=MsgType (35) is not a FIX message type"
+    ]
+
+
+def test_every_reject_is_logged_with_the_user_the_tag_and_the_cure(wire, caplog):
+    wire.send(2, order("a") + "|50=late")
+    wire.send(3, "3|45=7|371=9730|372=8|373=0|58=Invalid tag\nnumber")
+    wire.send(4, "R|131=x")
+    sent, received, business = caplog.messages
+    assert sent == (
+        "rejected alice's message 2 (35=D): SenderSubID (50) belongs in the header, before the "
+        "body; set the field on the message's header, and not on its body"
+    )
+    assert received.startswith(
+        "alice rejected our message 7 (35=8) for TradeLiquidityIndicator (9730): Invalid tag?number"
+    )
+    assert "--fix-dialect plain" in received
+    assert business.startswith("rejected alice's message 4 (35=R): MsgType (35) R is not supported")
 
 
 def test_a_heartbeat_goes_out_after_an_interval_of_our_own_silence(wire):

@@ -1,98 +1,60 @@
-"""A translator in front of the real engine, with late answers and a store that is reloaded."""
+"""Random requests, with late answers from the engine and restarts of the gateway."""
 
 from collections import Counter
-from itertools import count
 
-import msgpack
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.formats import inputs, wire
-from common.formats.reports import records
-from gateway.fix.store import SessionStore
-from gateway.fix.translator import OrderTranslator
-from shards.engine.engine import Engine
 from support.examples import examples
+from support.fix_harness import Harness
+
+
+def messages(type, required, optional):
+    fields = st.fixed_dictionaries(required, optional=optional)
+    return fields.map(lambda chosen: "|".join([type, *(f"{t}={v}" for t, v in chosen.items())]))
+
 
 names = st.sampled_from("abcde")
 sizes = st.sampled_from(["0", "100", "200", "300", "-1", "0.5", "9" * 64])
 prices = st.sampled_from(["10.00", "10.00", "10.01", "10.001"])
-orders = st.fixed_dictionaries(
+orders = messages(
+    "D",
     {
-        "MsgType": st.just("D"),
-        "ClOrdID": names,
-        "Symbol": st.just("A"),
-        "Side": st.sampled_from("12"),
-        "OrdType": st.just("2"),
-        "OrderQty": st.sampled_from(["100", "300"]) | sizes,
-        "Price": prices,
+        11: names,
+        55: st.just("A"),
+        54: st.sampled_from("12"),
+        40: st.just("2"),
+        38: st.sampled_from(["100", "300"]) | sizes,
+        44: prices,
     },
-    optional={"PreventMatch": st.just("DF"), "MaxFloor": st.just("100")},
+    {7928: st.just("DF"), 111: st.just("100")},
 )
-amendments = st.fixed_dictionaries(
-    {"MsgType": st.sampled_from("FGG"), "ClOrdID": names, "OrigClOrdID": names, "OrderQty": sizes},
-    optional={"Price": prices},
-)
+cancels = messages("F", {11: names, 41: names}, {})
+replaces = messages("G", {11: names, 41: names}, {38: sizes, 44: prices, 9619: st.just("Y")})
+others = st.sampled_from(["H|11=a", "q|11=m|530=7", "q|11=m|530=7|54=1"])
+events = st.sampled_from(["answer", "bust_last_trade", "restart"])
 
 
-class Harness:
-    def __init__(self):
-        self.engine, self.times = Engine(), count(1000, 1000)
-        self.engine.list_symbol(1)
-        self.apply(inputs.command("login", user="alice", firm="alice"))
-        self.queued, self.numbers = [], count(1)
-        self.sent, self.fills, self.saved = [], [], []
-        self.store = SessionStore("alice")
-        self.reload()
-
-    def apply(self, block):
-        for record in records(self.engine.apply(next(self.times), block)):
-            self.translator.report(record)
-            if record.kind == wire.FILL:
-                self.fills.append(wire.REPORT.pack(*record))
-
-    def submit(self, symbol, record):
-        number = next(self.numbers)
-        self.queued.append(record[:8] + number.to_bytes(8, "little") + record[16:])
-        return number
-
-    def answer(self):
-        self.apply(inputs.requests(1, b"".join(self.queued)))
-        self.queued.clear()
-
-    def bust(self):
-        if self.fills:
-            self.apply(inputs.command("bust", fills=[self.fills.pop(), self.fills.pop()]))
-
-    def reload(self):
-        self.saved += map(msgpack.packb, filter(None, [self.store.take_changes()]))
-        self.store = SessionStore("alice")
-        for changes in self.saved:
-            self.store.restore(msgpack.unpackb(changes, use_list=False))
-        self.translator = OrderTranslator(
-            self.store, {"A": 1}, self.submit, lambda _, fields: self.sent.append(fields)
-        )
+def is_answer(message):
+    return message[35] == "r" or message.get(20) == "3" or 41 in message or message[150] in "08"
 
 
-def is_answer(fields):
-    return "OrigClOrdID" in fields or fields["ExecType"] in ("0", "8")
-
-
-@examples(150)
-@given(st.lists(orders | amendments | st.sampled_from(["answer", "bust", "reload"]), min_size=15))
+@examples(100)
+@given(st.lists(orders | cancels | replaces | replaces | others | events, min_size=15))
 def test_each_request_has_one_answer_and_the_sums_are_those_of_the_fills(steps):
-    harness = Harness()
-    for step in [*steps, "answer", "reload"]:
-        getattr(harness, step)() if isinstance(step, str) else harness.translator.handle(step)
+    fix, sent = Harness(), []
+    for step in [*steps, "answer", "restart"]:
+        if step == "restart" and fix.session.waiting:  # or the client would have to send it again
+            sent += fix.answer()
+        sent += (fix.post(step) if "|" in step else getattr(fix, step)()) or []
 
-    asked = Counter(step["ClOrdID"] for step in steps if not isinstance(step, str))
-    assert Counter(fields["ClOrdID"] for fields in harness.sent if is_answer(fields)) == asked
+    assert sum(map(is_answer, sent)) == sum("|" in step for step in steps)
     filled = Counter()
-    for report in (fields for fields in harness.sent if "ExecID" in fields):
-        filled[report["OrderID"]] += report["LastShares"] * (-1 if report["ExecTransType"] else 1)
-        assert report["CumQty"] == filled[report["OrderID"]]
-        if report["OrdStatus"] in "0125":
-            assert report["OrderQty"] == report["CumQty"] + report["LeavesQty"]
-    resting = {order.id: order.open for order in harness.engine.users["alice"].orders.values()}
-    assert {id: order.leaves for id, order in harness.store.open.items()} == resting
-    assert not harness.store.requests
+    for report in (message for message in sent if message[35] == "8"):
+        filled[report[37]] += int(report[32]) * (-1 if report[20] == "1" else 1)
+        assert int(report[14]) == filled[report[37]]
+        if report[39] in "0125":
+            assert int(report[38]) == int(report[14]) + int(report[151])
+    resting = {order.id: order.open for order in fix.engine.users["alice"].orders.values()}
+    assert {id: order.leaves for id, order in fix.store.open.rows.items()} == resting
+    assert not fix.store.requests.rows

@@ -4,8 +4,11 @@ import msgpack
 
 from common.formats import wire
 from common.formats.reports import Record
+from common.listings import SymbolIndex
 from gateway.fix.store import SessionStore
+from gateway.fix.translator import OrderTranslator
 from gateway.fix.upstream import UpstreamSession
+from gateway.fix.user import FixUser
 
 WELCOME = wire.frame(wire.WELCOME, msgpack.packb({"shards": 1, "first": 1, "symbols": []}))
 BLANK = Record(*wire.REPORT.unpack(bytes(wire.REPORT_SIZE)))
@@ -14,15 +17,16 @@ BLANK = Record(*wire.REPORT.unpack(bytes(wire.REPORT_SIZE)))
 def resumed(last_report, taken):
     store = SessionStore("alice")
     store.numbers.places, store.numbers.in_step = ((last_report, taken),), True
-    upstream = UpstreamSession(store, {"user": "alice"}, {"A": 1}, send=None)
+    translator = OrderTranslator(FixUser(store, None), SymbolIndex(["A"]), shards=1)
+    upstream = UpstreamSession(translator, {"user": "alice"})
     upstream.take_frames()
     upstream.queue(WELCOME)
     return upstream, store
 
 
-def test_reports_that_overflow_the_queue_are_asked_for_again(monkeypatch):
-    monkeypatch.setattr("gateway.fix.upstream.MAX_QUEUED", 2 * wire.REPORT_SIZE)
+def test_reports_that_overflow_the_queue_are_asked_for_again():
     upstream, _ = resumed(10, 0)
+    upstream.max_queued = 2 * wire.REPORT_SIZE
     for number in range(11, 16):
         upstream.queue(wire.frame(wire.REPORTS, wire.REPORT.pack(*BLANK._replace(number=number))))
     upstream.read_some()
@@ -37,4 +41,4 @@ def test_a_store_that_is_behind_the_shard_goes_on_from_the_shards_numbers():
     upstream.read_some()
     order = {"ClOrdID": "a", "Symbol": "A", "Side": "1", "OrderQty": "1", "OrdType": "1"}
     upstream.translator.handle({"MsgType": "D", **order})
-    assert list(store.requests) == [(41, 6)]
+    assert list(store.requests.rows) == [(41, 6)]

@@ -1,0 +1,177 @@
+"""Requests about many orders: mass cancel, Cboe's purge, and mass status.
+
+A mass cancel becomes several native requests. A user has one under way at a time, kept in its
+store, and the summary follows the last order's own report.
+"""
+
+from typing import Final
+
+from common.formats import wire
+from common.formats.reports import Record
+from common.listings import SymbolIndex
+from gateway.client import requests
+from gateway.fix import dialects, executions, rejects, terms
+from gateway.fix.errors import Unsupported
+from gateway.fix.fields import (
+    BUSINESS_REJECT,
+    CANCEL,
+    CANCEL_REJECT,
+    EXECUTION_REPORT,
+    MASS_CANCEL,
+    MASS_CANCEL_REPORT,
+    Message,
+    label,
+    reverse_route,
+)
+from gateway.fix.store import Order, Request
+from gateway.fix.user import FixUser
+
+# MassCancelRequestType and MassStatusReqType
+_ONE_SYMBOL: Final = "1"
+_ALL: Final = "7"
+
+_KEPT: Final = (
+    *("MsgType", "MsgSeqNum", "ClOrdID", "OrigClOrdID", "Symbol", "SymbolSfx", "Side"),
+    *("MassCancelRequestType", "MassCancelInst", "MassCancelID"),
+)
+_UNKNOWN_SYMBOL: Final = f"unknown_symbol: {label('Symbol')} is missing, or is not listed"
+
+
+def is_mass_cancel(message: Message) -> bool:
+    type = message["MsgType"]
+    return type == MASS_CANCEL or (type == CANCEL and "MassCancelInst" in message)
+
+
+def stand_in_id(symbol: int) -> int:
+    """A native mass cancel names no order. This tells it from one of the same number elsewhere."""
+    return -1 - symbol
+
+
+def start_cancel(
+    user: FixUser, message: Message, symbols: SymbolIndex, shards: int
+) -> list[tuple[int, Request]]:
+    """The requests to send, each with the id of its order. If there are none, this has answered."""
+    kept = reverse_route(message) | {name: message[name] for name in _KEPT if name in message}
+    try:
+        is_for_one_symbol, firm = _read_scope(message)
+    except Unsupported as error:
+        _refuse(user, kept, "0", str(error))
+        return []
+    symbol = terms.symbol(terms.of(message), symbols) if is_for_one_symbol else 0
+    if is_for_one_symbol and not symbol:
+        _refuse(user, kept, "1", _UNKNOWN_SYMBOL)
+        return []
+    side = message.get("Side", "") if message["MsgType"] == MASS_CANCEL else ""
+    if side or firm:  # the shards cannot choose by these
+        parts = [
+            (order.id, order.symbol, requests.cancel(order.id, order.symbol))
+            for order in _open_orders(user, symbol, side)
+            if not firm or order.terms.get("OnBehalfOfCompID") == firm
+        ]
+    elif symbol:
+        parts = [(stand_in_id(symbol), symbol, requests.cancel_symbol(symbol))]
+    else:
+        parts = [(stand_in_id(shard), shard, requests.cancel_all(shard)) for shard in range(shards)]
+    user.store.numbers.mass_cancel, user.store.numbers.mass_cancelled = kept, 0
+    if not parts:
+        _send_summary(user)
+    return [(id, Request(MASS_CANCEL, "", "", number, record)) for id, number, record in parts]
+
+
+def count_answer(user: FixUser, record: Record, is_last: bool) -> None:
+    if record.kind == wire.MASS_CANCELLED:
+        user.store.numbers.mass_cancelled += record.shares
+    elif record.kind == wire.CANCELLED:
+        user.store.numbers.mass_cancelled += 1
+    if is_last:
+        _send_summary(user)
+
+
+def give_up(user: FixUser, why: str) -> None:
+    """Refuse the mass cancel that is under way, if there is one."""
+    request, user.store.numbers.mass_cancel = user.store.numbers.mass_cancel, None
+    if request is not None:
+        _refuse(user, request, "99", why)
+
+
+def send_statuses(user: FixUser, message: Message, symbols: SymbolIndex) -> None:
+    """One report for each open order, or one that says why there are none."""
+    type = message["MassStatusReqType"]
+    symbol = terms.symbol(terms.of(message), symbols) if type == _ONE_SYMBOL else 0
+    orders: list[Order] = []
+    if type not in (_ONE_SYMBOL, _ALL):
+        why = f"{label('MassStatusReqType')} {type} is not supported; choose from 1 7"
+    elif type == _ONE_SYMBOL and not symbol:
+        why = _UNKNOWN_SYMBOL
+    else:
+        orders, why = _open_orders(user, symbol, message.get("Side", "")), "no open orders"
+    reports = [executions.status_report(order, user.order_id(order.id)) for order in orders]
+    reports = reports or [executions.unknown_status(message, why)]
+    for count, report in enumerate(reports, 1):
+        report["MassStatusReqID"] = message["MassStatusReqID"]
+        report["TotNumReports"] = str(len(orders))
+        report["LastRptRequested"] = "Y" if count == len(reports) else "N"
+        user.send(EXECUTION_REPORT, report)
+
+
+def _read_scope(message: Message) -> tuple[bool, str]:
+    """Whether it is for one symbol, and the OnBehalfOfCompID of its orders if it has one."""
+    if message["MsgType"] == MASS_CANCEL:
+        type = message["MassCancelRequestType"]
+        if type not in (_ONE_SYMBOL, _ALL):
+            raise Unsupported("MassCancelRequestType", f"{type} is not supported; choose from 1 7")
+        if message.get("Side", "1") not in terms.SIDES:
+            raise Unsupported("Side", f"must be one of {' '.join(terms.SIDES)}")
+        return type == _ONE_SYMBOL, ""
+    instruction = message["MassCancelInst"]
+    scope, lockout = instruction[0], instruction[2:3]
+    if scope not in "AF" or lockout not in ("", "N"):
+        raise Unsupported("MassCancelInst", "must start with A or F, and cannot ask for a lockout")
+    if scope == "F" and "OnBehalfOfCompID" not in message:
+        raise Unsupported("OnBehalfOfCompID", f"is needed with {label('MassCancelInst')} F")
+    return "Symbol" in message, message["OnBehalfOfCompID"] if scope == "F" else ""
+
+
+def _open_orders(user: FixUser, symbol: int, side: str) -> list[Order]:
+    """A symbol of 0 or an empty side stands for any. Side 2 covers every kind of sale."""
+    sides = {"": "1256", "2": "256"}.get(side, side)
+    orders = user.store.open.rows.values()
+    chosen = [o for o in orders if symbol in (0, o.symbol) and o.terms["Side"] in sides]
+    return sorted(chosen, key=lambda order: order.id)
+
+
+def _send_summary(user: FixUser) -> None:
+    numbers = user.store.numbers
+    request, numbers.mass_cancel = numbers.mass_cancel or {}, None
+    count = str(numbers.mass_cancelled)
+    if request["MsgType"] == MASS_CANCEL:
+        summary = {"OrderID": user.next_execution_id(), "TotalAffectedOrders": count}
+        summary["MassCancelResponse"] = request["MassCancelRequestType"]
+        user.send(MASS_CANCEL_REPORT, request | summary)
+    elif request["MassCancelInst"][1:2] in ("S", "B"):
+        summary = {name: request.get(name, "") for name in ("ClOrdID", "MassCancelID")}
+        summary |= {"ExecTransType": "3", "ExecType": "M", "CancelledOrderCount": count}
+        user.send(dialects.PURGE_SUMMARY, summary)
+
+
+def _refuse(user: FixUser, request: Message, reason: str, why: str) -> None:
+    """`reason` is a MassCancelRejectReason. `request` already has the reply's route."""
+    if request["MsgType"] == CANCEL:
+        purge = Request(CANCEL, request["ClOrdID"], request.get("OrigClOrdID", ""), 0, b"")
+        refusal = executions.cancel_reject(None, executions.NO_ORDER, purge, "2")
+        user.send(CANCEL_REJECT, refusal | {"Text": why})
+        return
+    refusal = request | {
+        "OrderID": executions.NO_ORDER,
+        "MassCancelResponse": "0",
+        "MassCancelRejectReason": reason,
+        # For a dialect that has no OrderMassCancelReport, and sends a BusinessMessageReject.
+        "RefSeqNum": request["MsgSeqNum"],
+        "RefMsgType": MASS_CANCEL,
+        "BusinessRejectRefID": request["ClOrdID"],
+        "BusinessRejectReason": "2" if reason == "1" else "0",
+        "Text": why,
+    }
+    if user.dialect.message_type(dialects.MASS_CANCEL_REFUSAL) == BUSINESS_REJECT:
+        rejects.log_sent(user.store.user, refusal)
+    user.send(dialects.MASS_CANCEL_REFUSAL, refusal)

@@ -1,0 +1,86 @@
+"""One user of a FIX gateway, logged on or not, and the delivery of its reports.
+
+A report goes straight to the user's session if there is one. Otherwise it waits in the store, with
+no sequence number, so that it follows the next Logon as a new message, even after a reset.
+"""
+
+import logging
+from itertools import islice
+from typing import Final, final
+
+from gateway.fix import dialects, executions
+from gateway.fix.fields import EXECUTION_REPORT, Message
+from gateway.fix.outbox import Outbox
+from gateway.fix.store import KEPT, SessionStore
+
+_SENT_AT_ONCE: Final = 1000
+
+log = logging.getLogger(__name__)
+
+
+@final
+class FixUser:
+    def __init__(
+        self, store: SessionStore, dialect_name: str | None, max_queued: int = KEPT
+    ) -> None:
+        self.store = store
+        self.dialect_name = dialect_name  # None for the default of the session's version
+        self.dialect = dialects.find(dialect_name, store.numbers.version)
+        self.outbox: Outbox | None = None  # while it is logged on
+        self.drop_copies: list[FixUser] = []  # the users that get a copy of its executions
+        self._max_queued = max_queued
+        self._has_lost_copies = False
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.store.queued.rows) >= self._max_queued
+
+    def order_id(self, id: int) -> str:
+        """The OrderID of a native order id."""
+        return self.unique(str(id)) if id else executions.NO_ORDER
+
+    def unique(self, id: str) -> str:
+        return f"{self.store.user}-{id}" if self.dialect.behavior.unique_ids else id
+
+    def send(self, kind: str, report: Message) -> None:
+        """`kind` is a MsgType, or one of the kinds in `dialects`."""
+        if self.outbox is not None and not self.store.queued.rows:
+            self.outbox.send(kind, report)
+        elif self.dialect.message_type(kind):
+            self.store.enqueue(kind, report)
+
+    def send_execution(self, report: Message, kind: str = EXECUTION_REPORT) -> None:
+        """Give the report an ExecID if it has none, and send it to the drop copies too."""
+        if "ExecID" not in report:
+            report["ExecID"] = self.next_execution_id()
+        self.send(kind, report)
+        if self.drop_copies:
+            name = self.store.user
+            party = {"NoPartyIDs": "1", "PartyID": name, "PartyIDSource": "D", "PartyRole": "3"}
+            copy = report | {"ClientID": name, "CopyMsgIndicator": "Y"} | party
+            for drop_copy in self.drop_copies:
+                drop_copy.enqueue_copy(kind, copy)
+
+    def next_execution_id(self) -> str:
+        self.store.numbers.last_execution += 1
+        return self.unique(f"E{self.store.numbers.last_execution}")
+
+    def enqueue_copy(self, kind: str, report: Message) -> None:
+        """A drop copy never holds up trading, so one that stays away loses its oldest reports."""
+        if self.is_full:
+            if not self._has_lost_copies:
+                user, limit = self.store.user, self._max_queued
+                log.warning(
+                    "the drop copy %s is %d reports behind, and loses the oldest", user, limit
+                )
+            self._has_lost_copies = True
+            self.store.queued.remove(next(iter(self.store.queued.rows)))
+        self.store.enqueue(kind, report)
+
+    def send_some_queued(self) -> None:
+        queued, outbox = self.store.queued, self.outbox
+        if outbox is not None and queued.rows:
+            self._has_lost_copies = False
+            for number, waiting in list(islice(queued.rows.items(), _SENT_AT_ONCE)):
+                queued.remove(number)
+                outbox.send(waiting.kind, waiting.report)

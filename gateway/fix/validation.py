@@ -1,0 +1,202 @@
+"""Reads a message's fields by name, and checks its form. A fault here earns a session Reject."""
+
+import re
+from typing import Final, final
+
+from gateway.fix import codec
+from gateway.fix.errors import Invalid, Reason
+from gateway.fix.fields import (
+    CANCEL,
+    FIRST_USER_DEFINED_TAG,
+    HEADER_TAGS,
+    LOGON,
+    LOGOUT,
+    NAMES,
+    ONLY_WRITTEN,
+    REQUESTS,
+    REVERSE_ROUTE,
+    TYPES,
+    Message,
+)
+
+MAX_VALUE: Final = 64  # characters, in any field that is kept or sent back
+
+_LAST_STANDARD_TAG: Final = 956  # of FIX 4.4
+# Descriptive tags of later versions, which order systems also send in FIX 4.2 and 4.4: manual
+# and customer order indicators, trading system names, market ids, order origin and attributes.
+_LATER_TAGS: Final = frozenset(
+    [1028, 1029, 1030, 1031, 1032, 1091, 1133, 1137, 1300, 1301, 1407, 1408, 1409, 1600, 1601]
+) | frozenset([1602, 1603, 1604, 1605, 1688, 1724, 1815, 1816, 2376, 2404, 2593, 2594, 2595, 2704])
+_SIGNATURE_TAGS: Final = frozenset([89, 93])
+_SESSION_TAGS: Final = frozenset([7, 16, 36, 45, 98, 108, 112, 123, 141])  # never on an order
+_FIELDS_OF_A_CANCEL: Final = frozenset(["ClOrdID", "OrigClOrdID", "OrderID", "MassCancelInst"])
+_FREE_TEXT: Final = ("Text", "Password", "RawData")
+
+# The standard tags of the session messages that take no others.
+_BODY_TAGS: Final = {"0": [112], "1": [112], "2": [7, 16], "4": [36, 123]}
+# The tag that starts each entry of a repeating group, by the tag that counts the entries.
+_GROUPS: Final = {78: 79, 232: 233, 384: 372, 386: 336, 453: 448, 454: 455, 627: 628}
+_REPEATABLE: Final = frozenset(["RefMsgType", "TradingSessionID", "TradingSessionSubID"])
+
+_REQUIRED_IN_HEADER: Final = ["SenderCompID", "TargetCompID", "MsgSeqNum", "SendingTime"]
+_REQUIRED: Final = {
+    "1": ["TestReqID"],
+    "2": ["BeginSeqNo", "EndSeqNo"],
+    "3": ["RefSeqNum"],
+    "4": ["NewSeqNo"],
+    "A": ["EncryptMethod", "HeartBtInt"],
+    "D": ["ClOrdID", "Symbol", "Side", "OrderQty", "OrdType"],
+    "F": ["ClOrdID", "OrigClOrdID"],
+    "G": ["ClOrdID", "OrigClOrdID"],
+    "H": ["ClOrdID"],
+    "V": ["MDReqID"],
+    "q": ["ClOrdID", "MassCancelRequestType"],
+    "AF": ["MassStatusReqID", "MassStatusReqType"],
+}
+# A required field may be left out if one of these is there instead.
+_ALTERNATIVES: Final = {
+    "D": {"Symbol": ["SecurityID"], "OrderQty": ["CashOrderQty", "OrderPercent"]},
+    "F": {"OrigClOrdID": ["OrderID", "MassCancelInst"]},
+    "G": {"OrigClOrdID": ["OrderID"]},
+    "H": {"ClOrdID": ["OrderID"]},
+}
+_MESSAGE_TYPE: Final = re.compile(r"[0-9A-Za-z]|A[A-Z]|B[A-H]|U[!-~]+")  # U is user-defined
+
+# How a value is checked, and how the check is described when it fails.
+_ANYTHING: Final = 0
+_PRINTABLE: Final = 1
+_COUNT: Final = 2
+_DECIMAL: Final = 3
+_CHARACTER: Final = 4
+_FLAG: Final = 5
+_TIME: Final = 6
+_FORMS: Final = {
+    _PRINTABLE: "printable ASCII",
+    _COUNT: "a whole number",
+    _DECIMAL: "a number",
+    _CHARACTER: "one character",
+    _FLAG: "Y or N",
+    _TIME: "a time such as 20140131-14:30:00.000",
+}
+_CHECKS: Final = {
+    "INT": _COUNT,
+    "LENGTH": _COUNT,
+    "QTY": _DECIMAL,
+    "PRICE": _DECIMAL,
+    "CHAR": _CHARACTER,
+    "BOOLEAN": _FLAG,
+    "UTCTIMESTAMP": _TIME,
+}
+
+
+@final
+class _Field:
+    """All that the checks need to know about a tag, so that it is looked up once."""
+
+    def __init__(self, tag: int) -> None:
+        self.tag = tag
+        name = NAMES.get(tag, "")
+        self.name = "" if name in ONLY_WRITTEN else name  # empty if the gateway does not read it
+        self.is_header = tag in HEADER_TAGS
+        self.is_user_defined = tag >= FIRST_USER_DEFINED_TAG
+        self.is_defined = self.is_header or self.is_user_defined or tag in NAMES
+        self.is_defined = self.is_defined or 0 < tag <= _LAST_STANDARD_TAG or tag in _LATER_TAGS
+        self.is_session_only = tag in _SESSION_TAGS
+        self.first_in_group = _GROUPS.get(tag, 0)
+        is_checked = self.name in TYPES and self.name not in _FREE_TEXT
+        self.check = _CHECKS.get(TYPES[self.name], _PRINTABLE) if is_checked else _ANYTHING
+
+
+_KNOWN: Final = {tag: _Field(tag) for tag in [*range(_LAST_STANDARD_TAG + 1), *NAMES]}
+
+
+def read(fields: codec.Fields, message: Message) -> Invalid | None:
+    """Put the known fields in `message`, and return the first fault.
+
+    In a type of message that the gateway does not take, only the header is checked. A cancel's
+    faulty fields are left out instead, unless it needs them.
+    """
+    type = fields[1][1]
+    is_request = type in REQUESTS
+    checks_body = is_request or type in _BODY_TAGS or type in (LOGON, LOGOUT)
+    first_fault: Invalid | None = None
+    in_body = False
+    for tag, value in fields:
+        field = _KNOWN.get(tag) or _Field(tag)
+        name = field.name
+        in_body = in_body or not (field.is_header or field.is_user_defined)
+        fault: Invalid | None = None
+        if field.is_header or checks_body or name == "MDReqID":
+            fault = _fault_in_place(field, type, is_request, in_body)
+            fault = fault or _fault_in_value(field, value, fields)
+            if name in message and name not in _REPEATABLE:
+                fault = Invalid(tag, "appears more than once", Reason.REPEATED_TAG)
+        if fault is not None and type == CANCEL and name not in _FIELDS_OF_A_CANCEL:
+            if name not in _REQUIRED_IN_HEADER:
+                continue
+            if fault.reason == Reason.MISPLACED_TAG:
+                fault = None
+        first_fault = first_fault or fault
+        if name in message:
+            if name in _REPEATABLE:
+                message[name] += f" {value}"
+        elif name:
+            message[name] = value
+    if not is_request and not _MESSAGE_TYPE.fullmatch(type):
+        return first_fault or Invalid("MsgType", "is not a FIX message type", Reason.INVALID_TYPE)
+    return first_fault or _missing_field(message, type)
+
+
+def _fault_in_place(field: _Field, type: str, is_request: bool, in_body: bool) -> Invalid | None:
+    if not field.is_defined:
+        return Invalid(field.tag, "is not supported", Reason.INVALID_TAG)
+    if field.is_header:
+        if in_body and field.name not in REVERSE_ROUTE:  # programs often set these on the body
+            complaint = "belongs in the header, before the body"
+            return Invalid(field.tag, complaint, Reason.MISPLACED_TAG)
+        return None
+    if is_request:
+        is_allowed = not field.is_session_only
+    else:
+        is_allowed = type not in _BODY_TAGS or field.tag in _BODY_TAGS[type]
+    if is_allowed or field.is_user_defined or field.tag in _SIGNATURE_TAGS:
+        return None
+    return Invalid(field.tag, "is not for this type of message", Reason.TAG_NOT_FOR_TYPE)
+
+
+def _fault_in_value(field: _Field, value: str, fields: codec.Fields) -> Invalid | None:
+    if not value:
+        return Invalid(field.tag, "has no value", Reason.EMPTY_TAG)
+    if field.first_in_group:
+        entries = sum(tag == field.first_in_group for tag, _ in fields)
+        if not codec.is_count(value) or int(value) != entries:
+            complaint = f"must be the number of entries in its group, which is {entries}"
+            return Invalid(field.tag, complaint, Reason.WRONG_GROUP_COUNT)
+    if field.check == _ANYTHING:
+        return None
+    if len(value) > MAX_VALUE:
+        return Invalid(field.tag, f"is longer than {MAX_VALUE} characters", Reason.BAD_VALUE)
+    if _has_form(value, field.check):
+        return None
+    return Invalid(field.tag, f"must be {_FORMS[field.check]}", Reason.BAD_FORMAT)
+
+
+def _has_form(value: str, check: int) -> bool:
+    if check == _COUNT:
+        return codec.is_count(value)
+    if check == _DECIMAL:
+        return codec.is_decimal(value)
+    if check == _FLAG:
+        return value in ("Y", "N")
+    if check == _TIME:
+        return codec.parse_time(value) is not None
+    return codec.is_printable(value) and (check == _PRINTABLE or (len(value) == 1 and value != " "))
+
+
+def _missing_field(message: Message, type: str) -> Invalid | None:
+    for name in _REQUIRED_IN_HEADER + _REQUIRED.get(type, []):
+        if name not in message:
+            alternatives = _ALTERNATIVES.get(type, {}).get(name, [])
+            if not any(other in message for other in alternatives):
+                return Invalid(name, "is missing", Reason.MISSING_TAG)
+    return None
