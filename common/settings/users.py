@@ -18,6 +18,8 @@ class Limits:
     open_orders: Annotated[int, Range(1, 10**9)] = 2_000_000  # on each shard
     # Requests a second, in bursts of up to a second's worth.
     message_rate: Annotated[int, Range(1, 10**9)] = 10_000_000
+    # Shares, long or short, in each symbol. Open orders count as if they had been filled.
+    position: Annotated[int, Range(1, 10**15)] | None = None
 
 
 @dataclass(frozen=True)
