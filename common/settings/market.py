@@ -17,6 +17,8 @@ class MarketSettings:
     computed: bool = False  # manual: compute the SSR, bands and pauses, as the others always do
     real_hours: bool = False  # manual and sim: keep New York's hours, as a tape always does
     bands_before_2020: bool = False  # the older schedule of doubled bands
+    auctions: bool = False  # every symbol holds opening, closing and halt auctions
+    index: str | None = None  # the listed symbol that the circuit breakers follow
     speed: Annotated[float, Range(0, MAX_SPEED)] = 1.0  # of the clock; 0 plays a tape flat out
     stepped: bool = False  # the clock stands still until `admin advance`; implies `market_time`
     market_time: bool = False  # sim and tape: reports carry the market's time, not the real one
@@ -32,3 +34,7 @@ class MarketSettings:
     def stamps_market_time(self) -> bool:
         """Whether the shards keep the market's time. A running manual market's is the real one."""
         return self.stepped or (self.market_time and self.source != "manual")
+
+    @property
+    def keeps_hours(self) -> bool:
+        return self.source == "tape" or self.real_hours

@@ -10,7 +10,7 @@ from typing import Final
 import msgpack
 
 from common.errors import HalftickError
-from common.formats.market import RECORD_SIZE, ROUTE, ROUTE_DONE, ROUTE_FILL
+from common.formats.market import AUCTION_RESULT, EXTEND, RECORD_SIZE, ROUTE, ROUTE_DONE, ROUTE_FILL
 from common.formats.traders import Login
 from common.process import links
 from gateway.marketdata.journal import Journal
@@ -84,11 +84,12 @@ class Fanout:
         self.market = market
         self.traders = traders
         # While paused, what users' orders lead to is sent only with the next advance or command.
-        # It would otherwise race with their next requests. Only a routed order is answered.
+        # It would otherwise race with their next requests. Routes and auctions are answered.
         self.is_paused = False
         self.sends_time = sends_time
         self._time = 0  # of the latest flush, if it is sent
         self._owes_answer = False
+        self._auction_replies = 0
         self._held: list[tuple[int, int, bytes]] | None = None
         self.snapshots = 0
         self.all_shards = range(shards)
@@ -129,6 +130,7 @@ class Fanout:
         A shard that is not connected will get a snapshot instead.
         """
         self._journal.commit()
+        self._owes_answer = False
         now, traders = self.market.now, self.traders
         self._time = now if self.sends_time else 0
         waiting = self._take_records()
@@ -161,17 +163,19 @@ class Fanout:
     async def settle(self, shards: Sequence[int]) -> None:
         """Wait until all that has happened is in force on these shards.
 
-        While paused, also wait for all that it leads to, such as routed orders and new SSRs.
+        That includes trading after an auction. While paused, it includes all other consequences.
         """
         self.flush(Traders.repair)
         while True:
+            auction_replies = self._auction_replies
             try:
                 await self.barrier(shards)
             finally:
                 held, self._held = self._held or [], None
                 for reply in held:
                     self.on_reply(*reply)
-            if not (self.is_paused and self.flush(Traders.repair)):
+            sent_more = self.flush(Traders.repair)
+            if not (sent_more and self.is_paused) and auction_replies == self._auction_replies:
                 return
 
     async def wait_for_room(self) -> None:
@@ -227,8 +231,9 @@ class Fanout:
         )
         self.flush()  # their cancels go first, as the snapshot would let their old orders trade
         link.post(links.SNAPSHOT, self.market.computed, snapshot)
-        if starts_again:
-            self.flush(Traders.repair)
+        for stock in self.market.stocks_of(link.shard):
+            stock.ask_again()
+        self.flush(Traders.repair if starts_again else None)
         for token, (shard, _) in self._barriers.items():
             if shard == link.shard:
                 link.post(links.BARRIER, token)
@@ -238,13 +243,14 @@ class Fanout:
             self._held.append((shard, kind, body))
         elif kind == links.MARKET:
             self.market.on_shard_records(body)
-            self._owes_answer |= self.is_paused and ROUTE in body[::RECORD_SIZE]
+            kinds = body[::RECORD_SIZE]
+            self._auction_replies += AUCTION_RESULT in kinds or EXTEND in kinds
+            self._owes_answer |= ROUTE in kinds or AUCTION_RESULT in kinds
         elif self.traders is not None:
             self.traders.on_reports(shard, body)
 
     def on_drained(self) -> None:
         if self._held is None and (self._owes_answer or not self.is_paused):
-            self._owes_answer = False
             self.flush()
 
     def on_barrier(self, token: int) -> None:

@@ -94,20 +94,25 @@ class Timekeeper:
         self._fanout.send_time()
 
     async def _step(self, until: int) -> None:
-        """Play up to the next wait for the shards, and wait."""
+        """Play up to the next wait for the shards, and wait if they have anything to answer."""
         end = min(until, self._end_of(self._frame_length() * _FRAMES_PER_WAIT))
+        must_wait = False
         self._fanout.hold_replies()
         while self._market.now < end or self._source.next_event() <= end:
-            await self._play_frame(end)
+            must_wait |= await self._play_frame(end)
             await self._fanout.wait_for_room()
-        self._journal.checkpoint(trades=False)
-        await self._fanout.settle(self._fanout.all_shards)
+        if must_wait or self._market.now >= until:
+            self._journal.checkpoint(trades=False)
+            await self._fanout.settle(self._fanout.all_shards)
+        else:
+            await asyncio.sleep(0)
 
-    async def _play_frame(self, until: int) -> None:
+    async def _play_frame(self, until: int) -> bool:
+        """Returns whether anything was sent."""
         end = min(until, self._end_of(self._frame_length())) if self._has_frames else until
         await self._source.play_until(end)
         is_whole = self._market.now >= end and self._source.next_event() > end
-        self._fanout.flush(_take_turn if is_whole else None)
+        return self._fanout.flush(_take_turn if is_whole else None)
 
     def _end_of(self, length: int) -> int:
         """The end of the next period of this length in which anything is due."""

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any, Final
 
 from common.errors import unknown
+from common.formats import market
 from common.formats.market import SESSIONS, venue_name
 from common.newyork import SECOND, ZONE
 from common.prices import format_optional, format_price
@@ -18,6 +19,12 @@ FILTERS: Final[dict[str, Callable[[Stock], bool]]] = {
     "ssr": lambda stock: stock.ssr.on,
     "limit": lambda stock: stock.bands.state == LIMIT,
     "halted": lambda stock: stock.is_halted_or_paused,
+}
+_HALTS: Final = {
+    market.HALT_BY_OPERATOR: "operator",
+    market.HALT_REGULATORY: "regulatory",
+    market.HALT_BREAKER: "breaker",
+    market.HALT_FOR_THE_DAY: "breaker for the day",
 }
 
 
@@ -62,10 +69,14 @@ def summary(stock: Stock) -> dict[str, Any]:
 
 def detail(stock: Stock) -> dict[str, Any]:
     """Times are the market's, in nanoseconds since the Unix epoch."""
-    bands = stock.bands
+    bands, collars = stock.bands, stock.collars if stock.holds_auctions else None
     return summary(stock) | {
         "reference": format_optional(bands.reference),
         "state_ends": None if bands.deadline == NEVER else bands.deadline,
+        "halts": [name for bit, name in _HALTS.items() if stock.halts & bit],
+        "auctions": stock.holds_auctions,
+        "cutoff": stock.cutoff,
+        "reopening_collars": collars and [format_price(collars.lower), format_price(collars.upper)],
         "previous_close": format_optional(stock.ssr.previous_close),
         "tier": stock.tier,
         "fee": format_price(stock.fee),

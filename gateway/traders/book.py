@@ -80,6 +80,11 @@ class Book:
         self.needs_repair = False
         self.session: i64 = CLOSED
         self.is_halted = False
+        self.holds_auctions = False
+        self.is_past_cutoff = False
+        self.day_ends: i64 = 0  # how many times day orders have expired
+        self.joined_auction = False  # orders have been sent for this session's auction
+        self.joined_halt = False  # likewise, for this halt's
         self.lot: i64 = 100
         self.center: i64 = 0  # the midpoint of the away quote, or the last known price
         self.step: i64 = CENT  # the distance between the maker's price levels
@@ -100,10 +105,14 @@ class Book:
     def chance(self, percent: i64) -> bool:
         return self.draw(100) < percent
 
+    def is_open(self) -> bool:
+        """Whether the traders may send orders, if only for an auction."""
+        is_ready = self.is_enabled and self.center > 0 and self.stream.is_connected
+        return is_ready and self.session != CLOSED
+
     def is_active(self) -> bool:
-        """Whether the traders may send new orders."""
-        is_open = self.session != CLOSED and not self.is_halted
-        return is_open and self.is_enabled and self.center > 0 and self.stream.is_connected
+        """Whether the traders may send orders that trade at once."""
+        return not self.is_halted and self.is_open()
 
     def set_quote(self, bid: i64, ask: i64, now: i64) -> None:
         """Take a new away quote, in which 0 is a missing side."""

@@ -8,7 +8,15 @@ from gateway.traders.traders import PriceMove, Traders
 _TRADERS: Final = ("rate", "now", "next_cluster", "credit", "is_enabled")
 _BOOK: Final = (
     *("random_state", "half_spread", "is_enabled", "needs_repair", "center", "step", "inventory"),
-    *("fast_moves", "last_move", "shock_ends"),
+    *(
+        "fast_moves",
+        "last_move",
+        "shock_ends",
+        "session",
+        "day_ends",
+        "joined_auction",
+        "joined_halt",
+    ),
 )
 _SIDE: Final = ("away", "touch", "highest", "user_price")
 _ORDER: Final = ("id", "price", "total", "is_shown", "time", "open")

@@ -12,6 +12,7 @@ from typing import Final
 from mypy_extensions import i64
 
 from common.formats import wire
+from common.formats.market import PRE, REGULAR
 from common.prices import MAX_SHARES, is_valid_price
 from gateway.traders.book import NO_PRICE, Book, Order, Side, round_down
 from gateway.traders.stream import Account
@@ -71,6 +72,36 @@ def repair(book: Book, now: i64) -> None:
         _repair_levels(book, side, now)
 
 
+def join_auctions(book: Book, now: i64) -> None:
+    """Send market orders to the coming auction. In a halt, also queue levels at today's prices."""
+    if book.session <= REGULAR and not (book.joined_auction or book.is_past_cutoff):
+        book.joined_auction = True
+        tif = i64(wire.ON_OPEN if book.session == PRE else wire.ON_CLOSE)
+        _send_market_orders(book, tif, book.lot * (5 + book.draw(40)), book.lot * book.draw(4))
+    if book.is_halted and book.session == REGULAR:
+        if not book.joined_halt:
+            book.joined_halt = True
+            _send_market_orders(book, wire.DAY, book.lot * (5 + book.draw(40)), 0)
+        _repair_levels(book, book.bids, now)
+        _repair_levels(book, book.offers, now)
+
+
+def _send_market_orders(book: Book, tif: i64, paired: i64, imbalance: i64) -> None:
+    side = book.bids if book.chance(50) else book.offers
+    terms, stream = wire.MARKET | tif << 16, book.stream
+    for account, shares in ((stream.taker, paired + imbalance), (stream.maker, paired)):
+        marking = i64(wire.BUY if side.sign > 0 else wire.SELL)
+        _send(
+            book,
+            account,
+            terms | marking << 8,
+            stream.next_order(),
+            min(shares, i64(MAX_SHARES)),
+            0,
+        )
+        side = side.opposite
+
+
 def _repair_peg(book: Book, side: Side, now: i64) -> None:
     peg = side.peg
     if peg is not None and (peg.open * 2 < peg.total or peg.price < side.highest):
@@ -101,7 +132,8 @@ def _repair_levels(book: Book, side: Side, now: i64) -> None:
             if furthest is not None and len(side.orders) > book.depth:
                 _cancel(book, side, furthest)
                 furthest = None
-            _add(book, side, _POST_ONLY, _price(book, side, first + level), _size(book), now)
+            terms = i64(_PLAIN if book.is_halted else _POST_ONLY)  # a halt rejects Post Only
+            _add(book, side, terms, _price(book, side, first + level), _size(book), now)
             shown |= 1 << level
             levels += 1
         level += 1
@@ -127,10 +159,13 @@ def withdraw(book: Book, id: i64) -> None:
 
 def withdraw_all(book: Book) -> None:
     _send(book, book.stream.maker, wire.CANCEL_SYMBOL, 0, 0, 0)
+    if book.holds_auctions:
+        _send(book, book.stream.taker, wire.CANCEL_SYMBOL, 0, 0, 0)
     forget_orders(book)
 
 
 def forget_orders(book: Book) -> None:
+    book.joined_auction = book.joined_halt = False
     for side in (book.bids, book.offers):
         side.orders.clear()
         side.peg = None

@@ -130,7 +130,8 @@ class Traders:
         if stream.is_in_step(login.accounts):
             return False
         stream.start_again(login.accounts, login.last_order)
-        stream.request(stream.maker, wire.CANCEL_ALL, 0, shard, 0, 0, 0)
+        for account in (stream.maker, stream.taker):
+            stream.request(account, wire.CANCEL_ALL, 0, shard, 0, 0, 0)
         for book in self.books:
             if book.stream is stream:
                 strategies.forget_orders(book)
@@ -215,6 +216,8 @@ class Traders:
             book.needs_repair = False
             if book.is_active():
                 self._repair(book, now)
+            if book.holds_auctions and book.is_open():
+                strategies.join_auctions(book, now)
 
     def take_price_moves(self) -> list[PriceMove]:
         """In an order that does not depend on which shard answered first."""
@@ -273,12 +276,21 @@ class Traders:
             if book.bids.away == NO_PRICE and book.offers.away == NO_PRICE and book.center:
                 book.set_center(market.trade_price(records, at))
         elif kind == market.STATUS:
-            book.session = market.status_session(records, at)
+            session, day_ends = (
+                market.status_session(records, at),
+                market.status_day_ends(records, at),
+            )
+            if session != book.session or day_ends != book.day_ends:
+                book.joined_auction = False
+            book.session, book.day_ends = session, day_ends
+            book.is_past_cutoff = market.status_cutoff(records, at)
             book.is_halted = market.status_halted(records, at)
+            book.joined_halt = book.joined_halt and book.is_halted
             book.bids.band = market.status_upper_band(records, at) or NO_BAND
             book.offers.band = -market.status_lower_band(records, at) or NO_BAND
         elif kind == market.LISTING:
             book.lot = market.listing_lot(records, at)
+            book.holds_auctions = market.listing_auctions(records, at) != market.NO_AUCTIONS
 
     def _react(self, book: Book, records: bytes, at: i64) -> None:
         kind = market.kind(records, at)

@@ -29,12 +29,14 @@ def amount(price):
 
 def in_words(data):
     """Each record that is meant for a shard as a line of text, without its symbol."""
-    return [_in_words(*fields) for fields in records.RECORD.iter_unpack(data)]
+    unpacked = records.RECORD.iter_unpack(data)
+    return [_in_words(*fields) for fields in unpacked if fields[0] != records.DAY]
 
 
-def _in_words(kind, session, halted, ssr, _, first, second, third, fourth):
+def _in_words(kind, session, halts, flags, _, first, second, third, fourth):
     if kind == records.STATUS:
-        words = [records.SESSIONS[session], "halted" * halted, "ssr" * ssr]
+        words = [records.SESSIONS[session], "halted" * bool(halts), "ssr" * (flags & 1)]
+        words.append("cutoff" * (flags >> 1))
         words.append(f"bands {text(first)} {text(second)}" if second else "")
         words.append(f"expiries {third} {fourth}" if third or fourth else "")
         return " ".join(filter(None, words))
@@ -45,6 +47,9 @@ def _in_words(kind, session, halted, ssr, _, first, second, third, fourth):
         records.QUOTE: f"quote {text(first)} {text(second)}",
         records.TRADE: f"trade {second}@{text(first)}",
         records.ROUTE_DONE: f"done {first}",
+        records.REOPEN: f"reopen {text(first)} {text(second)}",
+        records.AUCTION_DONE: "auction done",
+        records.UPDATE_DUE: "update",
     }[kind]
 
 
@@ -57,10 +62,12 @@ def written(write, *fields):
 class OneStock:
     """It opens at 10:00 on a Tuesday, with the SSR and bands computed."""
 
-    def __init__(self, close="100", tier=1, opens="10:00", **options):
+    def __init__(self, close="100", tier=1, opens="10:00", leverage=1.0, **options):
         options = {"computed": True, "hours": Hours(), **options}
         self.market = Market(1, 30, 20, **options)
-        self.stock = self.market.stock(self.market.add_symbol(Listing("X", amount(close), tier)))
+        self.stock = self.market.stock(
+            self.market.add_symbol(Listing("X", amount(close), tier, 100, leverage))
+        )
         self.at(opens).told()
 
     def at(self, time, day=TUESDAY):
@@ -81,6 +88,10 @@ class OneStock:
 
     def our_trade(self, price, shares):
         self.market.on_shard_records(written(records.write_our_trade, 1, amount(price), shares))
+
+    def auction(self, kind, price, shares):
+        result = written(records.write_auction_result, 1, kind, amount(price), shares, 0)
+        self.market.on_shard_records(result)
 
     def route(self, side, shares, price):
         self.market.on_shard_records(

@@ -26,10 +26,12 @@ STATES: Final = ("trading", "straddle", "limit", "paused")
 
 _MIN_REFERENCE_AGE: Final = 30 * SECOND
 _LIMIT_STATE_LENGTH: Final = 15 * SECOND
-_PAUSE_LENGTH: Final = 300 * SECOND
+PAUSE_LENGTH: Final = 300 * SECOND
 
 
-def bands_around(reference: i64, close: i64, tier: i64, doubling: i64) -> tuple[i64, i64]:
+def bands_around(
+    reference: i64, close: i64, tier: i64, doubling: i64, leverage: float = 1.0
+) -> tuple[i64, i64]:
     """The lower and upper band. `close` picks the row of the table."""
     # The width is in hundredths of a price unit, so that only the bands are rounded.
     if close > 3 * DOLLAR:
@@ -38,6 +40,8 @@ def bands_around(reference: i64, close: i64, tier: i64, doubling: i64) -> tuple[
         width = reference * 20
     else:
         width = min(reference * 75, i64(15 * CENT * 100))
+    if tier == 2 and leverage != 1.0:
+        width = i64(round(float(width) * leverage))
     if doubling == DOUBLE_ALL or (
         doubling == DOUBLE_EXCEPT_TIER_2 and (tier == 1 or close <= 3 * DOLLAR)
     ):
@@ -55,7 +59,7 @@ def _rounded(hundredths: i64) -> i64:
 class Bands:
     """`lower` and `upper` are the bands in force, computed or imposed, or 0."""
 
-    def __init__(self, clock: Clock, tier: i64) -> None:
+    def __init__(self, clock: Clock, tier: i64, leverage: float) -> None:
         self.lower: i64 = 0
         self.upper: i64 = 0
         self.reference: i64 = 0
@@ -63,10 +67,11 @@ class Bands:
         self.deadline: i64 = NEVER  # when the limit state or the pause is over
         self._clock = clock
         self._tier: i64 = tier
+        self._leverage = leverage
         self._close: i64 = 0  # the previous close, which picks the row of rule 15's table
         self._imposed = False
-        self._reference_time: i64 = 0
-        self._touched: i64 = 0  # the band of the limit state, and of the pause after it
+        self._reference_time: i64 = 0  # or 0 while the previous close stands in for a reference
+        self.touched: i64 = 0  # the band of the limit state, and of the pause after it
         self.mean = Mean()
 
     def impose(self, lower: i64, upper: i64) -> None:
@@ -76,11 +81,31 @@ class Bands:
         self.upper = upper
         self._compute()
 
+    def set_previous_close(self, price: i64, stands_in: bool) -> None:
+        """With `stands_in`, the bands lie around it until the first trade."""
+        self._close = price
+        if stands_in and self._awaits_first_trade():
+            self.reference = price
+            self._reference_time = 0
+        self.refresh()
+
+    def reopen(self, price: i64) -> None:
+        """An auction, or the end of a pause, sets the reference. Earlier trades leave the mean."""
+        self.state = TRADING
+        self.deadline = NEVER
+        self.mean.clear()
+        self._close = self._close or price
+        self._set_reference(price)
+
+    def pause_until(self, deadline: i64) -> None:
+        self.state = PAUSED
+        self.deadline = deadline
+
     def trade(self, price: i64, previous_close: i64) -> None:
         self.mean.add(self._clock.now, price, 1)
         if self._close == 0:
             self._close = previous_close or price
-        if self.reference == 0 and self.state < LIMIT:
+        if self._awaits_first_trade() and self.state < LIMIT:
             self._set_reference(price)
         else:
             self._follow_mean()
@@ -92,13 +117,13 @@ class Bands:
             return False
         state, touched = self._read(away, our_bid, our_ask)
         if before == LIMIT:
-            if touched == self._touched:
+            if touched == self.touched:
                 return False
             self.leave_limit_state()
             state, touched = self._read(away, our_bid, our_ask)
         self.state = state
         if state == LIMIT:
-            self._touched = touched
+            self.touched = touched
             self.deadline = self._clock.now + _LIMIT_STATE_LENGTH
         return state != before or before == LIMIT
 
@@ -128,32 +153,23 @@ class Bands:
         return whole_second_from(max(self.mean.next_expiry(), now + 1))
 
     def wake(self) -> None:
+        """Act on the time, unless it is the end of a pause, which `Stock` handles."""
         now = self._clock.now
         if now < self.deadline:
             if now % SECOND == 0:
                 self._follow_mean()
-        elif self.state == LIMIT:
-            self.state = PAUSED
-            self.deadline = now + _PAUSE_LENGTH
         else:
-            self.state = TRADING
-            self.deadline = NEVER
-            self.mean.clear()
-            self._close = self._close or self._touched
-            self._set_reference(self._touched)
+            self.pause_until(now + PAUSE_LENGTH)
 
     def limit_direction(self) -> i64:
         """1 in a limit state at the upper band, -1 at the lower, and otherwise 0."""
         if self.state != LIMIT:
             return 0
-        return 1 if self._touched == self.upper else -1
+        return 1 if self.touched == self.upper else -1
 
     def restart(self) -> None:
         """Drop the computed bands and any pause. The next eligible trade is the reference."""
-        self.state = TRADING
-        self.deadline = NEVER
-        self.mean.clear()
-        self._set_reference(0)
+        self.reopen(0)
 
     def next_day(self) -> None:
         self._imposed = False
@@ -163,12 +179,12 @@ class Bands:
     def save(self) -> list[int]:
         """The five minutes' trades are saved as one sum, at the time of the latest."""
         mean = self.mean
-        prices = [self.lower, self.upper, self.reference, self._close, self._touched]
+        prices = [self.lower, self.upper, self.reference, self._close, self.touched]
         times = [self.deadline, self._reference_time, mean.latest]
         return [*prices, *times, self.state, int(self._imposed), mean.total, mean.count]
 
     def restore(self, saved: list[int]) -> None:
-        self.lower, self.upper, self.reference, self._close, self._touched = saved[:5]
+        self.lower, self.upper, self.reference, self._close, self.touched = saved[:5]
         self.deadline, self._reference_time, latest, self.state, imposed, total, count = saved[5:]
         self._imposed = bool(imposed)
         if count:
@@ -194,6 +210,9 @@ class Bands:
             return STRADDLE, 0
         return TRADING, 0
 
+    def _awaits_first_trade(self) -> bool:
+        return self.reference == 0 or self._reference_time == 0
+
     def _follow_mean(self) -> None:
         now = self._clock.now
         mean = self.mean.at(now)
@@ -204,7 +223,7 @@ class Bands:
 
     def _set_reference(self, price: i64) -> None:
         self.reference = price
-        self._reference_time = self._clock.now
+        self._reference_time = max(self._clock.now, i64(1))
         self._compute()
 
     def _compute(self) -> None:
@@ -212,6 +231,8 @@ class Bands:
             return
         if self.reference:
             doubling = self._clock.doubling
-            self.lower, self.upper = bands_around(self.reference, self._close, self._tier, doubling)
+            self.lower, self.upper = bands_around(
+                self.reference, self._close, self._tier, doubling, self._leverage
+            )
         else:
             self.lower = self.upper = 0

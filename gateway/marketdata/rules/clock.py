@@ -28,8 +28,14 @@ class Clock:
     def __init__(self) -> None:
         self.now: i64 = 0
         self.doubling: i64 = DOUBLE_NONE
+        self.close: i64 = NEVER  # when today's regular hours end, if the market keeps hours
         self.next_alarm: i64 = NEVER
         self._alarms: list[tuple[int, int]] = [(NEVER, 0)]
+
+    def rewind(self, now: i64) -> None:
+        self.now = now
+        self.next_alarm = NEVER
+        self._alarms = [(NEVER, 0)]
 
     def set_alarm(self, time: i64, symbol: i64) -> None:
         heappush(self._alarms, (int(time), int(symbol)))

@@ -12,11 +12,13 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
+from common.errors import BadInput
 from common.formats import market as records
-from common.formats.market import CLOSED, RECORD_SIZE, REGULAR
+from common.formats.market import CLOSED, HALT_BREAKER, HALT_FOR_THE_DAY, RECORD_SIZE, REGULAR
 from common.listings import Listing
+from gateway.marketdata.rules.breakers import Breakers, level_at
 from gateway.marketdata.rules.clock import NEVER
-from gateway.marketdata.rules.hours import Hours
+from gateway.marketdata.rules.hours import Hours, Phase
 from gateway.marketdata.rules.stock import MarketContext, Stock
 
 _NO_DAY: Final = 0
@@ -28,6 +30,7 @@ class Market:
 
     With `computed`, trades and quotes set the SSR, the bands and the pauses (rules 14 and 15).
     With `hours`, the time sets the session; without, it is regular until told otherwise.
+    With `auctions`, every symbol holds them. `index` is the circuit breakers' symbol, if any.
     `observer` is called with each stock whose status, reference price or state has changed.
     """
 
@@ -39,6 +42,8 @@ class Market:
         *,
         computed: bool = False,
         hours: Hours | None = None,
+        auctions: bool = False,
+        index: int = 0,
         observer: Callable[[Stock], None] | None = None,
     ) -> None:
         self.stocks: list[Stock] = []
@@ -48,8 +53,11 @@ class Market:
         self._fee = fee
         self._rebate = rebate
         self._hours = hours
-        self._context = MarketContext(computed, observer)
+        self._context = MarketContext(computed, hours is not None, auctions, observer)
         self._clock = self._context.clock
+        self.breakers = Breakers(self._clock)
+        self._index: i64 = index
+        self._is_past_cutoff = False
         self._outs = [BytesWriter() for _ in range(shards)]
         self._day = _NO_DAY
         self._opened = hours is None  # whether today is a trading day
@@ -74,6 +82,11 @@ class Market:
         stock.rebate = self._rebate
         stock.describe(out)
         self.stocks.append(stock)
+        if self.breakers.halt:
+            stock.set_halted(True, self.breakers.halt)
+        if self._hours is not None:
+            stock.open_bands()
+            self._apply_cutoff(stock)
         return number
 
     # From other venues
@@ -89,6 +102,8 @@ class Market:
         """A trade with no condition that rule 13 excludes."""
         self.trades += 1
         self.stock(symbol).trade(price, shares, False)
+        if symbol == self._index:
+            self._watch_index()
 
     # From the operator
 
@@ -111,6 +126,7 @@ class Market:
 
     def set_auctions(self, symbol: i64, on: bool) -> None:
         self.stock(symbol).set_auctions(on)
+        self._apply_cutoff(self.stock(symbol))
 
     def set_previous_close(self, symbol: i64, price: i64) -> None:
         self.stock(symbol).set_previous_close(price)
@@ -128,7 +144,33 @@ class Market:
         """Expire every order, carry the close and the SSR forward, and drop quotes and bands."""
         for stock in self.stocks:
             stock.next_day(self._opened)
+        self.lift_breaker()
+        self.breakers.level = 0
         self._opened = self._hours is None and self.session != CLOSED
+
+    # Circuit breakers
+
+    def declare_breaker(self, level: i64) -> None:
+        if self.session != REGULAR:
+            raise BadInput("circuit breakers apply only in regular hours")
+        if why_not := self.breakers.why_not(level):
+            raise BadInput(why_not)
+        self.breakers.trigger(level)
+        for stock in self.stocks:
+            stock.set_halted(True, self.breakers.halt)
+
+    def lift_breaker(self) -> None:
+        if self.breakers.halt:
+            self.breakers.lift()
+            for stock in self.stocks:
+                stock.set_halted(False, HALT_BREAKER | HALT_FOR_THE_DAY)
+
+    def _watch_index(self) -> None:
+        prices = self.stock(self._index).ssr
+        if prices.last and self.session == REGULAR:
+            level = level_at(prices.last, prices.previous_close)
+            if not self.breakers.why_not(level):
+                self.declare_breaker(level)
 
     # To and from the shards
 
@@ -148,8 +190,17 @@ class Market:
                 auction, price = records.auction_kind(data, at), records.auction_price(data, at)
                 shares = records.auction_shares(data, at)
                 stock.auction_result(auction, price, shares, records.day_rollovers(data, at))
+            elif kind == records.AUCTION_RESULT:
+                price, shares = records.auction_price(data, at), records.auction_shares(data, at)
+                auction, day = records.auction_kind(data, at), records.day_rollovers(data, at)
+                stock.auction_result(auction, price, shares, day)
+            elif kind == records.EXTEND:
+                lower, upper = records.lower_collar(data, at), records.upper_collar(data, at)
+                stock.extend_pause(lower, upper, records.extend_is_upward(data, at))
             else:
                 raise records.unknown_kind(kind)
+            if stock.number == self._index and kind != records.OUR_QUOTE:
+                self._watch_index()
 
     def take(self, shard: int) -> bytes:
         """The records that wait for `shard`."""
@@ -172,23 +223,45 @@ class Market:
 
     def next_event(self) -> i64:
         """The first moment at which time alone could change anything."""
-        return min(self._phase_ends, self._clock.next_alarm)
+        return min(self._phase_ends, min(self._clock.next_alarm, self.breakers.ends))
 
     def advance(self, now: i64) -> None:
         """Move the clock forward to `now`, handling each alarm and change of session on the way."""
         clock = self._clock
-        while self._phase_ends <= now or clock.next_alarm <= now:
-            if self._phase_ends <= clock.next_alarm:
+        while (due := self.next_event()) <= now:
+            if due == self._phase_ends:
                 self._next_phase(now)
+            elif due == self.breakers.ends:
+                clock.now = max(clock.now, due)
+                self.lift_breaker()
             else:
                 self.stock(clock.pop_alarm()).wake()
         clock.now = max(clock.now, now)
+
+    def rewind(self, now: i64) -> None:
+        """Set back a clock that has been far ahead. Computed bands, pauses and breakers end."""
+        self._clock.rewind(now)
+        for stock in self.stocks:
+            stock.rewind()
+        self.lift_breaker()
+        if self._hours is not None:
+            self._phase_ends, self._day = 0, _NO_DAY
+
+    def _apply_cutoff(self, stock: Stock) -> None:
+        if self._is_past_cutoff and stock.holds_auctions and stock.session == self.session:
+            stock.set_cutoff()
+
+    def _enter(self, phase: Phase) -> None:
+        self._clock.doubling = phase.doubling
+        self._clock.close = phase.close
+        self._is_past_cutoff = phase.is_past_cutoff
 
     def _next_phase(self, now: i64) -> None:
         assert self._hours is not None
         phase = self._hours.phase(self._phase_ends or now)
         if phase.day == self._day:
             self._clock.now = self._phase_ends
+            self._enter(phase)
             if phase.session != self._hours.phase(self._phase_ends - 1).session:
                 self.set_market_session(phase.session)
         else:  # the days that the clock jumps over are not trading days
@@ -197,11 +270,12 @@ class Market:
             if self._day != _NO_DAY:
                 self.next_day()
             self._day = phase.day
+            self._enter(phase)
             self.set_market_session(phase.session)
         self._phase_ends = phase.ends
-        self._clock.doubling = phase.doubling
         for stock in self.stocks:
             stock.refresh_bands()
+            self._apply_cutoff(stock)
 
     # The journal
 
@@ -218,10 +292,15 @@ class Market:
     def save(self) -> list[int]:
         """The state that is common to all the stocks."""
         clock = self._clock
-        return [clock.now, clock.doubling, self.session, self._day, self._opened, self._phase_ends]
+        day = [clock.now, clock.doubling, self.session, self._day, self._opened, self._phase_ends]
+        return [*day, self.breakers.level, self.breakers.halt, self.breakers.ends]
 
     def restore(self, saved: list[int]) -> None:
         """Call this before any symbol is added."""
         clock = self._clock
-        clock.now, clock.doubling, self.session, self._day, opened, self._phase_ends = saved
+        clock.now, clock.doubling, self.session, self._day, opened, self._phase_ends = saved[:6]
         self._opened = bool(opened)
+        if len(saved) > 6:  # format 1 has no breakers
+            self.breakers.level, self.breakers.halt, self.breakers.ends = saved[6:]
+        if self._hours is not None and self._phase_ends:
+            self._enter(self._hours.phase(self._phase_ends - 1))

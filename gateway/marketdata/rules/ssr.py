@@ -14,7 +14,8 @@ class Restriction:
     def __init__(self, listed_close: i64) -> None:
         self.last: i64 = 0  # today's last eligible trade
         self.closing_print: i64 = 0
-        self._listed_close: i64 = listed_close
+        self.is_auction_close = False  # `closing_print` is our own closing auction's price
+        self.listed_close: i64 = listed_close
         self._carried_close: i64 = 0
         self._days_left: i64 = 0
 
@@ -24,7 +25,7 @@ class Restriction:
 
     @property
     def previous_close(self) -> i64:
-        return self._carried_close or self._listed_close
+        return self._carried_close or self.listed_close
 
     def switch(self, on: bool) -> None:
         self._days_left = _DAYS_IN_FORCE if on else 0
@@ -39,6 +40,7 @@ class Restriction:
     def end_trading_day(self) -> None:
         self._carried_close = self.closing_print or self.last or self._carried_close
         self.last = self.closing_print = 0
+        self.is_auction_close = False
         if self._days_left:
             self._days_left -= 1
 

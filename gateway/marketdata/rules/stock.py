@@ -9,25 +9,44 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from common.formats import market as records
-from common.formats.market import CLOSED, POST, REGULAR
+from common.formats.market import (
+    CLOSED,
+    HALT_BY_OPERATOR,
+    HALT_FOR_THE_DAY,
+    HALT_PAUSE,
+    POST,
+    REGULAR,
+)
 from common.listings import Listing
+from common.newyork import SECOND
 from common.prices import CENT, DOLLAR
 from gateway.marketdata.rules.away import AwayQuote
-from gateway.marketdata.rules.bands import LIMIT, PAUSED, STATES, TRADING, Bands
+from gateway.marketdata.rules.bands import LIMIT, PAUSE_LENGTH, PAUSED, STATES, TRADING, Bands
 from gateway.marketdata.rules.clock import NEVER, Clock
 from gateway.marketdata.rules.recent import RecentEntries
+from gateway.marketdata.rules.reopening import Collars, first_collars
 from gateway.marketdata.rules.ssr import Restriction
 
 _MAX_SHARES: Final = (1 << 31) - 1  # that a record can hold
+_UPDATE_INTERVAL: Final = 5 * SECOND  # between the feed's Auction Updates
+_NO_REOPENING: Final = 600 * SECOND  # before the close
 
 
 @final
 class MarketContext:
     """What all the stocks of a market have in common."""
 
-    def __init__(self, computed: bool, observer: Callable[["Stock"], None] | None) -> None:
+    def __init__(
+        self,
+        computed: bool,
+        keeps_hours: bool,
+        auctions: bool,
+        observer: Callable[["Stock"], None] | None,
+    ) -> None:
         self.clock = Clock()
         self.computed = computed
+        self.keeps_hours = keeps_hours
+        self.auctions = auctions  # whether a stock holds them, unless the operator says otherwise
         self.observer = observer
         self.changed: set[Stock] = set()  # to be saved before their records are sent
         self.traded: set[Stock] = set()  # to be saved soon, for their last price and their mean
@@ -45,12 +64,13 @@ class Stock:
         self.rebate: i64 = 0
         self.lot: i64 = listing.round_lot
         self.session: i64 = session
-        self.halted = False  # by the operator; a pause is the other cause of a halt
-        self.holds_auctions = False
+        self.halts: i64 = 0  # HALT_ bits, but for a pause, which is a state of `bands`
+        self.own_auctions: bool | None = None  # the operator's setting for this symbol
+        self.collars: Collars | None = None  # during a pause that an auction will end
         self.cutoff = False  # this session's auction is past its cut-off (rule 16.1)
         self.is_operator_quoted = False  # the operator quotes it, so it is not simulated
         self.away = AwayQuote()
-        self.bands = Bands(context.clock, listing.tier)
+        self.bands = Bands(context.clock, listing.tier, listing.leverage)
         self.ssr = Restriction(listing.previous_close)
         self.bid: i64 = 0  # the away quote as the shard has it
         self.ask: i64 = 0
@@ -66,6 +86,7 @@ class Stock:
         self._closes: i64 = 0
         self._rollovers: i64 = 0  # see `write_day`
         self._alarm: i64 = NEVER
+        self._next_update: i64 = NEVER
         self._last_bands: tuple[i64, i64, i64] = (0, 0, 0)
         self._last_status: tuple[i64, i64, i64, i64, i64] = (session << 3, 0, 0, 0, 0)
         self._last_state: i64 = TRADING
@@ -73,11 +94,15 @@ class Stock:
 
     @property
     def state(self) -> str:
-        return "halted" if self.halted else STATES[self.bands.state]
+        return "halted" if self.halts else STATES[self.bands.state]
 
     @property
     def is_halted_or_paused(self) -> bool:
-        return self.halted or self.bands.state == PAUSED
+        return self.halts != 0 or self.bands.state == PAUSED
+
+    @property
+    def holds_auctions(self) -> bool:
+        return self._context.auctions if self.own_auctions is None else self.own_auctions
 
     # Quotes and trades
 
@@ -117,19 +142,10 @@ class Stock:
             records.write_trade(self._out, self.number, price, min(shares, i64(_MAX_SHARES)))
 
     def closing_print(self, price: i64) -> None:
-        self.ssr.closing_print = price
-        self._context.changed.add(self)
-
-    def auction_result(self, kind: i64, price: i64, shares: i64, rollovers: i64) -> None:
-        """Record an auction of ours, and confirm it. The shard may send a result again."""
-        if kind != records.CLOSING:
-            if shares and rollovers == self._rollovers:
-                self.trade(price, shares, True)
-        elif rollovers == self._rollovers:
-            self.closing_print(price)
-        elif rollovers == self._rollovers - 1:  # the rollover itself ended regular hours
-            self.set_previous_close(price)
-        records.write_auction_done(self._out, self.number, kind, price)
+        """Another venue's closing print, which gives way to our own closing auction."""
+        if not self.ssr.is_auction_close:
+            self.ssr.closing_print = price
+            self._context.changed.add(self)
 
     def route(self, route: i64, buying: bool, limit: i64, shares: i64) -> None:
         """Answer a routed order (rule 8)."""
@@ -146,6 +162,69 @@ class Stock:
         self.away.clear()
         self._send_quote()
         self._update_state()
+
+    # Auctions (rule 17)
+
+    def auction_result(self, kind: i64, price: i64, shares: i64, rollovers: i64) -> None:
+        """Record an auction of ours, and confirm it. A result that is sent again does no harm."""
+        is_todays = rollovers == self._rollovers
+        if kind != records.CLOSING:
+            if is_todays and self.session == REGULAR:
+                self._reopen(price, shares)
+        elif is_todays:
+            self.ssr.closing_print = price
+            self.ssr.is_auction_close = True
+            self.trades.add(self._context.clock.now, price, shares, 1)
+        elif rollovers == self._rollovers - 1:  # the rollover itself ended regular hours
+            self.set_previous_close(price)
+        self._save_and_send()
+        records.write_auction_done(self._out, self.number, kind, price)
+
+    def extend_pause(self, lower: i64, upper: i64, upward: bool) -> None:
+        """The reopening auction did not fit within these collars."""
+        collars = self.collars
+        if (
+            self._awaits_reopening()
+            and collars
+            and (collars.lower, collars.upper) == (lower, upper)
+        ):
+            self.collars = collars.widened(upward)
+            self.bands.pause_until(self._context.clock.now + PAUSE_LENGTH)
+            self._save_and_send()
+
+    def ask_again(self) -> None:
+        """After a snapshot, repeat a request to reopen that has had no answer."""
+        if self._awaits_reopening():
+            self._end_pause()
+            self._save_and_send()
+
+    def _awaits_reopening(self) -> bool:
+        return self.bands.state == PAUSED and self.bands.deadline == NEVER
+
+    def _end_pause(self) -> None:
+        clock, collars = self._context.clock, self.collars
+        if collars is None or not self.holds_auctions:
+            self.bands.reopen(self.bands.touched)
+        elif clock.close - _NO_REOPENING <= clock.now < clock.close:
+            self.bands.pause_until(clock.close)  # its closing auction serves
+        elif self.halts:
+            self.bands.reopen(self.bands.touched)  # the auction runs when that halt ends
+        else:
+            self.bands.pause_until(NEVER)
+            records.write_reopen(self._out, self.number, collars.lower, collars.upper)
+
+    def _reopen(self, price: i64, shares: i64) -> None:
+        if self._awaits_reopening() or (
+            shares and self._context.computed and self.bands.state != PAUSED
+        ):
+            self.bands.reopen(price if shares else self.bands.touched)
+        if shares:
+            self.trade(price, shares, True)
+
+    def _wants_updates(self) -> bool:
+        is_halted = self.is_halted_or_paused and self.session == REGULAR
+        is_due = (self.cutoff or is_halted) and not self.halts & HALT_FOR_THE_DAY
+        return is_due and self.holds_auctions and self.session < POST
 
     # The operator's changes
 
@@ -169,15 +248,22 @@ class Stock:
         self._write_listing(self._out)
 
     def set_auctions(self, on: bool) -> None:
-        self.holds_auctions = on
-        self._context.changed.add(self)
+        self.own_auctions = on
         self._write_listing(self._out)
         self._write_day(self._out)
+        self._save_and_send()
 
     def set_previous_close(self, price: i64) -> None:
         self.ssr.assume_close(price)
-        self._context.changed.add(self)
         self._write_day(self._out)
+        self.open_bands()
+
+    def open_bands(self) -> None:
+        """With New York's hours there are bands from 09:30, before any trade."""
+        context = self._context
+        stands_in = context.computed and context.keeps_hours and self.session == REGULAR
+        self.bands.set_previous_close(self.ssr.previous_close, stands_in)
+        self._save_and_send()
 
     def set_cutoff(self) -> None:
         """The cut-off lasts until the session changes."""
@@ -196,8 +282,9 @@ class Stock:
         self.ssr.switch(on)
         self._save_and_send()
 
-    def set_halted(self, halted: bool) -> None:
-        self.halted = halted
+    def set_halted(self, halted: bool, cause: i64 = HALT_BY_OPERATOR) -> None:
+        """Begin or end the halts of this cause, which is one or more HALT_ bits."""
+        self.halts = self.halts | cause if halted else self.halts & ~cause
         if halted and self.bands.state == LIMIT:
             self.bands.leave_limit_state()
         self._save_and_send()
@@ -215,7 +302,12 @@ class Stock:
             self._closes += 1
         self.session = session
         self.cutoff = False
-        self._save_and_send()
+        self.open_bands()
+
+    def rewind(self) -> None:
+        """The clock has gone back, so nothing that depends on a time can stay."""
+        self._alarm = self._next_update = NEVER
+        self.restart_bands()
 
     def refresh_bands(self) -> None:
         self.bands.refresh()
@@ -224,7 +316,11 @@ class Stock:
     def wake(self) -> None:
         if self._alarm <= self._context.clock.now:
             self._alarm = NEVER
-            self.bands.wake()
+            bands = self.bands
+            if bands.state == PAUSED and bands.deadline <= self._context.clock.now:
+                self._end_pause()
+            else:
+                bands.wake()
             self._update_and_send()
             assert self._alarm > self._context.clock.now  # otherwise `Market.advance` would loop
 
@@ -252,18 +348,25 @@ class Stock:
     def save(self) -> list[Any]:
         return [
             self.number,
-            [self.session, self.halted, self.is_operator_quoted, self._day_ends, self._closes],
+            [self.session, self.halts, self.is_operator_quoted, self._day_ends, self._closes],
             [self.fee, self.rebate, self.lot] if self._own_terms else None,
             self.ssr.save(),
             self.bands.save(),
             self.away.save(),
-            {"auctions": self.holds_auctions, "cutoff": self.cutoff, "rollovers": self._rollovers},
+            {
+                "auctions": self.own_auctions,
+                "cutoff": self.cutoff,
+                "rollovers": self._rollovers,
+                "collars": self.collars,
+                "is_auction_close": self.ssr.is_auction_close,
+                "listed_close": self.ssr.listed_close,
+            },
         ]
 
     def restore(self, saved: list[Any]) -> None:
         _, status, terms, ssr, bands, venues = saved[:6]
         self._restore_auction_state(saved)
-        self.session, self.halted, self.is_operator_quoted, self._day_ends, self._closes = status
+        self.session, self.halts, self.is_operator_quoted, self._day_ends, self._closes = status
         if terms:
             self.set_terms(terms[0], terms[1], terms[2])
         self.ssr.restore(ssr)
@@ -272,6 +375,11 @@ class Stock:
         for venue, bid, bid_size, ask, ask_size in venues:
             self.restore_quote(venue, bid, bid_size, ask, ask_size)
             self.away.mark_as_operators(venue)
+        if len(saved) > 6:
+            self.collars = saved[6]["collars"] and Collars(*saved[6]["collars"])
+            self.ssr.is_auction_close = saved[6]["is_auction_close"]
+            if self.ssr.listed_close not in (0, saved[6]["listed_close"]):  # a new symbol list
+                self.set_previous_close(self.ssr.listed_close)
         self._send_status()
 
     def restore_quote(self, venue: i64, bid: i64, bid_size: i64, ask: i64, ask_size: i64) -> None:
@@ -282,7 +390,8 @@ class Stock:
 
     def carry_over(self, saved: list[Any], session: i64) -> None:
         """Restore what still holds under another source, which begins in `session`."""
-        _, (self.session, self.halted, _, self._day_ends, self._closes), terms = saved[:3]
+        _, (self.session, halts, _, self._day_ends, self._closes), terms = saved[:3]
+        self.halts = halts & HALT_BY_OPERATOR
         self._restore_auction_state(saved)
         if terms:
             self.set_terms(terms[0], terms[1], terms[2])
@@ -291,7 +400,7 @@ class Stock:
 
     def _restore_auction_state(self, saved: list[Any]) -> None:
         if len(saved) > 6:  # format 1 has none
-            self.holds_auctions = saved[6]["auctions"]
+            self.own_auctions = saved[6]["auctions"]
             self.cutoff = saved[6]["cutoff"]
             self._rollovers = saved[6]["rollovers"]
 
@@ -312,7 +421,7 @@ class Stock:
     def _can_update_state(self) -> bool:
         if self.bands.state == LIMIT and not self.knows_our_quote:
             return False  # our own quote may be what keeps it in that state
-        return self._context.computed and self.session == REGULAR and not self.halted
+        return self._context.computed and self.session == REGULAR and not self.halts
 
     def _update_state(self) -> None:
         """Look for a limit or straddle state after a change of quotes alone."""
@@ -334,7 +443,12 @@ class Stock:
     def _send_status(self) -> None:
         """Send the status if it has changed, note what must be saved, and set the next alarm."""
         bands, context = self.bands, self._context
-        alarm = bands.next_alarm()
+        if bands.state != PAUSED:
+            self.collars = None
+        elif self.collars is None:
+            self.collars = first_collars(bands.lower, bands.upper, bands.touched)
+        is_update_due = self._schedule_update()
+        alarm = min(bands.next_alarm(), self._next_update)
         if alarm < self._alarm:
             self._alarm = alarm
             context.clock.set_alarm(alarm, self.number)
@@ -345,25 +459,42 @@ class Stock:
             self._last_bands = prices
             self.band_changes.add(context.clock.now, bands.lower, bands.upper, bands.reference)
             changed = True
-        flags = self.session << 3 | i64(self.cutoff) << 2
-        flags |= i64(self.is_halted_or_paused) << 1 | i64(self.ssr.on)
+        flags = (
+            self._all_halts() << 5 | self.session << 3 | i64(self.cutoff) << 2 | i64(self.ssr.on)
+        )
         status = (flags, bands.lower, bands.upper, self._day_ends, self._closes)
         if status != self._last_status:
             self._last_status = status
             self._write_status(self._out)
             changed = True
+        if is_update_due:
+            records.write_update_due(self._out, self.number)
         if changed or bands.deadline != self._saved_deadline:
             self._saved_deadline = bands.deadline
             context.changed.add(self)
         if changed and context.observer is not None:
             context.observer(self)
 
+    def _schedule_update(self) -> bool:
+        """Whether the feed should carry an Auction Update now."""
+        now = self._context.clock.now
+        if not self._wants_updates():
+            self._next_update = NEVER
+        elif self._next_update == NEVER or self._next_update <= now:
+            self._next_update = now + _UPDATE_INTERVAL
+            return True
+        return False
+
+    def _all_halts(self) -> i64:
+        return self.halts | HALT_PAUSE if self.bands.state == PAUSED else self.halts
+
     def _write_listing(self, out: BytesWriter) -> None:
-        auctions = records.AUCTIONS if self.holds_auctions else records.NO_AUCTIONS
+        auctions = records.AUCTIONS_SET_BANDS if self._context.computed else records.AUCTIONS
+        auctions = auctions if self.holds_auctions else records.NO_AUCTIONS
         records.write_listing(out, self.number, self.fee, self.rebate, self.lot, auctions)
 
     def _write_day(self, out: BytesWriter) -> None:
-        if self.holds_auctions:
+        if self.holds_auctions or self._rollovers:
             records.write_day(out, self.number, self.ssr.previous_close, self._rollovers)
 
     def _write_status(self, out: BytesWriter) -> None:
@@ -371,7 +502,7 @@ class Stock:
             out,
             self.number,
             self.session,
-            self.is_halted_or_paused,
+            self._all_halts(),
             self.ssr.on,
             self.bands.lower,
             self.bands.upper,

@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any, Final
 
 from common.errors import BadInput, HalftickError
-from common.formats.market import venue_code
+from common.formats.market import HALT_REGULATORY, venue_code
 from common.newyork import date_of, midnight
 from common.settings.market import MarketSettings
 from gateway.marketdata.fanout import Fanout
@@ -24,7 +24,7 @@ from gateway.marketdata.views import format_time
 
 log = logging.getLogger(__name__)
 
-_ELIGIBLE_CONDITIONS: Final = frozenset("@FO56")
+_ELIGIBLE_CONDITIONS: Final = frozenset("@EFOX56")
 _ROWS_PER_TURN: Final = 2000
 _READY_SECONDS: Final = 15.0
 _LOG_SECONDS: Final = 10.0
@@ -34,7 +34,11 @@ def play(market: Market, symbol: int, row: Quote | Trade) -> None:
     """Apply one row of a tape to the market, under rules 12 to 14."""
     market.advance(row.time)
     if isinstance(row, Quote):
+        if row.halted:
+            market.stock(symbol).set_halted(True, HALT_REGULATORY)
         market.quote(symbol, *venue_quote(row))
+        if row.halted is False:
+            market.stock(symbol).set_halted(False, HALT_REGULATORY)
     elif row.price > 0 and row.shares > 0 and not row.corrected:
         if _ELIGIBLE_CONDITIONS.issuperset(row.conditions):
             market.trade(symbol, row.price, row.shares)

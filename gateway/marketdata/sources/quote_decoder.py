@@ -23,6 +23,7 @@ from common.formats.quote_socket import (
     TRADE,
     VENUE,
 )
+from common.listings import SymbolIndex
 from common.prices import MAX_PRICE, is_valid_price
 from gateway.marketdata.rules.market import Market
 
@@ -43,7 +44,8 @@ class Decoder:
     def __init__(self, market: Market) -> None:
         self.dropped = {"bad_frame": 0, "bad_record": 0, "unknown_symbol": 0, "too_many_venues": 0}
         self._market = market
-        self._numbers: dict[bytes, int] = {}
+        self._numbers: dict[bytes, int] = {}  # by the exact field, which spares most searches
+        self._listed = SymbolIndex()
 
     def apply(self, frame: bytes) -> None:
         size = i64(len(frame)) - HEADER_SIZE
@@ -52,9 +54,13 @@ class Decoder:
             return
         for stock in self._market.stocks[len(self._numbers) :]:
             self._numbers[stock.symbol.encode().ljust(16, b"\0")] = stock.number
+            self._listed.add(stock.symbol)
         for at in range(i64(HEADER_SIZE), HEADER_SIZE + size, RECORD_SIZE):
-            symbol = self._numbers.get(frame[at + SYMBOL : at + FIRST_PRICE])
-            if symbol is None:
+            field = frame[at + SYMBOL : at + FIRST_PRICE]
+            symbol = self._numbers.get(field) or self._listed.number(
+                field.rstrip(b"\0").decode("latin-1")
+            )
+            if not symbol:
                 self.dropped["unknown_symbol"] += 1
             elif not self._apply_record(frame, at, symbol):
                 self.dropped["bad_record"] += 1

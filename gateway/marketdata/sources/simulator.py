@@ -81,7 +81,7 @@ class Simulator:
         """Start quoting the new symbols. One with no previous close gets one from $2 to $200."""
         for stock in self._market.stocks[len(self._paths) :]:
             if stock.ssr.previous_close == 0:
-                stock.ssr.assume_close(int(200 * 100 ** self._random()) * CENT)
+                stock.set_previous_close(int(200 * 100 ** self._random()) * CENT)
             self._paths.append(self._begin(stock))
 
     def withdraw(self, stock: Stock) -> None:

@@ -90,10 +90,12 @@ class RealTime(Source):
     """The manual source, whose clock is the machine's."""
 
     def set_clock(self) -> None:
-        self.market.advance(clock.now())
+        self.market.advance(self.target(0.0, 1.0))
 
     def target(self, seconds: float, speed: float) -> int:
         now = clock.now()
+        if clock.after(self.market.now) < self.market.now:  # the machine's clock was wrong
+            self.market.rewind(now)
         self.market.advance(now - int(seconds * SECOND))  # time that was lost is not traded through
         return now
 

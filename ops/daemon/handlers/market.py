@@ -159,6 +159,17 @@ async def set_terms(
     await exchange.market.call("terms", symbol=exchange.number(symbol), **changes)
 
 
+@command(
+    "breaker",
+    "declare a market-wide circuit breaker, or end its halt",
+    argument(
+        "level", "1 and 2 halt for 15 minutes, and 3 for the day", choices=("1", "2", "3", "off")
+    ),
+)
+async def breaker(exchange: Supervisor, level: str) -> None:
+    await exchange.market.call("breaker", level=0 if level == "off" else int(level))
+
+
 @command("next-day", "end the day: expire orders, drop quotes and bands, carry the SSR forward")
 async def next_day(exchange: Supervisor) -> None:
     await exchange.market.call("next_day")

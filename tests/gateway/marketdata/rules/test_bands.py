@@ -63,9 +63,9 @@ def test_with_no_close_the_first_reference_keeps_the_row_all_day():
     assert x.bands == "3.20 4.80"
 
 
-def test_bands_run_from_the_first_trade_in_regular_hours_until_four():
+def test_bands_lie_around_the_close_until_the_first_trade_and_end_at_four():
     x = OneStock(opens="09:29").trade("100")
-    assert x.at("09:31").bands == "- -"
+    assert (x.bands, x.at("09:30").bands) == ("- -", "95.00 105.00")
     assert x.trade("101").at("15:59:59.999").reference == "101.00"
     assert x.at("16:00").told()[-1] == "post expiries 1 0"
 

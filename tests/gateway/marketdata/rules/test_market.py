@@ -83,7 +83,7 @@ def test_a_clock_that_jumps_into_the_next_day_passes_through_the_close():
         "post expiries 1 0",
         "closed expiries 1 1",
         "closed expiries 2 2",
-        "regular expiries 2 2",
+        "regular bands 90.00 110.00 expiries 2 2",
     ]
 
 

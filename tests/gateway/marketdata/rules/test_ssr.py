@@ -43,7 +43,10 @@ def test_only_trades_in_regular_hours_count(time, on):
 @pytest.mark.parametrize(
     ("marks", "on"),
     [
-        *(({"conditions": conditions}, True) for conditions in ("", "@", "@F", "O", "5", "6")),
+        *(
+            ({"conditions": conditions}, True)
+            for conditions in ("", "@", "@F", "E", "@OX", "O", "5", "6")
+        ),
         *(({"conditions": conditions}, False) for conditions in ("I", "FI", "@4", "T", "Z")),
         ({"corrected": True}, False),
         ({"shares": 0}, False),
