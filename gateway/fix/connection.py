@@ -16,7 +16,7 @@ from gateway.core.router import MAX_CONNECTIONS
 from gateway.fix import codec, dialects
 from gateway.fix.dialects import Dialect
 from gateway.fix.errors import AlreadyLoggedOn, LogonRefused
-from gateway.fix.fields import Message, label
+from gateway.fix.fields import MARKET_DATA_REQUEST, Message, label
 from gateway.fix.session import LOGOUT_SECONDS, NOT_AUTHORIZED, Session
 from gateway.fix.store import SessionStore
 from gateway.fix.upstream import UpstreamSession
@@ -106,7 +106,9 @@ class Connection(asyncio.Protocol):
         return self.upstream is None or self.upstream.is_ready(request)
 
     def handle(self, request: Message, fields: codec.Fields) -> None:
-        if self.upstream is None:
+        if request["MsgType"] == MARKET_DATA_REQUEST:
+            self._gateway.market_data.on_request(self, fields)
+        elif self.upstream is None:
             why = "a drop copy session cannot send or ask about orders"
             self.session.reject_business(request, NOT_AUTHORIZED, why)
         else:
@@ -184,6 +186,7 @@ class Connection(asyncio.Protocol):
         gateway, user = self._gateway, self.user
         if gateway.connections.pop(self._peer, None) is None:
             return
+        gateway.market_data.on_disconnect(self)
         if user is None or user.outbox is None:
             gateway.refused_logons += 1
             log.info("a FIX connection ended without a session: %s", why)

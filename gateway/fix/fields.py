@@ -26,7 +26,7 @@ STATUS_REQUEST: Final = "H"
 MASS_CANCEL: Final = "q"
 MASS_STATUS_REQUEST: Final = "AF"
 MARKET_DATA_REQUEST: Final = "V"
-REQUESTS: Final = frozenset(["D", "F", "G", "H", "q", "AF"])
+REQUESTS: Final = frozenset(["D", "F", "G", "H", "V", "q", "AF"])
 
 EXECUTION_REPORT: Final = "8"
 CANCEL_REJECT: Final = "9"

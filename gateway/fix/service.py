@@ -19,6 +19,7 @@ from gateway.core.router import MAX_CONNECTIONS, Router
 from gateway.fix.connection import Connection
 from gateway.fix.follower import Follower
 from gateway.fix.journal import Journal
+from gateway.fix.marketdata import MarketData
 from gateway.fix.session import LOGON_SECONDS
 from gateway.fix.users import Users
 
@@ -34,6 +35,7 @@ class FixGateway(FaultService):
         self.users = Users(self.journal, settings, self.symbols, launch.index)
         self.router = Router(launch, self._from_router, self.faults)
         self.follower = Follower(settings.shards or 1, self.work)
+        self.market_data = MarketData(self.symbols, settings.shards or 1, self.spawn)
         self.connections: dict[bytes, Connection] = {}  # by peer, as the router knows them
         self.logged_on: dict[str, Connection] = {}  # by user
         self.refused_logons = 0
@@ -52,6 +54,7 @@ class FixGateway(FaultService):
         link_tasks = (*self.router.link_tasks(), *self.follower.link_tasks())
         for work in (*link_tasks, self._run_timers(), self.journal.file.maintain()):
             self.spawn(work)
+        self.spawn(self.market_data.send_refreshes())
         self._server = await asyncio.get_running_loop().create_server(
             lambda: Connection(self, b"%d" % next(self._peers)),
             sock=socket.socket(fileno=self.launch.listeners["fix"]),

@@ -11,6 +11,7 @@ from gateway.fix.fields import (
     HEADER_TAGS,
     LOGON,
     LOGOUT,
+    MARKET_DATA_REQUEST,
     NAMES,
     ONLY_WRITTEN,
     REQUESTS,
@@ -117,7 +118,7 @@ def read(fields: codec.Fields, message: Message) -> Invalid | None:
     faulty fields are left out instead, unless it needs them.
     """
     type = fields[1][1]
-    is_request = type in REQUESTS
+    is_request = type in REQUESTS and type != MARKET_DATA_REQUEST  # which has its own reader
     checks_body = is_request or type in _BODY_TAGS or type in (LOGON, LOGOUT)
     first_fault: Invalid | None = None
     in_body = False
