@@ -42,6 +42,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     switch = partial(add, action="store_const", const=True)  # None unless it is given
     switch("--stepped", help="the market's clock stands still until `admin advance`")
     switch("--market-time", help="reports and the feed carry the sim's or the tape's time")
+    switch("--auctions", help="every symbol holds opening, closing and halt auctions (off)")
+    add("--index", metavar="SYMBOL", help="what the market-wide circuit breakers follow (off)")
     add("--feed-port", type=int, metavar="P", help="a socket for your own quotes and trades (off)")
 
 

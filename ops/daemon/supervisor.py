@@ -76,8 +76,8 @@ class Supervisor:
             await self._migrate()
             unopened = self.shards
         await _all(child.open() for child in unopened)
-        self._housekeeping.prune_generations()
         await _all(child.make_room() for child in self.children)
+        await self._housekeeping.look()  # which may make room too
         self.state.save()
         make_directory(self.settings.state / "run")
         await _all(child.start() for child in self.children)
@@ -136,10 +136,10 @@ class Supervisor:
         }
 
     def number(self, symbol: str) -> int:
-        name = parse_symbol(symbol)
-        if name not in self.state.numbers:
-            raise unknown("symbol", name, self.state.numbers)
-        return self.state.numbers[name]
+        """A listed symbol's number, from any usual spelling of it."""
+        if number := self.state.symbols.number(symbol):
+            return number
+        raise unknown("symbol", parse_symbol(symbol), self.state.numbers)
 
     def symbol(self, number: int) -> str:
         return self.state.listings[number - 1].symbol

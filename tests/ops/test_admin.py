@@ -163,3 +163,13 @@ def test_stop_returns_once_the_files_are_in_order():
     with Exchange(["A"]) as exchange:
         exchange.admin("stop")
         assert (exchange.state / "books-1/shard-0/snapshot-000002").exists()
+
+
+def test_a_symbol_is_found_by_any_usual_spelling_and_is_not_listed_twice():
+    with Exchange(["BRK.B"], shards=1) as exchange:
+        exchange.admin("quote", "BRK-B", "10.10", "10.12")
+        book = exchange.admin("book", "brk/b")
+        assert (book["symbol"], book["away_bid"]) == ("BRK.B", "10.10")
+        with pytest.raises(BadInput, match=r"BRK\.B is already listed"):
+            exchange.admin("add-symbol", "BRK-B")
+        assert "nobody has logged in" in exchange.admin("cancel", "--user", "alcie")["warning"]
