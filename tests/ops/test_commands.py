@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -32,6 +33,7 @@ def test_the_demo_narrates_what_happens_and_ends_by_itself():
         "alice's order 2 is ranked at 10.12 and shown at 10.12.",
         "carol bought 100 at 10.125 (half_tick).",
     ]
+    assert sum(map(int, re.findall(r"dave bought (\d+) at", out))) == 100
     assert "The console is at http://127.0.0.1:" in out
 
 
@@ -138,8 +140,13 @@ def test_the_router_example_passes_with_the_plugin(tmp_path):
     assert "2 passed" in out
 
 
+def test_the_strategy_example_survives_a_crash_a_pause_and_a_disconnect(tmp_path):
+    shutil.copy(PROJECT / "docs/examples/test_strategy.py", tmp_path)
+    assert "1 passed" in python("-m", "pytest", "-p", "ops.lab.pytest_plugin", cwd=tmp_path)
+
+
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/client.md", "docs/protocol.md", "docs/faults.md"]
+    "page", ["README.md", "docs/testing.md", "docs/client.md", "docs/protocol.md", "docs/faults.md"]
 )
 def test_a_python_example_prints_what_its_comments_say(page, tmp_path):
     examples = re.findall(r"```python\n(.*?)```", (PROJECT / page).read_text(), re.DOTALL)

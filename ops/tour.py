@@ -1,11 +1,12 @@
-"""A slide, an un-slide and a half-tick trade. Every outcome is told from the exchange's reports."""
+"""What `halftick demo` shows. Every outcome is read from the exchange's reports."""
 
 from collections.abc import Iterator
 from typing import Final
 
-from gateway.client import Client, Order
+from gateway.client import Client, Order, Report
 from ops.lab import Exchange
 
+BUSY_SYMBOL: Final = "AAPL"
 SYMBOL: Final = "F"
 
 
@@ -14,7 +15,15 @@ def tour(exchange: Exchange) -> Iterator[str]:
         exchange.client("alice") as alice,
         exchange.client("bob") as bob,
         exchange.client("carol") as carol,
+        exchange.client("dave") as dave,
     ):
+        yield f"Simulated traders are making a market. dave buys 100 {BUSY_SYMBOL} at the market."
+        dave.buy(BUSY_SYMBOL, 100)
+        for fill in _fills(dave):
+            yield f"   dave bought {fill.shares} at {fill.price}."
+
+        yield f"\nThe traders now leave {SYMBOL}, so that three order rules are easy to see.\n"
+        exchange.admin("traders", "stop", SYMBOL)
         exchange.admin("quote", SYMBOL, "10.10", "10.12")
         yield f"1. A slide. The other venues quote {SYMBOL} at 10.10 bid, 10.12 offered."
         yield "   alice bids 10.12 for 300. Showing that would lock their offer, against Rule 610."
@@ -34,10 +43,13 @@ def tour(exchange: Exchange) -> Iterator[str]:
         yield f"   -> {_prices(alice, bid)}"
         yield "   carol will pay 10.13. She may not trade at 10.12 ahead of alice's shown bid."
         carol.buy(SYMBOL, 100, "10.13")
-        carol.sync()
-        for report in carol.reports():
-            if report.kind == "fill":
-                yield f"   -> carol bought {report.shares} at {report.price} ({report.reason}).\n"
+        for fill in _fills(carol):
+            yield f"   -> carol bought {fill.shares} at {fill.price} ({fill.reason}).\n"
+
+
+def _fills(client: Client) -> list[Report]:
+    client.sync()
+    return [report for report in client.reports() if report.kind == "fill"]
 
 
 def _prices(client: Client, order: Order) -> str:

@@ -1,1 +1,0 @@
-"""What `halftick demo` plays on its exchange."""
