@@ -26,7 +26,7 @@ from gateway.traders.activity import Profiles, intraday_factor
 from gateway.traders.book import NO_BAND, NO_PRICE, Book, Side
 from gateway.traders.stream import Stream
 
-_BRANCHING: Final = 0.82  # how many events each event sets off, on average
+_BRANCHING: Final = 0.79  # how many events each event sets off, on average
 _SAME_SYMBOL: Final = 0.5  # the chance that such an event is in the same symbol
 _DELAYED: Final = 0.15  # and that it waits for the traders' next turn
 _FLEETING: Final = 0.45  # of new orders, which are cancelled within a few turns

@@ -5,10 +5,11 @@ from decimal import Decimal
 from typing import Any, Final
 
 from common.errors import BadInput
-from common.newyork import SECOND
+from common.newyork import SECOND, date_of
 from common.readers.values import parse_time
 from common.settings.market import MAX_SPEED
 from ops.admin.grammar import argument, command
+from ops.daemon.handlers.market import begin_fix_day
 from ops.daemon.supervisor import Supervisor
 
 _UNITS: Final = {
@@ -33,11 +34,15 @@ async def clock(exchange: Supervisor) -> Any:
     argument("time", "a length of time such as 90s, 5m or 1h30m, or a time of day such as 16:00"),
 )
 async def advance(exchange: Supervisor, time: str) -> Any:
+    before = await clock(exchange)
     if ":" in time:
         await exchange.market.call("advance", duration=None, time_of_day=parse_time(time))
     else:
         await exchange.market.call("advance", duration=parse_duration(time), time_of_day=None)
-    return await clock(exchange)
+    after = await clock(exchange)
+    if date_of(after["time"]) != date_of(before["time"]):
+        await begin_fix_day(exchange)
+    return after
 
 
 @command("pause", "stop the market's clock")

@@ -173,6 +173,13 @@ async def breaker(exchange: Supervisor, level: str) -> None:
 @command("next-day", "end the day: expire orders, drop quotes and bands, carry the SSR forward")
 async def next_day(exchange: Supervisor) -> None:
     await exchange.market.call("next_day")
+    await begin_fix_day(exchange)
+
+
+async def begin_fix_day(exchange: Supervisor) -> None:
+    """A FIX client may now log on with its sequence numbers back at 1."""
+    for gateway in exchange.fix:
+        await gateway.call("next_day")
 
 
 @command(

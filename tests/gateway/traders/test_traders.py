@@ -303,3 +303,26 @@ def test_no_order_is_orphaned_by_a_kill_or_by_a_start_without_them(tmp_path):
         assert maker_orders(exchange) == []
         with pytest.raises(BadInput, match="--traders"):
             exchange.admin("traders")
+
+
+def test_the_flow_is_within_a_factor_of_two_of_real_order_flow():
+    real = {  # the least and the greatest of BZX on 2014-07-24 and AAPL on 2012-06-21
+        "adds_percent": (45, 48),
+        "deletes_percent": (42, 45),
+        "modifies_percent": (0.5, 8),
+        "executions_percent": (3.5, 4.4),
+        "hidden_trades_percent": (1.1, 2.4),
+        "lifetime_seconds_p25": (0.04, 0.09),
+        "lifetime_seconds_p50": (0.37, 2.5),
+        "lifetime_seconds_p75": (2.4, 14),
+        "size_100_percent": (53, 58),
+        "odd_lots_percent": (6, 35),
+        "busiest_tenth_percent": (52, 52),
+        "burst_variance_over_mean": (33, 33),
+    }
+    with stepped([f"S{number}" for number in range(140)], traders={"rate": 110}) as exchange:
+        exchange.admin("advance", "400s")
+        (figures,) = json.loads(run("stats", exchange.state, "--skip", 10, "--json").out)
+    assert [
+        name for name, (low, high) in real.items() if not low / 2 < figures[name] < high * 2
+    ] == []
