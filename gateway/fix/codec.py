@@ -1,5 +1,7 @@
 """FIX's framing: bytes to numbered fields, and back. Values are text, a character for each byte."""
 
+# Compiled by mypyc.
+
 import re
 import time
 from datetime import datetime

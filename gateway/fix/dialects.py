@@ -6,6 +6,8 @@ word. A `Dialect` then leaves out the fields that its client does not know and r
 its own table first and its version's second. A value that is replaced by "" is left out.
 """
 
+# Compiled by mypyc.
+
 from dataclasses import dataclass, field
 from typing import Final, final
 

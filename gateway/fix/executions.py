@@ -1,5 +1,7 @@
 """What a native report does to an order, and the reports that say so (see `dialects`)."""
 
+# Compiled by mypyc.
+
 from typing import Final
 
 from common.formats import reasons, wire

@@ -3,6 +3,8 @@
 A standard field that is not listed here only describes an order, so it is accepted and ignored.
 """
 
+# Compiled by mypyc.
+
 from typing import Final
 
 Message = dict[str, str]  # by field name, header and body alike

@@ -1,5 +1,7 @@
 """The checks of a message's header, and of a Logon, that decide whether a session can go on."""
 
+# Compiled by mypyc.
+
 from typing import Final
 
 from gateway.fix import codec

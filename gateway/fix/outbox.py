@@ -1,5 +1,7 @@
 """The sending half of a FIX session: headers, sequence numbers and resends."""
 
+# Compiled by mypyc.
+
 import logging
 from collections.abc import Callable
 from typing import Final, final

@@ -13,6 +13,8 @@ After the Logon, the first line that fits a message decides:
     any other                                counted, and acted on
 """
 
+# Compiled by mypyc.
+
 import logging
 from collections import deque
 from collections.abc import Callable
@@ -214,7 +216,7 @@ class Session:
         # Many clients number from 1 each day without saying so, as they would at a real exchange.
         today = int(received.time) // _DAY_SECONDS
         is_new_day = numbers.next_in > 1 and numbers.first_day < today
-        is_new_version = numbers.next_out > 1 and numbers.version != self.outbox.dialect.version
+        is_new_version = numbers.version not in ("", self.outbox.dialect.version)
         if is_reset or (number == 1 and (is_new_day or is_new_version)):
             self._reset()
         elif is_new_version:

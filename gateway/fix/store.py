@@ -4,6 +4,8 @@ Whoever changes a row must `put` it in its table again, or the journal misses th
 row is its constructor's arguments in order, so a new field goes last and has a default.
 """
 
+# Compiled by mypyc.
+
 import secrets
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
@@ -178,7 +180,7 @@ class Numbers:
         self.session = session or secrets.randbits(62) + 1
         self.places = places
         self.in_step = in_step  # False when the orders must be reconciled with the shards
-        self.version = version  # of FIX, at the last Logon
+        self.version = version  # of FIX, at the last Logon; empty before the first
         self.last_queued = last_queued
         self.mass_cancel = mass_cancel  # the one that is under way
         self.mass_cancelled = mass_cancelled  # how many orders it has cancelled so far
@@ -196,7 +198,7 @@ class Numbers:
 class SessionStore:
     def __init__(self, user: str, kept: int = KEPT) -> None:
         self.user = user
-        self.numbers = Numbers()
+        self.numbers = Numbers(version="")
         self.sent: Table[int, Sent] = Table(Sent, kept)  # by MsgSeqNum
         self.open: Table[int, Order] = Table(Order)
         self.finished: Table[int, Order] = Table(Order, kept)

@@ -1,5 +1,7 @@
 """Turns an order's FIX fields into a native request. The engine decides which go together."""
 
+# Compiled by mypyc.
+
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Final

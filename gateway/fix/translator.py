@@ -1,5 +1,7 @@
 """One user's orders: FIX requests become native ones, and native reports become FIX messages."""
 
+# Compiled by mypyc.
+
 from collections.abc import Callable
 from typing import Final, final
 

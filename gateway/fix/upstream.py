@@ -7,6 +7,8 @@ has the reports that were missed. The gateway then claims the user by a fresh lo
 the reports that there still are, and has the open orders listed to settle what is in doubt.
 """
 
+# Compiled by mypyc.
+
 from collections import deque
 from enum import Enum, auto
 from typing import Any, Final, final

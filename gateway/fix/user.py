@@ -4,12 +4,14 @@ A report goes straight to the user's session if there is one. Otherwise it waits
 no sequence number, so that it follows the next Logon as a new message, even after a reset.
 """
 
+# Compiled by mypyc.
+
 import logging
 from itertools import islice
 from typing import Final, final
 
 from gateway.fix import dialects, executions
-from gateway.fix.fields import EXECUTION_REPORT, Message
+from gateway.fix.fields import EXECUTION_REPORT, FIX_42, Message
 from gateway.fix.outbox import Outbox
 from gateway.fix.store import KEPT, SessionStore
 
@@ -25,7 +27,7 @@ class FixUser:
     ) -> None:
         self.store = store
         self.dialect_name = dialect_name  # None for the default of the session's version
-        self.dialect = dialects.find(dialect_name, store.numbers.version)
+        self.dialect = dialects.find(dialect_name, store.numbers.version or FIX_42)
         self.outbox: Outbox | None = None  # while it is logged on
         self.drop_copies: list[FixUser] = []  # the users that get a copy of its executions
         self._max_queued = max_queued

@@ -1,5 +1,7 @@
 """Reads a message's fields by name, and checks its form. A fault here earns a session Reject."""
 
+# Compiled by mypyc.
+
 import re
 from typing import Final, final
 

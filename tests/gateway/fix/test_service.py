@@ -1,6 +1,7 @@
 """The FIX gateway's life: logons, disconnects, kills and restarts."""
 
 import os
+import resource
 import signal
 import ssl
 import subprocess
@@ -337,3 +338,24 @@ def test_a_certificate_that_cannot_be_used_stops_the_start(tmp_path):
 def test_unsafe_settings_are_refused_before_any_port_opens(settings, why, tmp_path):
     with pytest.raises(BadInput, match=why):
         check_access(settings_from({**settings, "fix": {"port": 0, **settings["fix"]}}, tmp_path))
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="it limits another process")
+def test_a_lack_of_descriptors_turns_new_connections_away_and_harms_no_session(exchange):
+    before = processes(exchange)["fix"]
+    limits = resource.prlimit(before["pid"], resource.RLIMIT_NOFILE)
+    with Initiator(exchange, "settled") as fix, ExitStack() as crowd:
+        fix.log_on()
+        room = len(os.listdir(f"/proc/{before['pid']}/fd")) + 3
+        resource.prlimit(before["pid"], resource.RLIMIT_NOFILE, (room, limits[1]))
+        try:
+            newcomers = [crowd.enter_context(Initiator(exchange, f"new{n}")) for n in range(20)]
+            answers = [newcomer.log_on() for newcomer in newcomers]
+            assert any(answer is None or answer[35] == "5" for answer in answers)
+            fix.send(buy("a", "A"))
+            assert fix.read(1, 150) == ["150=0"]
+        finally:
+            resource.prlimit(before["pid"], resource.RLIMIT_NOFILE, limits)
+    with Initiator(exchange, "latecomer") as fix:
+        assert fix.log_on()[35] == "A"
+    assert processes(exchange)["fix"]["restarts"] == before["restarts"]

@@ -126,6 +126,12 @@ def test_a_change_of_version_begins_a_new_sequence(wire):
     assert Wire(wire.store).send(1, LOGON, version="FIX.4.4") == ["35=A|34=1|98=0|108=30"]
 
 
+def test_a_first_logon_that_failed_does_not_fix_the_version():
+    failed = Wire()
+    failed.send(1, LOGON, late=500, version="FIX.4.4")
+    assert Wire(failed.store).send(2, LOGON, version="FIX.4.4")[0].startswith("35=A|34=2|")
+
+
 def test_with_an_interval_of_zero_there_are_no_heartbeats():
     wire = Wire()
     assert wire.send(1, "A|98=0|108=0") == ["35=A|34=1|98=0|108=0"]
