@@ -99,7 +99,7 @@ _HALFTICK: Final = Table(
 )
 _PLAIN: Final = Table(
     omitted=[
-        *(name for name, tag in TAGS.items() if tag >= FIRST_USER_DEFINED_TAG),
+        *[name for name, tag in TAGS.items() if tag >= FIRST_USER_DEFINED_TAG],
         *_CONTRA_BROKER,
         "OrigTime",
     ],

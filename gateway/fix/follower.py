@@ -1,8 +1,8 @@
 """Takes the reports of FIX users who are logged off, without logging them in to the shards.
 
 So a drop copy sees a fill at once, and a fill is safe in the FIX journal before the shard's own
-journal is pruned. A user whose queue is full is no longer followed. Its further reports wait in the
-shards' journals, as everybody's do while this gateway is down.
+journal is pruned. A user is no longer followed once its queue is full or its orders have ended.
+Its further reports wait in the shards' journals, as everybody's do while this gateway is down.
 """
 
 from collections.abc import Callable, Coroutine
@@ -13,6 +13,7 @@ from typing import Any
 from common.process import links
 from gateway.fix.store import SessionStore
 from gateway.fix.translator import OrderTranslator
+from gateway.fix.user import FixUser
 
 
 class Follower:
@@ -32,7 +33,7 @@ class Follower:
 
     def start(self, translator: OrderTranslator) -> None:
         store = translator.user.store
-        if store.numbers.places and not translator.user.is_full and store.user not in self._tags:
+        if _is_worth_following(translator.user) and store.user not in self._tags:
             tag = self._tags[store.user] = next(self._new_tags)
             self.followed[tag] = translator
             for link in filter(None, self.links):
@@ -52,8 +53,15 @@ class Follower:
         if translator := self.followed.get(tag):
             translator.follow(shard, reports)
             self._changed.add(translator.user.store)
-            if translator.user.is_full:
+            if not _is_worth_following(translator.user):
                 self.stop(translator.user.store.user)
+
+
+def _is_worth_following(user: FixUser) -> bool:
+    """With no open order, only a bust can come, and only a drop copy needs that at once."""
+    store = user.store
+    expects_reports = store.open.rows or store.requests.rows or user.drop_copies
+    return bool(store.numbers.places and expects_reports) and not user.is_full
 
 
 class _FollowerLink(links.Link):

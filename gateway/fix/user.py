@@ -15,7 +15,7 @@ from gateway.fix.fields import EXECUTION_REPORT, FIX_42, Message
 from gateway.fix.outbox import Outbox
 from gateway.fix.store import KEPT, SessionStore
 
-_SENT_AT_ONCE: Final = 1000
+_SENT_AT_ONCE: Final = 10_000  # more than one round makes, so that a drop copy keeps up
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +68,7 @@ class FixUser:
         return self.unique(f"E{self.store.numbers.last_execution}")
 
     def enqueue_copy(self, kind: str, report: Message) -> None:
-        """A drop copy never holds up trading, so one that stays away loses its oldest reports."""
+        """A drop copy never holds up trading. One that is far behind loses its oldest reports."""
         if self.is_full:
             if not self._has_lost_copies:
                 user, limit = self.store.user, self._max_queued
