@@ -116,10 +116,8 @@ class Client(Trader):
 
     def send_cancel(self, order: Order) -> None:
         """As `cancel`, without waiting. The answer comes in `reports()`."""
-        blotter = self._blotter
-        symbol = blotter.symbol_of(order)
-        number = blotter.ready_number(symbol) or self._run(self._number(symbol))
-        blotter.queue(number, requests.cancel(order.id, number))
+        if not self._blotter.queue_cancel(order):
+            self._run(self._send_cancel(order))
         if not self._batching:
             self._send_soon()
 
@@ -134,7 +132,7 @@ class Client(Trader):
     ) -> None:
         """As `replace`, without waiting. The answer comes in `reports()`."""
         blotter = self._blotter
-        symbol = blotter.symbol_of(order)
+        symbol = blotter.own(order).symbol
         number = blotter.ready_number(symbol) or self._run(self._number(symbol))
         blotter.queue(number, requests.replace(order.id, number, quantity, price, stop, show))
         if not self._batching:

@@ -1,19 +1,19 @@
 """A client's open orders, and its requests that await an answer.
 
-`ready_number`, `symbol_of`, `enter` and `queue` may be called from any thread or signal
-handler, and may be interrupted anywhere. They take no lock: a request exists only once it has been
-appended to `queued`, which is a single step. The other methods belong to the one thread that
-serves the connection.
+The methods that check or queue a request may be called from any thread or signal handler, and may
+be interrupted anywhere. They take no lock: a request exists only once it has been appended to
+`queued`, which is a single step. `submit_queued`, `apply` and `open_orders` belong to the one
+thread that serves the connection.
 """
 
 # Compiled by mypyc.
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Final, final
 
 from librt.strings import read_i32_le, read_i64_le
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.errors import BadInput
 from common.formats import wire
@@ -28,6 +28,7 @@ _KNOWN_KINDS: Final = len(wire.REPORT_KINDS)
 
 
 @final
+@mypyc_attr(acyclic=True)  # so that the garbage collector does not visit it
 class Ticket:
     """A request, and in time its answer."""
 
@@ -35,7 +36,8 @@ class Ticket:
         self.symbol = symbol
         self.request = request
         self.order = order  # the new order that it enters, if any
-        self.answer = b""  # a report record
+        self.reports = b""  # those among which its answer came
+        self.answer_at: i64 = 0  # the answer's offset in them
 
 
 @final
@@ -59,18 +61,19 @@ class Blotter:
     def ready_number(self, symbol: object) -> int:
         """The symbol's number if a request for it can be queued without waiting, and else 0."""
         session = self._session
-        number = session.index.numbers.get(str(symbol)) or session.index.number(str(symbol))
+        name = symbol if isinstance(symbol, str) else str(symbol)
+        number = session.numbers.get(name) or session.index.number(name)
         if number and self.is_open and session.lane_of(number).known:
             return number if self.unanswered() < MAX_UNANSWERED else 0
         return 0
 
-    def symbol_of(self, order: object) -> str:
-        """The symbol of one of this user's orders. Another user's id could name one of ours."""
+    def own(self, order: object) -> Order:
+        """Check that an order is this user's, as another user's id could name one of ours."""
         if not isinstance(order, Order):
             raise BadInput(f"{order!r} is not an Order; `open_orders()` gives them")
         if order.user != self._user:
             raise BadInput(f"order {order.id} is {order.user}'s, not {self._user}'s")
-        return order.symbol
+        return order
 
     def enter(
         self,
@@ -92,7 +95,7 @@ class Blotter:
                 session.highest_order = id
                 break
         name = session.symbols[number - 1] if number else str(symbol).upper()
-        order = Order(self._user, id, name, str(side))
+        order = Order(self._user, id, name, side if isinstance(side, str) else str(side))
         self.queued.append(Ticket(number, request, order))
         return order
 
@@ -102,9 +105,18 @@ class Blotter:
         self.queued.append(ticket)
         return ticket
 
+    def queue_cancel(self, order: object) -> bool:
+        """Queue a cancel if that can be done without waiting. Returns whether it could."""
+        own = self.own(order)
+        number = self.ready_number(own.symbol)
+        if number:
+            self.queue(number, requests.cancel(own.id, number))
+        return number != 0
+
     def submit_queued(self) -> None:
         """Give the queued requests to the session, which numbers and sends them."""
-        session, take = self._session, self.queued.popleft
+        session = self._session
+        take: Callable[[], Ticket] = self.queued.popleft
         for _ in range(len(self.queued)):
             ticket = take()
             session.submit(ticket.request)
@@ -113,7 +125,7 @@ class Blotter:
 
     def apply(self, reports: bytes) -> None:
         """Bring orders and tickets up to date with one shard's reports."""
-        lane = self._session.lane_of(read_i32_le(reports, wire.REPORT_SYMBOL))
+        lane = self._session.lane_of(i64(read_i32_le(reports, wire.REPORT_SYMBOL)))
         if not lane.ready:
             self.progress += 1
         at: i64 = 0
@@ -122,7 +134,7 @@ class Blotter:
             ticket = self._tickets.pop(self._key(request, lane.shard), None) if request else None
             self._update(ticket.order if ticket else None, reports, at, lane.shard)
             if ticket:
-                ticket.answer = reports[at : at + wire.REPORT_SIZE]
+                ticket.reports, ticket.answer_at = reports, at
                 self.progress += 1
             at += wire.REPORT_SIZE
 

@@ -39,6 +39,7 @@ _SMALLEST_PRICE: Final = Decimal("0.0001")
 _MAX_CACHED_PRICES: Final = 100_000
 
 _prices: Final[dict[object, int]] = {}  # by a float or by text
+_instructions: Final[dict[object, tuple[i64, bytes]]] = {}
 
 
 def new_order(
@@ -52,7 +53,7 @@ def new_order(
     head: i64 = wire.MARKET if price is None else wire.LIMIT
     tail = _NO_INSTRUCTIONS
     if given:
-        codes, tail = _encode(given)
+        codes, tail = _encode_cached(given)
         head |= codes
     shares, limit = _whole(quantity, "the quantity"), _price(price)
     return _record(head | _side(side) << 8, id, symbol, shares, limit, tail)
@@ -107,6 +108,18 @@ def _record(head: i64, id: i64, symbol: i64, quantity: i64, price: i64, tail: by
     return record.getvalue()
 
 
+def _encode_cached(given: Mapping[str, object]) -> tuple[i64, bytes]:
+    """Only words and switches are cached, as there are few valid combinations of those."""
+    key = tuple(given.items())
+    for name, value in key:
+        if name in _VALUED or not isinstance(value, (str, bool)):
+            return _encode(given)
+    encoded = _instructions.get(key)
+    if encoded is None:
+        encoded = _instructions[key] = _encode(given)
+    return encoded
+
+
 def _encode(given: Mapping[str, object]) -> tuple[i64, bytes]:
     """The instructions' bits of a record's head, and its tail."""
     flags = 0
@@ -137,7 +150,7 @@ def _encode(given: Mapping[str, object]) -> tuple[i64, bytes]:
 
 
 def _side(name: object) -> i64:
-    code = _SIDES.get(str(name))
+    code = _SIDES.get(name if isinstance(name, str) else str(name))
     if code is None:
         raise unknown("side", str(name), wire.SIDES)
     return code
@@ -162,7 +175,7 @@ def _price(dollars: object) -> i64:
     """Reading a price takes longer than all the rest of an order, so prices are cached."""
     if dollars is None:
         return 0
-    key = dollars if type(dollars) is float else as_text(dollars)
+    key = dollars if isinstance(dollars, (str, float)) else as_text(dollars)
     price = _prices.get(key)
     if price is None:
         if len(_prices) >= _MAX_CACHED_PRICES:

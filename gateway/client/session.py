@@ -64,7 +64,7 @@ class Session:
         self.lanes: list[Lane] = []
         self.symbols: list[str] = []  # number n is symbols[n - 1]
         self.index = SymbolIndex()
-        self.numbers = self.index.numbers
+        self.numbers: dict[str, int] = self.index.numbers
         self._symbol_requests = 0
         self.symbol_lists = 0  # how many of those requests have been answered
         self.highest_order = 0
@@ -94,7 +94,7 @@ class Session:
     def queue_frame(self, kind: int, body: bytes = b"", shard: int = 0) -> None:
         self._frames.append(wire.frame(kind, body, shard))
 
-    def lane_of(self, symbol: int) -> Lane:
+    def lane_of(self, symbol: i64) -> Lane:
         return self.lanes[symbol % len(self.lanes)]
 
     def submit(self, records: bytes) -> None:

@@ -13,7 +13,7 @@ from collections import deque
 from typing import Final, final
 
 from librt.strings import read_i32_le, read_i64_le
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.errors import BadInput
 from common.formats import wire
@@ -24,8 +24,13 @@ from gateway.client.session import Session
 
 MAX_UNREAD: Final = 500_000
 
+# Reports are decoded this many at a time. A reader then frees them before their number sets off
+# the garbage collector.
+_CHUNK_BYTES: Final = 128 * wire.REPORT_SIZE
+
 
 @final
+@mypyc_attr(acyclic=True)
 class Chunk:
     """Consecutive report records of one shard."""
 
@@ -54,10 +59,11 @@ class ReportStream:
         return bool(self.decoded or self._chunks)
 
     def add(self, records: bytes) -> None:
-        shard = self._session.lane_of(read_i32_le(records, wire.REPORT_SYMBOL)).shard
-        chunk = Chunk(records, shard, self._received)
-        self._received += chunk.count
-        self._chunks.append(chunk)
+        shard = self._session.lane_of(i64(read_i32_le(records, wire.REPORT_SYMBOL))).shard
+        for at in range(0, len(records), _CHUNK_BYTES):
+            chunk = Chunk(records[at : at + _CHUNK_BYTES], shard, self._received)
+            self._received += chunk.count
+            self._chunks.append(chunk)
         while self._chunks:
             oldest = self._chunks[0]
             if self._received - oldest.before - oldest.count < self.max_unread:

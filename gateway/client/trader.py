@@ -126,8 +126,8 @@ class Trader:
         yield lambda: session.symbol_lists >= lists
 
     def _answer(self, ticket: Ticket) -> Steps[Report]:
-        yield lambda: ticket.answer
-        return read_report(ticket.answer, 0, self._session.symbols)
+        yield lambda: ticket.reports
+        return read_report(ticket.reports, ticket.answer_at, self._session.symbols)
 
     def _send_order(
         self, side: str, symbol: str, quantity: int, price: Price | None, given: Instructions
@@ -143,12 +143,12 @@ class Trader:
         return order
 
     def _send_cancel(self, order: Order) -> Steps[Ticket]:
-        number = yield from self._number(self._blotter.symbol_of(order))
+        number = yield from self._number(self._blotter.own(order).symbol)
         return self._blotter.queue(number, requests.cancel(order.id, number))
 
     def _send_replace(self, order: Order, *changes: Price | None) -> Steps[Ticket]:
         """`changes` are the arguments of `requests.replace`, from the quantity on."""
-        number = yield from self._number(self._blotter.symbol_of(order))
+        number = yield from self._number(self._blotter.own(order).symbol)
         return self._blotter.queue(number, requests.replace(order.id, number, *changes))
 
     def _answered(self, sending: Steps[Ticket]) -> Steps[Report]:
