@@ -149,7 +149,7 @@ class AsyncClient(Trader):
             self._start()
             if monotonic() >= deadline:
                 return False
-            await self._pumped.wait()
+            await self._next_pump()
         return True
 
     def _flush(self) -> None:
@@ -178,7 +178,7 @@ class AsyncClient(Trader):
             elif monotonic() - since > self._connection.timeout:
                 self._shut(self._connection.timed_out())
             self._start()
-            await self._pumped.wait()
+            await self._next_pump()
 
     def _check(self, condition: Condition) -> bool:
         self._pump()
@@ -190,11 +190,11 @@ class AsyncClient(Trader):
         self._check_for_interrupt()
         if self._connection.failure:
             raise self._connection.failure
-        if self._task is None:
+        if self._task is not None and self._task.get_loop() is not asyncio.get_running_loop():
+            raise ClientError("an AsyncClient keeps to one event loop; make another for this one")
+        if self._task is None or self._task.done():  # an interrupt or a cancellation can end it
             self._task = asyncio.create_task(self._keep_alive())
             self._task.get_loop().add_reader(self._connection.descriptor, self._pump)
-        elif self._task.get_loop() is not asyncio.get_running_loop():
-            raise ClientError("an AsyncClient keeps to one event loop; make another for this one")
 
     def _pump(self) -> None:
         self._check_for_interrupt()
@@ -208,7 +208,7 @@ class AsyncClient(Trader):
         except ClientError as error:
             self._shut(error)
         self._is_pumping = False  # deliberately not in a `finally`
-        self._wake()
+        self._pumped.set()
 
     def _check_for_interrupt(self) -> None:
         """A KeyboardInterrupt in `_pump` may have lost a report, so the client must not go on."""
@@ -216,9 +216,9 @@ class AsyncClient(Trader):
             self._shut(ClientError(_INTERRUPTED))
             self._is_pumping = False
 
-    def _wake(self) -> None:
-        self._pumped.set()
+    async def _next_pump(self) -> None:
         self._pumped.clear()
+        await self._pumped.wait()
 
     def _shut(self, failure: ClientError | None) -> None:
         if self._is_inherited:  # the socket and the event loop's selector are the parent's
@@ -228,7 +228,7 @@ class AsyncClient(Trader):
             self._task.cancel()
             self._task = None
         self._connection.close(failure)
-        self._wake()
+        self._pumped.set()
 
     async def _keep_alive(self) -> None:
         while True:

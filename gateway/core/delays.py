@@ -3,7 +3,7 @@
 import asyncio
 import random
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 from time import monotonic
 from typing import Final, Protocol
@@ -53,6 +53,13 @@ class Delays:
         """Begin to hold a connection's frames, if its user has a fault."""
         if self._is_silenced(user) or self._faults.find(self._delay, user):
             self.queues.setdefault(peer, _Queue(user)).user = user
+
+    def forget_absent(self, user: str, present: Container[bytes]) -> None:
+        """Discard what is held for a user's earlier connections, so that logins do not add up."""
+        for peer, queue in list(self.queues.items()):
+            if queue.user == user and peer not in present:
+                queue.frames.clear()
+                del self.queues[peer]
 
     def review(self) -> None:
         """A fault has begun or ended, so frames may be due."""

@@ -50,7 +50,12 @@ class Login:
             "firm": self.firm,
             "session": self.session,
             "cancel_on_disconnect": self.cancel_on_disconnect,
-            "limits": [limits.order_size, limits.notional, limits.open_orders],
+            "limits": [
+                limits.order_size,
+                limits.notional,
+                limits.open_orders,
+                limits.position or 0,
+            ],
             "resume": {
                 "last_report": last_report,
                 "is_resuming": self.is_resuming or last_report is not None,

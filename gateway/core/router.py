@@ -73,8 +73,6 @@ class Router:
             for shard in range(len(self.links))
         ]
 
-    link_keepers = link_tasks
-
     def unanswered(self) -> list[int]:
         """For each shard, how many requests have been passed on and not yet taken."""
         every = [connection.lanes for connection in self.by_peer.values()]
@@ -273,6 +271,8 @@ class Router:
         lanes = [Lane(shard, seen) for shard, seen in enumerate(login.last_reports)]
         connection = Connection(peer, next(self._numbers), login, lanes, token_bucket)
         self.by_peer[peer] = self.by_number[connection.number] = connection
+        self._inbound.forget_absent(login.user, self.by_peer)
+        self._outbound.forget_absent(login.user, self.by_peer)
         self._apply_faults(connection)
         # A login that resumes may be refused by any shard, so all must approve it before one lets
         # it take the user over. That is needless if this connection already has the session.

@@ -14,7 +14,10 @@ from gateway.client import AsyncClient, ClientError, Publisher
 from ops.lab import Exchange, HalftickError
 from support.daemon import has_ended, until
 
-pytestmark = pytest.mark.timeout(method="thread")  # the tests need SIGALRM for themselves
+pytestmark = [
+    pytest.mark.timeout(method="thread"),  # the tests need SIGALRM for themselves
+    pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning"),
+]
 
 TRIES = 40 * (int(os.environ.get("HALFTICK_FUZZ", "0")) or 1)
 numbers = count(1)
@@ -116,16 +119,17 @@ def test_a_client_is_wholly_right_after_an_interrupt_in_any_call(exchange, user,
     assert_has_every_report(exchange, user, reports)
 
 
-def test_an_interrupted_login_or_close_leaves_nothing_logged_in(exchange, user, moments):
-    clients = []
+def test_an_interrupted_login_or_close_logs_out(exchange, user, moments, monkeypatch):
+    # An interrupt just after the constructor would lose the client, so it is recorded inside.
+    logged_in, names = [], count()
+    monkeypatch.setattr("atexit.register", logged_in.append)
 
     def log_in_and_out():
-        clients.append(exchange.client(f"{user}-{len(clients)}"))
-        clients[-1].close()
+        exchange.client(f"{user}-{next(names)}").close()
 
     for _ in range(TRIES):
         interrupt(log_in_and_out, moments.uniform(0.00001, 0.01))
-    for client in clients:
+    for client in (method.__self__ for method in logged_in):
         client.close()
         with pytest.raises(ClientError):
             client.sync()
@@ -203,6 +207,45 @@ def test_an_async_client_is_wholly_right_after_a_cancelled_task(exchange, user, 
             reports.extend([report async for report in client.reports()])
 
     asyncio.run(main())
+    assert_has_every_report(exchange, user, reports)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::ResourceWarning")
+def test_after_ctrl_c_in_the_event_loop_an_async_client_is_right_or_raises(exchange, user, moments):
+    async def trade(client, reports):
+        order = await client.buy("A", 100, "1.00")
+        assert (await client.cancel(order)).order == order.id
+        async for report in client.reports():
+            reports.append(report)
+
+    async def finish(client, reports):
+        with suppress(ClientError):
+            await client.sync()
+            async for report in client.reports():
+                reports.append(report)
+        await client.close()
+
+    def press_ctrl_c(*_):
+        loop.call_soon_threadsafe(int)  # wakes the loop, in case Python swallows the interrupt
+        loop.stop()
+        raise KeyboardInterrupt
+
+    reports, checkpoint = [], f"{user}:0,0"
+    for _ in range(TRIES):
+        loop = asyncio.new_event_loop()
+        client = AsyncClient(exchange.endpoint, user, resume=checkpoint)
+        loop.run_until_complete(client.sync())
+        trading = loop.create_task(trade(client, reports))
+        loop.call_soon(signal.setitimer, signal.ITIMER_REAL, moments.uniform(0.00001, 0.002))
+        with alarm(press_ctrl_c), suppress(KeyboardInterrupt):
+            loop.run_forever()
+        trading.cancel()
+        loop.run_until_complete(finish(client, reports))
+        checkpoint = client.checkpoint()
+        loop.close()
+    with exchange.client(user, resume=checkpoint) as last:
+        last.sync()
+        reports += last.reports()
     assert_has_every_report(exchange, user, reports)
 
 

@@ -10,6 +10,7 @@ OWN_LIMITS = {
     "small": {"order_size": 500},
     "poor": {"notional": "1000.00"},
     "few": {"open_orders": 2},
+    "capped": {"position": 300},
     "slow": {"message_rate": 5},
 }
 
@@ -30,6 +31,12 @@ def test_the_size_limit_holds_for_orders_and_replaces(log_in):
         order = client.buy("A", 500, "1.00")
         assert (order.status, client.buy("A", 501, "1.00").reason) == ("open", "size_limit")
         assert (client.replace(order, 501).reason, order.open) == ("size_limit", 500)
+
+
+def test_the_position_limit_counts_open_orders(log_in):
+    with log_in("capped") as client:
+        reasons = [client.buy("A", shares, "1.00").reason for shares in (200, 101, 100)]
+        assert reasons == [None, "position_limit", None]
 
 
 def test_the_notional_limit_values_a_market_order_at_the_best_offer(log_in):
