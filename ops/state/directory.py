@@ -21,7 +21,7 @@ from common.settings.journal import DEFAULT_MAX_MEGABYTES
 
 MANIFEST: Final = "exchange"
 # The files of the processes other than shards. Once one has been made, it must not go missing.
-PROCESS_FILES: Final = ("marketdata/journal", "fix*/journal", "pitch/sequence")
+PROCESS_FILES: Final = ("marketdata/journal", "fix/journal", "fix-[1-9]*/journal", "pitch/sequence")
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Taking a state directory for an exchange: locking it, and making it if it is new."""
 
 import fcntl
+import fnmatch
 import os
 import shutil
 import time
@@ -15,7 +16,7 @@ from shards import files, history
 from shards.engine.engine import Engine
 
 _LOCK_SECONDS: Final = 1.0  # for which the processes of a killed exchange may linger
-_MADE_BY_A_START: Final = (MANIFEST, "books-1", "marketdata", "fix", "pitch", "run")
+_MADE_BY_A_START: Final = (MANIFEST, "books-1", "marketdata", "fix", "fix-[1-9]*", "pitch", "run")
 
 
 def lock(directory: Path) -> int:
@@ -79,14 +80,13 @@ def _has_run(directory: Path) -> bool:
 
 
 def is_unused(directory: Path) -> bool:
-    return not any(os.path.lexists(directory / name) for name in _MADE_BY_A_START)
+    names = os.listdir(directory)
+    return not any(fnmatch.filter(names, pattern) for pattern in _MADE_BY_A_START)
 
 
 def undo_first_start(directory: Path) -> None:
     """Remove what a failed first start made, so that the next may use other settings."""
     (directory / MANIFEST).unlink(missing_ok=True)
-    for name in (
-        *_MADE_BY_A_START,
-        *(path.parent.name for path in directory.glob("fix-*/journal")),
-    ):
-        shutil.rmtree(directory / name, ignore_errors=True)
+    for pattern in _MADE_BY_A_START:
+        for path in list(directory.glob(pattern)):
+            shutil.rmtree(path, ignore_errors=True)

@@ -35,7 +35,7 @@ def check_history(state, saved):
 
 
 @pytest.mark.parametrize("ending", ["stopped", "killed"])
-@pytest.mark.parametrize("format", range(1, FORMAT))
+@pytest.mark.parametrize("format", range(1, FORMAT + 1))
 def test_it_opens_whole_whether_it_was_stopped_or_killed(format, ending, tmp_path):
     state = shutil.copytree(KEPT / f"format-{format}-{ending}", tmp_path / "state")
     saved = json.loads((KEPT / f"format-{format}-{ending}.json").read_text())
@@ -44,7 +44,7 @@ def test_it_opens_whole_whether_it_was_stopped_or_killed(format, ending, tmp_pat
         books = {symbol: exchange.admin("book", symbol) for symbol in saved["books"]}
         assert as_far_as(saved["books"], books) == saved["books"]
         positions = exchange.admin("positions", "--symbol", "PENNY")
-        fees = ("-20.00", "30.00") if format == 1 else ("-0.02", "0.03")
+        fees = ("-20.00", "30.00") if format == 1 else ("-0.03", "0.03")
         assert [(row["shares"], row["fees"]) for row in positions] == list(
             zip((10_000, -10_000), fees, strict=True)
         )

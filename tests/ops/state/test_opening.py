@@ -30,7 +30,13 @@ def test_a_first_start_that_fails_fixes_nothing_and_removes_only_its_own_files(s
     (state / "notes").touch()
     with socket.create_server(("127.0.0.1", 0)) as busy:
         fail_to_start("in use", state=state, fix={"port": busy.getsockname()[1]})
-    fail_to_start("no row for any listed symbol", state=state, shards=1, market=tape_of_x)
+    fail_to_start(
+        "no row for any listed symbol",
+        state=state,
+        shards=1,
+        market=tape_of_x,
+        fix={"port": 0, "gateways": 2},
+    )
     assert [path.name for path in state.iterdir()] == ["notes"]
     with Exchange(["X"], state=state, shards=2, market=tape_of_x) as exchange:
         assert exchange.admin("status")["symbols"] == 1
