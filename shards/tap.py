@@ -123,7 +123,7 @@ class Tap(links.Link):
         if position < _position(engine):
             await self._send_trades_after(position)
         if not self.closed.is_set():
-            self.send(links.HELLO, _position(engine), engine.outbox.time)
+            self.send(links.HELLO, _position(engine), self._pipeline.now())
             self._listen(self._pipeline.listeners, self._on_batch)
             self._listen(self._pipeline.journal.held_listeners, self._send_held_quotes)
             await self._restate(messages_per_second)
@@ -152,8 +152,9 @@ class Tap(links.Link):
         journal = self._pipeline.journal
         journal.release_quotes()  # before each part, or an empty book's quote would be an old one
         for statuses, orders in restatement(self._pipeline.engine):
-            self._send_batch(statuses)
-            self._send_batch(orders)
+            now = self._pipeline.now()
+            self._send_batch(statuses._replace(time=now))
+            self._send_batch(orders._replace(time=now))
             messages = len(statuses.inputs) // _BOOK_SIZE + len(orders.reports) // wire.REPORT_SIZE
             await asyncio.sleep(messages_per_second and messages / messages_per_second)
             await self.writable.wait()

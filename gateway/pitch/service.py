@@ -12,6 +12,7 @@ from typing import Any, Final
 
 from common.errors import BadInput
 from common.listings import Listing
+from common.process import clock
 from common.process.faults import FaultService
 from common.process.service import Launch
 from gateway.pitch import ports, topics
@@ -83,7 +84,10 @@ class PitchFeed(FaultService):
             task.cancel()
         for tap in taps:
             tap.close()
+        self.faults.active.clear()
         for unit in self._units:
+            if not self.launch.settings.market.stamps_market_time:
+                unit.writer.advance(clock.now())
             if unit.clears:
                 unit.end_session()
         await _wait_for((sender.idle.wait() for sender in self._senders), _SHARD_WAIT_SECONDS)

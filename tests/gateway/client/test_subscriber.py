@@ -27,14 +27,16 @@ def feed(exchange):
 
 @contextmanager
 def alarm(handler):
+    """It rings again after five seconds, since Python ignores an exception in a finalizer."""
     former = signal.signal(signal.SIGALRM, handler)
     try:
-        yield lambda seconds: signal.setitimer(signal.ITIMER_REAL, seconds)
+        yield lambda seconds: signal.setitimer(signal.ITIMER_REAL, seconds, 5)
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, former)
 
 
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 def test_interrupts_at_random_moments_lose_no_message_and_leave_the_book_right(exchange, feed):
     chance, seen, interrupts = random.Random(1), [], 0
 
@@ -56,7 +58,7 @@ def test_interrupts_at_random_moments_lose_no_message_and_leave_the_book_right(e
         with suppress(KeyboardInterrupt):
             ring_in(chance.uniform(0.00001, 0.0006))
             call()
-            signal.pause()
+        ring_in(0)
 
     with exchange.client("alice") as alice, alarm(signal.default_int_handler) as ring_in:
         while interrupts < 600:
@@ -84,13 +86,16 @@ def test_a_signal_handler_may_look_at_a_book_and_close_but_not_read(feed):
     statuses = []
 
     def handler(*_):
+        if not feed._is_reading:
+            return
         statuses.append(feed.book("A").status)
         with pytest.raises(ClientError, match="already being read"):
             feed.read()
         feed.close()
 
     with alarm(handler) as ring_in, pytest.raises(ConnectionLost, match="closed"):
-        feed.wait_until(lambda: ring_in(0.2) and False)
+        ring_in(0.5)
+        list(feed.messages(wait=30))
     assert statuses == ["trading"]
 
 
