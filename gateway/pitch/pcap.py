@@ -96,11 +96,6 @@ def unique_messages(payloads: Iterable[Payload], path: Path) -> Iterator[Message
             expected[unit] = max(expected.get(unit, 0), first + count)
 
 
-def read_datagrams(path: Path) -> Iterator[bytes]:
-    with open_binary(path) as file:
-        yield from (payload.data for payload in _only_pitch(udp_payloads(file, path), path))
-
-
 def read_messages(path: Path) -> Iterator[Message]:
     with open_binary(path) as file:
         yield from unique_messages(udp_payloads(file, path), path)

@@ -4,8 +4,10 @@ from common.formats import inputs
 from common.formats.reports import records
 from common.listings import Listing
 from common.prices import format_price
+from common.readers.text import open_binary
+from gateway.pitch import pcap
 from gateway.pitch.books import Books
-from gateway.pitch.messages import decode
+from gateway.pitch.messages import decode, is_datagram
 from gateway.pitch.translator import Translator
 from gateway.pitch.writer import Writer
 from ops.scenario.backends import LocalBackend
@@ -67,6 +69,11 @@ def play(script, symbol="TEST"):
     backend = TappedBackend(symbol)
     assert list(Run(scenario, backend).failures()) == []
     return backend
+
+
+def datagrams_in(capture):
+    with open_binary(capture) as file:
+        return [each.data for each in pcap.udp_payloads(file, capture) if is_datagram(each.data)]
 
 
 def shown_by_engine(view):

@@ -9,10 +9,10 @@ from hypothesis import given, strategies
 from common import newyork
 from common.errors import BadInput
 from common.formats.market import Indicative
-from gateway.pitch import pcap
 from gateway.pitch.messages import HEADER, Message, decode
 from gateway.pitch.writer import Writer, symbol_field
 from support.examples import examples
+from support.pitch import datagrams_in
 from support.pitch_handler import split
 from support.shared import shared
 
@@ -39,7 +39,7 @@ def encode(m, seconds):
 
 
 def test_a_real_capture_has_no_gap_and_is_written_back_byte_for_byte():
-    datagrams = list(pcap.read_datagrams(shared("data/pitch/BZX_UNIT_1_20140724_1500.pcap.gz")))
+    datagrams = datagrams_in(shared("data/pitch/BZX_UNIT_1_20140724_1500.pcap.gz"))
     sequences, seconds, differing = [], 0, Counter()
     for datagram in datagrams:
         for message, original in zip(decode(datagram), split(datagram), strict=True):

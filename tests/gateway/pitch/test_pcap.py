@@ -9,6 +9,7 @@ from common.errors import BadInput
 from gateway.pitch import pcap
 from gateway.pitch.messages import Message
 from gateway.pitch.writer import Writer
+from support.pitch import datagrams_in
 
 
 def datagram(sequence):
@@ -59,7 +60,7 @@ def test_pitch_is_found_among_other_packets_in_a_file_that_is_cut(saved, form, o
     padded = ip(FIRST) + bytes(6)
     packets = [padded, b"not IP", ip(b"another protocol"), ip(SECOND), ip(FIRST)]
     content = form(order, link, [header + packet for packet in packets])
-    assert list(pcap.read_datagrams(saved(gzip.compress(content[:-9])))) == [FIRST, SECOND]
+    assert (datagrams_in(saved(gzip.compress(content[:-9])))) == [FIRST, SECOND]
 
 
 def test_a_capture_of_both_feeds_gives_each_message_once(saved):
