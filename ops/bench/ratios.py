@@ -54,6 +54,11 @@ RATIOS: Final = {
     "tail_vs_relay": Ratio(
         ("batched", "tail"), lambda f: f["tail_us"]["p99"] / f["relay_tail_us"]["p99"], maximum=3
     ),
+    "traders_vs_plain": Ratio(
+        ("batched", "traders"),
+        lambda f: f["traders_per_second"] / f["batched_per_second"],
+        minimum=0.25,
+    ),
     "deep_vs_shallow": Ratio(
         ("quote_costs",), lambda f: f["quote_ns"]["deep"] / f["quote_ns"]["shallow"], maximum=2
     ),
@@ -81,6 +86,7 @@ def measurements(
         "client": lambda: client.rate(symbols, count, settings),
         "rules": lambda: daemon.rules(symbols, seconds, settings),
         "batched": lambda: daemon.batched(symbols, seconds, settings),
+        "traders": lambda: daemon.traders(symbols, scale),
         "footprint": lambda: daemon.footprint(scale),
         _ONE: lambda: {_ONE: core.rates(1, count, with_liquibook)},
         _MANY: lambda: {_MANY: core.rates(symbols, count, with_liquibook)},
