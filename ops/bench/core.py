@@ -38,9 +38,9 @@ def rates(symbols: int, count: int, with_liquibook: bool) -> Figures:
     return {name: round(runs[name][1] / time) for name, time in zip(runs, times, strict=True)}
 
 
-def quote_costs(count: int) -> Figures:
+def quote_costs(count: int, deep: int) -> Figures:
     """Nanoseconds for an away quote, by the number of resting orders that it leaves alone."""
-    depths = {"shallow": 100, "deep": 100_000}
+    depths = {"shallow": 100, "deep": deep}
     costs = _nanoseconds(*(_quotes_over(resting, count) for resting in depths.values()))
     return dict(zip(depths, costs, strict=True))
 

@@ -90,7 +90,7 @@ def measurements(
         "footprint": lambda: daemon.footprint(scale),
         _ONE: lambda: {_ONE: core.rates(1, count, with_liquibook)},
         _MANY: lambda: {_MANY: core.rates(symbols, count, with_liquibook)},
-        "quote_costs": lambda: {"quote_ns": core.quote_costs(count)},
+        "quote_costs": lambda: {"quote_ns": core.quote_costs(count, round(100_000 * scale))},
         # This comes late, when the disk has finished with the flat-out runs' journals.
         "tail": lambda: daemon.tail(
             symbols, figures["batched_per_second"] / 10, 10 * scale, settings

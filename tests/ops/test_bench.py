@@ -28,7 +28,7 @@ def test_the_benchmark_gives_every_ratio():
 
 
 def test_one_ratio_can_be_measured_alone_and_checked(monkeypatch):
-    monkeypatch.setattr("ops.bench.core.quote_costs", lambda _: {"shallow": 100, "deep": 201})
+    monkeypatch.setattr("ops.bench.core.quote_costs", lambda *_: {"shallow": 100, "deep": 201})
     code, out, _ = run("bench", "--only", "deep_vs_shallow", "--check", "--json")
     figures = json.loads(out)
     assert (code, figures["ratios"], "ready_seconds" in figures) == (
