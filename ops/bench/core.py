@@ -7,7 +7,7 @@ from typing import Any, Final
 from common.errors import HalftickError
 from common.prices import CENT
 from gateway.client import requests
-from gateway.client.requests import Instructions
+from gateway.client.instructions import Instructions
 from ops.bench.workloads import PRICE, Recorder, Workload, record_flow
 
 MANY_SYMBOLS: Final = 8000

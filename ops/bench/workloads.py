@@ -12,6 +12,7 @@ from librt.strings import BytesWriter
 from common.formats import inputs, market, wire
 from common.prices import DOLLAR
 from gateway.client import requests
+from gateway.client.instructions import Instructions
 from ops.load.flow import PLAIN_REQUEST, Flow, Stock
 from shards.engine.engine import Engine
 
@@ -109,7 +110,7 @@ class Recorder:
             view[at // 8] = self._last_request
         return self._play(inputs.requests(1, bytes(numbered)), len(records) // wire.REQUEST_SIZE)
 
-    def order(self, side: str, price: int, given: requests.Instructions) -> int:
+    def order(self, side: str, price: int, given: Instructions) -> int:
         """Enter 100 shares in the first symbol, and return the order's id."""
         id = self._last_request + 1
         self.request(requests.new_order(id, 1, side, 100, f"{price / DOLLAR:.4f}", given))

@@ -155,7 +155,8 @@ def _target(arguments: argparse.Namespace, profile: LoadProfile) -> AbstractCont
     if not endpoints:
         settings = {"shards": arguments.shards, "gateways": arguments.gateways}
         if profile.fix:
-            settings["fix"] = {"port": 0, "comp_id": profile.fix.target_comp_id}
+            fix = {"port": 0, "comp_id": profile.fix.target_comp_id, "dialect": "halftick"}
+            settings["fix"] = {**fix, "gateways": settings.pop("gateways")}
         time_feed = bool(arguments.pitch)
         return own_exchange(symbols or DEFAULT_SYMBOLS, profile.mix, time_feed, **settings)
     listed = None

@@ -55,7 +55,7 @@ def listings_of(symbols: Symbols) -> list[Listing]:
 def own_exchange(
     symbols: Symbols, mix: str, time_feed: bool = False, **settings: Any
 ) -> Iterator[Target]:
-    """Start an exchange. With a `fix` table in `settings`, the target is its FIX port.
+    """Start an exchange. With a `fix` table in `settings`, the target is its FIX gateways.
 
     Each symbol gets an away quote, except for a recording, whose orders must rest as they did.
     For the `rules` mix, the SSR is on.
@@ -74,9 +74,13 @@ def own_exchange(
                 publisher.send(Publisher.pack(quotes))
         if mix == "rules":
             exchange.admin("ssr", "--all", "on")
-        gateways = [endpoints["fix"]] if settings.get("fix") else endpoints["orders"]
+        fix_gateways = [
+            str(endpoint) for name, endpoint in endpoints.items() if name.startswith("fix")
+        ]
         pitch = endpoints["pitch"] if time_feed else None
-        yield Target(gateways, stocks, endpoints["feed"], exchange.admin, pitch)
+        yield Target(
+            fix_gateways or endpoints["orders"], stocks, endpoints["feed"], exchange.admin, pitch
+        )
 
 
 @contextmanager

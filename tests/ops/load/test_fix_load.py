@@ -153,6 +153,7 @@ def test_a_stall_shows_in_the_p99_and_a_lost_session_fails_the_run():
 def test_an_exchange_of_its_own_takes_the_rules_mix_by_fix_and_its_feed_is_timed(tmp_path):
     page = tmp_path / "report.html"
     words = ["--symbols", 20, "--resting", 2, "--rate", 1000, "--seconds", 1, "--users", 3]
+    words += ["--fix-version", "4.4", "--gateways", 2]
     code, result = load("--protocol", "fix", "--mix", "rules", "--pitch", "--report", page, *words)
     assert (code, result["protocol"], result["answered"] + result["unsent"]) == (0, "fix", 1000)
     assert set(result["refusals"]) <= {"unknown_order"}
