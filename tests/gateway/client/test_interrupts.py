@@ -111,8 +111,8 @@ def test_a_client_is_wholly_right_after_an_interrupt_in_any_call(exchange, user,
     with exchange.client(user) as client:
         queries = client.sync, client.open_orders, client.positions, client.cancel_all
         for call in (trade, amend, stream, batch, read, unlisted, *queries):
-            for _ in range(TRIES):
-                interrupt(call, moments.uniform(0.00001, 0.004))
+            for _ in range(TRIES * 5):
+                interrupt(call, moments.uniform(0.00001, 0.002))
             held = {order.id: order.open for order in client.open_orders()}
             assert held == {r["id"]: r["open"] for r in exchange.admin("orders", "--user", user)}
         reports += client.reports()
@@ -154,14 +154,14 @@ def test_a_signal_handler_can_cancel_all_in_the_middle_of_any_call(exchange, use
 
 
 def test_no_admin_call_gets_the_answer_of_an_interrupted_one(exchange, moments):
-    for _ in range(TRIES * 2):
+    for _ in range(TRIES * 5):
         interrupt(lambda: exchange.admin("book", "A"), moments.uniform(0.00001, 0.003))
         assert exchange.admin("book", "B")["symbol"] == "B"
 
 
 def test_a_publisher_goes_on_after_an_interrupt(exchange, moments):
     with Publisher(exchange.endpoints["feed"]) as publisher:
-        for _ in range(TRIES * 2):
+        for _ in range(TRIES * 5):
             interrupt(lambda: publisher.quote("B", "0.10", "90"), moments.uniform(0.00001, 0.0003))
         publisher.quote("B", "0.11", "91")
         until(lambda: exchange.admin("book", "B")["away_bid"] == "0.11")
@@ -197,9 +197,9 @@ def test_an_async_client_is_wholly_right_after_a_cancelled_task(exchange, user, 
         queries = AsyncClient.sync, AsyncClient.open_orders, AsyncClient.positions
         async with AsyncClient(exchange.endpoint, user) as client:
             for call in (amend, read, *queries, AsyncClient.cancel_all):
-                for _ in range(TRIES):
+                for _ in range(TRIES * 5):
                     with suppress(TimeoutError):
-                        async with asyncio.timeout(moments.uniform(0, 0.003)):
+                        async with asyncio.timeout(moments.uniform(0, 0.001)):
                             while True:
                                 await call(client)
                                 await asyncio.sleep(0)

@@ -112,6 +112,10 @@ def test_any_spelling_names_the_listed_symbol(exchange, user):
         assert client.cancel_all("BRK/B") == 4
         with pytest.raises(BadInput, match=r"unknown symbol 'BRK\.C'; did you mean 'BRK\.B'"):
             client.cancel_all("BRK.C")
+    with Publisher(exchange.endpoints["feed"]) as publisher:
+        for name, bid in [("BRK-B", "1.01"), ("brk/b", "1.02"), ("BRK B", "1.03")]:
+            publisher.quote(name, bid, None)
+            until(lambda bid=bid: exchange.admin("book", "BRK-B")["away_bid"] == bid)
     assert run("order", "--connect", exchange.endpoint, "cancel-all", "BRK.C").code == 1
 
 
