@@ -11,7 +11,7 @@ from common.formats.reports import Record
 from common.listings import SymbolIndex
 from gateway.client import requests
 from gateway.fix import dialects, executions, rejects, terms
-from gateway.fix.errors import Unsupported
+from gateway.fix.errors import Invalid, Reason, Unsupported
 from gateway.fix.fields import (
     BUSINESS_REJECT,
     CANCEL,
@@ -29,6 +29,7 @@ from gateway.fix.user import FixUser
 # MassCancelRequestType and MassStatusReqType
 _ONE_SYMBOL: Final = "1"
 _ALL: Final = "7"
+_STANDARD_TYPES: Final = "1234567"
 
 _KEPT: Final = (
     *("MsgType", "MsgSeqNum", "ClOrdID", "OrigClOrdID", "Symbol", "SymbolSfx", "Side"),
@@ -118,8 +119,11 @@ def _read_scope(message: Message) -> tuple[bool, str]:
     """Whether it is for one symbol, and the OnBehalfOfCompID of its orders if it has one."""
     if message["MsgType"] == MASS_CANCEL:
         type = message["MassCancelRequestType"]
+        complaint = f"{type} is not supported; choose from 1 7"
+        if type not in _STANDARD_TYPES:  # a report would have to repeat it
+            raise Invalid("MassCancelRequestType", complaint, Reason.BAD_VALUE)
         if type not in (_ONE_SYMBOL, _ALL):
-            raise Unsupported("MassCancelRequestType", f"{type} is not supported; choose from 1 7")
+            raise Unsupported("MassCancelRequestType", complaint)
         if message.get("Side", "1") not in terms.SIDES:
             raise Unsupported("Side", f"must be one of {' '.join(terms.SIDES)}")
         return type == _ONE_SYMBOL, ""
