@@ -53,11 +53,12 @@ from common.errors import BadInput, StateError
 
 RECORD: Final = struct.Struct("<4Biqqii")
 RECORD_SIZE: Final = 32
-SYMBOL: Final = 4
-FIRST: Final = 8
-SECOND: Final = 16
-THIRD: Final = 24
-FOURTH: Final = 28
+
+_SYMBOL: Final = 4
+_FIRST: Final = 8
+_SECOND: Final = 16
+_THIRD: Final = 24
+_FOURTH: Final = 28
 
 # To a shard.
 LISTING: Final = 1
@@ -133,7 +134,7 @@ def kind(data: bytes, at: i64) -> i64:
 
 
 def symbol(data: bytes, at: i64) -> i64:
-    return i64(read_i32_le(data, at + SYMBOL))
+    return i64(read_i32_le(data, at + _SYMBOL))
 
 
 def unknown_kind(kind: i64) -> StateError:
@@ -149,15 +150,15 @@ def write_listing(
 
 
 def listing_fee(data: bytes, at: i64) -> i64:
-    return read_i64_le(data, at + FIRST)
+    return read_i64_le(data, at + _FIRST)
 
 
 def listing_rebate(data: bytes, at: i64) -> i64:
-    return read_i64_le(data, at + SECOND)
+    return read_i64_le(data, at + _SECOND)
 
 
 def listing_lot(data: bytes, at: i64) -> i64:
-    return i64(read_i32_le(data, at + THIRD))
+    return i64(read_i32_le(data, at + _THIRD))
 
 
 def listing_auctions(data: bytes, at: i64) -> i64:
@@ -208,19 +209,19 @@ def status_cutoff(data: bytes, at: i64) -> bool:
 
 
 def status_lower_band(data: bytes, at: i64) -> i64:
-    return read_i64_le(data, at + FIRST)
+    return read_i64_le(data, at + _FIRST)
 
 
 def status_upper_band(data: bytes, at: i64) -> i64:
-    return read_i64_le(data, at + SECOND)
+    return read_i64_le(data, at + _SECOND)
 
 
 def status_day_ends(data: bytes, at: i64) -> i64:
-    return i64(read_i32_le(data, at + THIRD))
+    return i64(read_i32_le(data, at + _THIRD))
 
 
 def status_closes(data: bytes, at: i64) -> i64:
-    return i64(read_i32_le(data, at + FOURTH))
+    return i64(read_i32_le(data, at + _FOURTH))
 
 
 def write_quote(out: BytesWriter, symbol: i64, bid: i64, ask: i64) -> None:
@@ -230,11 +231,11 @@ def write_quote(out: BytesWriter, symbol: i64, bid: i64, ask: i64) -> None:
 
 def quote_bid(data: bytes, at: i64) -> i64:
     """Of a QUOTE or an OUR_QUOTE."""
-    return read_i64_le(data, at + FIRST)
+    return read_i64_le(data, at + _FIRST)
 
 
 def quote_ask(data: bytes, at: i64) -> i64:
-    return read_i64_le(data, at + SECOND)
+    return read_i64_le(data, at + _SECOND)
 
 
 def write_trade(out: BytesWriter, symbol: i64, price: i64, shares: i64) -> None:
@@ -244,11 +245,11 @@ def write_trade(out: BytesWriter, symbol: i64, price: i64, shares: i64) -> None:
 
 def trade_price(data: bytes, at: i64) -> i64:
     """Of a TRADE or an OUR_TRADE."""
-    return read_i64_le(data, at + FIRST)
+    return read_i64_le(data, at + _FIRST)
 
 
 def trade_shares(data: bytes, at: i64) -> i64:
-    return read_i64_le(data, at + SECOND)
+    return read_i64_le(data, at + _SECOND)
 
 
 def write_route_fill(
@@ -279,7 +280,7 @@ def write_route(
 
 def route_number(data: bytes, at: i64) -> i64:
     """Of a ROUTE, a ROUTE_FILL or a ROUTE_DONE."""
-    return read_i64_le(data, at + FIRST)
+    return read_i64_le(data, at + _FIRST)
 
 
 def route_is_buy(data: bytes, at: i64) -> bool:
@@ -288,16 +289,16 @@ def route_is_buy(data: bytes, at: i64) -> bool:
 
 def route_price(data: bytes, at: i64) -> i64:
     """The limit of a ROUTE, or the price of a ROUTE_FILL."""
-    return read_i64_le(data, at + SECOND)
+    return read_i64_le(data, at + _SECOND)
 
 
 def route_shares(data: bytes, at: i64) -> i64:
-    return i64(read_i32_le(data, at + THIRD))
+    return i64(read_i32_le(data, at + _THIRD))
 
 
 def route_venue(data: bytes, at: i64) -> i64:
     """Of a ROUTE_FILL."""
-    return i64(read_i32_le(data, at + FOURTH))
+    return i64(read_i32_le(data, at + _FOURTH))
 
 
 def write_day(out: BytesWriter, symbol: i64, previous_close: i64, rollovers: i64) -> None:
@@ -309,12 +310,12 @@ def write_day(out: BytesWriter, symbol: i64, previous_close: i64, rollovers: i64
 
 
 def day_previous_close(data: bytes, at: i64) -> i64:
-    return read_i64_le(data, at + FIRST)
+    return read_i64_le(data, at + _FIRST)
 
 
 def day_rollovers(data: bytes, at: i64) -> i64:
     """Of a DAY, or of an AUCTION_RESULT, where it tells which day the auction belongs to."""
-    return i64(read_i32_le(data, at + THIRD))
+    return i64(read_i32_le(data, at + _THIRD))
 
 
 def write_auction_result(
@@ -334,11 +335,11 @@ def auction_kind(data: bytes, at: i64) -> i64:
 
 
 def auction_price(data: bytes, at: i64) -> i64:
-    return read_i64_le(data, at + FIRST)
+    return read_i64_le(data, at + _FIRST)
 
 
 def auction_shares(data: bytes, at: i64) -> i64:
-    return read_i64_le(data, at + SECOND)
+    return read_i64_le(data, at + _SECOND)
 
 
 def write_reopen(out: BytesWriter, symbol: i64, lower: i64, upper: i64) -> None:
@@ -353,11 +354,11 @@ def write_extend(out: BytesWriter, symbol: i64, lower: i64, upper: i64, upward: 
 
 def lower_collar(data: bytes, at: i64) -> i64:
     """Of a REOPEN or an EXTEND."""
-    return read_i64_le(data, at + FIRST)
+    return read_i64_le(data, at + _FIRST)
 
 
 def upper_collar(data: bytes, at: i64) -> i64:
-    return read_i64_le(data, at + SECOND)
+    return read_i64_le(data, at + _SECOND)
 
 
 def extend_is_upward(data: bytes, at: i64) -> bool:

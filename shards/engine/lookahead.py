@@ -38,18 +38,21 @@ class Lookahead:
     def requests(self, table: OrderTable, data: bytes, at: i64, end: i64) -> None:
         if len(self._book_table.books) < _FEW_BOOKS or end - at == wire.REQUEST_SIZE:
             return
+        symbols, slots = self._symbols, self._slots
+        joined, shortcuts = self._joined, self._shortcuts
+        books: i64 = len(self._book_table.books)
         adds: i64 = 0
         others: i64 = 0
         while at < end:
             symbol = i64(read_i32_le(data, at + wire.REQUEST_SYMBOL))
             price = read_i64_le(data, at + wire.REQUEST_PRICE)
-            if 0 <= symbol < len(self._book_table.books) and 0 <= price <= MAX_PRICE:
+            if 0 <= symbol < books and 0 <= price <= MAX_PRICE:
                 selling = i64(data[at + 1] != wire.BUY)
                 is_add = i64(data[at] == wire.LIMIT)
-                self._symbols[adds + others] = symbol
-                self._joined[adds] = 2 * symbol + selling
-                self._shortcuts[adds] = shortcut(price * (1 - 2 * selling), SHOWN)
-                self._slots[others] = table.slot(read_i64_le(data, at + wire.REQUEST_ORDER))
+                symbols[adds + others] = symbol
+                joined[adds] = 2 * symbol + selling
+                shortcuts[adds] = shortcut(price * (1 - 2 * selling), SHOWN)
+                slots[others] = table.slot(read_i64_le(data, at + wire.REQUEST_ORDER))
                 adds += is_add
                 others += 1 - is_add
             at += wire.REQUEST_SIZE
@@ -73,10 +76,10 @@ class Lookahead:
         books, sides, symbols = self._book_table.books, self._book_table.sides, self._symbols
         for index in range(count):
             book = books[symbols[index]]
-            read ^= book.lot ^ book.bids.sign ^ book.offers.sign
+            read ^= book.lot ^ book.fee ^ book.bids.sign ^ book.offers.sign
         for index in range(count):
-            bids = 2 * symbols[index]
-            read ^= sides[bids].band ^ sides[bids + 1].band
+            bids, offers = sides[2 * symbols[index]], sides[2 * symbols[index] + 1]
+            read ^= bids.band ^ len(bids.shortcuts) ^ offers.band ^ len(offers.shortcuts)
         self._read = read
 
     def _fetch_orders(self, table: OrderTable, count: i64) -> None:
@@ -86,7 +89,7 @@ class Lookahead:
             read += i64(orders[slots[index]] is None)
         for index in range(count):
             if (order := orders[slots[index]]) is not None:
-                read ^= order.id ^ order.stamp
+                read ^= order.id ^ order.open ^ i64(order.indexed)
         for index in range(count):
             if (order := orders[slots[index]]) is not None:
                 if (level := order.level) is not None:
