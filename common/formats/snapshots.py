@@ -10,7 +10,7 @@ Prices are positive counts of $0.0001 on both sides, and 0 means that there is n
 
 # Compiled by mypyc.
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Final, NamedTuple
 
 from common.errors import StateError
@@ -149,7 +149,7 @@ def _decode_book(part: Part) -> SavedBook:
     return SavedBook(**part | {"orders": [_decode_order(row) for row in part["orders"]]})
 
 
-def _decode_order(row: list[Any]) -> SavedOrder:
+def _decode_order(row: Sequence[Any]) -> SavedOrder:
     *fields, route = row
     return SavedOrder._make(row if route is None else [*fields, SavedRoute._make(route)])
 

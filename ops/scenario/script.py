@@ -12,7 +12,7 @@ from common.formats import market, reasons, wire
 from common.prices import MAX_SHARES, format_price, parse_price
 from common.readers.text import MEGABYTE, bad_line, read_lines
 from common.users import NAME_RULE, is_name
-from gateway.client.requests import Instructions
+from gateway.client.instructions import Instructions
 from ops.admin.grammar import parse_bands, parse_fee, parse_side, whole
 from ops.scenario.words import parse_decimal, parse_instructions, parse_number, parse_order_price
 

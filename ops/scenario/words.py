@@ -7,7 +7,8 @@ from decimal import Decimal
 from typing import Any, Final, cast
 
 from common.errors import BadInput
-from gateway.client.requests import SWITCHES, Instructions, check_instruction, new_order
+from gateway.client.instructions import SWITCHES, Instructions, check_instruction
+from gateway.client.requests import new_order
 
 _NUMBERS: Final = ("partial", "show", "min")
 

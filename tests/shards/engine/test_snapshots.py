@@ -88,7 +88,7 @@ def test_requests_that_wait_for_a_routed_order_survive_a_restore():
     driver = EngineDriver("away 10.10 10.12")
     driver.venues_are_slow = True
     driver.play("buy x 300 10.12 route", "replace x 500 10.11")
-    driver.engine = snapshots.restore(msgpack.unpackb(snapshot(driver.engine)), 0, 1)
+    driver.engine = snapshots.restore(snapshots.save(driver.engine), 0, 1)  # as a reshard does
     assert driver.answer_routes() == [
         "x fill 100@10.12",
         "x replaced",
