@@ -35,7 +35,8 @@ def book_view(book: Book, depth: int = 0) -> Row:
 
 def auction_view(book: Book) -> Row | None:
     """What the symbol's next auction would do now. None if it holds no more auctions today."""
-    if not book.auctions or book.session not in (market.PRE, market.REGULAR):
+    is_over = book.session in (market.POST, market.CLOSED) or book.halts & market.HALT_FOR_THE_DAY
+    if is_over or not book.auctions:
         return None
     figures = indicative(book)
     return {

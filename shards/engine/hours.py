@@ -35,7 +35,7 @@ def set_bands(book: Book, lower: i64, upper: i64) -> None:
 
 def set_status_or_day(book: Book, data: bytes, at: i64) -> None:
     """A status can start an auction, which must not run until the rest of a snapshot is in."""
-    if book.auctions and book.context.stale:
+    if book.context.stale and (book.auctions or book.deferred_records):
         book.deferred_records += data[at : at + market.RECORD_SIZE]
     elif market.kind(data, at) == market.STATUS:
         _set_status(book, data, at)

@@ -117,6 +117,7 @@ def test_a_close_that_the_shard_missed_runs_on_the_quote_of_the_snapshot():
 def test_after_a_level_3_breaker_there_is_no_closing_auction():
     symbol = Symbol(REGULAR, market.HALT_FOR_THE_DAY)
     symbol.play("buy a 100 10.00 tif=close", "sell b 100 10.00 tif=ext")
+    assert views.auction_view(symbol.engine.book(1)) is None
     assert symbol.status(POST, day_ends=1) == ["a cancelled (expired)", "b cancelled (expired)"]
 
 
