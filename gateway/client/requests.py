@@ -20,10 +20,7 @@ from mypy_extensions import i32, i64
 from common.errors import BadInput, unknown
 from common.formats import wire
 from common.prices import DOLLAR, MAX_PRICE, as_text, whole_number
-from gateway.client.instructions import SWITCHES as SWITCHES
-from gateway.client.instructions import Instructions as Instructions
-from gateway.client.instructions import Price as Price
-from gateway.client.instructions import check_instruction as check_instruction
+from gateway.client.instructions import SWITCHES, check_instruction
 
 _VALUED: Final = {
     "partial": wire.PARTIAL,

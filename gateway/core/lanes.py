@@ -30,7 +30,7 @@ class Lane:
         self.asked: set[int] = set()  # the types of the frames that the shard has yet to answer
         self.sent: i64 = 0  # the last request forwarded to the shard
         self.taken: i64 = 0  # the last that the shard is known to have
-        self.wrong_number: int | None = None  # of a dropped request, until the client is told
+        self.refusal: tuple[str, str] | None = None  # a reason and a detail, yet to be sent
         self.waiting: list[bytes] = []
 
     def make_ready(self, last_request: i64, last_report: int) -> None:
@@ -39,27 +39,29 @@ class Lane:
         self.asked.clear()
         self.sent = self.taken = last_request
         self.last_report = last_report
-        self.wrong_number = None
+        self.refusal = None
         self.waiting.clear()
 
-    def take_refusal(self) -> tuple[str, str]:
-        """The reason and the detail for the request that had `wrong_number`."""
-        number, self.wrong_number = self.wrong_number, None
+    def refuse(self, number: int) -> None:
+        """Note why the request with this number was dropped."""
         if number == self.sent + 1:
-            return WINDOW_FULL, f"shard {self.shard} has {wire.WINDOW} requests still to answer"
-        return SEQUENCE_GAP, (
-            f"shard {self.shard} expects request {self.sent + 1}, not {number}; "
-            "each shard's requests are numbered on from the last_request in its READY"
-        )
+            detail = f"shard {self.shard} has {wire.WINDOW} requests still to answer"
+            self.refusal = WINDOW_FULL, detail
+        else:
+            detail = (
+                f"shard {self.shard} expects request {self.sent + 1}, not {number}; "
+                "each shard's requests are numbered on from the last_request in its READY"
+            )
+            self.refusal = SEQUENCE_GAP, detail
 
 
 def route(frame: bytes, lanes: list[Lane]) -> bool:
-    """Put a REQUESTS frame's records in their lanes. Returns whether any had a `wrong_number`.
+    """Put a REQUESTS frame's records in their lanes. Returns whether a lane has a new `refusal`.
 
     A request that is being sent again, or whose shard is not ready, is dropped silently: the next
     READY tells the client what to send again.
     """
-    found_wrong = False
+    has_refused = False
     shards: i64 = len(lanes)
     at: i64 = wire.HEADER_SIZE
     while at < len(frame):
@@ -72,15 +74,15 @@ def route(frame: bytes, lanes: list[Lane]) -> bool:
             lane.waiting.append(frame[start:at])
             lane.may_repeat = True
             if lane.resending:
-                lane.resending, lane.wrong_number = False, None
+                lane.resending, lane.refusal = False, None
             continue
         number = read_i64_le(frame, at + wire.REQUEST_NUMBER)
         is_repeat = lane.may_repeat and 0 < number <= lane.sent
-        if lane.ready and not is_repeat and lane.wrong_number is None:
-            lane.wrong_number = number
-            found_wrong = True
+        if lane.ready and not is_repeat and lane.refusal is None:
+            lane.refuse(number)
+            has_refused = True
         at += wire.REQUEST_SIZE
-    return found_wrong
+    return has_refused
 
 
 def _end_of_run(frame: bytes, at: i64, lane: Lane, shard: i64, shards: i64) -> i64:

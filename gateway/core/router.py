@@ -106,7 +106,7 @@ class Router:
                 self.drop(connection.peer, "fell silent")
             else:
                 self._send(connection.peer, wire.frame(wire.HEARTBEAT))
-                self._refuse_wrong_numbers(connection, connection.lanes)
+                self._send_refusals(connection, connection.lanes)
         connected = {connection.login.user for connection in self.by_peer.values()}
         for user in self._token_buckets.keys() - connected:
             if self._token_buckets[user].is_full():
@@ -208,12 +208,13 @@ class Router:
         self._busy.add(connection)
         if route(frame, connection.lanes):  # a resending lane has until the next tick to come right
             lanes = [lane for lane in connection.lanes if not lane.resending]
-            self._refuse_wrong_numbers(connection, lanes)
+            self._send_refusals(connection, lanes)
 
-    def _refuse_wrong_numbers(self, connection: Connection, lanes: list[Lane]) -> None:
+    def _send_refusals(self, connection: Connection, lanes: list[Lane]) -> None:
         for lane in lanes:
-            if lane.ready and lane.wrong_number is not None:
-                self.refuse(connection.peer, *lane.take_refusal())
+            if lane.ready and lane.refusal:
+                refusal, lane.refusal = lane.refusal, None
+                self.refuse(connection.peer, *refusal)
 
     def _forward_or_reject(self, connection: Connection, records: bytes, link: "ShardLink") -> None:
         for at in range(0, len(records), wire.REQUEST_SIZE):

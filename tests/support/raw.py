@@ -39,25 +39,27 @@ class Raw:
     def __exit__(self, *exception):
         self.socket.close()
 
-    def say(self, kind, body=b""):
+    def send(self, kind, body=b""):
         self.socket.send(wire.frame(kind, body))
 
-    def hear(self, wanted):
+    def receive(self, wanted):
         """The body of the next frame of this type."""
         while (frame := self.socket.recv())[0] != wanted:
             pass
         return frame[wire.HEADER_SIZE :]
 
+    say, hear = send, receive
+
     def refusal(self):
-        return msgpack.unpackb(self.hear(wire.REFUSAL))["reason"]
+        return msgpack.unpackb(self.receive(wire.REFUSAL))["reason"]
 
     def ask_to_log_in(self, user, **fields):
-        self.say(wire.LOGIN, msgpack.packb({"user": user, **fields}))
+        self.send(wire.LOGIN, msgpack.packb({"user": user, **fields}))
 
     def log_in(self, user, **fields):
         """To an exchange of one shard. Returns what READY says."""
         self.ask_to_log_in(user, **fields)
-        return msgpack.unpackb(self.hear(wire.READY))
+        return msgpack.unpackb(self.receive(wire.READY))
 
 
 def bare_router():

@@ -45,8 +45,8 @@ def holders(exchange):
 def with_an_order(exchange, user, cancel_on_disconnect=True):
     raw = Raw(exchange.endpoint)
     raw.log_in(user, session=1, cancel_on_disconnect=cancel_on_disconnect)
-    raw.say(wire.REQUESTS, order(1))
-    assert raw.hear(wire.REPORTS)[0] == wire.ACCEPTED
+    raw.send(wire.REQUESTS, order(1))
+    assert raw.receive(wire.REPORTS)[0] == wire.ACCEPTED
     return raw
 
 
@@ -105,13 +105,13 @@ def test_a_user_neither_sees_nor_touches_anothers_orders(exchange):
     with with_an_order(exchange, "owner", False), Raw(exchange.endpoint) as other:
         other.log_in("other")
         attempts = requests.cancel(1, 1), requests.replace(1, 1, 1, None), requests.cancel_all(0)
-        other.say(wire.REQUESTS, b"".join(map(numbered, attempts, (1, 2, 3))))
+        other.send(wire.REQUESTS, b"".join(map(numbered, attempts, (1, 2, 3))))
         answers = [
-            (each.kind, each.open, each.shares) for each in records(other.hear(wire.REPORTS))
+            (each.kind, each.open, each.shares) for each in records(other.receive(wire.REPORTS))
         ]
         assert answers == [(wire.REFUSED, 0, 0), (wire.REFUSED, 0, 0), (wire.MASS_CANCELLED, 0, 0)]
-        other.say(wire.ORDERS)
-        assert other.hear(wire.ORDERS) == b""
+        other.send(wire.ORDERS)
+        assert other.receive(wire.ORDERS) == b""
     assert [row["open"] for row in exchange.admin("orders", "--user", "owner")] == [100]
 
 
@@ -141,7 +141,7 @@ def test_cancel_on_disconnect_acts_on_a_logout_a_closed_socket_silence_and_a_ref
     raws["unasked"] = with_an_order(exchange, "unasked", False)
     with exchange.client("idle", cancel_on_disconnect=True) as idle:
         idle.buy("A", 100, "1.00")
-        raws["logout"].say(wire.LOGOUT)
+        raws["logout"].send(wire.LOGOUT)
         raws["closed"].socket.close()
         raws["refused"].ask_to_log_in("refused", session=1, last_reports=[99])
         assert raws["refused"].refusal() == "history_lost"

@@ -121,7 +121,7 @@ def test_junk_is_refused_by_name_before_and_after_login(exchange, bystander):
             [wire.frame(wire.LOGIN, msgpack.packb({"user": "two\nlines"}))],
         ) == ["bad_frame", "bad_version", "not_logged_in", "bad_login", "bad_login"]
         raw.log_in("junk")
-        raw.say(wire.REQUESTS, order(1))
+        raw.send(wire.REQUESTS, order(1))
         assert refusals(
             [wire.frame(wire.REQUESTS, order(3))],
             [wire.frame(wire.REQUESTS, order(2)[:-1])],
@@ -154,10 +154,10 @@ def test_a_client_that_stops_reading_is_dropped_and_can_still_get_every_report(e
     count = wire.MAX_REQUESTS_PER_FRAME
     with Raw(exchange.endpoint, rcvhwm=1) as deaf:
         deaf.log_in("deaf", session=1)
-        deaf.say(wire.REQUESTS, b"".join(order(n) for n in range(1, count + 1)))
+        deaf.send(wire.REQUESTS, b"".join(order(n) for n in range(1, count + 1)))
 
         def ask_until_dropped():
-            deaf.say(wire.ORDERS)
+            deaf.send(wire.ORDERS)
             assert bystander.buy("A", 100, "0.50", tif="ioc").reason == "unfilled"
             return "deaf stopped reading, and was dropped" in exchange.log
 
@@ -165,7 +165,7 @@ def test_a_client_that_stops_reading_is_dropped_and_can_still_get_every_report(e
         assert gateway(exchange)["memory_bytes"] < 200 * MEGABYTE
     with Raw(exchange.endpoint) as again:
         again.ask_to_log_in("deaf", session=1, last_reports=[10])
-        assert [each.number for each in records(again.hear(wire.REPORTS))] == [
+        assert [each.number for each in records(again.receive(wire.REPORTS))] == [
             *range(11, count + 1)
         ]
 

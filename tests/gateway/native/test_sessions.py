@@ -19,22 +19,22 @@ def exchange():
 def log_in(exchange, user, **fields):
     raw = Raw(exchange.endpoint)
     raw.log_in(user, **fields)
-    raw.hear(wire.READY)
+    raw.receive(wire.READY)
     return raw
 
 
 def test_a_new_session_may_resume_but_one_that_was_taken_over_may_not(exchange):
     with log_in(exchange, "a", session=1) as first:
-        first.say(wire.REQUESTS, order(1))
-        first.hear(wire.REPORTS)
+        first.send(wire.REQUESTS, order(1))
+        first.receive(wire.REPORTS)
     with Raw(exchange.endpoint) as second, Raw(exchange.endpoint) as late:
         second.ask_to_log_in("a", session=2, last_reports=[0, 0])
-        assert [report.number for report in records(second.hear(wire.REPORTS))] == [1]
+        assert [report.number for report in records(second.receive(wire.REPORTS))] == [1]
         for fields in ({"session": 1}, {"session": 3, "reconnect": True}):
             late.ask_to_log_in("a", last_reports=[None, 1], **fields)
             assert late.refusal() == "session_replaced"
-        second.say(wire.REQUESTS, order(1, symbol=2))
-        assert second.hear(wire.REPORTS)[0] == wire.ACCEPTED
+        second.send(wire.REQUESTS, order(1, symbol=2))
+        assert second.receive(wire.REPORTS)[0] == wire.ACCEPTED
 
 
 def test_a_first_login_may_ask_for_every_report(exchange):
@@ -44,8 +44,8 @@ def test_a_first_login_may_ask_for_every_report(exchange):
 
 def test_a_first_request_with_a_wrong_number_is_refused_with_the_right_one(exchange):
     def refusal(raw, request):
-        raw.say(wire.REQUESTS, request)
-        return tuple(msgpack.unpackb(raw.hear(wire.REFUSAL)).values())
+        raw.send(wire.REQUESTS, request)
+        return tuple(msgpack.unpackb(raw.receive(wire.REFUSAL)).values())
 
     with log_in(exchange, "b") as raw:
         reason, detail = refusal(raw, order(1, symbol=1) + order(2, symbol=2))
@@ -54,6 +54,9 @@ def test_a_first_request_with_a_wrong_number_is_refused_with_the_right_one(excha
             "shard 0 expects request 1, not 2",
         )
         assert "expects request 1, not 0" in refusal(raw, order(0, symbol=2))[1]
+        assert (
+            "expects request 1, not 2" in refusal(raw, order(2, symbol=2) + order(1, symbol=2))[1]
+        )
     with log_in(exchange, "b") as again:
         assert "shard 1 expects request 2, not 1" in refusal(again, order(1, symbol=1))[1]
 
