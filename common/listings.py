@@ -109,19 +109,6 @@ def standard_spellings(text: str) -> list[str]:
     return spellings
 
 
-def spellings_of(root: str, suffix: str) -> list[str]:
-    """The ways in which lists write a symbol of TAQ or FIX, with Nasdaq's directory's first."""
-    root, _, rest = root.strip().upper().partition(" ")
-    suffix = (rest + suffix.upper()).replace(" ", "")
-    if not suffix:
-        return [root]
-    if not re.fullmatch(r"[A-Z]{1,8}", suffix):
-        raise BadInput(f"{suffix[:40]!r} is not a symbol's suffix, such as B or PRA")
-    if suffix.startswith("PR"):
-        return [*(root + mark + suffix[2:] for mark in "$^-"), f"{root}.{suffix}"]
-    return [f"{root}.{_SUFFIXES.get(suffix, suffix)}", *(root + mark + suffix for mark in "./-")]
-
-
 def standard_symbol(text: str) -> str:
     """As `parse_symbol`, but it also respells what cannot be listed as written.
 

@@ -103,6 +103,17 @@ def test_a_timestamp_that_contradicts_the_date_column_is_refused(tape):
         tape(quotes=WRDS + "20190314,1970-01-01 10:00:00,Q,QQ,,30.00,5,30.01,1,R")
 
 
+def test_an_opening_cross_sets_the_reference_price_and_can_trigger_the_ssr(tape):
+    rows, _ = tape(
+        "status",
+        quotes=WRDS + "20190314,9:29:00,Q,QQ,,43.90,1,44.10,1,R",
+        trades="DATE,TIME_M,EX,SYM_ROOT,TR_SCOND,SIZE,PRICE\n20190314,9:30:00.1,Q,QQ,@O X,900,44",
+        symbols="symbol,previous_close\nQQ,50",
+    )
+
+    assert rows[-1] == "09:30:00.100,QQ,39.60,48.40,44.00,on,trading"
+
+
 def test_only_the_venue_that_declared_a_halt_ends_it(tmp_path):
     rows = {  # venue, size, condition, security status, source
         "N,0,I,,C": None,  # an order imbalance is not a regulatory halt
