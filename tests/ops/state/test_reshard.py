@@ -117,8 +117,8 @@ def test_an_order_at_an_away_venue_stops_it(tmp_path):
 def test_one_id_that_would_be_twice_on_a_shard_stops_it(tmp_path):
     with Exchange(["A", "B"], shards=2, state=tmp_path) as exchange, Raw(exchange.endpoint) as raw:
         raw.log_in("alice")
-        raw.hear(wire.READY)
-        raw.say(wire.REQUESTS, order(1, symbol=1) + order(1, symbol=2))
+        raw.receive(wire.READY)
+        raw.send(wire.REQUESTS, order(1, symbol=1) + order(1, symbol=2))
         until(lambda: len(exchange.admin("orders")) == 2)
     with pytest.raises(StateError, match="alice has an order 1 in both B and A"):
         reshard.reshard(tmp_path, 1)
