@@ -9,7 +9,8 @@ from common.formats import inputs, market, reasons, wire
 from ops.audit.auditing import audit
 from ops.scenario.script import read_scenarios
 from support.journals import Recording
-from support.shared import PROJECT, shared
+from support.scenarios import random_scenario
+from support.shared import PROJECT
 
 # Orders 1 to 4. The open trades 300 shares at 10.02: 200 for a, and 100 for b.
 QUEUED = """
@@ -53,19 +54,16 @@ def set_status(recording, session, halts):
     recording.apply(inputs.market(out.getvalue()))
 
 
-@pytest.mark.parametrize("source", ["project", "shared"])
-def test_lawful_auctions_pass(recording, source):
-    if source == "project":
-        path = PROJECT / "tests/scenarios/auctions.txt"
-    else:
-        path = shared("scenarios/next/random-auctions.txt")
-    for number, scenario in enumerate(read_scenarios(path)[:80]):
+def test_lawful_auctions_pass(recording):
+    written = read_scenarios(PROJECT / "tests/scenarios/auctions.txt")
+    random = (random_scenario(seed, auctions=True) for seed in range(60))
+    for number, scenario in enumerate([*written, *random]):
         recording.next_symbol(f"S{number}")
         recording.play_scenario(scenario)
     recording.state.save()
     result = audit(recording.directory)
     assert result["first_violations"] == []
-    assert result["auctions"] >= 10
+    assert result["auctions"] >= 30
 
 
 def test_an_auction_is_checked_from_the_orders_in_a_snapshot(recording):

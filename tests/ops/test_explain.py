@@ -210,9 +210,8 @@ def test_an_auction_order_is_explained(recording):
 
 def test_a_new_stop_price_side_and_shown_size_are_explained(recording):
     recording.play("buy x 100 market stop=11.00 firm=ann; sell y 900 12.00 show=100 firm=ann")
-    recording.modify("x", wire.STOP, stop=115_000)
-    recording.modify("y", wire.SHOW, show=300)
-    recording.modify("y", wire.NEW_SIDE, side=wire.SHORT)
+    recording.play("replace x - stop=11.50; replace y - show=300")
+    recording.change_side("y", "short")
     assert story(recording) == [
         "Entered: buy 100 ZVZZT at market (stop=11.00).",
         "Accepted: waiting for a round lot to trade at or above 11.00.",

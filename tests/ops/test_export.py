@@ -95,8 +95,7 @@ def test_a_replace_that_waited_for_a_routed_order_changes_its_row(recording, exp
     recording.send(
         "ann", requests.new_order(1, 1, "sell", 900, "10.10", {"route": True, "show": 100})
     )
-    recording.orders[1, "a"] = (1, "ann")
-    recording.modify("a", wire.NEW_SIDE | wire.SHOW, side=wire.EXEMPT, show=200)
+    recording.send("ann", requests.replace(1, 1, None, None, show=200, side="exempt"))
     recording.settle()
     (row,) = csv.DictReader(export("orders"))
     assert (row["side"], row["instructions"], row["filled"]) == ("exempt", "show=200 route", "100")

@@ -77,6 +77,18 @@ def test_positions_survive_a_kill_the_days_end_pruning_and_a_reshard(tmp_path):
         assert export(tmp_path) == as_text(before[2:])
 
 
+def test_a_client_reads_its_positions_and_is_held_to_its_limit():
+    with Exchange(["A"], limits={"position": 500}) as exchange, exchange.client("ann") as ann:
+        exchange.admin("quote", "A", "10.00", "500@10.02")
+        ann.buy("A", 300, "10.02", route=True)
+        position = ann.positions()["A"]
+        assert (position.shares, position.unrealized, position.fees) == (300, -3, Decimal("0.90"))
+        assert [ann.buy("A", shares, "9.00").reason for shares in (201, 200)] == [
+            "position_limit",
+            None,
+        ]
+
+
 @pytest.mark.parametrize("ending", ["stopped", "killed"])
 def test_an_upgrade_begins_from_the_history_and_says_so(ending, tmp_path):
     state = shutil.copytree(KEPT / f"format-1-{ending}", tmp_path / "state")

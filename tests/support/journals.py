@@ -77,10 +77,9 @@ class Recording(LocalBackend):
         self.play(text)
         self.forge = None
 
-    def modify(self, name, flags, side=0, stop=0, show=0):
+    def change_side(self, name, side):
         id, firm = self._order(name, "")
-        head = (wire.MODIFY, side, 0, 0, 0, 0, 0, flags)
-        self.send(firm, wire.REQUEST.pack(*head, 0, id, self.symbol, 0, 0, stop, show, 0, 0))
+        self.send(firm, requests.replace(id, self.symbol, None, None, side=side))
 
     def set_clock(self, time):
         """To any time, as a restart with another market does."""
@@ -124,10 +123,11 @@ class Recording(LocalBackend):
             self.send(firm, requests.new_order(id, self.symbol, *terms))
         elif isinstance(action, Amend):
             id, firm = self._order(action.name, "")
-            if action.total is None:
+            if action.cancels:
                 self.send(firm, requests.cancel(id, self.symbol))
             else:
-                self.send(firm, requests.replace(id, self.symbol, action.total, action.price))
+                terms = action.total, action.price, action.stop, action.show
+                self.send(firm, requests.replace(id, self.symbol, *terms))
 
     def _order(self, name, firm):
         return self.orders.setdefault((self.symbol, name), (len(self.orders) + 1, firm))

@@ -188,7 +188,7 @@ def signed(report):
 @given(strategies.integers(0, 2**32))
 def test_positions_are_the_sum_of_the_fills_and_busts_and_all_sum_to_zero(seed):
     chance, driver = random.Random(seed), EngineDriver()
-    for line in random_lines(seed, 80)[1:]:
+    for line in random_lines(seed, 80, auctions=seed % 2 == 1)[1:]:
         driver.play(line)
         number = chance.randint(1, max(1, driver.engine.context.last_trade) * 6)
         if number <= driver.engine.context.last_trade and number not in driver.engine.busted:

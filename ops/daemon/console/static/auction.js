@@ -5,7 +5,7 @@ import { count } from "./format.js";
 import { badge, facts, panel } from "./parts.js";
 
 /** Nothing, if the symbol has no auction ahead. */
-export function auctionPanel({ auction }) {
+export function auctionPanel({ auction, reopening_collars }) {
   if (!auction) return null;
   const { kind, imbalance } = auction;
   const [tone, side] = imbalance > 0 ? ["bids", "buy"] : ["offers", "sell"];
@@ -17,6 +17,7 @@ export function auctionPanel({ auction }) {
     "Buy shares": count(auction.buy_shares),
     "Sell shares": count(auction.sell_shares),
     "Auction-only price": auction.auction_only_price,
+    ...(reopening_collars && { "Reopening collars": reopening_collars.join(" – ") }),
   });
   const title = `${kind[0].toUpperCase()}${kind.slice(1)} auction`;
   const cutoff = auction.cutoff && badge("Past the cut-off", "notice");

@@ -23,6 +23,12 @@ import { symbolTraders } from "./simulation.js";
 const MAX_TRADES = 3000;
 const TAPE_LENGTH = 50;
 
+const HALTS = {
+  regulatory: "regulatory halt",
+  breaker: "market-wide circuit breaker",
+  "breaker for the day": "market-wide circuit breaker, for the rest of the day",
+};
+
 const TAPE_COLUMNS = {
   Time: ({ time }) => html("span.quiet", clock(time)),
   "Price#": (trade) => price(trade.price),
@@ -145,6 +151,7 @@ function summary(symbol) {
       html("span.latest", symbol.last),
       change(symbol),
       states.length ? states : badge("Trading", "good"),
+      symbol.halts.map((cause) => HALTS[cause] && html("span.quiet", HALTS[cause])),
       countdown(symbol),
     ),
     facts(figures),
@@ -168,9 +175,11 @@ function countdown({ state, state_ends, time }) {
   return next && state_ends && html("span.quiet", `${next} in ${left}`);
 }
 
-function buttons({ symbol, state, ssr }) {
+/** Resume ends only the operator's own halt. */
+function buttons({ symbol, halts, ssr }) {
+  const isHalted = halts.includes("operator");
   return [
-    state === "halted" ? control("Resume", ["resume", symbol]) : control("Halt", ["halt", symbol]),
+    isHalted ? control("Resume", ["resume", symbol]) : control("Halt", ["halt", symbol]),
     ssr ? control("Lift SSR", ["ssr", symbol, "off"]) : control("Set SSR", ["ssr", symbol, "on"]),
   ];
 }

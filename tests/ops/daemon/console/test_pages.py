@@ -156,6 +156,15 @@ def test_the_operator_steps_the_clock_and_directs_the_traders(browser):
     assert browser.errors() == []
 
 
+def test_an_injected_fault_is_listed_until_it_is_cleared(browser, exchange, visit):
+    exchange.admin("fault", "reject", "carol", "--count", 3)
+    visit("")
+    sees(browser, ".warning.badge", "Injected faults: 1", "reject")
+    browser.press("Clear")
+    sees(browser, ".warning.badge")
+    assert exchange.admin("fault", "list") == []
+
+
 def test_markup_in_a_name_stays_text(browser, visit):
     visit("symbol/%3Ci%3Ex%3C%2Fi%3E")
     until(lambda: browser.texts(".problem"))
