@@ -6,7 +6,7 @@ import { count, duration } from "./format.js";
 import { badge, panel, table } from "./parts.js";
 
 const COLUMNS = {
-  "Id#": ({ id }) => id,
+  Id: ({ id }) => id,
   Fault: ({ kind }) => badge(kind, "warning"),
   Target: ({ target }) => html("b", target),
   Detail: ({ detail }) => detail || null,

@@ -54,7 +54,8 @@ export function overviewPage(signal) {
     const build = `${version}, ${compiled ? "compiled" : "not compiled"}`;
     patch(faults, faultsPanel(injected_faults));
     patch(figures, tiles());
-    patch(about, `${count(symbols)} symbols · up ${duration(uptime_seconds)} · ${build}`);
+    const listed = `${count(symbols)} ${symbols === 1 ? "symbol" : "symbols"}`;
+    patch(about, `${listed} · up ${duration(uptime_seconds)} · ${build}`);
     patch(
       processes,
       [shardTable(), otherTable()].map((each) => html("div.scroll", each)),

@@ -1,12 +1,14 @@
 """The console in a real browser."""
 
+import resource
 from decimal import Decimal
 
 import pytest
 
+from common.errors import HalftickError
 from ops.lab import Exchange
 from support.browser import ENTER, chromium
-from support.daemon import until
+from support.daemon import pids, until
 
 # For each rung: the bids' orders, ranked and shown shares, the price, and the offers' orders.
 READ_LADDER = """
@@ -163,6 +165,19 @@ def test_an_injected_fault_is_listed_until_it_is_cleared(browser, exchange, visi
     browser.press("Clear")
     sees(browser, ".warning.badge")
     assert exchange.admin("fault", "list") == []
+
+
+def test_a_warning_shows_on_every_page_while_it_lasts(browser, exchange, visit):
+    shard = pids(exchange)["shard-0"]
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    visit("positions")
+    resource.prlimit(shard, resource.RLIMIT_NOFILE, (4, limits[1]))
+    with pytest.raises(HalftickError):
+        exchange.admin("snapshot")
+    resource.prlimit(shard, resource.RLIMIT_NOFILE, limits)
+    until(lambda: "could not take a snapshot" in "".join(browser.texts("#banner")))
+    exchange.admin("snapshot")
+    sees(browser, "#banner", "")
 
 
 def test_markup_in_a_name_stays_text(browser, visit):
