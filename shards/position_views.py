@@ -9,6 +9,7 @@ from typing import Any, Final
 from common.errors import BadInput
 from common.formats.times import format_time
 from common.prices import format_optional, format_price
+from common.settings import traders
 from shards.engine.accounts import Account
 from shards.engine.engine import Engine
 from shards.engine.orders import plain_price
@@ -60,7 +61,7 @@ def row(positions: Positions, user: int, name: str, symbol: int, away: tuple[int
 
 def user_order(name: str) -> tuple[bool, str]:
     """A sort key that puts real users before the simulated traders."""
-    return name.startswith("sim:"), name
+    return name in traders.NAMES, name
 
 
 def _matching(engine: Engine, user: str, symbol: int) -> Iterator[tuple[Account, int]]:
