@@ -6,6 +6,7 @@ The user's earlier orders in a symbol are cancelled first. A symbol that is not 
 """
 
 import argparse
+import gc
 import re
 from collections import Counter
 from contextlib import ExitStack, suppress
@@ -25,6 +26,7 @@ from ops.replay.player import Player, Summary
 from ops.replay.recordings import open_recording
 
 _MIN_SPEED = 0.001
+_ALLOCATIONS_PER_COLLECTION = 200_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -73,6 +75,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.start and not arguments.speed:
         raise BadInput("--from says when the pace of --speed begins, so give --speed too")
     with ExitStack() as stack:
+        # At its usual rate, the garbage collector takes over a third of a replay's time.
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
         progress = stack.enter_context(show_progress("replaying"))
         events = open_recording(arguments.file, selected_symbols(arguments), progress)
         first = list(islice(events, 1))  # a file that cannot be read needs no exchange

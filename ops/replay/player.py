@@ -8,18 +8,16 @@ shares itself. Elsewhere it leaves them, and the result measures the exchange's 
 
 # Compiled by mypyc.
 
-import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Final, final
 
-from common.newyork import SECOND
 from common.prices import format_price
 from gateway.client import Client, Order, Report
 from ops.replay.flow import Add, Cancel, Event, Execute, HiddenTrade, Reduce, Replace
+from ops.replay.pacing import bursts
 
-_BURST: Final = 1000  # events that are sent between two readings of the reports
 _MAX_UNSETTLED: Final = 5000  # executions and fills that are kept before the player waits for them
 
 _price_text: Final = lru_cache(maxsize=1 << 16)(format_price)
@@ -160,27 +158,3 @@ class Player:
             if not execution.unfilled:
                 del self._executions[taker.order]
                 self.summary.exact += 1
-
-
-def bursts(events: Iterable[Event], speed: float | None, start: int = 0) -> Iterator[list[Event]]:
-    """Events in groups, at `speed` times the recorded pace, or as fast as they can be read.
-
-    Those before the time `start` are never held back.
-    """
-    burst: list[Event] = []
-    started = 0.0
-    first = 0
-    for event in events:
-        if speed and event.time > start:
-            if not first:
-                first, started = start or event.time, time.monotonic()
-            due = started + (event.time - first) / SECOND / speed
-            if due > time.monotonic():
-                yield burst
-                burst = []
-                time.sleep(max(due - time.monotonic(), 0))
-        if len(burst) == _BURST:
-            yield burst
-            burst = []
-        burst.append(event)
-    yield burst

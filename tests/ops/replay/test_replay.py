@@ -12,7 +12,7 @@ import pytest
 from common.newyork import SECOND
 from ops.cli import main
 from ops.lab import Exchange
-from ops.replay import player
+from ops.replay import pacing, player
 from ops.replay.flow import Add, Cancel, Execute, Reduce
 from ops.replay.recordings import open_recording
 from support.recordings import OPEN, itch_day, itch_event
@@ -104,10 +104,10 @@ def test_a_file_whose_name_gives_no_symbol_needs_one(replay, flow):
 def test_paced_events_leave_when_they_are_due(monkeypatch):
     naps = []
     clock = SimpleNamespace(monotonic=lambda: sum(naps), sleep=naps.append)
-    monkeypatch.setattr(player, "time", clock)
+    monkeypatch.setattr(pacing, "time", clock)
     events = [Cancel(seconds * SECOND, 1) for seconds in (0, 10, 12, 18)]  # 0 is not known
 
-    sent = [(clock.monotonic(), burst) for burst in player.bursts(events, speed=2)]
+    sent = [(clock.monotonic(), burst) for burst in pacing.bursts(events, speed=2)]
 
     assert sent == [(0, events[:2]), (1, events[2:3]), (4, events[3:])]
 
@@ -128,10 +128,10 @@ def test_an_hour_of_aapl_fills_the_orders_that_nasdaq_filled(replay):
 def test_events_before_the_start_time_are_not_held_back(monkeypatch):
     naps = []
     clock = SimpleNamespace(monotonic=lambda: sum(naps), sleep=naps.append)
-    monkeypatch.setattr(player, "time", clock)
+    monkeypatch.setattr(pacing, "time", clock)
     events = [Cancel(seconds * SECOND, 1) for seconds in (1, 50, 104)]
 
-    sent = [(clock.monotonic(), burst) for burst in player.bursts(events, 2, 100 * SECOND)]
+    sent = [(clock.monotonic(), burst) for burst in pacing.bursts(events, 2, 100 * SECOND)]
 
     assert sent == [(0, events[:2]), (2, events[2:])]
 
