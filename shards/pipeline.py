@@ -32,7 +32,8 @@ class Pipeline:
         recorded, time = self.engine.outbox.time, self._market_time
         if time is None:
             return clock.after(recorded)
-        # Each input takes a nanosecond. A market that is far behind is a new one: time goes back.
+        # Each input takes a nanosecond, so the recorded time may be a little ahead. If it is far
+        # ahead, a new market has begun, and its time is adopted.
         return recorded + 1 if time <= recorded < time + _MAX_LEAD else time
 
     def set_market_time(self, time: int) -> None:

@@ -132,7 +132,7 @@ class Tap(links.Link):
         """Read the journal up to the present. No batch is recorded between its end and return."""
         journal = self._pipeline.journal
         position = max(position, sum(journal.beginning.last_reports))
-        reached = 0  # the position in the journal, which is read from the latest place that will do
+        reached = 0  # how many reports come before the point that reading has reached
 
         def is_early_enough(place: JournalPosition) -> bool:
             nonlocal reached

@@ -294,7 +294,7 @@ class Subscriber:
     def _queue_gap(self, unit: int, end: int) -> bool:
         """Fetch the messages before number `end`. Returns whether the feed still had them."""
         if "stream" not in self._about:
-            return False  # an exchange of the first release, which keeps none
+            return False  # an exchange of version 0.1, which keeps none
         while (first := self._expected[unit]) < end:
             count = min(end - first, _MESSAGES_PER_GAP_REQUEST)
             found = self._channel.fetch_gap(self._about["spin_port"], unit, first, count)

@@ -14,6 +14,7 @@ from common.formats.market import AUCTION_RESULT, EXTEND, RECORD_SIZE, ROUTE, RO
 from common.formats.traders import Login
 from common.process import links
 from gateway.marketdata.journal import Journal
+from gateway.marketdata.rules import auctions
 from gateway.marketdata.rules.market import Market
 from gateway.traders.traders import Traders
 
@@ -232,7 +233,7 @@ class Fanout:
         self.flush()  # their cancels go first, as the snapshot would let their old orders trade
         link.post(links.SNAPSHOT, self.market.computed, snapshot)
         for stock in self.market.stocks_of(link.shard):
-            stock.ask_again()
+            auctions.ask_again(stock)
         self.flush(Traders.repair if starts_again else None)
         for token, (shard, _) in self._barriers.items():
             if shard == link.shard:

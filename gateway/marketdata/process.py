@@ -40,7 +40,7 @@ class MarketProcess(Service):
             exchange.rebate,
             computed=settings.computed or settings.source != "manual",
             hours=hours if settings.keeps_hours else None,
-            auctions=settings.auctions,
+            holds_auctions=settings.auctions,
             index=_index(launch),
         )
         sync_each = exchange.journal.sync == "batch"
@@ -72,10 +72,11 @@ class MarketProcess(Service):
             )
         if not self.launch.restarted:
             await self._source.ready()
-        self._journal.open()  # at the latest; so a source that stops the start changes nothing
+        self._journal.open()  # only now, so that a bad tape leaves the files unchanged
         self.spawn(self._journal.file.maintain())
+        # Report `ready` only once the traders have built their books.
         if self._traders and self._fanout.is_open and not self.launch.restarted:
-            with suppress(HalftickError):  # the books fill a little later, then
+            with suppress(HalftickError):  # a slow shard need not hold up the start
                 await self._fanout.barrier(self._fanout.all_shards)
 
     async def stop(self) -> None:

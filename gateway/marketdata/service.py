@@ -71,7 +71,7 @@ class MarketData(MarketProcess):
             self._market.set_session(symbol, session)
         await self._commit(symbol)
 
-    async def terms(
+    async def set_symbol(
         self,
         symbol: int,
         fee: int | None = None,

@@ -28,7 +28,7 @@ class Sequences:
         self.stream = secrets.randbits(31)  # tells this state directory's numbers from another's
         if self._path.exists():
             *stream, self._unused = map(msgpack.unpackb, Reader(self._path, _KIND))
-            self.stream = stream[0] if stream else self.stream  # the first release saved none
+            self.stream = stream[0] if stream else self.stream  # version 0.1 saved none
 
     def first(self, unit: int) -> int:
         return self._unused[unit]

@@ -1,1 +1,1 @@
-"""The admin socket and its commands. docs/admin.md describes both."""
+"""The admin socket's client and grammar. The commands are in `ops.daemon.handlers`."""

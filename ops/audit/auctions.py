@@ -16,7 +16,7 @@ from common.prices import CENT, DOLLAR, format_price
 from ops.audit.auction_rules import Interest, Outcome, best_outcome, passed_over
 from ops.audit.findings import AUCTIONS, Findings, Violation
 from ops.history.books import Book, Order
-from ops.history.replay import Replay, Report
+from ops.history.rebuilding import Replay, Report
 
 
 @final

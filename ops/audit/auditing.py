@@ -8,7 +8,7 @@ from ops.audit.auditor import Auditor
 from ops.audit.findings import Findings, Violation
 from ops.audit.surveillance import Evidence, Surveillance
 from ops.history.archive import Archive
-from ops.history.replay import Replay
+from ops.history.rebuilding import Replay
 
 DEFAULT_THRESHOLD: Final = 10
 

@@ -27,7 +27,7 @@ from ops.audit.findings import (
 )
 from ops.audit.surveillance import Surveillance
 from ops.history.books import Book, Order
-from ops.history.replay import Observer, Replay, Report
+from ops.history.rebuilding import Observer, Replay, Report
 
 _HALF_CENT: Final = 50
 

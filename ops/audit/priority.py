@@ -4,7 +4,7 @@
 
 from common.formats import reasons, wire
 from ops.history.books import Order
-from ops.history.replay import Report
+from ops.history.rebuilding import Report
 
 
 def follow(order: Order, report: Report) -> None:

@@ -8,7 +8,7 @@ from mypy_extensions import i64
 
 from common.formats import reasons, wire
 from ops.history.books import Order
-from ops.history.replay import Report, Users
+from ops.history.rebuilding import Report, Users
 
 
 @final

@@ -9,7 +9,7 @@ from common.errors import BadInput
 from common.formats.reports import records
 from ops.history.archive import Archive, ShardHistory
 from ops.history.books import Order
-from ops.history.replay import Replay, Users
+from ops.history.rebuilding import Replay, Users
 from ops.history.scanning import commands, entries
 
 

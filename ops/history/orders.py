@@ -13,7 +13,7 @@ from common.prices import format_optional
 from ops.history.archive import Archive, ShardHistory
 from ops.history.books import Order
 from ops.history.entries import read_entry
-from ops.history.replay import Observer, Replay, Report
+from ops.history.rebuilding import Observer, Replay, Report
 
 COLUMNS: Final = (
     *("entered", "ended", "user", "order", "symbol", "side", "quantity", "limit", "instructions"),

@@ -17,7 +17,7 @@ from common.formats import market, wire
 from common.formats.times import format_time
 from ops.history.archive import Archive, ShardHistory
 from ops.history.books import Book, Order
-from ops.history.replay import Observer, Replay, Report
+from ops.history.rebuilding import Observer, Replay, Report
 from shards import position_views
 from shards.engine.positions import Positions, resharded
 

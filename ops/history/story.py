@@ -12,7 +12,7 @@ from common.formats.trades import Party
 from ops.history.archive import Archive, ShardHistory
 from ops.history.books import Book, Order
 from ops.history.finding import Start
-from ops.history.replay import Observer, Replay, Report
+from ops.history.rebuilding import Observer, Replay, Report
 
 _MAX_FIRST_EVENTS: Final = 100
 _MAX_LAST_EVENTS: Final = 400

@@ -12,7 +12,7 @@ from common.formats.times import format_time
 from common.formats.trades import Trade, auction_kind, trades
 from common.prices import format_price
 from ops.history.archive import Archive, ShardHistory
-from ops.history.replay import Users
+from ops.history.rebuilding import Users
 from ops.history.scanning import commands
 
 COLUMNS: Final = (

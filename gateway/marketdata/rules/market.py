@@ -16,6 +16,7 @@ from common.errors import BadInput
 from common.formats import market as records
 from common.formats.market import CLOSED, HALT_BREAKER, HALT_FOR_THE_DAY, RECORD_SIZE, REGULAR
 from common.listings import Listing
+from gateway.marketdata.rules import auctions
 from gateway.marketdata.rules.breakers import Breakers, level_at
 from gateway.marketdata.rules.clock import NEVER
 from gateway.marketdata.rules.hours import Hours, Phase
@@ -30,7 +31,7 @@ class Market:
 
     With `computed`, trades and quotes set the SSR, the bands and the pauses (rules 14 and 15).
     With `hours`, the time sets the session; without, it is regular until told otherwise.
-    With `auctions`, every symbol holds them. `index` is the circuit breakers' symbol, if any.
+    With `holds_auctions`, every symbol does. `index` is the circuit breakers' symbol, if any.
     `observer` is called with each stock whose status, reference price or state has changed.
     """
 
@@ -42,7 +43,7 @@ class Market:
         *,
         computed: bool = False,
         hours: Hours | None = None,
-        auctions: bool = False,
+        holds_auctions: bool = False,
         index: int = 0,
         observer: Callable[[Stock], None] | None = None,
     ) -> None:
@@ -53,7 +54,7 @@ class Market:
         self._fee = fee
         self._rebate = rebate
         self._hours = hours
-        self._context = MarketContext(computed, hours is not None, auctions, observer)
+        self._context = MarketContext(computed, hours is not None, holds_auctions, observer)
         self._clock = self._context.clock
         self.breakers = Breakers(self._clock)
         self._index: i64 = index
@@ -189,14 +190,16 @@ class Market:
             elif kind == records.AUCTION_RESULT:
                 auction, price = records.auction_kind(data, at), records.auction_price(data, at)
                 shares = records.auction_shares(data, at)
-                stock.auction_result(auction, price, shares, records.day_rollovers(data, at))
+                auctions.record_result(
+                    stock, auction, price, shares, records.day_rollovers(data, at)
+                )
             elif kind == records.AUCTION_RESULT:
                 price, shares = records.auction_price(data, at), records.auction_shares(data, at)
                 auction, day = records.auction_kind(data, at), records.day_rollovers(data, at)
-                stock.auction_result(auction, price, shares, day)
+                auctions.record_result(stock, auction, price, shares, day)
             elif kind == records.EXTEND:
                 lower, upper = records.lower_collar(data, at), records.upper_collar(data, at)
-                stock.extend_pause(lower, upper, records.extend_is_upward(data, at))
+                auctions.extend_pause(stock, lower, upper, records.extend_is_upward(data, at))
             else:
                 raise records.unknown_kind(kind)
             if stock.number == self._index and kind != records.OUR_QUOTE:

@@ -3,7 +3,7 @@
 # Compiled by mypyc.
 
 from collections.abc import Callable
-from typing import Any, Final, final
+from typing import Final, final
 
 from librt.strings import BytesWriter
 from mypy_extensions import i64
@@ -12,7 +12,6 @@ from common.formats import market as records
 from common.formats.market import (
     CLOSED,
     HALT_BY_OPERATOR,
-    HALT_FOR_THE_DAY,
     HALT_PAUSE,
     POST,
     REGULAR,
@@ -20,16 +19,16 @@ from common.formats.market import (
 from common.listings import Listing
 from common.newyork import SECOND
 from common.prices import CENT, DOLLAR
+from gateway.marketdata.rules import auctions
+from gateway.marketdata.rules.auctions import Collars, first_collars
 from gateway.marketdata.rules.away import AwayQuote
-from gateway.marketdata.rules.bands import LIMIT, PAUSE_LENGTH, PAUSED, STATES, TRADING, Bands
+from gateway.marketdata.rules.bands import LIMIT, PAUSED, STATES, TRADING, Bands
 from gateway.marketdata.rules.clock import NEVER, Clock
 from gateway.marketdata.rules.recent import RecentEntries
-from gateway.marketdata.rules.reopening import Collars, first_collars
 from gateway.marketdata.rules.ssr import Restriction
 
 _MAX_SHARES: Final = (1 << 31) - 1  # that a record can hold
 _UPDATE_INTERVAL: Final = 5 * SECOND  # between the feed's Auction Updates
-_NO_REOPENING: Final = 600 * SECOND  # before the close
 
 
 @final
@@ -79,12 +78,12 @@ class Stock:
         self.knows_our_quote = True  # false after a restart, until the shard has sent it
         self.trades = RecentEntries()  # price, shares, and 1 if it was ours
         self.band_changes = RecentEntries()  # lower, upper, reference
-        self._context = context
-        self._out = out
-        self._own_terms = False  # the operator has set its fees or round lot
-        self._day_ends: i64 = 0  # see `write_status` for this counter and the next
-        self._closes: i64 = 0
-        self._rollovers: i64 = 0  # see `write_day`
+        self.context = context
+        self.out = out
+        self.has_own_terms = False  # the operator has set its fees or round lot
+        self.day_ends: i64 = 0  # see `write_status` for this counter and the next
+        self.closes: i64 = 0
+        self.rollovers: i64 = 0  # see `write_day`
         self._alarm: i64 = NEVER
         self._next_update: i64 = NEVER
         self._last_bands: tuple[i64, i64, i64] = (0, 0, 0)
@@ -102,14 +101,14 @@ class Stock:
 
     @property
     def holds_auctions(self) -> bool:
-        return self._context.auctions if self.own_auctions is None else self.own_auctions
+        return self.context.auctions if self.own_auctions is None else self.own_auctions
 
     # Quotes and trades
 
     def quote(self, venue: i64, bid: i64, bid_size: i64, ask: i64, ask_size: i64) -> bool:
         """False if the symbol has no room for another venue."""
         if self._is_operators(venue):
-            self._context.changed.add(self)
+            self.context.changed.add(self)
         if not self.away.update(venue, bid, bid_size, ask, ask_size):
             return False
         self._send_quote()
@@ -126,7 +125,7 @@ class Stock:
 
     def trade(self, price: i64, shares: i64, ours: bool) -> None:
         """A trade with no condition that rule 13 excludes."""
-        context = self._context
+        context = self.context
         self.trades.add(context.clock.now, price, shares, i64(ours))
         if self.session != REGULAR or (ours and shares < self.lot):
             return
@@ -139,23 +138,23 @@ class Stock:
             self.bands.trade(price, self.ssr.previous_close)
             self._update_and_send()
         if not ours:  # after the status, so that the stops that it elects meet the new rules
-            records.write_trade(self._out, self.number, price, min(shares, i64(_MAX_SHARES)))
+            records.write_trade(self.out, self.number, price, min(shares, i64(_MAX_SHARES)))
 
     def closing_print(self, price: i64) -> None:
         """Another venue's closing print, which gives way to our own closing auction."""
         if not self.ssr.is_auction_close:
             self.ssr.closing_print = price
-            self._context.changed.add(self)
+            self.context.changed.add(self)
 
     def route(self, route: i64, buying: bool, limit: i64, shares: i64) -> None:
         """Answer a routed order (rule 8)."""
         fills = [] if self.session == CLOSED else self.away.fill(buying, limit, shares)
         self._send_quote()
         for price, filled, venue in fills:
-            records.write_route_fill(self._out, self.number, route, price, filled, venue)
-        records.write_route_done(self._out, self.number, route)
+            records.write_route_fill(self.out, self.number, route, price, filled, venue)
+        records.write_route_done(self.out, self.number, route)
         if self.is_operator_quoted:
-            self._context.changed.add(self)
+            self.context.changed.add(self)
         self._update_state()
 
     def withdraw_quotes(self) -> None:
@@ -163,131 +162,68 @@ class Stock:
         self._send_quote()
         self._update_state()
 
-    # Auctions (rule 17)
-
-    def auction_result(self, kind: i64, price: i64, shares: i64, rollovers: i64) -> None:
-        """Record an auction of ours, and confirm it. A result that is sent again does no harm."""
-        is_todays = rollovers == self._rollovers
-        if kind != records.CLOSING:
-            if is_todays and self.session == REGULAR:
-                self._reopen(price, shares)
-        elif is_todays:
-            self.ssr.closing_print = price
-            self.ssr.is_auction_close = True
-            self.trades.add(self._context.clock.now, price, shares, 1)
-        elif rollovers == self._rollovers - 1:  # the rollover itself ended regular hours
-            self.set_previous_close(price)
-        self._save_and_send()
-        records.write_auction_done(self._out, self.number, kind, price)
-
-    def extend_pause(self, lower: i64, upper: i64, upward: bool) -> None:
-        """The reopening auction did not fit within these collars."""
-        collars = self.collars
-        if (
-            self._awaits_reopening()
-            and collars
-            and (collars.lower, collars.upper) == (lower, upper)
-        ):
-            self.collars = collars.widened(upward)
-            self.bands.pause_until(self._context.clock.now + PAUSE_LENGTH)
-            self._save_and_send()
-
-    def ask_again(self) -> None:
-        """After a snapshot, repeat a request to reopen that has had no answer."""
-        if self._awaits_reopening():
-            self._end_pause()
-            self._save_and_send()
-
-    def _awaits_reopening(self) -> bool:
-        return self.bands.state == PAUSED and self.bands.deadline == NEVER
-
-    def _end_pause(self) -> None:
-        clock, collars = self._context.clock, self.collars
-        if collars is None or not self.holds_auctions:
-            self.bands.reopen(self.bands.touched)
-        elif clock.close - _NO_REOPENING <= clock.now < clock.close:
-            self.bands.pause_until(clock.close)  # its closing auction serves
-        elif self.halts:
-            self.bands.reopen(self.bands.touched)  # the auction runs when that halt ends
-        else:
-            self.bands.pause_until(NEVER)
-            records.write_reopen(self._out, self.number, collars.lower, collars.upper)
-
-    def _reopen(self, price: i64, shares: i64) -> None:
-        if self._awaits_reopening() or (
-            shares and self._context.computed and self.bands.state != PAUSED
-        ):
-            self.bands.reopen(price if shares else self.bands.touched)
-        if shares:
-            self.trade(price, shares, True)
-
-    def _wants_updates(self) -> bool:
-        is_halted = self.is_halted_or_paused and self.session == REGULAR
-        is_due = (self.cutoff or is_halted) and not self.halts & HALT_FOR_THE_DAY
-        return is_due and self.holds_auctions and self.session < POST
-
     # The operator's changes
 
     def mark_operator_quote(self, venue: i64) -> None:
         """The quote that this venue has just been given is the operator's."""
         self.is_operator_quoted = True
         self.away.mark_as_operators(venue)
-        self._context.changed.add(self)
+        self.context.changed.add(self)
 
     def return_to_simulator(self) -> None:
         self.is_operator_quoted = False
-        self._context.changed.add(self)
+        self.context.changed.add(self)
 
     def _is_operators(self, venue: i64) -> bool:
         return self.is_operator_quoted and self.away.is_operators(venue)
 
     def set_terms(self, fee: i64, rebate: i64, lot: i64) -> None:
         self.fee, self.rebate, self.lot = fee, rebate, lot
-        self._own_terms = True
-        self._context.changed.add(self)
-        self._write_listing(self._out)
+        self.has_own_terms = True
+        self.context.changed.add(self)
+        self._write_listing(self.out)
 
     def set_auctions(self, on: bool) -> None:
         self.own_auctions = on
-        self._write_listing(self._out)
-        self._write_day(self._out)
-        self._save_and_send()
+        self._write_listing(self.out)
+        self._write_day(self.out)
+        self.save_and_send()
 
     def set_previous_close(self, price: i64) -> None:
         self.ssr.assume_close(price)
-        self._write_day(self._out)
+        self._write_day(self.out)
         self.open_bands()
 
     def open_bands(self) -> None:
         """With New York's hours there are bands from 09:30, before any trade."""
-        context = self._context
+        context = self.context
         stands_in = context.computed and context.keeps_hours and self.session == REGULAR
         self.bands.set_previous_close(self.ssr.previous_close, stands_in)
-        self._save_and_send()
+        self.save_and_send()
 
     def set_cutoff(self) -> None:
         """The cut-off lasts until the session changes."""
         self.cutoff = True
-        self._save_and_send()
+        self.save_and_send()
 
     def set_bands(self, lower: i64, upper: i64) -> None:
         self.bands.impose(lower, upper)
-        self._save_and_send()
+        self.save_and_send()
 
     def restart_bands(self) -> None:
         self.bands.restart()
-        self._save_and_send()
+        self.save_and_send()
 
     def set_ssr(self, on: bool) -> None:
         self.ssr.switch(on)
-        self._save_and_send()
+        self.save_and_send()
 
     def set_halted(self, halted: bool, cause: i64 = HALT_BY_OPERATOR) -> None:
         """Begin or end the halts of this cause, which is one or more HALT_ bits."""
         self.halts = self.halts | cause if halted else self.halts & ~cause
         if halted and self.bands.state == LIMIT:
             self.bands.leave_limit_state()
-        self._save_and_send()
+        self.save_and_send()
 
     # Time
 
@@ -296,10 +232,10 @@ class Stock:
         if session == self.session:
             return
         if self.session == REGULAR or session == POST:
-            self._day_ends += 1
+            self.day_ends += 1
             self.bands.restart()
         if session == CLOSED:
-            self._closes += 1
+            self.closes += 1
         self.session = session
         self.cutoff = False
         self.open_bands()
@@ -314,30 +250,30 @@ class Stock:
         self._update_and_send()
 
     def wake(self) -> None:
-        if self._alarm <= self._context.clock.now:
+        if self._alarm <= self.context.clock.now:
             self._alarm = NEVER
             bands = self.bands
-            if bands.state == PAUSED and bands.deadline <= self._context.clock.now:
-                self._end_pause()
+            if bands.state == PAUSED and bands.deadline <= self.context.clock.now:
+                auctions.end_pause(self)
             else:
                 bands.wake()
             self._update_and_send()
-            assert self._alarm > self._context.clock.now  # otherwise `Market.advance` would loop
+            assert self._alarm > self.context.clock.now  # otherwise `Market.advance` would loop
 
     def next_day(self, after_trading_day: bool) -> None:
         """Every order expires, and nothing of yesterday's quotes and bands is left."""
         if after_trading_day:
             self.ssr.end_trading_day()
-        self._day_ends += 1
-        self._closes += 1
-        self._rollovers += 1
+        self.day_ends += 1
+        self.closes += 1
+        self.rollovers += 1
         self.cutoff = False
         self.bands.next_day()
-        self._save_and_send()
-        self._write_day(self._out)
+        self.save_and_send()
+        self._write_day(self.out)
         self.withdraw_quotes()
 
-    # Snapshots and the journal
+    # Snapshots and restarts
 
     def describe(self, out: BytesWriter) -> None:
         self._write_listing(out)
@@ -345,64 +281,11 @@ class Stock:
         self._write_day(out)
         records.write_quote(out, self.number, self.bid, self.ask)
 
-    def save(self) -> list[Any]:
-        return [
-            self.number,
-            [self.session, self.halts, self.is_operator_quoted, self._day_ends, self._closes],
-            [self.fee, self.rebate, self.lot] if self._own_terms else None,
-            self.ssr.save(),
-            self.bands.save(),
-            self.away.save(),
-            {
-                "auctions": self.own_auctions,
-                "cutoff": self.cutoff,
-                "rollovers": self._rollovers,
-                "collars": self.collars,
-                "is_auction_close": self.ssr.is_auction_close,
-                "listed_close": self.ssr.listed_close,
-            },
-        ]
-
-    def restore(self, saved: list[Any]) -> None:
-        _, status, terms, ssr, bands, venues = saved[:6]
-        self._restore_auction_state(saved)
-        self.session, self.halts, self.is_operator_quoted, self._day_ends, self._closes = status
-        if terms:
-            self.set_terms(terms[0], terms[1], terms[2])
-        self.ssr.restore(ssr)
-        self.bands.restore(bands)
-        self.knows_our_quote = False
-        for venue, bid, bid_size, ask, ask_size in venues:
-            self.restore_quote(venue, bid, bid_size, ask, ask_size)
-            self.away.mark_as_operators(venue)
-        if len(saved) > 6:
-            self.collars = saved[6]["collars"] and Collars(*saved[6]["collars"])
-            self.ssr.is_auction_close = saved[6]["is_auction_close"]
-            if self.ssr.listed_close not in (0, saved[6]["listed_close"]):  # a new symbol list
-                self.set_previous_close(self.ssr.listed_close)
-        self._send_status()
-
     def restore_quote(self, venue: i64, bid: i64, bid_size: i64, ask: i64, ask_size: i64) -> None:
         """A quote from before a restart, whose effect on the bands is already in their state."""
         if not self._is_operators(venue):  # an operator's quote is the later of the two
             self.away.update(venue, bid, bid_size, ask, ask_size)
             self._send_quote()
-
-    def carry_over(self, saved: list[Any], session: i64) -> None:
-        """Restore what still holds under another source, which begins in `session`."""
-        _, (self.session, halts, _, self._day_ends, self._closes), terms = saved[:3]
-        self.halts = halts & HALT_BY_OPERATOR
-        self._restore_auction_state(saved)
-        if terms:
-            self.set_terms(terms[0], terms[1], terms[2])
-        self.set_session(session)
-        self._send_status()
-
-    def _restore_auction_state(self, saved: list[Any]) -> None:
-        if len(saved) > 6:  # format 1 has none
-            self.own_auctions = saved[6]["auctions"]
-            self.cutoff = saved[6]["cutoff"]
-            self._rollovers = saved[6]["rollovers"]
 
     # Sending changes to the shard
 
@@ -416,33 +299,33 @@ class Stock:
         if bid != self.bid or ask != self.ask:
             self.bid = bid
             self.ask = ask
-            records.write_quote(self._out, self.number, bid, ask)
+            records.write_quote(self.out, self.number, bid, ask)
 
     def _can_update_state(self) -> bool:
         if self.bands.state == LIMIT and not self.knows_our_quote:
             return False  # our own quote may be what keeps it in that state
-        return self._context.computed and self.session == REGULAR and not self.halts
+        return self.context.computed and self.session == REGULAR and not self.halts
 
     def _update_state(self) -> None:
         """Look for a limit or straddle state after a change of quotes alone."""
         if self._can_update_state() and self.bands.update_state(
             self.away, self.our_bid, self.our_ask
         ):
-            self._send_status()
+            self.send_status()
 
     def _update_and_send(self) -> None:
         """Look for a limit or straddle state after a change that may have moved the bands."""
         if self._can_update_state():
             self.bands.update_state(self.away, self.our_bid, self.our_ask)
-        self._send_status()
+        self.send_status()
 
-    def _save_and_send(self) -> None:
-        self._context.changed.add(self)
+    def save_and_send(self) -> None:
+        self.context.changed.add(self)
         self._update_and_send()
 
-    def _send_status(self) -> None:
+    def send_status(self) -> None:
         """Send the status if it has changed, note what must be saved, and set the next alarm."""
-        bands, context = self.bands, self._context
+        bands, context = self.bands, self.context
         if bands.state != PAUSED:
             self.collars = None
         elif self.collars is None:
@@ -462,13 +345,13 @@ class Stock:
         flags = (
             self._all_halts() << 5 | self.session << 3 | i64(self.cutoff) << 2 | i64(self.ssr.on)
         )
-        status = (flags, bands.lower, bands.upper, self._day_ends, self._closes)
+        status = (flags, bands.lower, bands.upper, self.day_ends, self.closes)
         if status != self._last_status:
             self._last_status = status
-            self._write_status(self._out)
+            self._write_status(self.out)
             changed = True
         if is_update_due:
-            records.write_update_due(self._out, self.number)
+            records.write_update_due(self.out, self.number)
         if changed or bands.deadline != self._saved_deadline:
             self._saved_deadline = bands.deadline
             context.changed.add(self)
@@ -477,8 +360,8 @@ class Stock:
 
     def _schedule_update(self) -> bool:
         """Whether the feed should carry an Auction Update now."""
-        now = self._context.clock.now
-        if not self._wants_updates():
+        now = self.context.clock.now
+        if not auctions.wants_updates(self):
             self._next_update = NEVER
         elif self._next_update == NEVER or self._next_update <= now:
             self._next_update = now + _UPDATE_INTERVAL
@@ -489,13 +372,13 @@ class Stock:
         return self.halts | HALT_PAUSE if self.bands.state == PAUSED else self.halts
 
     def _write_listing(self, out: BytesWriter) -> None:
-        auctions = records.AUCTIONS_SET_BANDS if self._context.computed else records.AUCTIONS
-        auctions = auctions if self.holds_auctions else records.NO_AUCTIONS
-        records.write_listing(out, self.number, self.fee, self.rebate, self.lot, auctions)
+        kind = records.AUCTIONS_SET_BANDS if self.context.computed else records.AUCTIONS
+        kind = kind if self.holds_auctions else records.NO_AUCTIONS
+        records.write_listing(out, self.number, self.fee, self.rebate, self.lot, kind)
 
     def _write_day(self, out: BytesWriter) -> None:
-        if self.holds_auctions or self._rollovers:
-            records.write_day(out, self.number, self.ssr.previous_close, self._rollovers)
+        if self.holds_auctions or self.rollovers:
+            records.write_day(out, self.number, self.ssr.previous_close, self.rollovers)
 
     def _write_status(self, out: BytesWriter) -> None:
         records.write_status(
@@ -506,7 +389,7 @@ class Stock:
             self.ssr.on,
             self.bands.lower,
             self.bands.upper,
-            self._day_ends,
-            self._closes,
+            self.day_ends,
+            self.closes,
             self.cutoff,
         )

@@ -136,7 +136,7 @@ async def cutoff(exchange: Supervisor, symbol: str | None) -> None:
     argument("--auctions", "whether it holds auctions", choices=("on", "off")),
     argument("--previous-close", "its previous close, as after a split"),
 )
-async def set_terms(
+async def set_symbol(
     exchange: Supervisor,
     symbol: str,
     fee: str | None,
@@ -156,7 +156,7 @@ async def set_terms(
         raise BadInput(
             "say what to change, with --fee, --rebate, --lot, --auctions or --previous-close"
         )
-    await exchange.market.call("terms", symbol=exchange.number(symbol), **changes)
+    await exchange.market.call("set_symbol", symbol=exchange.number(symbol), **changes)
 
 
 @command(

@@ -198,7 +198,7 @@ async def set_everything(service):
     await connect()
     await service.session(None, records.CLOSED)
     await service.session(1, records.REGULAR)
-    await service.terms(1, lot=40)
+    await service.set_symbol(1, lot=40)
     await service.trade(1, 9_0000, 100)
     await service.quote(1, "N", 9_0000, 100, 9_0200, 300)
     await service.halt(1, True)

@@ -5,10 +5,10 @@ import pytest
 from common.errors import BadInput
 from common.formats import market as records
 from common.listings import Listing
+from gateway.marketdata.rules.auctions import ask_again, first_collars
 from gateway.marketdata.rules.breakers import thresholds
 from gateway.marketdata.rules.hours import Hours
 from gateway.marketdata.rules.market import Market
-from gateway.marketdata.rules.reopening import first_collars
 from support.marketdata import OneStock, amount, instant, text, written
 
 SHORT_DAY = "2024-11-29"
@@ -20,7 +20,7 @@ def session_at(time, day, **hours):
 
 def paused(at="10:00", **options):
     """A stock that holds auctions, and whose pause at its upper band begins at `at`."""
-    x = OneStock(opens="09:31", auctions=True, **options).trade("100")
+    x = OneStock(opens="09:31", holds_auctions=True, **options).trade("100")
     x.market.advance(instant(at) - 15 * 10**9)
     x.quote(text(x.stock.bands.upper), "120")
     x.at(at).quote("104", "106")
@@ -59,7 +59,7 @@ def test_a_holiday_is_no_day_of_the_short_sale_restriction():
 
 
 def test_on_a_short_day_the_doubling_and_the_cut_off_count_from_its_close():
-    x = OneStock(auctions=True).at("12:34:59", SHORT_DAY)
+    x = OneStock(holds_auctions=True).at("12:34:59", SHORT_DAY)
     assert x.bands == "95.00 105.00"
     assert x.at("12:35", SHORT_DAY).bands == "90.00 110.00"
     assert not x.at("12:54:59", SHORT_DAY).stock.cutoff
@@ -80,7 +80,7 @@ def test_a_corrected_close_moves_the_opening_bands_and_the_short_sale_trigger():
 
 
 def test_updates_come_every_five_seconds_from_the_cut_off_and_the_auction_sets_the_bands():
-    x = OneStock(opens="09:27", auctions=True)
+    x = OneStock(opens="09:27", holds_auctions=True)
     assert x.at("09:28:09").told() == ["pre cutoff", "update", "update"]
     assert x.at("09:30").told() == ["update"] * 22 + ["regular bands 95.00 105.00"]
     x.trade("100").told()
@@ -90,7 +90,7 @@ def test_updates_come_every_five_seconds_from_the_cut_off_and_the_auction_sets_t
 
 
 def test_our_closing_auction_is_the_close_whatever_another_venue_prints():
-    x = OneStock(auctions=True).trade("100").at("16:00")
+    x = OneStock(holds_auctions=True).trade("100").at("16:00")
     x.auction(records.CLOSING, "101", 500)
     x.stock.closing_print(amount("99"))
     assert x.at("09:30", "2024-03-06").bands == "95.95 106.05"
@@ -121,7 +121,7 @@ def test_a_pause_is_extended_until_its_auction_fits_the_collars():
     x.market.on_shard_records(extend * 2)
     assert without_updates(x.at("10:09:59").told()) == []
     assert without_updates(x.at("10:10").told()) == ["reopen 95.00 115.50"]
-    x.stock.ask_again()
+    ask_again(x.stock)
     assert x.told() == ["reopen 95.00 115.50"]
     x.auction(records.HALT, "112", 300)
     assert x.told() == ["regular bands 106.40 117.60", "auction done"]
