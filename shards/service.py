@@ -35,7 +35,7 @@ class Shard(Service):
         )
         if self._journal.format < FORMAT:
             raise StateError(f"{launch.directory} is older than the rest of the state directory")
-        if not launch.restarted:  # in mid-session, trading matters more
+        if not launch.restarted:  # a restart skips this check, so that trading resumes sooner
             history.check_latest(launch.directory)
         self._engine = self._journal.engine
         self._pipeline = Pipeline(self._journal, settings.market.stamps_market_time)

@@ -100,7 +100,7 @@ def lower_priority() -> None:
 
 def close_descriptors() -> None:
     """Close all but the standard three. `ulimit -n` may be too large to count up to."""
-    os.closerange(3, 1024)  # first, as listing the rest takes one
+    os.closerange(3, 1024)  # this comes first, because listing /dev/fd needs a free descriptor
     with suppress(FileNotFoundError):
         os.closerange(1024, max(map(int, os.listdir("/dev/fd"))) + 1)
 

@@ -17,7 +17,7 @@ import msgpack
 from common.errors import BadInput, HalftickError
 from common.process import clock, links, python, system
 from common.process.service import Launch
-from ops.daemon.child import SYNC_FAILED
+from ops.daemon.child_main import SYNC_FAILED
 
 _HUNG_SECONDS: Final = 10  # without an answer, from a child that is running
 _BUSY_SECONDS: Final = 300  # the same, while it starts or stops
@@ -171,7 +171,7 @@ class Child:
         with theirs, ExitStack() as if_it_fails:
             if_it_fails.enter_context(ours)
             self._process = subprocess.Popen(
-                [*python.command("ops.daemon.child"), self.name, str(theirs.fileno())],
+                [*python.command("ops.daemon.child_main"), self.name, str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 cwd=self.launch.settings.state,
