@@ -42,7 +42,8 @@ class Heap:
                 return entry
             self._entries = [self.first]
         self._entries.append(entry)
-        self._sift(self._entries, entry, entry.position)
+        if self._entries[(entry.position - 1) >> 1].key > key:  # otherwise it is in its place
+            self._sift(self._entries, entry, entry.position)
         return entry
 
     def remove(self, entry: Entry) -> None:
@@ -73,8 +74,9 @@ class Heap:
             position = _move(entries, child, position)
         entries[position] = entry
         entry.position = position
-        self.lowest = entries[0].key
-        self.first = entries[0]
+        if entries[0] is not self.first:
+            self.lowest = entries[0].key
+            self.first = entries[0]
 
 
 def _move(entries: list[Entry], source: i64, hole: i64) -> i64:

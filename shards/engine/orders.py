@@ -108,7 +108,7 @@ def _arrival(order: Order) -> i64:
 def in_arrival_order(orders: list[Order]) -> list[Order]:
     """Sort orders of one book by arrival number, and drop duplicates."""
     if len(orders) > _SHORT_LIST:
-        return sorted(set(orders), key=_arrival)
+        orders = sorted(orders, key=_arrival)
     ordered: list[Order] = []
     for order in orders:
         index: i64 = len(ordered)
