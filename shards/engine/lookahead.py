@@ -116,7 +116,7 @@ class Lookahead:
         books, symbols = self._book_table.books, self._symbols
         for index in range(count):
             if (reprice_index := books[symbols[index]].reprice_index) is not None:
-                read ^= reprice_index.locked_since
+                read ^= reprice_index.no_taker_at_counter
         for index in range(count):
             if (reprice_index := books[symbols[index]].reprice_index) is not None:
                 for group in reprice_index.groups:

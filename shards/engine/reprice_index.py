@@ -63,7 +63,8 @@ class RepriceIndex:
 
     def __init__(self) -> None:
         self.groups = vec[Group]()
-        self.locked_since: i64 = -1  # the book's counter when rule 7.4 last found no taker
+        # The book's counter when rule 7.4 last found no taker.
+        self.no_taker_at_counter: i64 = -1
         self.has_had_stops = False
         self._may_have_empty_groups = False
         self.buy_stops = Heap()  # nearest stop price first

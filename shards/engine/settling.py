@@ -250,13 +250,13 @@ def _unlock(book: Book, reprice_index: RepriceIndex) -> bool:
         or offers.shows_at_best(offers.best())
     ):
         return False
-    if reprice_index.locked_since == book.counter:  # only a new stamp can make a new taker
-        return False
+    if reprice_index.no_taker_at_counter == book.counter:
+        return False  # only a new stamp can make a new taker
     bid = _first_taker(bids, _oldest_stamp(offers))
     offer = _first_taker(offers, _oldest_stamp(bids))
     taker = bid if offer is None or (bid is not None and bid.stamp < offer.stamp) else offer
     if taker is None:
-        reprice_index.locked_since = book.counter
+        reprice_index.no_taker_at_counter = book.counter
         return False
     take(taker, taker.ranked, NOT_ARRIVING)
     return True

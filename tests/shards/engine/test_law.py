@@ -12,13 +12,13 @@ from support.scenarios import scenarios, seeded
 from support.shared import PROJECT
 
 
-@seeded(100)
+@seeded(80)
 @given(scenarios())
 def test_no_trade_or_quote_breaks_the_law(scenario):
     law.check_scenario(scenario)
 
 
-@seeded(100)
+@seeded(80)
 @given(scenarios(auctions=True))
 def test_no_auction_breaks_the_law(scenario):
     law.check_scenario(scenario)

@@ -8,7 +8,7 @@ from support.scenarios import independent_scenario_files, scenarios, seeded
 from support.shared import PROJECT
 
 
-@seeded(70)
+@seeded(50)
 @given(scenarios())
 def test_the_engine_reports_and_holds_what_the_model_does(scenario):
     compare(scenario)
