@@ -128,7 +128,7 @@ def test_only_the_venue_that_declared_a_halt_ends_it(tmp_path):
         "Q,0,,G,C": None,  # a price indication to CTA, but a halt to UTP
         "Q,0,,G,N": True,
         "Q,1,R,,N": False,
-        "S,0,,1,C": True,  # from the consolidated feed, which never quotes
+        "S,0,,1,C": True,  # from the consolidated tape, which never quotes
         "Z,1,R,,C": False,
     }
     header = "DATE,TIME_M,SYM_ROOT,BID,ASK,ASKSIZ,EX,BIDSIZ,QU_COND,SECSTAT_IND,QU_SOURCE"

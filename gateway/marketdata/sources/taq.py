@@ -22,12 +22,12 @@ from gateway.marketdata.sources.timesort import merge_by_time, sort_by_time
 MAX_FILE = 1_000_000 * MEGABYTE
 NBBO_VENUE = "NBBO"  # the one venue that quotes an NBBO file's prices
 
-# The consolidated feeds gave quote sizes in round lots before this day, and in shares from it.
+# The consolidated tape gave quote sizes in round lots before this day, and in shares from it.
 _SIZES_IN_SHARES = midnight(datetime.date(2025, 11, 3))
 # Before this, a size such as 1.046 can only be a spreadsheet's way of writing thousands.
 _FRACTIONAL_SHARES = midnight(datetime.date(2026, 1, 1))
 _TWO_DAYS = 2 * 86_400 * SECOND
-_CONSOLIDATED_FEEDS = ("S", "E")  # the exchange codes of CTA's and UTP's own messages
+_CONSOLIDATORS = ("S", "E")  # the exchange codes of CTA's and UTP's own messages
 _MAX_SIZE = 2**31 - 1
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d(-?)\d\d\1\d\d(?!\d)")
 _END_LINE = re.compile(r'"?END\W+(\d{8})\b')
@@ -85,7 +85,8 @@ def read_quotes(
     symbol_of, time_of, venue_of = tape.symbol_of, tape.time_of, _cached(_venue)
     price_of = _cached(partial(table.numbers.price, what="price"))
     size_of, status_of = _cached(tape.size), _cached(taq_codes.quote_status)
-    # Rule 19. Today's lots of 40 and 10 were 100 then. A lot of 1 is older, as BRK.A's is.
+    # Older tapes give sizes in round lots (rule 19). Lots of 40 and 10 did not yet exist, so those
+    # symbols had lots of 100. A symbol whose lot is 1 today, such as BRK.A, had that lot then too.
     single_shares = {symbol for symbol, lot in (round_lots or {}).items() if lot == 1}
     has_lots = table.layout is not NBBO_IN_SHARES
 
@@ -211,11 +212,11 @@ def _with_resumptions(rows: Iterator[Quote]) -> Iterator[Quote]:
 def _ends(halt: Quote, row: Quote) -> bool:
     """The venue that declared a halt ends it, often by simply quoting again.
 
-    If that was the consolidated feed itself, or on an earlier day, any venue does.
+    If that was the consolidated tape itself, or on an earlier day, any venue does.
     """
     quotes_again = row.halted is None and row.firm and bool(row.bid_size or row.ask_size)
     return (row.halted is False or quotes_again) and (
-        halt.venue in (row.venue, *_CONSOLIDATED_FEEDS) or date_of(row.time) > date_of(halt.time)
+        halt.venue in (row.venue, *_CONSOLIDATORS) or date_of(row.time) > date_of(halt.time)
     )
 
 

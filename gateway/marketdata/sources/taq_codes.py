@@ -10,7 +10,7 @@ _FIRM_CONDITIONS = frozenset({"", "R", "O", "A", "B", "H", "W", "Y"})  # rule 12
 
 # Whether a code begins a regulatory halt (true) or ends one (false). Older tapes carry these in the
 # quote condition. Newer ones have a security status, whose codes differ between the two
-# consolidated feeds: CTA's, and UTP's for symbols listed on Nasdaq.
+# consolidated tapes: CTA's, and UTP's for symbols listed on Nasdaq.
 _BY_CONDITION = {**dict.fromkeys("DJKMP", True), "T": False}
 _BY_CTA_STATUS = {**dict.fromkeys("ACDEFMNOPV123", True), "T": False}
 _BY_UTP_STATUS = {
