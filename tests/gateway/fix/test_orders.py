@@ -209,7 +209,7 @@ def test_the_largest_native_id_leaves_room_for_the_users_next_orders():
         with Raw(exchange.endpoint) as raw:
             raw.log_in("A")
             for number, id in enumerate([2**63 - 1, 2**63 - 1, 2**62 - 1, -5], 1):
-                raw.say(wire.REQUESTS, numbered(new_order(id, 1, "buy", 100, "1", {}), number))
+                raw.send(wire.REQUESTS, numbered(new_order(id, 1, "buy", 100, "1", {}), number))
             until(lambda: exchange.admin("users")[0]["requests"] == 4)
         fix.log_on()
         fix.order("a")
