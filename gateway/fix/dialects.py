@@ -92,7 +92,7 @@ _HALFTICK: Final = Table(
     omitted=[*_CONTRA_BROKER, "OrigTime"],
     values={
         "ExecRestatementReason": _USUAL_RESTATEMENTS,
-        # The first release's dictionary has neither C nor 3, and its clients would reject them.
+        # Halftick 0.1's dictionary has neither C nor 3, and its clients would reject them.
         "TradeLiquidityIndicator": {"rested into auction": "A"},
         "OrdStatus": {"3": "C"},
     },

@@ -252,7 +252,7 @@ class SessionStore:
         return [self.numbers.saved(), *[table.snapshot() for table in self._tables]]
 
     def restore(self, saved: Sequence[Any]) -> None:
-        """An earlier release saved fewer numbers and tables."""
+        """Halftick 0.1 saved fewer numbers and tables."""
         self.numbers = Numbers(*saved[0])
         self._saved_numbers = self.numbers.saved()
         for table, changes in zip(self._tables, saved[1:], strict=False):

@@ -271,7 +271,7 @@ class OrderTranslator:
                 self._cancel_after_refusal(order, request)
 
     def _bust(self, record: Record) -> None:
-        """A client must be sent a bust even when the order is forgotten, and its sums with it."""
+        """A client must be sent a bust even when the order is forgotten, and its CumQty with it."""
         order = self._order(record.order)
         if order is not None and order.symbol == record.symbol and order.filled >= record.shares:
             if not order.leaves:  # then any open shares are a native order's, with the same id

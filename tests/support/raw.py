@@ -48,8 +48,6 @@ class Raw:
             pass
         return frame[wire.HEADER_SIZE :]
 
-    say, hear = send, receive
-
     def refusal(self):
         return msgpack.unpackb(self.receive(wire.REFUSAL))["reason"]
 
