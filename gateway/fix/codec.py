@@ -5,7 +5,6 @@
 import re
 import time
 from datetime import datetime
-from functools import lru_cache
 from typing import Final, NamedTuple, final
 
 from librt.strings import BytesWriter
@@ -16,21 +15,26 @@ Fields = list[tuple[int, str]]
 MAX_BODY: Final = 8192
 
 _START: Final = b"8=FIX"
-_HEAD: Final = re.compile(rb"8=(FIX[^\x01]{0,8})\x019=([0-9]{1,9})\x01")
-_LONGEST_HEAD: Final = 26
+_HEAD: Final = re.compile(rb"8=(FIX[^\x01]{0,8})\x019=")
+_LONGEST_HEAD: Final = 16
 _TRAILERS: Final = [b"\x0110=%03d\x01" % checksum for checksum in range(256)]
 _TRAILER: Final = re.compile(rb"\x0110=[0-9]{3}\x01")  # from the body's last byte
 _TRAILER_SIZE: Final = 7
 _MSG_TYPE: Final = 35
-_MAX_TAG_DIGITS: Final = 9
+_MAX_DIGITS: Final = 9  # in a tag or a BodyLength
 # A data field may hold any byte, so it follows a field that gives its length.
 _LENGTH_TAGS: Final = {89: 93} | {
     tag: tag - 1 for tag in (91, 96, 213, 349, 351, 353, 355, 357, 359, 361, 363, 365, 446)
 }
+_FIRST_DATA_TAG: Final = 89
 _UNPRINTABLE: Final = re.compile(r"[^ -~]")
 _WHOLE_SECOND: Final = re.compile(r"[0-9]{8}-[0-9]{2}:[0-9]{2}:[0-9]{2}")
 _WHOLE_SECOND_SIZE: Final = 17
-_MILLISECONDS: Final = [f".{count:03}" for count in range(1000)]
+_MAX_CACHED_TIMES: Final = 1000
+
+# Messages that come close together have the same few times.
+_timestamps: Final[dict[int, str]] = {}
+_seconds: Final[dict[str, float]] = {}
 
 
 class Garbled(NamedTuple):
@@ -47,6 +51,9 @@ class Parser:
         self.buffer = b""
         self._at: i64 = 0  # where the unread part of the buffer starts
         self._is_skipping = False
+        # The last message's start, up to its BodyLength. The next one nearly always has the same.
+        self._head = b"8=FIX.4.2\x019="
+        self._version = "FIX.4.2"
 
     def feed(self, data: bytes) -> list[Fields | Garbled]:
         """A message's fields start with BeginString, and lack BodyLength and CheckSum."""
@@ -61,32 +68,53 @@ class Parser:
 
     def _next(self) -> Fields | Garbled | None:
         buffer, at = self.buffer, self._at
-        head = _HEAD.match(buffer, at)
-        if head is None:
-            if not _START.startswith(buffer[at : at + len(_START)]):
-                return self._skip("it does not start with 8=FIX")
-            if len(buffer) - at < _LONGEST_HEAD:
-                return None
+        if not _is_at(buffer, at, self._head):
+            head = _HEAD.match(buffer, at)
+            if head is None:
+                if not _START.startswith(buffer[at : at + len(_START)]):
+                    return self._skip("it does not start with 8=FIX")
+                if len(buffer) - at < _LONGEST_HEAD:
+                    return None
+                return self._skip("its second field is not BodyLength (9)")
+            self._head, self._version = head[0], head[1].decode("latin-1")
+        digits = start = at + len(self._head)
+        length: i64 = 0
+        while start < len(buffer) and start - digits < _MAX_DIGITS and _is_digit(buffer[start]):
+            length = length * 10 + i64(buffer[start]) - ord("0")
+            start += 1
+        if start == len(buffer):
+            return None
+        if start == digits or buffer[start] != 1:
             return self._skip("its second field is not BodyLength (9)")
-        start: i64 = head.end()
-        end = start + i64(int(head[2]))
-        if end - start > MAX_BODY:
+        start += 1
+        end = start + length
+        if length > MAX_BODY:
             return self._skip(f"its BodyLength (9) is over {MAX_BODY}")
         if len(buffer) < end + _TRAILER_SIZE:
             return None
-        is_intact = buffer[end - 1 : end + _TRAILER_SIZE] == _TRAILERS[_checksum(buffer, at, end)]
+        is_intact = _is_at(buffer, end - 1, _TRAILERS[_checksum(buffer, at, end)])
         if not is_intact and not _TRAILER.match(buffer, end - 1):
             return self._skip("its BodyLength (9) is wrong")
         self._at = end + _TRAILER_SIZE
         if not is_intact:
             return Garbled("its CheckSum (10) is wrong")
-        return _split(head[1].decode("latin-1"), buffer[start:end].decode("latin-1"))
+        return _split(self._version, buffer[start:end].decode("latin-1"))
 
     def _skip(self, why: str) -> Garbled:
         """Drop bytes up to where the next message may start."""
         start = self.buffer.find(_START, self._at + 1)
         self._at = start if start > 0 else max(int(self._at) + 1, len(self.buffer) - len(_START))
         return Garbled(why)
+
+
+def _is_at(data: bytes, at: i64, expected: bytes) -> bool:
+    size: i64 = len(expected)
+    if at + size > len(data):
+        return False
+    count: i64 = 0
+    while count < size and data[at + count] == expected[count]:
+        count += 1
+    return count == size
 
 
 def _split(version: str, body: str) -> Fields | Garbled:
@@ -97,14 +125,19 @@ def _split(version: str, body: str) -> Fields | Garbled:
         is_negative = ord(body[at]) == ord("-")
         first = at = at + 1 if is_negative else at
         number: i64 = 0
-        while at - first < _MAX_TAG_DIGITS and _is_digit(ord(body[at])):
+        while at - first < _MAX_DIGITS and _is_digit(ord(body[at])):
             number = number * 10 + i64(ord(body[at])) - ord("0")
             at += 1
         if at == first or ord(body[at]) != ord("="):
             return Garbled("a field does not start with a tag")
         tag = int(-number if is_negative else number)
         end: i64 = body.find("\x01", at)
-        if tag in _LENGTH_TAGS and fields[-1][0] == _LENGTH_TAGS[tag] and is_count(fields[-1][1]):
+        if (
+            number >= _FIRST_DATA_TAG
+            and tag in _LENGTH_TAGS
+            and fields[-1][0] == _LENGTH_TAGS[tag]
+            and is_count(fields[-1][1])
+        ):
             end = at + 1 + i64(int(fields[-1][1]))
             if end >= len(body) or body[end] != "\x01":
                 return Garbled(f"the length in tag {_LENGTH_TAGS[tag]} is wrong")
@@ -174,26 +207,32 @@ def is_decimal(text: str) -> bool:
 
 def format_time(milliseconds: int) -> str:
     """A UTCTimestamp, from the time since the Unix epoch."""
-    return _format_second(milliseconds // 1000) + _MILLISECONDS[milliseconds % 1000]
-
-
-@lru_cache(maxsize=8)
-def _format_second(seconds: int) -> str:
-    return time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(seconds))
+    text = _timestamps.get(milliseconds)
+    if text is None:
+        if len(_timestamps) == _MAX_CACHED_TIMES:
+            _timestamps.clear()
+        second = time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(milliseconds // 1000))
+        text = _timestamps[milliseconds] = f"{second}.{milliseconds % 1000:03}"
+    return text
 
 
 def parse_time(text: str) -> float | None:
     """A UTCTimestamp as seconds since the Unix epoch, or None if it is malformed."""
-    seconds, fraction = _parse_second(text[:_WHOLE_SECOND_SIZE]), text[_WHOLE_SECOND_SIZE:]
+    second, fraction = text[:_WHOLE_SECOND_SIZE], text[_WHOLE_SECOND_SIZE:]
+    seconds = _seconds.get(second) or _parse_second(second)
     if seconds is None or not fraction:
         return seconds
     return seconds + float(fraction) if fraction[0] == "." and is_count(fraction[1:]) else None
 
 
-@lru_cache(maxsize=8)
 def _parse_second(text: str) -> float | None:
+    if not _WHOLE_SECOND.fullmatch(text):
+        return None
     try:
-        is_shaped = _WHOLE_SECOND.fullmatch(text)
-        return datetime.fromisoformat(f"{text}Z").timestamp() if is_shaped else None
+        seconds = datetime.fromisoformat(f"{text}Z").timestamp()
     except ValueError:
         return None
+    if len(_seconds) == _MAX_CACHED_TIMES:
+        _seconds.clear()
+    _seconds[text] = seconds
+    return seconds

@@ -231,14 +231,16 @@ class Dialect:
 
     def write(self, type: str, report: Message) -> bytes:
         """The fields that follow the usual header. Empty values are left out."""
-        if report.get("ExecTransType", "") in self._exec_types:
+        if self._exec_types and report.get("ExecTransType", "") in self._exec_types:
             report = report | {"ExecType": self._exec_types[report["ExecTransType"]]}
         if self.behavior.text_letters and type in ("8", "9") and report.get("Text"):
             report = report | {"Text": self._lettered_text(report)}
         only = ONLY_FIELDS.get(type)
         header, body = "", StringWriter()
-        for name, value in report.items():
-            rule = self._rules.get(name)
+        values = list(report.values())
+        for index, name in enumerate(list(report)):  # compiled, lists are faster than `items`
+            value = values[index]
+            rule = self._rules.get(name) if value else None
             if rule is None or (
                 only is not None and name not in only and name not in REVERSE_ROUTE
             ):

@@ -114,6 +114,7 @@ REVERSE_ROUTE: Final = {
     "DeliverToSubID": "OnBehalfOfSubID",
     "DeliverToLocationID": "OnBehalfOfLocationID",
 }
+_ROUTE_FIELDS: Final = frozenset(REVERSE_ROUTE)
 
 TAGS: Final[dict[str, int]] = {}
 TYPES: Final[dict[str, str]] = {}  # of the supported fields
@@ -148,4 +149,6 @@ def label_of_tag(tag: int) -> str:
 
 def reverse_route(message: Message) -> Message:
     """The header fields for a reply to this message."""
+    if _ROUTE_FIELDS.isdisjoint(message):
+        return {}
     return {REVERSE_ROUTE[name]: value for name, value in message.items() if name in REVERSE_ROUTE}

@@ -7,12 +7,14 @@ ExecutionReport and that report's drop copies.
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import msgpack
 
 from common.disk.compacting import CompactingFile
 from gateway.fix.store import SessionStore, saved_form
+
+_PACKER: Final = msgpack.Packer(default=saved_form)  # one, so that its buffer is reused
 
 
 class Journal:
@@ -46,4 +48,4 @@ class Journal:
 
 
 def _pack(parts: list[Any]) -> bytes:
-    return msgpack.packb(parts, default=saved_form)
+    return _PACKER.pack(parts)

@@ -30,8 +30,6 @@ class Outbox:
         self._clock = clock
         self._address = ""
         self._output = BytesWriter()
-        self._milliseconds = 0
-        self._timestamp = ""  # of those milliseconds
 
     def reply_to(self, logon: Message) -> None:
         address = {
@@ -106,10 +104,7 @@ class Outbox:
 
     def _now(self) -> str:
         self.last_sent = self._clock()
-        milliseconds = int(self.last_sent * 1000)
-        if milliseconds != self._milliseconds:
-            self._milliseconds, self._timestamp = milliseconds, codec.format_time(milliseconds)
-        return self._timestamp
+        return codec.format_time(int(self.last_sent * 1000))
 
     def _write_again(self, message: Sent, number: int) -> None:
         self._write(message, f"34={number}\x0143=Y\x0152={self._now()}\x01122={message.time}\x01")

@@ -7,6 +7,7 @@ row is its constructor's arguments in order, so a new field goes last and has a 
 # Compiled by mypyc.
 
 import secrets
+import sys
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Final, Generic, TypeVar, final
@@ -61,8 +62,18 @@ class Order:
         self.busted = busted
 
     def saved(self) -> object:
-        head = [self.id, self.name, self.symbol, self.terms, self.quantity, self.leaves]
-        return [*head, self.status, self.filled, self.value, self.busted]
+        return (
+            self.id,
+            self.name,
+            self.symbol,
+            self.terms,
+            self.quantity,
+            self.leaves,
+            self.status,
+            self.filled,
+            self.value,
+            self.busted,
+        )
 
 
 @final
@@ -109,11 +120,12 @@ def saved_form(row: Sent | Order | Request | Queued) -> object:
 
 @final
 class Table(Generic[Key, Row]):
-    """Rows in the order of their last `put`. Beyond `max_rows`, the oldest are dropped."""
+    """Rows in the order of their arrival. Beyond `max_rows`, the least recently put is dropped."""
 
     def __init__(self, row_class: Callable[..., Row] | None, max_rows: int = 0) -> None:
         """With no `row_class`, a row is a number."""
-        self.rows: OrderedDict[Key, Row] = OrderedDict()
+        # Dropping a plain dict's oldest key again and again takes quadratic time.
+        self.rows: dict[Key, Row] = OrderedDict() if max_rows else {}
         self.max_rows = max_rows
         self._row_class = row_class
         self._changes: dict[Key, Row | None] = {}
@@ -123,11 +135,11 @@ class Table(Generic[Key, Row]):
 
     def put(self, key: Key, row: Row) -> None:
         self._changes[key] = row
-        if key in self.rows:
-            self.rows.move_to_end(key)
+        if self.max_rows and key in self.rows:
+            del self.rows[key]
         self.rows[key] = row
         if 0 < self.max_rows < len(self.rows):
-            self.rows.popitem(last=False)
+            del self.rows[next(iter(self.rows))]
 
     def remove(self, key: Key) -> Row | None:
         row = self.rows.pop(key, None)
@@ -205,7 +217,7 @@ class SessionStore:
         self.names: Table[str, int] = Table(None, kept)  # the order of each used ClOrdID, or 0
         # By order, and number in the native session.
         self.requests: Table[tuple[int, int], Request] = Table(Request)
-        self.queued: Table[int, Queued] = Table(Queued)
+        self.queued: Table[int, Queued] = Table(Queued, sys.maxsize)  # `FixUser` bounds it
         self.fill_times: Table[int, int] = Table(None, kept)  # by trade, for a bust's OrigTime
         self._tables: list[Table[Any, Any]] = [self.sent, self.open, self.finished, self.names]
         self._tables += [self.requests, self.queued, self.fill_times]

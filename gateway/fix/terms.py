@@ -75,6 +75,9 @@ _ZERO_MEANS_NONE: Final = frozenset(["MaxFloor", "MinQty", "StopPx"])
 _INSTRUCTION_FIELDS: Final = [*_MEANINGS, *_COUNTS, "StopPx", "ExpireTime"]
 _KEPT: Final = frozenset([*IDENTITY, *_INSTRUCTION_FIELDS, *REVERSE_ROUTE, "Price"])
 _CHANGEABLE: Final = frozenset(["Price", "StopPx", "MaxFloor", "Account", *REVERSE_ROUTE])
+_PLAIN_FIELDS: Final = frozenset([*IDENTITY, "OrdType", "Price"])  # they give no instruction
+_UNSUPPORTED_FIELDS: Final = frozenset([*HARMLESS_VALUES, "CFICode"])
+_LONGEST_EXACT_PRICE: Final = 12  # characters
 _NEVER_ROUTED: Final = ("iso", "peg", "min")
 _ROUTABLE_TIFS: Final = (None, "ioc", "ext", "gtd")
 
@@ -82,9 +85,13 @@ _ROUTABLE_TIFS: Final = (None, "ioc", "ext", "gtd")
 def of(message: Message) -> Message:
     """The fields that an order remembers. Many order systems fill an unused number with 0."""
     terms: Message = {}
-    for name, value in message.items():
-        if name in _KEPT and not (name in _ZERO_MEANS_NONE and _is_zero(value)):
-            terms[name] = without_rounding_error(value) if name in ("Price", "StopPx") else value
+    for name in list(message):
+        if name in _KEPT:
+            value = message[name]
+            if len(value) > _LONGEST_EXACT_PRICE and name in ("Price", "StopPx"):
+                value = without_rounding_error(value)
+            if not (name in _ZERO_MEANS_NONE and _is_zero(value)):
+                terms[name] = value
     if "Symbol" not in terms and "SecurityID" in message:
         terms["Symbol"] = message["SecurityID"]
     return terms
@@ -201,6 +208,8 @@ def _choices(value: str, choices: list[str]) -> str:
 
 
 def _check_supported(message: Message) -> None:
+    if _UNSUPPORTED_FIELDS.isdisjoint(message):
+        return
     for name, text in message.items():
         if name in HARMLESS_VALUES:
             harmless = HARMLESS_VALUES[name]
@@ -240,6 +249,8 @@ def _changes_meaning(terms: Message, name: str, value: str) -> bool:
 
 def _instructions(terms: Message) -> Instructions:
     found: Instructions = {}
+    if terms["OrdType"] in ("1", "2") and all(name in _PLAIN_FIELDS for name in list(terms)):
+        return found
     for name, value in terms.items():
         if name in _MEANINGS:
             for word, meaning in _meaning(name, value).items():

@@ -56,6 +56,7 @@ _REQUIRED: Final = {
     "q": ["ClOrdID", "MassCancelRequestType"],
     "AF": ["MassStatusReqID", "MassStatusReqType"],
 }
+_ALL_REQUIRED: Final = {type: _REQUIRED_IN_HEADER + names for type, names in _REQUIRED.items()}
 # A required field may be left out if one of these is there instead.
 _ALTERNATIVES: Final = {
     "D": {"Symbol": ["SecurityID"], "OrderQty": ["CashOrderQty", "OrderPercent"]},
@@ -110,7 +111,8 @@ class _Field:
         self.check = _CHECKS.get(TYPES[self.name], _PRINTABLE) if is_checked else _ANYTHING
 
 
-_KNOWN: Final = {tag: _Field(tag) for tag in [*range(_LAST_STANDARD_TAG + 1), *NAMES]}
+_STANDARD: Final = [_Field(tag) for tag in range(_LAST_STANDARD_TAG + 1)]
+_OTHERS: Final = {tag: _Field(tag) for tag in NAMES if tag > _LAST_STANDARD_TAG}
 
 
 def read(fields: codec.Fields, message: Message) -> Invalid | None:
@@ -125,14 +127,16 @@ def read(fields: codec.Fields, message: Message) -> Invalid | None:
     first_fault: Invalid | None = None
     in_body = False
     for tag, value in fields:
-        field = _KNOWN.get(tag) or _Field(tag)
+        is_standard = 0 <= tag <= _LAST_STANDARD_TAG
+        field = _STANDARD[tag] if is_standard else _OTHERS.get(tag) or _Field(tag)
         name = field.name
+        is_repeated = name in message
         in_body = in_body or not (field.is_header or field.is_user_defined)
         fault: Invalid | None = None
         if field.is_header or checks_body or name == "MDReqID":
             fault = _fault_in_place(field, type, is_request, in_body)
             fault = fault or _fault_in_value(field, value, fields)
-            if name in message and name not in _REPEATABLE:
+            if is_repeated and name not in _REPEATABLE:
                 fault = Invalid(tag, "appears more than once", Reason.REPEATED_TAG)
         if fault is not None and type == CANCEL and name not in _FIELDS_OF_A_CANCEL:
             if name not in _REQUIRED_IN_HEADER:
@@ -140,7 +144,7 @@ def read(fields: codec.Fields, message: Message) -> Invalid | None:
             if fault.reason == Reason.MISPLACED_TAG:
                 fault = None
         first_fault = first_fault or fault
-        if name in message:
+        if is_repeated:
             if name in _REPEATABLE:
                 message[name] += f" {value}"
         elif name:
@@ -197,7 +201,7 @@ def _has_form(value: str, check: int) -> bool:
 
 
 def _missing_field(message: Message, type: str) -> Invalid | None:
-    for name in _REQUIRED_IN_HEADER + _REQUIRED.get(type, []):
+    for name in _ALL_REQUIRED.get(type, _REQUIRED_IN_HEADER):
         if name not in message:
             alternatives = _ALTERNATIVES.get(type, {}).get(name, [])
             if not any(other in message for other in alternatives):
