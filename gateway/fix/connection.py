@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
+from collections import deque
 from typing import TYPE_CHECKING, Any, Final, cast
 
 import msgpack
@@ -31,6 +32,8 @@ PAUSE_BACKLOG: Final = 4 << 20
 MAX_BACKLOG: Final = 8 << 20
 MAX_PAUSE_SECONDS: Final = 30
 
+_PARSED_AT_ONCE: Final = 4096  # bytes; so few messages stay in the CPU's cache until acted on
+
 log = logging.getLogger(__name__)
 
 
@@ -44,6 +47,7 @@ class Connection(asyncio.Protocol):
         self._gateway = gateway
         self._peer = peer
         self._login: dict[str, Any] = {}
+        self._unparsed: deque[bytes] = deque()  # input, while a parsed request waits
         self._held = bytearray()  # output, while the operator's `silence` fault lasts
         self._last_below_pause = time.monotonic()
 
@@ -60,7 +64,9 @@ class Connection(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         if not self.session.ended:
-            self.session.receive(data)
+            self._unparsed += [
+                data[at : at + _PARSED_AT_ONCE] for at in range(0, len(data), _PARSED_AT_ONCE)
+            ]
             try:
                 self._gateway.work(self)
             except OSError as error:
@@ -145,6 +151,9 @@ class Connection(asyncio.Protocol):
             except Refused as refusal:
                 self.session.log_out_and_close(str(refusal))
         self.session.work()
+        while self._unparsed and not (self.session.waiting or self.session.ended):
+            self.session.receive(self._unparsed.popleft())
+            self.session.work()
 
     def flush(self) -> None:
         for frame in self.upstream.take_frames() if self.upstream else []:

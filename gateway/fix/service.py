@@ -5,7 +5,6 @@ to clients and to shards alike. So a kill at any moment loses nothing that anybo
 """
 
 import asyncio
-import gc
 import socket
 import ssl
 from itertools import count
@@ -25,8 +24,6 @@ from gateway.fix.session import LOGON_SECONDS
 from gateway.fix.users import Users
 
 _TICK_SECONDS: Final = 0.1
-# One read makes tens of thousands of objects, which are freed without the collector's help.
-_ALLOCATIONS_PER_COLLECTION: Final = 300_000
 
 
 class FixGateway(FaultService):
@@ -48,7 +45,6 @@ class FixGateway(FaultService):
         self._later: set[Connection] = set()
 
     async def start(self) -> None:
-        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
         self.journal.file.open()
         self.users.record_homes()
         self.router.after_batch = self.work
