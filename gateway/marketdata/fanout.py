@@ -41,7 +41,7 @@ class _ShardLink(links.Link):
     def __init__(self, fanout: "Fanout") -> None:
         super().__init__()
         self.shard = -1
-        self.bno_taker_at_counter = 0.0
+        self.blocked_since = 0.0
         self._fanout = fanout
         self._tags = count(1)
 
@@ -62,7 +62,7 @@ class _ShardLink(links.Link):
 
     def pause_writing(self) -> None:
         super().pause_writing()
-        self.bno_taker_at_counter = time.monotonic()
+        self.blocked_since = time.monotonic()
 
     def lost(self) -> None:
         self._fanout.forget(self)
@@ -211,7 +211,7 @@ class Fanout:
             for link in list(self._links.values()):
                 if link.writable.is_set():
                     link.post(links.MARKET, self._time)
-                elif time.monotonic() - link.bno_taker_at_counter > _MAX_BLOCKED_SECONDS:
+                elif time.monotonic() - link.blocked_since > _MAX_BLOCKED_SECONDS:
                     log.warning("shard %d is not reading market data: cutting it off", link.shard)
                     link.close()
 

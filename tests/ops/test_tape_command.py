@@ -54,6 +54,7 @@ def test_status_gives_a_row_for_each_change_at_the_time_that_it_happens(tape, fi
     words = "--quotes quotes.csv --trades trades.csv --symbols symbols.csv --what status"
     assert tape(*words.split()) == [
         "date,time,symbol,lower,upper,reference,ssr,state",
+        "2024-03-05,10:00:00.250,AAA,9.50,10.50,10.00,off,trading",
         "2024-03-05,10:00:30.000,AAA,8.55,9.45,9.00,on,straddle",
         "2024-03-05,10:01:00.000,AAA,8.55,9.45,9.00,on,limit",
         "2024-03-05,10:01:15.000,AAA,8.55,9.45,9.00,on,paused",
@@ -69,7 +70,7 @@ def test_a_missing_file_gets_one_line_and_no_output(capsys, files):
     assert (out, error.count("\n"), "absent.csv" in error) == ("", 1, True)
 
 
-def reject_reason(before, after, venue):
+def consolidated_flag(before, after, venue):
     """What the consolidated feed would say of a quote from `venue` that had this effect."""
     if not any(after):
         return "O"
@@ -84,7 +85,7 @@ def test_nbbo_agrees_with_the_consolidated_feed_on_all_real_quotes_but_one(tape)
     with gzip.open(path, "rt") as file:
         theirs = [(row["EX"], row["NATBBO_IND"]) for row in csv.DictReader(file)]
     agreed = sum(
-        reject_reason(before, after, venue) == flag
+        consolidated_flag(before, after, venue) == flag
         for before, after, (venue, flag) in zip([None, *ours[:-1]], ours, theirs, strict=True)
     )
     assert (agreed, len(theirs)) == (464_220, 464_221)

@@ -188,12 +188,6 @@ class Market:
                 limit, shares = records.route_price(data, at), records.route_shares(data, at)
                 stock.route(route, is_buy, limit, shares)
             elif kind == records.AUCTION_RESULT:
-                auction, price = records.auction_kind(data, at), records.auction_price(data, at)
-                shares = records.auction_shares(data, at)
-                auctions.record_result(
-                    stock, auction, price, shares, records.day_rollovers(data, at)
-                )
-            elif kind == records.AUCTION_RESULT:
                 price, shares = records.auction_price(data, at), records.auction_shares(data, at)
                 auction, day = records.auction_kind(data, at), records.day_rollovers(data, at)
                 auctions.record_result(stock, auction, price, shares, day)

@@ -4,6 +4,7 @@ import asyncio
 import datetime
 import shutil
 import socket
+import time
 from contextlib import asynccontextmanager
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from common.disk.storage import Reader, write_file
 from common.errors import BadInput, HalftickError, StateError
 from common.formats import market as records
 from common.listings import Listing
-from common.process import links
+from common.process import clock, links
 from common.process.service import Launch
 from common.settings import Settings
 from common.settings.market import MarketSettings
@@ -295,11 +296,12 @@ async def test_a_tape_is_first_seen_at_its_start_time_and_goes_on_from_there_aft
     options = tape(start=datetime.time(10, 30))
     async with running(**options) as service:
         first = (await connect()).snapshot
-        assert first[1:] == ["regular", "quote 10.10 10.30"]
+        assert first[1:] == ["regular bands 9.50 10.50", "quote 10.10 10.30"]
         await service.ssr(1, True)
     async with running(**options, speed=0) as service:
         await until(lambda: service.status()["tape"] == "ended")
-        assert (await connect()).snapshot[1:] == ["regular ssr", "quote 10.10 10.20"]
+        snapshot = (await connect()).snapshot
+        assert snapshot[1:] == ["regular ssr bands 9.50 10.50", "quote 10.10 10.20"]
         status = service.status()
         assert (status["quotes"], status["clock"]) == (1, "2024-03-05 15:00:00")
 
@@ -308,7 +310,8 @@ async def test_a_tape_is_first_seen_at_its_start_time_and_goes_on_from_there_aft
 async def test_a_tape_goes_on_from_its_place_if_the_start_time_is_left_out_or_put_back():
     for start in (datetime.time(10, 30), None, datetime.time(10, 30)):
         async with running(**tape(start=start)):
-            assert (await connect()).snapshot[1:] == ["regular", "quote 10.10 10.30"]
+            snapshot = (await connect()).snapshot
+            assert snapshot[1:] == ["regular bands 9.50 10.50", "quote 10.10 10.30"]
 
 
 @story
@@ -356,9 +359,12 @@ def test_a_tape_that_cannot_regain_its_place_lets_no_shard_in(text, error):
 
 def test_a_real_clock_that_has_gone_back_is_reported(monkeypatch, caplog):
     async def story():
-        async with running():
-            monkeypatch.setattr("time.time_ns", lambda: 10**18)
+        async with running() as service:
+            reached, real = service.clock()["time"], time.time_ns
+            monkeypatch.setattr(clock.real, "offset", clock.real.offset)  # to be put back
+            monkeypatch.setattr("time.time_ns", lambda: real() - 3600 * 10**9)
             await until(lambda: "behind our time, which waits for it" in caplog.text)
+            assert service.clock()["time"] >= reached
 
     uvloop.run(story())
     assert len(caplog.records) == 1
@@ -369,7 +375,8 @@ async def test_the_night_between_two_days_of_a_tape_takes_no_time():
     text = TAPE + "20240308,09:45:00,N,11.00,1,11.10,1,R,X\n"
     async with running(**tape(text, start=datetime.time(15))) as service:
         await until(lambda: service.status()["tape"] == "ended")
-        assert (await connect()).snapshot[1:] == ["regular expiries 2 2", "quote 11.00 11.10"]
+        snapshot = (await connect()).snapshot
+        assert snapshot[1:] == ["regular bands 9.50 10.50 expiries 2 2", "quote 11.00 11.10"]
 
 
 @pytest.mark.parametrize(
