@@ -124,6 +124,7 @@ class Tap(links.Link):
             await self._send_trades_after(position)
         if not self.closed.is_set():
             self.send(links.HELLO, _position(engine), self._pipeline.now())
+            engine.take_auction_updates()  # any that fell due before now are out of date
             self._listen(self._pipeline.listeners, self._on_batch)
             self._listen(self._pipeline.journal.held_listeners, self._send_held_quotes)
             await self._restate(messages_per_second)

@@ -61,3 +61,20 @@ def test_updates_come_every_five_seconds_before_the_open_and_in_a_halt():
             ("09:30:11", "trade", None),
             ("09:30:11", "auction_summary", "halt"),
         ]
+
+
+def test_a_restarted_shard_sends_no_update_for_an_auction_that_is_over():
+    settings = {"source": "manual", "traders": False, "market": MARKET, "pitch": {"port": 0}}
+    with (
+        stepped(["A"], shards=1, gateways=1, **settings) as exchange,
+        exchange.client("alice") as alice,
+        Subscriber(exchange.endpoints["pitch"]) as feed,
+    ):
+        exchange.admin("advance", "09:31")
+        exchange.admin("fault", "restart", "shard-0")
+        read_until(feed, "unit_clear")
+        seen = []
+        for _ in range(2):
+            alice.buy("A", 100, "10.00")
+            seen += read_until(feed, "add")
+        assert [message.kind for message in seen] == ["status", "add", "add"]
