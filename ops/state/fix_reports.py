@@ -4,6 +4,9 @@ The new shards start with no reports, so these go into the FIX gateways' journal
 turns them into ExecutionReports when it next starts.
 """
 
+import re
+from typing import Final
+
 from common.formats import wire
 from common.formats.reports import records
 from gateway.fix.journal import Journal
@@ -12,10 +15,13 @@ from ops.state.directory import State
 from shards import history, reports
 from shards.engine.engine import Engine
 
+_GATEWAY_DIRECTORY: Final = re.compile(r"fix(-[1-9][0-9]*)?")  # any other may be the user's own
+
 
 def collect_missed_reports(state: State, engines: list[Engine]) -> None:
     """`state` and `engines` are those before the reshard. Doing this twice does no harm."""
-    for path in sorted(state.directory.glob("fix*/journal")):
+    found = state.directory.glob("fix*/journal")
+    for path in sorted(path for path in found if _GATEWAY_DIRECTORY.fullmatch(path.parent.name)):
         journal = Journal(path.parent, sync_each=True)
         for store in journal.stores.values():
             store.adopt_shard_count(state.shards)

@@ -269,7 +269,11 @@ def test_a_stop_logs_clients_out_and_a_reshard_loses_none_of_their_fills():
         with Exchange(state=exchange.state) as without_fix, without_fix.client("bob") as bob:
             bob.sell("A", 40, "10")
             bob.sell("B", 100, "10")
+        notes = exchange.state / "fixtures" / "journal"  # the user's own, and no gateway's
+        notes.parent.mkdir()
+        notes.write_text("notes")
         reshard(exchange.state, shards + 1)
+        assert notes.read_text() == "notes"
         exchange.start()
         with exchange.client("bob") as bob:
             bob.sell("A", 60, "10")
