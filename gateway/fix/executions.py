@@ -129,7 +129,7 @@ def rejection(message: Message, reason: str, why: str) -> Message:
     client's own dictionary might refuse the value at fault."""
     given = terms.of(message)
     kept = {name: given[name] for name in terms.IDENTITY if name in given}
-    unknown = {"Symbol": "[N/A]", "Side": "7"}  # FIX's own ways to say so
+    unknown = {"Symbol": terms.NO_SYMBOL, "Side": "7"}  # FIX's own ways to say so
     order = Order(0, message.get("ClOrdID", ""), 0, unknown | kept, 0, 0, REJECTED)
     report = reverse_route(message) | describe(order, NO_ORDER, REJECTED)
     return report | {"OrderQty": message.get("OrderQty", "0"), "OrdRejReason": reason, "Text": why}

@@ -99,6 +99,11 @@ _UNSUPPORTED: Final = """
     TargetStrategyParameters=848 ParticipationRate=849 QtyType=854:0 NoStrategyParameters=957:0
     DisplayMethod=1084 MatchIncrement=1089:1 MaxPriceLevels=1090 PegPriceType=1094 TriggerType=1100
     DisplayQty=1138 SelfMatchPreventionID=2362 SelfMatchPreventionInstruction=2964
+    SecondaryDisplayQty=1082 DisplayWhen=1083 DisplayLowQty=1085 DisplayHighQty=1086
+    DisplayMinIncr=1087 RefreshQty=1088 PriceProtectionScope=1092:0 TriggerAction=1101
+    TriggerPrice=1102 TriggerSymbol=1103 TriggerPriceType=1107 TriggerPriceTypeScope=1108
+    TriggerPriceDirection=1109 TriggerNewPrice=1110 TriggerOrderType=1111 TriggerNewQty=1112
+    ContingencyType=1385 ExposureDuration=1629 ExposureDurationUnit=1916
     DisplayRange=8020:0 ExtendedExecInst=9416:N DiscretionAmount=9622:0"""
 
 HEADER_TAGS: Final = frozenset(

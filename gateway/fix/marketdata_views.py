@@ -10,9 +10,11 @@ from common.listings import SymbolIndex
 from common.prices import format_price
 from gateway.fix.codec import Fields, format_time, is_count, printable
 from gateway.fix.marketdata_books import LevelBook
+from gateway.fix.terms import NO_SYMBOL
 
 Message = tuple[str, Fields]  # the MsgType, and the body
 
+SECURITY_ID: Final = 48
 SYMBOL: Final = 55
 TEXT: Final = 58
 SYMBOL_SUFFIX: Final = 65
@@ -102,9 +104,12 @@ def read_request(fields: Fields, listed: SymbolIndex) -> Request:
 
 def _read_symbols(fields: Fields, listed: SymbolIndex) -> dict[int, str]:
     names: list[str] = []
+    naming_tag = SYMBOL if any(tag == SYMBOL for tag, _ in fields) else SECURITY_ID
     for tag, value in fields:
-        if tag == SYMBOL:
+        if tag == naming_tag:
             names.append(value)
+        elif tag == SECURITY_ID and names[-1:] == [NO_SYMBOL]:
+            names[-1] = value
         elif tag == SYMBOL_SUFFIX and names:
             names[-1] += f" {value}"
     if not names:

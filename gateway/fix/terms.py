@@ -19,6 +19,7 @@ Instructions = dict[str, object]  # as `gateway.client` names them
 
 SIDES: Final = {"1": "buy", "2": "sell", "5": "short", "6": "exempt"}
 IDENTITY: Final = ["Account", "Symbol", "SymbolSfx", "Side"]
+NO_SYMBOL: Final = "[N/A]"  # FIX's value for a Symbol that is required, but not used
 
 _BUY: Final = "1"
 _STANDARD_SIDES: Final = {FIX_42: "123456789", FIX_44: "123456789ABCDEFG"}
@@ -92,7 +93,7 @@ def of(message: Message) -> Message:
                 value = without_rounding_error(value)
             if not (name in _ZERO_MEANS_NONE and _is_zero(value)):
                 terms[name] = value
-    if "Symbol" not in terms and "SecurityID" in message:
+    if "SecurityID" in message and terms.get("Symbol", NO_SYMBOL) == NO_SYMBOL:
         terms["Symbol"] = message["SecurityID"]
     return terms
 
@@ -132,7 +133,8 @@ def check_same_order(order: Order, message: Message, symbols: SymbolIndex) -> No
     """Another symbol, or the other side of the book, shows that the wrong order was named."""
     name = message.get("Symbol", order.terms["Symbol"])
     is_repeated = name == order.terms["Symbol"] and "SymbolSfx" not in message
-    if not is_repeated and symbols.number(name, message.get("SymbolSfx", "")) != order.symbol:
+    is_new = not is_repeated and name != NO_SYMBOL
+    if is_new and symbols.number(name, message.get("SymbolSfx", "")) != order.symbol:
         raise Unsupported("Symbol", f"is not the order's, which is {order.terms['Symbol']}")
     side = message.get("Side", "")
     if side in SIDES and (side == _BUY) != (order.terms["Side"] == _BUY):

@@ -63,17 +63,23 @@ class OrderTranslator:
         type, name = message["MsgType"], message.get("ClOrdID", "")
         if name in self._pending:
             return True
-        if type == NEW_ORDER:
-            return False
         if type == STATUS_REQUEST:
             order = self._named_order(message, name)
             return order is not None and order.id in self._pending_counts
+        holder = self._find(name)  # whose end would free this ClOrdID
+        if holder is not None and (holder.id in self._pending_counts or self._mass_cancel_parts):
+            return True
+        if type == NEW_ORDER:
+            return False
         if type == MASS_STATUS_REQUEST:
             return bool(self._store.requests.rows)
         if mass.is_mass_cancel(message):
             return self._mass_cancel_parts > 0
-        earlier = self._pending.get(message.get("OrigClOrdID", ""))
-        return earlier is not None and earlier.type != NEW_ORDER
+        order = self._named_order(message, message.get("OrigClOrdID", ""))
+        if order is None:
+            return False
+        is_unacknowledged = order.name in self._pending  # which alone is no reason to wait
+        return self._pending_counts.get(order.id, 0) > int(is_unacknowledged)
 
     def handle(self, message: Message) -> None:
         type, name = message["MsgType"], message.get("ClOrdID", "")

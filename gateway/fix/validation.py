@@ -30,6 +30,8 @@ _LAST_STANDARD_TAG: Final = 956  # of FIX 4.4
 _LATER_TAGS: Final = frozenset(
     [1028, 1029, 1030, 1031, 1032, 1091, 1133, 1137, 1300, 1301, 1407, 1408, 1409, 1600, 1601]
 ) | frozenset([1602, 1603, 1604, 1605, 1688, 1724, 1815, 1816, 2376, 2404, 2593, 2594, 2595, 2704])
+# The entries of NoStrategyParameters (957). It is their count that an order is rejected for.
+_STRATEGY_PARAMETER_TAGS: Final = frozenset([958, 959, 960])
 _SIGNATURE_TAGS: Final = frozenset([89, 93])
 _SESSION_TAGS: Final = frozenset([7, 16, 36, 45, 98, 108, 112, 123, 141])  # never on an order
 _FIELDS_OF_A_CANCEL: Final = frozenset(["ClOrdID", "OrigClOrdID", "OrderID", "MassCancelInst"])
@@ -105,6 +107,7 @@ class _Field:
         self.is_user_defined = tag >= FIRST_USER_DEFINED_TAG
         self.is_defined = self.is_header or self.is_user_defined or tag in NAMES
         self.is_defined = self.is_defined or 0 < tag <= _LAST_STANDARD_TAG or tag in _LATER_TAGS
+        self.is_defined = self.is_defined or tag in _STRATEGY_PARAMETER_TAGS
         self.is_session_only = tag in _SESSION_TAGS
         self.first_in_group = _GROUPS.get(tag, 0)
         is_checked = self.name in TYPES and self.name not in _FREE_TEXT

@@ -146,6 +146,21 @@ def test_an_order_for_an_amount_of_money_is_rejected_by_name(fix):
     ]
 
 
+@pytest.mark.parametrize(
+    ("extra", "tag"),
+    [("957=2|958=a|959=14|960=x|958=b|959=1|960=2", 957), ("1100=4|1101=1|1102=10", 1100)],
+)
+def test_a_later_versions_instruction_is_rejected_by_name_with_its_details(fix, extra, tag):
+    [answer] = fix.send(buy("X", 1000, extra))
+    assert (answer[150], f"({tag})" in answer[58]) == ("8", True)
+
+
+def test_a_symbol_that_is_marked_as_unused_gives_way_to_the_security_id(fix):
+    symbol = "55=[N/A]|48=A|22=8"
+    answers = fix.send(buy().replace("55=A", symbol), f"F|11=Y|41=X|{symbol}")
+    assert shown(answers, 150, 55) == ["150=0|55=A", "150=4|55=A"]
+
+
 def test_a_group_with_the_wrong_count_is_rejected():
     assert shown(Harness(None, "FIX.4.4").send(buy("X", 1, "78=3|79=a|79=b")), 35, 371, 373) == [
         "35=3|371=78|373=16"

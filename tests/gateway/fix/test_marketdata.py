@@ -12,7 +12,7 @@ from common.listings import SymbolIndex
 from gateway.fix import marketdata
 from gateway.fix.marketdata import MarketData
 from gateway.fix.marketdata_books import LevelBook, apply_reports
-from gateway.fix.marketdata_views import Request, View
+from gateway.fix.marketdata_views import Request, View, read_request
 from ops.lab import Exchange
 from ops.scenario.runner import Run
 from support.daemon import restart, until
@@ -228,3 +228,9 @@ def test_quickfix_takes_every_kind_of_message(exchange, bob, tmp_path, symbol, v
         wait_for("35=X|279=2")
         client.send(f"V|262=bad|263=0|264=0|{EVERYTHING}|146=1|55=NONE")
         wait_for("35=Y|281=0")
+
+
+@pytest.mark.parametrize("group", [[(55, "[N/A]"), (48, "B"), (55, "A")], [(48, "B"), (48, "A")]])
+def test_a_security_id_stands_in_for_a_missing_symbol(group):
+    fields = [(262, "r"), (263, "0"), (269, "0"), (146, "2"), *group]
+    assert read_request(fields, SymbolIndex(["A", "B"])).symbols == {2: "B", 1: "A"}

@@ -147,6 +147,23 @@ def test_a_chain_gets_the_same_answers_however_it_arrives(fix, together, first, 
     expect(fix, fix.send(*chain) if together else fix.send(chain[0]) + fix.send(chain[1]), *answers)
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "answer"),
+    [
+        ("G|11=Y|41=X|38=800", "F|11=Z|41=X", "35=9|11=Z|41=X|39=5|102=1"),
+        ("G|11=Y|41=X|38=800", "G|11=Z|41=X|38=700", "35=9|11=Z|41=X|39=5|102=1"),
+        ("F|11=Y|41=X", buy("X", 200), "11=X|150=0|39=0|38=200|14=0|151=200"),
+        ("q|11=Y|530=7", buy("X", 200), "11=X|150=0|39=0|38=200|14=0|151=200"),
+    ],
+)
+@pytest.mark.parametrize("together", [True, False])
+def test_an_old_clordid_gets_the_same_answer_however_it_arrives(
+    fix, together, first, second, answer
+):
+    answers = fix.send(first, second) if together else fix.send(first) + fix.send(second)
+    expect(fix, answers[-1:], answer)
+
+
 def test_the_operator_cancels_a_partly_filled_order(fix):
     fix.bob("sell", 100)
     expect(
