@@ -3,14 +3,15 @@
 import json
 import re
 from collections.abc import Sequence
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from common.errors import BadInput
 from common.listings import MAX_SYMBOLS, Listing, standard_spellings, standard_symbol
 from common.prices import MAX_SHARES
-from common.readers.tables import Layout, RaggedRow, Table
+from common.readers.tables import Layout, RaggedRow, ShortRow, Table
 from common.readers.text import MEGABYTE, InputFile, bad_line, warn
 from common.readers.values import Numbers, is_missing
 
@@ -37,7 +38,9 @@ _LAYOUT = Layout(
     hand_written=True,
 )
 _DEFAULT = Listing("")
-_LIKE_A_PRICE = re.compile(r"clos|price|px|^last$|^column (?!1$)\d+$", re.IGNORECASE)
+_LIKE_A_PRICE = re.compile(r"clos|price|px|^prc|^last$|^column (?!1$)\d+$", re.IGNORECASE)
+# A US market may be named with the symbol: `NASDAQ:AAPL`, or Bloomberg's `AAPL UW Equity`.
+_MARKET = re.compile(r"^(?:NASDAQ|NYSE|NYSEARCA|AMEX): ?| U[SNWQRAPF](?: (?i:equity))?$")
 _MAX_LEVERAGE = 10
 _MAX_NAMED_ROWS = 20
 
@@ -105,7 +108,7 @@ class _Directory:
         the symbols, one in ten, or three, may hold something else.
         """
         good = len(self._listings)
-        others = [at for at, fault in self.faults.items() if not isinstance(fault, _NotASymbol)]
+        others = [at for at, e in self.faults.items() if not isinstance(e, _NotASymbol | ShortRow)]
         too_many = [at for at in others if isinstance(self.faults[at], _TooMany)]
         allowed = max(3, good // 10) if is_labelled and good else good // 100
         if too_many or len(others) > good // 100 or len(self.faults) > allowed:
@@ -147,7 +150,7 @@ class _TooMany(BadInput):
 
 def _read_symbol(symbol: str, suffix: str, tape_symbol: str) -> str:
     """In TAQ's master, only the `tape_symbol` tells `GOOG L`, which is GOOGL, from `BRK B`."""
-    text = symbol.strip()
+    text = symbol.strip() if tape_symbol else _MARKET.sub("", symbol.strip())
     if not text:
         raise _NotASymbol("the symbol is missing")
     if " " not in text and not is_missing(suffix):
@@ -171,12 +174,29 @@ def _from_table(path: Path, text: str) -> SymbolList:
             if line > table.footer_start and isinstance(fault, _NotASymbol | RaggedRow):
                 del directory.faults[line]
     directory.report_faults(path, "line", table.has_headings)
+    if not table.has_headings and _are_row_numbers([listing.symbol for listing in listings]):
+        raise BadInput(f"{path} has only row numbers, and no column of symbols")
     return SymbolList(listings, table.used_headings(), table.ignored_headings())
+
+
+def _are_row_numbers(symbols: list[str]) -> bool:
+    """pandas counts from 0 and R from 1. A symbol can be all digits, but not such a list."""
+    return bool(symbols) and symbols[0] in ("0", "1") and all(map(str.isdigit, symbols))
+
+
+def _parse_json(text: str) -> Any:
+    """One document, or JSON Lines as a list."""
+    parse = partial(json.loads, parse_float=str, parse_int=str, parse_constant=str)
+    with suppress(json.JSONDecodeError):
+        records = [parse(line) for line in text.split("\n") if line.strip()]
+        if len(records) > 1 and all(map(_has_symbol, records)):
+            return records
+    return parse(text)
 
 
 def _from_json(path: Path, text: str) -> SymbolList:
     try:
-        document = json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
+        document = _parse_json(text)
         entries = document if isinstance(document, list) else _find_records(document)
     except json.JSONDecodeError as error:
         raise bad_line(path, error.lineno, f"this is not JSON ({error.msg})") from None

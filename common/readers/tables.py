@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from common.errors import BadInput
-from common.readers.text import bad_line
+from common.readers.text import bad_line, warn
 from common.readers.values import Numbers
 
 Row = TypeVar("Row")
@@ -22,6 +22,7 @@ _EVIDENCE_LINES = 20_000  # the lines searched to settle an ambiguous number or 
 
 _UNIT_OR_PUNCTUATION = re.compile(r"\(.*?\)|\[.*?\]|[^a-z0-9]")
 _TITLE = re.compile(r"sep=|[A-Z][a-z]+\b.*(?::| \S)")
+_UNNAMED_COLUMN = re.compile(r'0|x|"x"|"V1"')  # as pandas and R head one
 _FIGURE = re.compile(r"[^A-Za-z]*[0-9][^A-Za-z]*")
 _REMARK = re.compile(
     r"#(?!N/A|[A-Z/0]+[!?])|//|[-=_*+ ]{3,}$|\u00a9|\(?\d+ (?:row|record|symbol)s?\b"
@@ -35,6 +36,10 @@ _PROSE = re.compile(r"\W*[A-Z]?[a-z]+\S*(?: +\S+){3}|(?:\S+ +){7}\S|[A-Z][a-z]{6
 
 class RaggedRow(BadInput):
     """A line has more or fewer cells than the table has columns."""
+
+
+class ShortRow(RaggedRow):
+    """A line ends before a required column."""
 
 
 class RowFilter(NamedTuple):
@@ -158,6 +163,9 @@ class Table:
                 if len(cells) != width or not cells[0].isdigit():
                     if self._is_not_data(cells, line):
                         continue
+                    if on_error and self.footer_start and self._is_another_header(cells):
+                        self._skip_other_table(cells, line, lines)
+                        continue
                     cells = self._fit(cells, line)
                 cells.append("")
                 row = convert(pick(cells))
@@ -199,15 +207,31 @@ class Table:
         filled = all(at < len(cells) and cells[at].strip() not in ("", first) for at in needed)
         return first.startswith(("#", "//", "--")) or not filled
 
+    def _is_another_header(self, cells: list[str]) -> bool:
+        return len(set(filter(str.strip, cells)).intersection(self._header)) > 1
+
+    def _skip_other_table(
+        self, header: list[str], line: int, lines: Iterator[tuple[int, str]]
+    ) -> None:
+        """A fund may list its bonds below its stocks. Go on at a header that has our columns."""
+        if self.layout.find(header) != self.positions:
+            warn(f"{self.path}, line {line}: a table with other columns is skipped")
+            for _, text in lines:
+                if self.layout.find(_split(text, self._delimiter)) == self.positions:
+                    return
+
     def _fit(self, cells: list[str], line: int) -> list[str]:
         width = len(self._header)
         if len(cells) == width:
             return cells
         needed = max(self.positions[column] for column in self.layout.required) + 1
         if len(cells) < needed or "".join(cells[width:]).strip():
-            kind = "the header has" if any(self._header) else "a file with no header has"
-            fault = "few" if len(cells) < needed else "many"
-            raise RaggedRow(f"the row has too {fault} cells: {len(cells)}, but {kind} {width}")
+            expected = f"the header has {width}"
+            if not any(self._header):
+                names = ", ".join(self.layout.required)
+                expected = f"a file with no header has {width}; a header must name: {names}"
+            error, fault = (ShortRow, "few") if len(cells) < needed else (RaggedRow, "many")
+            raise error(f"the row has too {fault} cells: {len(cells)}, but {expected}")
         if len(cells) < width and len(self._short_rows) < 2:
             self._short_rows.append(line)
         return (cells + [""] * width)[:width]
@@ -221,10 +245,8 @@ class Table:
         self.positions = self.layout.find(header.cells)
         first = self.layout.required[0]
         if first not in self.positions and not header.cells[0].strip():
-            rows = _rows_below(self._sample, header.line, header.delimiter)
-            if not _has_index(
-                rows
-            ):  # pandas leaves out the heading of the column that labels its rows
+            # pandas leaves out the heading of the column that labels its rows.
+            if not _has_index(_rows_below(self._sample, header.line, header.delimiter)):
                 self.positions[first] = 0
         self._check_header(header.line)
         return header.line
@@ -262,7 +284,13 @@ class Table:
             if re.fullmatch(r"[A-Z][a-z]+", text.strip()) and rest.isupper():
                 cause = f"{text.strip()[:40]!r} looks like a header"
                 raise bad_line(self.path, skipped + 1, f"{cause}; call the column {names}")
+            if count == 1 and _UNNAMED_COLUMN.fullmatch(text.strip()) and rest.isupper():
+                self._sample[skipped] = names
+                return self._find_header()
             rows = _rows_below(self._sample, skipped + 1, self._delimiter)
+            if (count, len(cells)) == (1, 2) and _has_index([cells, *rows]) and rest.isupper():
+                self._header, self.positions = ["", ""], {names: 1}
+                return skipped
             if len(cells) > count and not cells[0].strip() and _has_index(rows):
                 # pandas and R head an index column with nothing, and unnamed ones with anything.
                 self._header = cells

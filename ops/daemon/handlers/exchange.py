@@ -28,7 +28,7 @@ async def status(exchange: Supervisor) -> Row:
     "book",
     "show a symbol's orders in priority order, with its market",
     _SYMBOL,
-    argument("--depth", "at maximum this many orders a side", default="0"),
+    argument("--depth", "at most this many orders a side", default="0"),
 )
 async def book(exchange: Supervisor, symbol: str, depth: str) -> Row:
     number = exchange.number(symbol)
@@ -44,7 +44,7 @@ async def book(exchange: Supervisor, symbol: str, depth: str) -> Row:
     "list open orders",
     _ONE_USER,
     _ONE_SYMBOL,
-    argument("--limit", "at maximum this many", default="0"),
+    argument("--limit", "at most this many", default="0"),
 )
 async def orders(exchange: Supervisor, user: str, symbol: str | None, limit: str) -> list[Row]:
     maximum = whole(limit, "the limit", 0, _MAX_ROWS)

@@ -112,6 +112,8 @@ def test_no_symbol_in_a_plain_list_is_taken_for_anything_else(read, above):
         ("A\nSome Company", "line 2: 'Some Company' is not a symbol"),
         ("Stock\nA\nB", "line 1: 'Stock' looks like a header; call the column symbol"),
         ("symbol\n", "lists no symbols"),
+        ('""\n0\n1\n2\n', "has only row numbers"),
+        ("Code,Name\nAA,A", "line 1: the row has too many cells.*a header must name: symbol"),
         ('[{"symbol": "A"},\n{"name": "B"}]', "entry 2: the symbol is missing"),
         ('["A",\n"B"', "line 2: this is not JSON"),
         ('{"A": 1}', "is JSON, but not a list of symbols"),
@@ -145,6 +147,14 @@ LEGAL = "Holdings are subject to change, and nothing here is advice to buy or se
 PUBLISHED = {
     "pandas, with an index": ",Symbol\n0,AA\n1,QQ.B\n",
     "pandas, a series with no name": ",0\n0,AA\n1,QQ.B\n",
+    "pandas, with no name and no index": "0\nAA\nQQ.B\n",
+    "pandas, with no header": "0,AA\n1,QQ.B\n",
+    "pandas, as JSON Lines": '{"Symbol":"AA"}\n{"Symbol":"QQ.B"}\n',
+    "R, a vector with no row names": '"x"\n"AA"\n"QQ.B"\n',
+    "R, a matrix with no row names": '"V1"\n"AA"\n"QQ.B"\n',
+    "R, write.table of a vector": '"x"\n"1" "AA"\n"2" "QQ.B"\n',
+    "a fund, with Bloomberg's tickers": "Ticker,Name\nAA UW,A\nQQ.B US Equity,Q\n",
+    "a watchlist, with markets": "NASDAQ:AA\nNYSE:QQ.B\n",
     "pandas, labelled by symbol": ",tier\nAA,2\nQQ.B,2\n",
     "pandas, as JSON": '{"Symbol":{"0":"AA","1":"QQ.B"},"Name":{"0":"A","1":"Q"}}',
     "pandas, as split JSON": '{"columns":["Symbol"],"index":[0,1],"data":[["AA"],["QQ.B"]]}',
@@ -172,6 +182,17 @@ PUBLISHED = {
 def test_ordinary_lists_load_without_a_warning(read, capsys, kind):
     assert read(PUBLISHED[kind]) == [Listing("AA"), Listing("QQ.B")]
     assert capsys.readouterr().err == ""
+
+
+def test_a_funds_other_tables_are_read_only_if_they_have_the_same_columns(read, capsys):
+    text = (
+        "Equity,as of 01/02/2020\n\n,SEDOL,HOLDINGS,TICKER,SHARES\n,1,A,AA,5\n\n"
+        "Fixed income,as of 01/02/2020\n\n,SEDOL,HOLDINGS,COUPON,FACE\n,2,A bond,4.5,100\n\n"
+        "Reserves,as of 01/02/2020\n\n,SEDOL,HOLDINGS,TICKER\n,3,Q,QQ.B\n"
+    )
+
+    assert read(text) == [Listing("AA"), Listing("QQ.B")]
+    assert "line 8: a table with other columns is skipped" in capsys.readouterr().err
 
 
 def test_the_taq_master_gives_the_directorys_spellings(read):

@@ -142,6 +142,12 @@ def test_databentos_csv_gives_one_execution_for_a_fills_three_records(read, raw)
     assert read(mbo_csv(MBO, raw=raw)) == shown(MBO_EVENTS)
 
 
+@pytest.mark.parametrize("raw", [False, True])
+def test_a_databento_add_with_no_price_is_refused(read, raw):
+    with pytest.raises(BadInput, match="record 3: the order has no price"):
+        read(mbo_csv([*MBO[:2], ("A", "B", 0, 100, 2, "AA")], raw=raw))
+
+
 def test_a_databento_file_without_symbols_needs_one_and_must_hold_only_one(read):
     def without_symbols(rows):
         return mbo_csv(rows).replace(b",symbol", b",note")
