@@ -84,8 +84,7 @@ def unpin() -> None:
 
 
 def remove_drafts(directory: Path) -> None:
-    for draft in directory.glob("*.draft"):
-        draft.unlink(missing_ok=True)
+    _remove(path for path in history.own_files(directory) if path.suffix == ".draft")
 
 
 def segments(directory: Path, starts: list[JournalPosition]) -> list[Segment]:

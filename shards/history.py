@@ -9,6 +9,7 @@ format that it was written in, so one shard's history may hold several.
 """
 
 import logging
+import re
 import struct
 from collections import deque
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ INDEX: Final = "index"
 BATCH: Final = struct.Struct("<qI")  # the time, and the length of the inputs
 
 _FIRST_FORMAT_WITH_INDEX: Final = 2
+_OWN_NAME: Final = re.compile(r"(index|(journal|snapshot)-\d{6,})(\.draft|\.lost|\.torn-[\d-]+)?")
 
 log = logging.getLogger(__name__)
 
@@ -73,6 +75,11 @@ def numbers(directory: Path, kind: str) -> list[int]:
     return sorted(int(ending) for ending in endings if ending.isdecimal())
 
 
+def own_files(directory: Path) -> list[Path]:
+    """The files that a shard has made, and none that somebody else keeps beside them."""
+    return [path for path in directory.glob("*") if _OWN_NAME.fullmatch(path.name)]
+
+
 def format_of(directory: Path, kind: str, number: int) -> int:
     reader = Reader(path_of(directory, kind, number), kind)
     next(iter(reader), None)
@@ -98,6 +105,9 @@ def check_files(directory: Path) -> Index:
         if format_of(directory, SNAPSHOT, snapshots[-1]) >= _FIRST_FORMAT_WITH_INDEX:
             require(directory / INDEX)
         listed = Index(min(journals + snapshots[-1:]), 0, 0, [])
+        if listed.first_journal not in snapshots:
+            message = "%s has no snapshot, so the history begins at the next journal that has one"
+            log.warning(message, path_of(directory, JOURNAL, listed.first_journal))
     first, last = listed.first_journal, max([listed.last_journal, *journals, *snapshots])
     if snapshots and first < snapshots[0] <= min(journals, default=0):
         first = snapshots[0]

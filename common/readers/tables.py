@@ -244,10 +244,10 @@ class Table:
         self._delimiter, self._header = header.delimiter, header.cells
         self.positions = self.layout.find(header.cells)
         first = self.layout.required[0]
-        if first not in self.positions and not header.cells[0].strip():
-            # pandas leaves out the heading of the column that labels its rows.
-            if not _has_index(_rows_below(self._sample, header.line, header.delimiter)):
-                self.positions[first] = 0
+        rows = _rows_below(self._sample, header.line, header.delimiter)
+        # pandas leaves out the heading of the column that labels its rows.
+        if first not in self.positions and not header.cells[0].strip() and not _has_index(rows):
+            self.positions[first] = 0
         self._check_header(header.line)
         return header.line
 

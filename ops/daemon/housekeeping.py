@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import shutil
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -15,7 +14,7 @@ from common.errors import StateError
 from common.process import clock
 from common.process.clock import DAY
 from common.settings.journal import JournalSettings
-from ops.state.directory import PROCESS_FILES, State
+from ops.state.directory import PROCESS_FILES, State, remove_generation, shard_directories
 from shards import history, retention
 from shards.history import JOURNAL
 
@@ -62,8 +61,7 @@ class Housekeeping:
 
     def prune_generations(self) -> None:
         """Remove earlier generations, oldest first, while they are expired or over the cap."""
-        state = self._state
-        generations = [state.books(number) for number in range(1, state.generation + 1)]
+        generations = self._state.generations()
         self._used_bytes = sum(map(_size, generations))
         for books in generations[:-1]:
             removed = books.with_suffix(".pruned")
@@ -73,13 +71,13 @@ class Housekeeping:
                 log.info("removing %s, as journal.retention_days or max_megabytes asks", books)
                 self._used_bytes -= _size(books)
                 books.rename(removed)  # so that no reader finds half a generation
-            shutil.rmtree(removed, ignore_errors=True)
+            remove_generation(removed)
 
     def _is_expired(self, books: Path) -> bool:
         if not self._days:
             return False
-        last = max((t for shard in books.glob("shard-*") for t in self._begun(shard)), default=0)
-        begun = [t for shard in books.parent.glob("books-*/shard-0") for t in self._begun(shard)]
+        last = max((t for shard in shard_directories(books) for t in self._begun(shard)), default=0)
+        begun = [t for each in self._state.generations() for t in self._begun(each / "shard-0")]
         # A journal is written to for at most a day.
         return retention.is_expired(last + DAY, begun, self._days, clock.now())
 
@@ -115,7 +113,7 @@ class Housekeeping:
 
 def _size(books: Path) -> int:
     size = 0
-    for path in books.glob("shard-*/*"):
+    for path in (path for shard in shard_directories(books) for path in history.own_files(shard)):
         with suppress(FileNotFoundError):  # its shard has just pruned it
             size += path.stat().st_size
     return size

@@ -8,7 +8,7 @@ from typing import Final
 
 from common.errors import StateError
 from common.formats import snapshots
-from ops.state.directory import State
+from ops.state.directory import State, shard_directories
 from shards import history
 from shards.history import JOURNAL, SNAPSHOT, Batch, Cursor, JournalPosition
 
@@ -70,14 +70,14 @@ class Archive:
 
     def __init__(self, directory: Path) -> None:
         self._state = state = State.read(directory)
-        self._earlier = [state.books(generation) for generation in range(1, state.generation)]
+        self._earlier = state.generations()[:-1]
         self.present = _shards(state.books(state.generation), state.shards)
 
     @cached_property
     def generations(self) -> list[list[ShardHistory]]:
         """Oldest first, so that `present` is the last."""
-        kept = [books for books in self._earlier if books.exists()]
-        return [*(_shards(books, max(1, _shard_count(books))) for books in kept), self.present]
+        kept = {books: len(shard_directories(books)) for books in self._earlier if books.exists()}
+        return [*(_shards(books, max(1, count)) for books, count in kept.items()), self.present]
 
     def shards(self) -> list[ShardHistory]:
         return [shard for generation in self.generations for shard in generation]
@@ -100,10 +100,6 @@ class Archive:
         """The name, or an empty string: a rejected order may carry any symbol number."""
         listings = self._state.listings
         return listings[number - 1].symbol if 0 < number <= len(listings) else ""
-
-
-def _shard_count(books: Path) -> int:
-    return len(history.numbers(books, "shard"))
 
 
 def _shards(books: Path, count: int) -> list[ShardHistory]:

@@ -8,6 +8,7 @@ admin.sock, run/          sockets
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Final
@@ -17,11 +18,18 @@ import msgpack
 from common.disk.storage import FORMAT, Reader, write_file
 from common.errors import BadInput, StateError
 from common.listings import MAX_SYMBOLS, Listing, SymbolIndex
+from common.settings import MAX_SHARDS
 from common.settings.journal import DEFAULT_MAX_MEGABYTES
+from shards import history
 
 MANIFEST: Final = "exchange"
+FIX_FOLDERS: Final = ("fix", "fix-[1-9]", "fix-[1-9][0-9]")
 # The files of the processes other than shards. Once one has been made, it must not go missing.
-PROCESS_FILES: Final = ("marketdata/journal", "fix/journal", "fix-[1-9]*/journal", "pitch/sequence")
+PROCESS_FILES: Final = (
+    "marketdata/journal",
+    *(f"{folder}/journal" for folder in FIX_FOLDERS),
+    "pitch/sequence",
+)
 
 
 @dataclass
@@ -103,8 +111,28 @@ class State:
     def books(self, generation: int) -> Path:
         return self.directory / f"books-{generation}"
 
+    def generations(self) -> list[Path]:
+        """Oldest first, including those that have been pruned."""
+        return [self.books(generation) for generation in range(1, self.generation + 1)]
+
     def shard_directory(self, shard: int) -> Path:
         return self.books(self.generation) / f"shard-{shard}"
+
+
+def shard_directories(books: Path) -> list[Path]:
+    """A generation's shards, up to the last that is there. One before it may be missing."""
+    count = max(history.numbers(books, "shard"), default=-1) + 1
+    return [books / f"shard-{shard}" for shard in range(min(count, MAX_SHARDS))]
+
+
+def remove_generation(books: Path) -> None:
+    """Remove its shards' files. A folder stays if somebody keeps other files in it."""
+    shards = shard_directories(books)
+    for path in (path for shard in shards for path in history.own_files(shard)):
+        path.unlink(missing_ok=True)
+    for folder in (*shards, books):
+        with suppress(OSError):
+            folder.rmdir()
 
 
 def _made_in_format_1(directory: Path) -> list[str]:

@@ -11,12 +11,12 @@ from typing import Final
 from common.disk.storage import require, sync_directory
 from common.errors import StateError
 from common.settings import Settings
-from ops.state.directory import MANIFEST, PROCESS_FILES, State
+from ops.state.directory import FIX_FOLDERS, MANIFEST, PROCESS_FILES, State, shard_directories
 from shards import files, history
 from shards.engine.engine import Engine
 
 _LOCK_SECONDS: Final = 1.0  # for which the processes of a killed exchange may linger
-_MADE_BY_A_START: Final = (MANIFEST, "books-1", "marketdata", "fix", "fix-[1-9]*", "pitch", "run")
+_MADE_BY_A_START: Final = (MANIFEST, "books-1", "marketdata", *FIX_FOLDERS, "pitch", "run")
 
 
 def lock(directory: Path) -> int:
@@ -52,8 +52,8 @@ def open_state(settings: Settings, default_shards: int) -> State:
         )
     for path in found.required:
         require(path)
-    for books in map(found.books, range(1, found.generation)):
-        for shard in books.glob("shard-*"):
+    for books in found.generations()[:-1]:
+        for shard in shard_directories(books):
             history.check_files(shard)
     return found
 

@@ -8,7 +8,6 @@ are numbered for each shard, so their numbers start again, and no earlier sessio
 """
 
 import os
-import shutil
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +17,7 @@ from common.errors import StateError
 from common.formats.snapshots import Part, SavedAccount, SavedBook, SavedShard, decode, encode
 from common.settings.journal import JournalSettings
 from ops.state import migrations
-from ops.state.directory import State
+from ops.state.directory import State, remove_generation
 from ops.state.fix_reports import collect_missed_reports
 from ops.state.opening import lock
 from shards import files
@@ -48,8 +47,7 @@ def _move(old: State, new: State) -> None:
     engines = [journal.engine for journal in migrations.recover(old, JournalSettings())]
     _check_movable(engines, new)
     collect_missed_reports(old, engines)
-    for attempt in new.books(new.generation).glob("shard-*"):  # one that was interrupted
-        shutil.rmtree(attempt)
+    remove_generation(new.books(new.generation))  # left by an attempt that was interrupted
     for shard in range(new.shards):
         engine = restore(_parts(engines, shard, new.shards), shard, new.shards)
         files.create(new.shard_directory(shard), engine)

@@ -81,6 +81,12 @@ def test_a_reshard_upgrades_it_too(state):
     assert run("export", "--state", state, "trades") == trades
 
 
+def test_a_journal_that_has_lost_its_snapshot_is_named(state, caplog):
+    (state / "books-1/shard-0/snapshot-000001").unlink()
+    recovered(state)
+    assert "shard-0/journal-000001 has no snapshot" in caplog.text
+
+
 def test_it_opens_after_its_oldest_journal_was_removed_by_hand(state):
     (state / "books-1/shard-0/journal-000001").unlink()
     migrate(state)

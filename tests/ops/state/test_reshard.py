@@ -107,6 +107,32 @@ def test_the_old_generation_goes_by_the_retention_or_the_cap(state, monkeypatch)
     assert (generations(retention_days=0, max_megabytes=1), mine.exists()) == (["books-3"], True)
 
 
+def test_other_peoples_files_are_neither_removed_nor_taken_for_ours(state):
+    theirs = ["books-1/notes", "books-1/shard-0.bak/index", "books-2/shard-0/notes.draft"]
+    reshard.reshard(state, 1)
+    for name in (*theirs, "books-3/shard-notes/index", "fix-1.bak/journal"):
+        (state / name).parent.mkdir(parents=True, exist_ok=True)
+        (state / name).touch()
+    with Exchange(state=state, journal=FOR_EVER):
+        pass
+    shutil.rmtree(state / "fix-1.bak")
+    reshard.reshard(state, 2)
+    (state / "books-2/shard-0/journal-000001.torn-1").write_bytes(bytes(1 << 20))
+    with Exchange(state=state, journal={"max_megabytes": 1}):
+        pass
+
+    pruned = [path for path in state.glob("*.pruned/**/*") if path.is_file()]
+    assert sorted(str(path.relative_to(state)).replace(".pruned", "") for path in pruned) == theirs
+    assert (state / "books-3/shard-notes/index").exists()
+
+
+def test_a_shard_that_is_missing_from_an_old_generation_stops_the_start(state):
+    reshard.reshard(state, 1)
+    shutil.rmtree(state / "books-1/shard-0")
+    with pytest.raises(BadInput, match="books-1/shard-0 has no snapshot"), Exchange(state=state):
+        pass
+
+
 def test_an_order_at_an_away_venue_stops_it(tmp_path):
     before = files(state := shutil.copytree(KEPT, tmp_path / "state"))
     with pytest.raises(StateError, match=r"1 order\(s\) are at away venues; start the exchange"):
