@@ -72,6 +72,8 @@ _VERSIONS: Final = {
 }
 # FIX 4.4 has no ExecTransType, and says the same with ExecType.
 _EXEC_TYPES: Final = {FIX_42: {}, FIX_44: {"1": "H", "3": "I"}}
+# Nor does it have the on-close OrdTypes. It says the same with TimeInForce.
+_TIMES_IN_FORCE: Final = {FIX_42: {}, FIX_44: {"5": "7", "B": "7"}}
 
 _USUAL_TYPES: Final = {
     BUST: EXECUTION_REPORT,
@@ -216,6 +218,7 @@ class Dialect:
         own, standard = _TABLES[version][name], _VERSIONS[version]
         self._types = _USUAL_TYPES | own.types | standard.types
         self._exec_types: dict[str, str] = _EXEC_TYPES[version]
+        self._times_in_force: dict[str, str] = _TIMES_IN_FORCE[version]
         self._rules = {
             sent: _Rule(sent, own.values, standard.values)
             for sent in TAGS
@@ -233,6 +236,8 @@ class Dialect:
         """The fields that follow the usual header. Empty values are left out."""
         if self._exec_types and report.get("ExecTransType", "") in self._exec_types:
             report = report | {"ExecType": self._exec_types[report["ExecTransType"]]}
+        if self._times_in_force and report.get("OrdType", "") in self._times_in_force:
+            report = report | {"TimeInForce": self._times_in_force[report["OrdType"]]}
         if self.behavior.text_letters and type in ("8", "9") and report.get("Text"):
             report = report | {"Text": self._lettered_text(report)}
         only = ONLY_FIELDS.get(type)

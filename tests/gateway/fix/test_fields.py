@@ -207,3 +207,11 @@ def test_a_replace_may_turn_a_sale_into_a_short_sale_but_not_into_a_purchase(fix
         "35=8|54=5",
         "35=9|58=Side (54) is not the order's, which is 5",
     ]
+
+
+@pytest.mark.parametrize(
+    ("version", "answer"), [("FIX.4.2", "40=5|59=0"), ("FIX.4.4", "40=1|59=7")]
+)
+def test_a_market_on_close_order_is_reported_as_one(version, answer):
+    answers = Harness(None, version).send("D|11=X|55=A|54=1|38=100|40=5|59=0")
+    assert shown(answers, 40, 59) == [answer]
