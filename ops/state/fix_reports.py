@@ -4,24 +4,19 @@ The new shards start with no reports, so these go into the FIX gateways' journal
 turns them into ExecutionReports when it next starts.
 """
 
-import re
-from typing import Final
-
 from common.formats import wire
 from common.formats.reports import records
 from gateway.fix.journal import Journal
 from gateway.fix.store import SessionStore
-from ops.state.directory import State
+from ops.state.directory import FIX_FOLDERS, State
 from shards import history, reports
 from shards.engine.engine import Engine
-
-_GATEWAY_DIRECTORY: Final = re.compile(r"fix(-[1-9][0-9]*)?")  # any other may be the user's own
 
 
 def collect_missed_reports(state: State, engines: list[Engine]) -> None:
     """`state` and `engines` are those before the reshard. Doing this twice does no harm."""
-    found = state.directory.glob("fix*/journal")
-    for path in sorted(path for path in found if _GATEWAY_DIRECTORY.fullmatch(path.parent.name)):
+    found = (path for folder in FIX_FOLDERS for path in state.directory.glob(f"{folder}/journal"))
+    for path in sorted(found):
         journal = Journal(path.parent, sync_each=True)
         for store in journal.stores.values():
             store.adopt_shard_count(state.shards)
