@@ -92,7 +92,7 @@ class _Candidate(NamedTuple):
 class Table:
     """Finds a file's header and delimiter at once, and then streams its rows.
 
-    Given several layouts, it takes the first whose required columns the header has.
+    Given several layouts, it takes the first that lacks the fewest of its required columns.
     """
 
     def __init__(self, path: Path, lines: Iterable[str], *layouts: Layout) -> None:
@@ -104,9 +104,7 @@ class Table:
         self._sample = list(islice(self._rest, _EVIDENCE_LINES))
         self._header: list[str] = []
         self._delimiter = ","
-        self.layout = next(
-            (layout for layout in layouts[:-1] if has_header(self._sample, layout)), layouts[-1]
-        )
+        self.layout = min(layouts, key=lambda layout: _columns_missing(self._sample, layout))
         header_line = self._find_header()
         self.has_headings = bool(header_line)
         self._start = header_line or self._find_first_row()
@@ -306,8 +304,12 @@ class Table:
 
 def has_header(lines: Sequence[str], layout: Layout) -> bool:
     """Whether one of a file's first lines names all the columns that `layout` requires."""
+    return not _columns_missing(lines, layout)
+
+
+def _columns_missing(lines: Sequence[str], layout: Layout) -> int:
     header = _best_header(lines, layout)
-    return header is not None and header.has_required
+    return len(set(layout.required).difference(layout.find(header.cells) if header else ()))
 
 
 def _best_header(lines: Sequence[str], layout: Layout) -> _Candidate | None:

@@ -18,7 +18,8 @@ _TRADING_HOURS = range(4 * _HOUR, 20 * _HOUR + SECOND)
 _AMBIGUOUS = re.compile(r"([0-9]{5})(?:((?:[0-9]{3}){0,3})(?:\.0)?|[.,]([0-9]{1,9}))")
 _SINCE_EPOCH = re.compile(r"([0-9]{10})(?:((?:[0-9]{3}){0,3})|\.([0-9]{1,18}))")
 _TIMESTAMP = re.compile(
-    r"(?P<date>.{6,20}?)[ TD:_-]+(?P<clock>\d\d?:\d\d(?::\d\d)?)(?:[.,](?P<fraction>\d{1,18}))?"
+    r"(?!0 days )(?P<date>.{6,20}?)[ TD:_-]+"
+    r"(?P<clock>\d\d?:\d\d(?::\d\d)?)(?:[.,](?P<fraction>\d{1,18}))?"
     r"(?P<half> ?[AaPp][Mm])? ?(?P<zone>Z|UTC|GMT|E[SD]?T|[+-]\d\d(?::?\d\d)?)?"
 )
 

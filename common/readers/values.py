@@ -37,7 +37,8 @@ _MONTH_NAMES = (
     re.compile(r"(?P<day>\d\d?)[-/. ]*(?P<month>[a-z]{3})[a-z]*[-/., ]*(?P<year>\d{4}|\d\d)"),
     re.compile(r"(?P<month>[a-z]{3})[a-z]*[-. ]+(?P<day>\d\d?)[-, ]+(?P<year>\d{4}|\d\d)"),
 )
-_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,18}))?)?\s*([AaPp][Mm])?")
+# pandas writes a time since midnight as `0 days 09:30:00`.
+_CLOCK = re.compile(r"(?:0 days )?(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,18}))?)?\s*([AaPp][Mm])?")
 _PACKED_CLOCK = re.compile(r"(\d\d|\d(?=\d{13}$))(\d\d)(\d\d)[.,]?((?:\d{3}){0,3})()")
 
 

@@ -77,3 +77,11 @@ def test_an_error_names_the_file_the_line_and_the_cause(text, message):
         read(text)
 
     assert str(caught.value) == message
+
+
+def test_a_missing_column_is_named_for_the_layout_that_comes_closest():
+    near = Layout({"a": "a", "b": "b", "c": "c"}, required=["a", "b", "c"])
+    far = Layout({"x": "x", "y": "y", "a": "a"}, required=["x", "y", "a"])
+
+    with pytest.raises(BadInput, match="the header has no c column"):
+        Table(Path("file"), ["a,b", "1,2"], near, far)

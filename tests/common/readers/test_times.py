@@ -19,6 +19,13 @@ def test_a_count_since_midnight_is_told_from_a_time_before_the_market_opens(text
     assert time_of_day(text) == HALF_PAST_NINE + SECOND // 4
 
 
+def test_a_pandas_timedelta_is_a_time_of_day_and_has_no_date():
+    text = "0 days 09:30:00.250000"
+
+    assert not Times(lambda: [text]).has_dates
+    assert time_of_day(text) == HALF_PAST_NINE + SECOND // 4
+
+
 def test_the_other_rows_settle_digits_that_could_be_either():
     assert time_of_day("41500000", "57599000") == 41_500 * SECOND
     assert time_of_day("41500000", "93000000") == (4 * 60 + 15) * 60 * SECOND
