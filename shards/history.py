@@ -27,7 +27,10 @@ INDEX: Final = "index"
 BATCH: Final = struct.Struct("<qI")  # the time, and the length of the inputs
 
 _FIRST_FORMAT_WITH_INDEX: Final = 2
-_OWN_NAME: Final = re.compile(r"(index|(journal|snapshot)-\d{6,})(\.draft|\.lost|\.torn-[\d-]+)?")
+_NUMBER: Final = "[0-9]{6,7}"  # eight digits are the date on somebody's copy
+_OWN_NAME: Final = re.compile(
+    rf"(index|(journal|snapshot)-{_NUMBER})(\.draft|\.lost|\.torn-[0-9-]+)?"
+)
 
 log = logging.getLogger(__name__)
 
@@ -72,7 +75,7 @@ def numbers(directory: Path, kind: str) -> list[int]:
     except OSError as error:
         raise StateError(f"cannot read {directory}: {error.strerror}") from error
     endings = (name.removeprefix(f"{kind}-") for name in names if name.startswith(f"{kind}-"))
-    return sorted(int(ending) for ending in endings if ending.isdecimal())
+    return sorted(int(ending) for ending in endings if re.fullmatch(_NUMBER, ending))
 
 
 def own_files(directory: Path) -> list[Path]:

@@ -38,9 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     path: Path = arguments.file
-    if path.exists() and not path.is_file():
+    if path.exists() and not (path.is_file() or path.is_dir()):
         raise BadInput(f"{path} is not an ordinary file")
-    lines = InputFile(path).first_lines()
+    lines = [] if path.is_dir() else InputFile(path).first_lines()
     for name, layout in _TAPES.items():
         if has_header(lines, layout):
             date = parse_date(arguments.date, tuple, None) if arguments.date else None

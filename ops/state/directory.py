@@ -121,8 +121,9 @@ class State:
 
 def shard_directories(books: Path) -> list[Path]:
     """A generation's shards, up to the last that is there. One before it may be missing."""
-    count = max(history.numbers(books, "shard"), default=-1) + 1
-    return [books / f"shard-{shard}" for shard in range(min(count, MAX_SHARDS))]
+    names = {path.name for path in books.glob("shard-*")}
+    count = max((n + 1 for n in range(MAX_SHARDS) if f"shard-{n}" in names), default=0)
+    return [books / f"shard-{shard}" for shard in range(count)]
 
 
 def remove_generation(books: Path) -> None:

@@ -205,3 +205,10 @@ def test_a_letter_that_the_locale_lacks_does_not_stop_a_command(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, env=os.environ | ascii_only, capture_output=True)
 
     assert (done.returncode, done.stdout.splitlines()[-1]) == (0, b"1 passed, 0 failed")
+
+
+def test_inspect_shows_the_flow_in_a_state_directory():
+    done = run("inspect", Path(__file__).with_name("state") / "kept/format-2-stopped")
+
+    assert done.code == 0
+    assert done.out.startswith("format: a state directory\n\nROW")

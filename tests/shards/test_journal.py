@@ -128,6 +128,14 @@ def test_any_missing_file_stops_the_start_by_its_name(tmp_path):
     assert len(whole) == 6
 
 
+def test_a_copy_with_a_number_of_its_own_is_not_taken_for_a_snapshot(tmp_path):
+    written = begin(tmp_path)
+    enter(written)
+    for name in ("snapshot-2", "snapshot-20260102"):
+        (tmp_path / name).touch()
+    assert saved(recover(tmp_path)) == saved(written)
+
+
 def test_an_operator_may_remove_all_the_files_below_a_snapshot(tmp_path, caplog):
     written = begin(tmp_path)
     enter(written)
