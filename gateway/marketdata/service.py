@@ -91,6 +91,8 @@ class MarketData(MarketProcess):
             self._market.set_auctions(symbol, auctions)
         if previous_close is not None:
             stock.set_previous_close(previous_close)
+            if self._traders and self.launch.settings.market.source == "manual":
+                self._traders.move_to(symbol, previous_close)
         await self._commit(symbol)
 
     async def cutoff(self, symbol: int | None) -> None:

@@ -13,18 +13,17 @@ import asyncio
 import time
 from typing import Final
 
-from common.errors import BadInput
+from common.errors import BadInput, HalftickError
 from common.newyork import SECOND, YEARS, next_instant
 from common.settings.market import MarketSettings
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.journal import Journal
 from gateway.marketdata.sources.source import END_OF_TIME, RealTime, Source
+from gateway.marketdata.views import format_time
 from gateway.traders.traders import Traders
 
 _TICK_SECONDS: Final = 0.02
-_MAX_TICK_SECONDS: Final = (
-    0.25  # a market that is held up for longer loses time, and does not burst
-)
+_MAX_TICK_SECONDS: Final = 0.25  # a market that falls further behind loses that time
 _FRAME: Final = SECOND // 50
 _MAX_REQUESTS_PER_FRAME: Final = 2000  # frames are shorter where the traders' rate needs it
 _FRAMES_PER_WAIT: Final = 50
@@ -41,6 +40,7 @@ class Timekeeper:
         self._journal = journal
         self._has_frames = settings.stamps_market_time or fanout.traders is not None
         self._moving = asyncio.Lock()
+        self._pauses = 0  # how many times the operator has paused the clock
         fanout.is_paused = settings.stepped
         source.set_speed(self.speed)
 
@@ -55,10 +55,16 @@ class Timekeeper:
             async with self._moving:
                 if self._is_running():
                     await self._tick(min(last - before, _MAX_TICK_SECONDS))
+                elif not self._fanout.is_paused:  # a tape has ended, but users can still trade
+                    self._fanout.flush(Traders.repair)
 
     async def pause(self, is_paused: bool) -> None:
-        """Once this returns, the clock stands still until it is advanced or continued."""
+        """Once this returns, the clock stands still until it is advanced or continued.
+
+        It also ends any `advance` that is under way.
+        """
         self._need_own_clock()
+        self._pauses += is_paused
         self._fanout.is_paused = is_paused
         async with self._moving:
             await self._fanout.settle(self._fanout.all_shards)
@@ -73,6 +79,7 @@ class Timekeeper:
         self._need_own_clock()
         if not self._fanout.is_paused:
             raise BadInput("the clock is running: `pause` it first, or start with --stepped")
+        pauses = self._pauses
         async with self._moving:
             now = self._market.now
             until = now + (duration or 0) if time_of_day is None else next_instant(now, time_of_day)
@@ -80,11 +87,17 @@ class Timekeeper:
                 raise BadInput(f"the market's clock cannot go beyond {YEARS[-1]}")
             await self._fanout.settle(self._fanout.all_shards)
             while self._market.now < until:
+                if self._pauses != pauses:
+                    raise HalftickError(
+                        f"`pause` has stopped the clock early, at {format_time(self._market.now)}"
+                    )
                 await self._step(until)
 
     async def _tick(self, seconds: float) -> None:
-        until = self._source.target(seconds, self.speed)
-        while self._market.now < until and self._is_running():
+        """At a speed that the machine cannot reach this takes long, so a new speed ends it."""
+        speed = self.speed
+        until = self._source.target(seconds, speed)
+        while self._market.now < until and self._is_running() and self.speed == speed:
             await self._fanout.wait_for_room()
             await self._play_frame(until)
             await asyncio.sleep(0)

@@ -114,6 +114,9 @@ class Book:
         """Whether the traders may send orders that trade at once."""
         return not self.is_halted and self.is_open()
 
+    def has_away_quote(self) -> bool:
+        return self.bids.away != NO_PRICE or self.offers.away != NO_PRICE
+
     def set_quote(self, bid: i64, ask: i64, now: i64) -> None:
         """Take a new away quote, in which 0 is a missing side."""
         self.bids.away = bid or NO_PRICE

@@ -21,9 +21,10 @@ from common.formats.traders import Login
 from common.formats.trades import trade_at
 from common.listings import Listing
 from common.newyork import SECOND
+from gateway.marketdata.rules.clock import NEVER
 from gateway.traders import strategies
 from gateway.traders.activity import Profiles, intraday_factor
-from gateway.traders.book import NO_BAND, NO_PRICE, Book, Side
+from gateway.traders.book import NO_BAND, Book, Side
 from gateway.traders.stream import Stream
 
 _BRANCHING: Final = 0.79  # how many events each event sets off, on average
@@ -97,6 +98,15 @@ class Traders:
             if book.is_enabled and not is_enabled:
                 strategies.withdraw_all(book)
             book.is_enabled = is_enabled
+            self._queue_repair(book)
+
+    def move_to(self, symbol: int, price: int) -> None:
+        """Trade around this price from now on, unless the symbol has an away quote."""
+        book = self.books[symbol - 1]
+        if not book.has_away_quote():
+            book.set_center(price)
+            for side in (book.bids, book.offers):
+                strategies.withdraw_above(book, side, side.highest)
             self._queue_repair(book)
 
     def set_rate(self, rate: int) -> None:
@@ -178,9 +188,9 @@ class Traders:
     # Time
 
     def next_event(self) -> i64:
-        return (
-            self.now + 1 if self.delayed or self.fleeting or self.to_repair else self.next_cluster
-        )
+        if self.delayed or self.fleeting or self.to_repair:
+            return self.now + 1
+        return self.next_cluster if any(book.is_open() for book in self.books) else i64(NEVER)
 
     def act(self, now: i64) -> None:
         """Take a turn: send all that is due by `now`."""
@@ -273,7 +283,7 @@ class Traders:
         if kind == market.QUOTE:
             book.set_quote(market.quote_bid(records, at), market.quote_ask(records, at), now)
         elif kind == market.TRADE:
-            if book.bids.away == NO_PRICE and book.offers.away == NO_PRICE and book.center:
+            if book.center and not book.has_away_quote():
                 book.set_center(market.trade_price(records, at))
         elif kind == market.STATUS:
             session, day_ends = (

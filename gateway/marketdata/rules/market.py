@@ -72,6 +72,11 @@ class Market:
     def computed(self) -> bool:
         return self._context.computed
 
+    @property
+    def phase_ends(self) -> i64:
+        """When the day's schedule next changes, as at a cut-off or the end of a session."""
+        return self._phase_ends
+
     def stock(self, symbol: i64) -> Stock:
         return self.stocks[symbol - 1]
 

@@ -129,10 +129,13 @@ class Playback(Source):
         self._stopped = True
 
     def target(self, seconds: float, speed: float) -> int:
-        """The night after a day's last row takes no time."""
+        """The night after a day's last row takes no time, but the day's sessions end in turn."""
         if self.has_ended():
             return self.market.now
         if self._waiting[0].time >= self._midnight():
+            if (phase_ends := self.market.phase_ends) < self._midnight():
+                self._advance(phase_ends - 1)
+                return phase_ends
             self._advance(self._waiting[0].time)
         target = self._waiting[-1].time if speed == 0 else super().target(seconds, speed)
         return max(target, self.market.now + 1)
@@ -176,12 +179,18 @@ class Playback(Source):
         resumed, played_then = self.market.now, self._journal.position
         today = midnight(date_of(resumed)) if resumed else 0
         last = 0
+        # A stepped market's checkpoint has the quotes already, less what routed orders have taken.
+        restored = {
+            stock.symbol
+            for stock in self.market.stocks
+            if any(not stock.away.is_operators(venue.code) for venue in stock.away.venues)
+        }
         while self.next_event() < resumed or (self.next_event() == resumed and played_then):
             row = self._waiting.popleft()
             last = row.time
             played_then -= row.time == resumed
             self._rows_played += 1
-            if isinstance(row, Quote) and row.time >= today:
+            if isinstance(row, Quote) and row.time >= today and row.symbol not in restored:
                 self.market.stock(self._numbers[row.symbol]).restore_quote(*venue_quote(row))
             if not self._waiting:
                 self.fanout.flush()

@@ -19,6 +19,7 @@ from common.formats.market import CLOSED, REGULAR, venue_code
 from common.newyork import SECOND
 from common.prices import CENT, DOLLAR, MAX_PRICE, tick_above, tick_below
 from gateway.marketdata.rules.bands import PAUSED
+from gateway.marketdata.rules.clock import whole_second_from
 from gateway.marketdata.rules.market import Market
 from gateway.marketdata.rules.stock import Stock
 from gateway.traders.activity import VOLATILITY, Profiles
@@ -152,7 +153,8 @@ class Simulator:
                 return
             market.advance(self.next_quote)
             if market.session == CLOSED or not self._paths:
-                self.next_quote += SECOND
+                idle = min(time, market.next_event()) - self.next_quote
+                self.next_quote += max(whole_second_from(idle), i64(SECOND))
                 continue
             before = market.quotes
             self._step(self._draw_path())

@@ -4,6 +4,7 @@ import datetime
 from typing import Any, Final
 
 from common.errors import BadInput
+from common.formats.market import CLOSED
 from common.newyork import SECOND, YEARS, date_of
 from common.process import clock
 from common.settings.market import MarketSettings
@@ -114,7 +115,7 @@ class Simulation(Source):
         await self.fanout.open()
 
     def next_event(self) -> int:
-        return self.simulator.next_quote
+        return NEVER if self.market.session == CLOSED else self.simulator.next_quote
 
     async def play_until(self, time: int) -> None:
         if self._traders:

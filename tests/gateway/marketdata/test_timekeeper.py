@@ -1,9 +1,11 @@
 """The stepped clock, pausing and speed, on a real exchange."""
 
 import datetime
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from common.errors import HalftickError
 from common.newyork import SECOND, ZONE
 from ops.lab import BadInput, Exchange
 from support.commands import run
@@ -100,8 +102,31 @@ def test_a_stepped_tape_plays_just_the_rows_that_are_due_and_skips_dates_with_no
 
         assert after("9s") == ("2024-03-08 10:00:09", "10.00")
         assert after("1s") == ("2024-03-08 10:00:10", "9.90")
+        with exchange.client("alice") as alice:
+            alice.buy("X", 60, route=True)
+            assert [fill.shares for fill in fills(alice)] == [60]
+        exchange.stop()
+        exchange.start()
+        with exchange.client("alice") as alice:  # the restart has not refilled the venue's quote
+            alice.buy("X", 100, route=True)
+            assert [fill.shares for fill in fills(alice)] == [40]
         assert after("1d") == ("2024-03-11 00:00:00", None)
         assert after("16:00") == ("2024-03-11 16:00:00", "11.00")
+
+
+def test_a_running_tape_closes_on_time_and_can_be_traded_after_its_end(tmp_path):
+    (tmp_path / "quotes.csv").write_text(TAPE.replace("11.", "10."))  # within Monday's bands
+    market = {"quotes": tmp_path / "quotes.csv", "auctions": True, "speed": 100}
+    with stepped(["X"], source="tape", market=market) as exchange, exchange.client("a") as alice:
+        exchange.admin("advance", "1s")
+        order = alice.buy("X", 100, tif="close")
+        exchange.admin("continue")
+        until(lambda: order.status == "filled")
+        close = datetime.datetime(2024, 3, 8, 16, tzinfo=ZONE).timestamp()
+        assert {fill.time // MILLISECOND for fill in fills(alice)} == {close * 1000}
+
+        until(lambda: exchange.admin("symbol", "X")["away_bid"] == "10.00")
+        until(lambda: alice.sell("X", 500) and alice.positions()["X"].shares < -10_000)
 
 
 def test_a_running_market_can_keep_its_own_time_and_be_paused_stepped_and_sped_up():
@@ -124,6 +149,38 @@ def test_a_running_market_can_keep_its_own_time_and_be_paused_stepped_and_sped_u
         assert exchange.admin("speed", "5000")["speed"] == 5000
         assert not exchange.admin("continue")["paused"]
         until(lambda: order.reason == "expired")
+
+
+def test_a_new_speed_or_a_pause_takes_effect_however_much_time_was_still_to_be_played():
+    market = {"source": "sim", "speed": 100_000}
+    with Exchange(["X"], market=market, traders={"rate": 5000}) as exchange:
+
+        def wait_for_the_clock_to_pass(time):
+            until(lambda: exchange.admin("clock")["time"] > time)
+
+        wait_for_the_clock_to_pass(exchange.admin("clock")["time"] + SECOND)
+        slowed = exchange.admin("speed", "0.001")["time"]
+        for _ in range(200):
+            assert exchange.admin("clock")["time"] < slowed + 200 * MILLISECOND
+
+        paused = exchange.admin("pause")["time"]
+        with ThreadPoolExecutor() as pool:
+            advancing = pool.submit(exchange.admin, "advance", "30d")
+            wait_for_the_clock_to_pass(paused)
+            stopped = exchange.admin("pause")
+            with pytest.raises(HalftickError, match=f"early, at {stopped['clock']}"):
+                advancing.result()
+
+
+def test_a_holiday_weekend_passes_with_nothing_to_play():
+    """At this rate, three days of empty frames would outlast the test's time limit."""
+    start = {"start_date": "2026-12-24", "start": "17:00", "real_hours": True}
+    with stepped(["X"], traders={"rate": 5000}, market=start) as exchange:
+        exchange.admin("advance", "3d")
+        assert exchange.admin("advance", "04:00:01")["clock"] == "2026-12-28 04:00:01"
+        with exchange.client("alice") as alice:
+            alice.buy("X", 100, away(exchange, "X")[1], tif="ext")
+            assert sum(fill.shares for fill in fills(alice)) == 100
 
 
 @pytest.fixture(scope="module")

@@ -80,6 +80,12 @@ def test_in_a_manual_market_they_trade_around_the_close_and_then_follow_the_oper
             assert prices
         assert abs(prices[0] - Decimal("10.10")) <= 5 * CENT
 
+        exchange.admin("set", "F", "--previous-close", "5.05")
+        alice.buy("F", 100)
+        alice.sell("F", 100)
+        prices = [fill.price for fill in fills(alice)]
+        assert Decimal("5.00") <= min(prices) <= max(prices) <= Decimal("5.10")
+
         exchange.admin("quote", "F", "20.00", "20.02")
         alice.buy("F", 100)
         alice.sell("F", 100)
