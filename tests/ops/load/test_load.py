@@ -173,7 +173,7 @@ def test_a_halted_exchange_meets_no_minimum_rate():
     assert summary["missed"] == ["the exchange took 0 requests a second, which is below --min-rate"]
 
 
-def test_a_run_across_a_restart_keeps_its_results_without_the_exchanges_cpu_time():
+def test_a_run_after_a_restart_has_its_results_and_the_exchanges_cpu_time():
     with (
         Exchange(["A"]) as exchange,
         running_exchange([exchange.endpoint], ["A"], 1, exchange.state, None) as target,
@@ -181,7 +181,10 @@ def test_a_run_across_a_restart_keeps_its_results_without_the_exchanges_cpu_time
     ):
         exchange.start()
         _, summary = driver.run(1000, 0.2)
-    assert (summary["answered"], list(summary["cpu_seconds"])) == (200, ["generator"])
+    assert (summary["answered"], list(summary["cpu_seconds"])) == (
+        200,
+        ["generator", "gateway", "shard", "marketdata"],
+    )
 
 
 def test_a_run_that_fails_leaves_an_earlier_report_and_makes_no_empty_one(tmp_path):
