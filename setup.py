@@ -20,12 +20,12 @@ COMPILED = sorted(
 )
 
 
-def can_compile(*flags: str) -> bool:
-    """Whether there is a C compiler that finds Python's headers, and links with these flags."""
+def can_compile() -> bool:
+    """Whether there is a C compiler that finds Python's headers."""
     compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
     with tempfile.TemporaryDirectory() as scratch:
         include = f"-I{sysconfig.get_path('include')}"
-        command = [*compiler, include, *flags, "-xc", "-shared", "-", "-o", f"{scratch}/probe.so"]
+        command = [*compiler, include, "-xc", "-c", "-", "-o", f"{scratch}/probe.o"]
         try:
             probe = subprocess.run(command, input=b"#include <Python.h>\n", capture_output=True)
         except OSError:
@@ -34,6 +34,8 @@ def can_compile(*flags: str) -> bool:
 
 
 def extensions() -> list[Extension]:
+    if {"egg_info", "dist_info"} & set(sys.argv):  # pip asks for the metadata before it builds
+        return []
     if not can_compile():
         print(
             "*** halftick: no C compiler with Python's headers was found. ***\n"
@@ -46,12 +48,8 @@ def extensions() -> list[Extension]:
     # The type check proper is the linter's job; here only the compiled modules' errors count.
     flags = ["--follow-imports=silent", "--ignore-missing-imports"]
     modules = mypycify([*flags, *COMPILED], group_name="common._compiled", debug_level="0")
-    # All modules are one C file, so that calls between them can be inlined. Link-time optimization
-    # lets the compiler share that file out among the cores.
-    parallel = ["-flto=auto"] if can_compile("-flto=auto") else []
     for module in modules:
-        module.extra_compile_args = [*module.extra_compile_args, "-fvisibility=hidden", *parallel]
-        module.extra_link_args = parallel
+        module.extra_compile_args.append("-fvisibility=hidden")  # so that calls can be inlined
     return modules
 
 
