@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 ZONE = ZoneInfo("America/New_York")
 SECOND: Final = 1_000_000_000
+NEVER: Final = (1 << 62) - 1  # later than any instant
 YEARS: Final = range(1970, 2100)  # whose instants the market's clock can hold
 
 

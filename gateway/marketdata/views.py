@@ -8,11 +8,10 @@ from typing import Any, Final
 from common.errors import unknown
 from common.formats import market
 from common.formats.market import SESSIONS, venue_name
-from common.newyork import SECOND, ZONE
+from common.newyork import NEVER, SECOND, ZONE
 from common.prices import format_optional, format_price
 from gateway.marketdata.rules.away import Venue
 from gateway.marketdata.rules.bands import LIMIT
-from gateway.marketdata.rules.clock import NEVER
 from gateway.marketdata.rules.stock import Stock
 
 FILTERS: Final[dict[str, Callable[[Stock], bool]]] = {

@@ -20,8 +20,7 @@ from common.formats import market, reasons, wire
 from common.formats.traders import Login
 from common.formats.trades import trade_at
 from common.listings import Listing
-from common.newyork import SECOND
-from gateway.marketdata.rules.clock import NEVER
+from common.newyork import NEVER, SECOND
 from gateway.traders import strategies
 from gateway.traders.activity import Profiles, intraday_factor
 from gateway.traders.book import NO_BAND, Book, Side

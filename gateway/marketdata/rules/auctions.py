@@ -10,10 +10,9 @@ from mypy_extensions import i64
 
 from common.formats import market as records
 from common.formats.market import HALT_FOR_THE_DAY, POST, REGULAR
-from common.newyork import SECOND
+from common.newyork import NEVER, SECOND
 from common.prices import CENT, DOLLAR, MAX_PRICE
 from gateway.marketdata.rules.bands import PAUSE_LENGTH, PAUSED
-from gateway.marketdata.rules.clock import NEVER
 
 if TYPE_CHECKING:
     from gateway.marketdata.rules.stock import Stock

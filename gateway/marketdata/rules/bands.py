@@ -6,13 +6,12 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from common.newyork import SECOND
+from common.newyork import NEVER, SECOND
 from common.prices import CENT, DOLLAR, MAX_PRICE
 from gateway.marketdata.rules.away import AwayQuote
 from gateway.marketdata.rules.clock import (
     DOUBLE_ALL,
     DOUBLE_EXCEPT_TIER_2,
-    NEVER,
     Clock,
     whole_second_from,
 )

@@ -7,9 +7,9 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from common.formats.market import HALT_BREAKER, HALT_FOR_THE_DAY
-from common.newyork import SECOND
+from common.newyork import NEVER, SECOND
 from common.prices import CENT
-from gateway.marketdata.rules.clock import NEVER, Clock
+from gateway.marketdata.rules.clock import Clock
 
 _FALLS: Final = (7, 13, 20)  # in percent, for levels 1 to 3
 _LAST_LEVEL: Final = 3

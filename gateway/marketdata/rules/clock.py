@@ -7,9 +7,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from common.newyork import SECOND
-
-NEVER: Final = (1 << 62) - 1
+from common.newyork import NEVER, SECOND
 
 # Whose bands are twice as wide at this time of day (rule 15).
 DOUBLE_NONE: Final = 0

@@ -16,9 +16,9 @@ from common.errors import BadInput
 from common.formats import market as records
 from common.formats.market import CLOSED, HALT_BREAKER, HALT_FOR_THE_DAY, RECORD_SIZE, REGULAR
 from common.listings import Listing
+from common.newyork import NEVER
 from gateway.marketdata.rules import auctions
 from gateway.marketdata.rules.breakers import Breakers, level_at
-from gateway.marketdata.rules.clock import NEVER
 from gateway.marketdata.rules.hours import Hours, Phase
 from gateway.marketdata.rules.stock import MarketContext, Stock
 

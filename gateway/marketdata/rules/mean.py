@@ -7,8 +7,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from common.newyork import SECOND
-from gateway.marketdata.rules.clock import NEVER
+from common.newyork import NEVER, SECOND
 
 _WINDOW: Final = 300 * SECOND
 # Beyond this many entries, the trades of one second share an entry, which bounds the memory.

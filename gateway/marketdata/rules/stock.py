@@ -17,13 +17,13 @@ from common.formats.market import (
     REGULAR,
 )
 from common.listings import Listing
-from common.newyork import SECOND
+from common.newyork import NEVER, SECOND
 from common.prices import CENT, DOLLAR
 from gateway.marketdata.rules import auctions
 from gateway.marketdata.rules.auctions import Collars, first_collars
 from gateway.marketdata.rules.away import AwayQuote
 from gateway.marketdata.rules.bands import LIMIT, PAUSED, STATES, TRADING, Bands
-from gateway.marketdata.rules.clock import NEVER, Clock
+from gateway.marketdata.rules.clock import Clock
 from gateway.marketdata.rules.recent import RecentEntries
 from gateway.marketdata.rules.ssr import Restriction
 

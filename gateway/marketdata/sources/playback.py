@@ -12,11 +12,10 @@ from typing import Any, Final
 
 from common.errors import BadInput, HalftickError
 from common.formats.market import HALT_REGULATORY, venue_code
-from common.newyork import date_of, midnight
+from common.newyork import NEVER, date_of, midnight
 from common.settings.market import MarketSettings
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.journal import Journal
-from gateway.marketdata.rules.clock import NEVER
 from gateway.marketdata.rules.market import Market
 from gateway.marketdata.sources.source import Source, start_time
 from gateway.marketdata.sources.taq import Quote, Trade, read_quotes, read_tape, read_trades

@@ -5,11 +5,10 @@ from typing import Any, Final
 
 from common.errors import BadInput
 from common.formats.market import CLOSED
-from common.newyork import SECOND, YEARS, date_of
+from common.newyork import NEVER, SECOND, YEARS, date_of
 from common.process import clock
 from common.settings.market import MarketSettings
 from gateway.marketdata.fanout import Fanout
-from gateway.marketdata.rules.clock import NEVER
 from gateway.marketdata.rules.hours import instant
 from gateway.marketdata.rules.market import Market
 from gateway.marketdata.sources.simulator import Simulator
