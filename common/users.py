@@ -6,6 +6,8 @@ import re
 import secrets
 from typing import Final
 
+from common.errors import BadInput
+
 NAME_RULE: Final = "1 to 32 letters, digits or ._@- that start with a letter or a digit"
 
 _NAME: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9._@-]{0,31}")
@@ -14,6 +16,11 @@ _NAME: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9._@-]{0,31}")
 def is_name(name: object) -> bool:
     """Whether a user or a firm may be called this."""
     return isinstance(name, str) and _NAME.fullmatch(name) is not None
+
+
+def check_name(name: str) -> None:
+    if not is_name(name):
+        raise BadInput(f"a user's name is {NAME_RULE}")
 
 
 def new_secret() -> str:

@@ -5,7 +5,6 @@ import json
 from pathlib import Path
 
 from common import users
-from common.errors import BadInput
 from common.process import curve
 
 
@@ -25,8 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
         print("Add this to the configuration, above its first table:\n")
         print(f"curve_key = {json.dumps(str(arguments.curve.absolute()), ensure_ascii=False)}")
         return 0
-    if not users.is_name(arguments.user):
-        raise BadInput(f"a user's name is {users.NAME_RULE}")
+    users.check_name(arguments.user)
     secret = users.new_secret()
     print(f"Give this secret to {arguments.user}. It is stored nowhere: {secret}\n")
     print("Add this to the configuration:\n")

@@ -106,7 +106,8 @@ async def cancel(exchange: Supervisor, user: str, symbol: str | None) -> Row:
 @command("kill", "cancel all of a user's orders, and reject its new ones", _USER)
 async def kill(exchange: Supervisor, user: str) -> Row:
     """A user can be blocked before its first login, so a mistyped name gets a warning."""
-    answers = await exchange.call_shards("block", user=_name(user))
+    users.check_name(user)
+    answers = await exchange.call_shards("block", user=user)
     if not any(was_known for was_known, _ in answers):
         return {"cancelled": 0, "warning": f"nobody has logged in as {user}"}
     return {"cancelled": sum(cancelled for _, cancelled in answers)}
@@ -114,7 +115,8 @@ async def kill(exchange: Supervisor, user: str) -> Row:
 
 @command("allow", "take a killed user's orders again", _USER)
 async def allow(exchange: Supervisor, user: str) -> None:
-    if not any(await exchange.call_shards("allow", user=_name(user))):
+    users.check_name(user)
+    if not any(await exchange.call_shards("allow", user=user)):
         raise unknown("user", user, [row["user"] for row in await list_users(exchange)])
 
 
@@ -135,9 +137,3 @@ async def stop(exchange: Supervisor) -> None:
     exchange.stopping.set()
     await exchange.stopped.wait()
     exchange.check_stopped_cleanly()
-
-
-def _name(user: str) -> str:
-    if not users.is_name(user):
-        raise BadInput(f"a user's name is {users.NAME_RULE}")
-    return user

@@ -137,8 +137,7 @@ def _user(exchange: Supervisor, kind: str, target: str | None) -> str:
         return ""
     if target is None:
         raise BadInput(f"say which user to aim it at: `fault {kind} USER`")
-    if not users.is_name(target):
-        raise BadInput(f"a user's name is {users.NAME_RULE}")
+    users.check_name(target)
     if exchange.settings.users and target not in exchange.settings.users:
         raise unknown("user", target, exchange.settings.users)
     return target
