@@ -1,6 +1,7 @@
 """The admin commands about processes, books, users and trades."""
 
 import re
+from collections.abc import Callable
 from typing import Any, Final
 
 from common import users
@@ -47,11 +48,25 @@ async def book(exchange: Supervisor, symbol: str, depth: str) -> Row:
     argument("--limit", "at most this many", default="0"),
 )
 async def orders(exchange: Supervisor, user: str, symbol: str | None, limit: str) -> list[Row]:
+    return await list_from_shards(
+        exchange, "orders", user, symbol, limit, sort_key=lambda row: (row["user"], row["id"])
+    )
+
+
+async def list_from_shards(
+    exchange: Supervisor,
+    call: str,
+    user: str,
+    symbol: str | None,
+    limit: str,
+    sort_key: Callable[[Row], Any],
+) -> list[Row]:
+    """Every shard's rows in one sorted list, with symbols by name, cut to the limit."""
     maximum = whole(limit, "the limit", 0, _MAX_ROWS)
     number = exchange.number(symbol) if symbol else 0
-    found = await exchange.call_shards("orders", user=user, symbol=number, limit=maximum)
+    found = await exchange.call_shards(call, user=user, symbol=number, limit=maximum)
     rows = [{**row, "symbol": exchange.symbol(row["symbol"])} for part in found for row in part]
-    return sorted(rows, key=lambda row: (row["user"], row["id"]))[: maximum or None]
+    return sorted(rows, key=sort_key)[: maximum or None]
 
 
 @command("users", "list the users that have logged in, or been blocked")

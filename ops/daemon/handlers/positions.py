@@ -1,14 +1,12 @@
 """The admin commands about users' positions and profit."""
 
-from typing import Any, Final
+from typing import Any
 
 from common.errors import unknown
-from ops.admin.grammar import argument, command, whole
-from ops.daemon.handlers.exchange import list_users
+from ops.admin.grammar import argument, command
+from ops.daemon.handlers.exchange import list_from_shards, list_users
 from ops.daemon.supervisor import Supervisor
 from shards.position_views import user_order
-
-_MAX_ROWS: Final = 10_000_000
 
 
 @command(
@@ -21,12 +19,14 @@ _MAX_ROWS: Final = 10_000_000
 async def list_positions(
     exchange: Supervisor, user: str, symbol: str | None, limit: str
 ) -> list[dict[str, Any]]:
-    max_rows = whole(limit, "the limit", 0, _MAX_ROWS)
-    number = exchange.number(symbol) if symbol else 0
-    found = await exchange.call_shards("positions", user=user, symbol=number, limit=max_rows)
-    rows = [{**row, "symbol": exchange.symbol(row["symbol"])} for part in found for row in part]
-    rows.sort(key=lambda row: (user_order(row["user"]), row["symbol"]))
-    return rows[: max_rows or None]
+    return await list_from_shards(
+        exchange,
+        "positions",
+        user,
+        symbol,
+        limit,
+        sort_key=lambda row: (user_order(row["user"]), row["symbol"]),
+    )
 
 
 @command(
