@@ -7,7 +7,6 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from gateway.client import Subscriber
 from ops.lab import Exchange
 from support.daemon import pids, until_healthy
 from support.pitch import shown_by_engine, shown_by_subscriber
@@ -38,18 +37,6 @@ def unit_2(exchange, receivers):
 def handler(exchange, unit_2):
     with closing(Session(exchange.endpoints["gap"])) as unit_2.proxy:
         yield unit_2
-
-
-@pytest.fixture
-def alice(exchange):
-    with exchange.client("alice") as alice:
-        yield alice
-
-
-@pytest.fixture
-def feed(exchange):
-    with Subscriber(exchange.endpoints["pitch"]) as feed:
-        yield feed
 
 
 def trade(client, times):

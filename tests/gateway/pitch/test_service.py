@@ -38,18 +38,6 @@ def exchange(receiver):
         yield exchange
 
 
-@pytest.fixture
-def alice(exchange):
-    with exchange.client("alice") as alice:
-        yield alice
-
-
-@pytest.fixture
-def feed(exchange):
-    with Subscriber(exchange.endpoints["pitch"]) as feed:
-        yield feed
-
-
 def catch_up(feed, exchange, symbol):
     expected = shown_by_engine(exchange.admin("book", symbol))
     feed.wait_until(lambda: shown_by_subscriber(feed, symbol) == expected)
