@@ -47,7 +47,8 @@ class Client(Trader):
 
     def close(self) -> None:
         """Log out. Orders stay on the book, unless the login asked for `cancel_on_disconnect`."""
-        self._worker.close()
+        if not self._is_inherited:  # a forked child has no copy of the thread
+            self._worker.close()
         atexit.unregister(self._send_queued)
 
     def buy(

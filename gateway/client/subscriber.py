@@ -167,7 +167,12 @@ class Subscriber:
 
     def messages(self, wait: float | None = 0) -> Iterator[FeedMessage]:
         """Apply each message and yield it. Ends after `wait` seconds with no new one."""
-        while message := self.read(wait):
+        # Not `while message := ...`: that jumps back between the read and the yield, and Python
+        # raises a pending KeyboardInterrupt at a backward jump.
+        while True:
+            message = self.read(wait)
+            if message is None:
+                return
             yield message
 
     def read(self, wait: float | None = 0) -> FeedMessage | None:

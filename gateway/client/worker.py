@@ -6,9 +6,9 @@ a `Call` to a queue and waits for it, holding no lock. An interrupt therefore ca
 half done, and a signal handler can make calls of its own.
 """
 
+import _thread
 import select
 import socket
-import threading
 from collections import deque
 from contextlib import suppress
 from math import inf
@@ -37,7 +37,7 @@ class Call:
         self.error: Exception | None = None
         self.is_finished = False
         self.is_abandoned = False  # its caller was interrupted
-        self.pending = threading.Lock()  # held until the caller may go on
+        self.pending = _thread.allocate_lock()  # held until the caller may go on
         self.pending.acquire()
 
     def advance(self) -> bool:
@@ -64,11 +64,17 @@ class Worker:
         self._wake_writer.setblocking(False)
         self._is_woken = False
         self._is_closing = False
-        self._has_ended = False
-        self._thread = threading.Thread(target=self._serve, name="halftick", daemon=True)
+        self._is_running = False
+        self._thread_id: int | None = None
 
     def start(self) -> None:
-        self._thread.start()
+        """`threading.Thread.start` is not used, as an interrupt can break the lock it waits on."""
+        try:
+            self._is_running = True
+            _thread.start_new_thread(self._serve, ())
+        except RuntimeError:  # the system has no more threads
+            self._is_running = False
+            raise
 
     def run(self, steps: Steps[Result], deadline: float | None = None) -> Result:
         """Run an operation, and return once its requests have been handed to ZeroMQ.
@@ -97,18 +103,19 @@ class Worker:
     def close(self) -> None:
         """Send what is queued, log out, and wait for the thread to end."""
         self._is_closing = True
-        if self._thread.is_alive() and threading.get_ident() != self._thread.ident:
+        if self._is_running and _thread.get_ident() != self._thread_id:
             self._wait_for(Call(_for_ever(), inf))
 
     def _wait_for(self, call: Call) -> None:
-        if threading.get_ident() == self._thread.ident:  # the garbage collector ran a finalizer
+        if _thread.get_ident() == self._thread_id:  # the garbage collector ran a finalizer
             raise ClientError("a Client cannot be called from its own thread")
         self._new_calls.append(call)
         self.wake()
-        while not self._has_ended and not call.pending.acquire(timeout=_WAIT_SECONDS):
+        while self._is_running and not call.pending.acquire(timeout=_WAIT_SECONDS):
             pass
 
     def _serve(self) -> None:
+        self._thread_id = _thread.get_ident()
         poller = select.poll()
         poller.register(self._connection.descriptor, select.POLLIN)
         poller.register(self._wake_reader, select.POLLIN)
@@ -160,7 +167,7 @@ class Worker:
 
     def _end(self) -> None:
         self._blotter.is_open = False
-        self._has_ended = True
+        self._is_running = False
         for call in [*self._calls, *self._new_calls]:
             call.pending.release()
         self._wake_reader.close()

@@ -1,9 +1,12 @@
 """The subscriber under interrupts, signals and forks. tests/gateway/pitch has the feed itself."""
 
+import _thread
 import os
 import random
 import signal
 from contextlib import contextmanager, suppress
+from functools import partial
+from math import inf
 
 import pytest
 
@@ -80,6 +83,30 @@ def test_interrupts_at_random_moments_lose_no_message_and_leave_the_book_right(e
         for _ in range(200):
             interrupt(lambda: feed.wait_until(lambda: feed.book("A").status is None))
         feed.wait_until(lambda: feed.book("A")[:2] == ([], []))
+
+
+def test_an_interrupt_that_comes_as_a_message_is_handed_over_does_not_lose_it(exchange, feed):
+    class InterruptedChannel(type(feed._channel)):
+        # `read` looks at this last. The getter is all C, so Python has no chance to run the
+        # signal's handler before `read` returns.
+        is_closing = property(partial(next, iter(_thread.interrupt_main, True)))
+
+    with exchange.client("bob") as bob:
+        for shares in (1, 2, 3):
+            bob.buy("BRK.B", shares, "1.00")
+        while not any(getattr(unread, "shares", 0) == 3 for unread in feed._unread):
+            feed._receive(inf)
+        bob.cancel_all()
+    messages, channel, seen = feed.messages(), type(feed._channel), []
+    while not seen or seen[-1].kind != "add":
+        seen.append(next(messages))
+    feed._channel.__class__ = InterruptedChannel
+    with pytest.raises(KeyboardInterrupt):
+        for message in messages:
+            seen.append(message)
+    feed._channel.__class__ = channel
+    seen += feed.messages()
+    assert [message.shares for message in seen if message.kind == "add"] == [1, 2, 3]
 
 
 def test_a_signal_handler_may_look_at_a_book_and_close_but_not_read(feed):
