@@ -18,6 +18,20 @@ COMPILED = sorted(
     for path in Path(package).rglob("*.py")
     if MARKER in path.read_text(encoding="utf-8")
 )
+# There are two libraries, so that two cores can compile them. A call from one to the other costs
+# as much as any Python call, so these packages, which hardly use the rest, have the second.
+ORDER_ENTRY = (
+    "common/process",
+    "gateway/client",
+    "gateway/core",
+    "gateway/fix",
+    "gateway/native",
+    "ops/load",
+)
+LIBRARIES = {
+    "common._compiled": [path for path in COMPILED if not path.startswith(ORDER_ENTRY)],
+    "gateway._compiled": [path for path in COMPILED if path.startswith(ORDER_ENTRY)],
+}
 
 
 def can_compile() -> bool:
@@ -47,10 +61,14 @@ def extensions() -> list[Extension]:
 
     # The type check proper is the linter's job; here only the compiled modules' errors count.
     flags = ["--follow-imports=silent", "--ignore-missing-imports"]
-    modules = mypycify([*flags, *COMPILED], group_name="common._compiled", debug_level="0")
-    for module in modules:
-        module.extra_compile_args.append("-fvisibility=hidden")  # so that calls can be inlined
-    return modules
+    modules = [
+        module
+        for name, paths in LIBRARIES.items()
+        for module in mypycify([*flags, *paths], group_name=name, debug_level="0")
+    ]
+    for module in modules:  # hidden functions can be inlined
+        module.extra_compile_args = [*module.extra_compile_args, "-fvisibility=hidden"]
+    return sorted(modules, key=lambda module: not module.name.startswith(tuple(LIBRARIES)))
 
 
-setup(ext_modules=extensions())
+setup(ext_modules=extensions(), options={"build_ext": {"parallel": os.cpu_count()}})
