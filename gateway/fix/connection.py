@@ -1,12 +1,14 @@
 """One client's socket: it joins a FIX session to its upstream session, with flow control."""
 
+# Compiled by mypyc.
+
 from __future__ import annotations
 
 import asyncio
 import logging
 import time
 from collections import deque
-from typing import TYPE_CHECKING, Any, Final, cast
+from typing import TYPE_CHECKING, Any, Final, cast, final
 
 import msgpack
 
@@ -14,10 +16,11 @@ from common.process.links import escalate
 from gateway.client.errors import Refused
 from gateway.core.logins import Refusal, read_login
 from gateway.core.router import MAX_CONNECTIONS
-from gateway.fix import codec, dialects
+from gateway.fix import codec, dialects, tags
 from gateway.fix.dialects import Dialect
 from gateway.fix.errors import AlreadyLoggedOn, LogonRefused
-from gateway.fix.fields import MARKET_DATA_REQUEST, Message, label
+from gateway.fix.fields import MARKET_DATA_REQUEST, label
+from gateway.fix.message import Fields, Message
 from gateway.fix.session import LOGOUT_SECONDS, NOT_AUTHORIZED, Session
 from gateway.fix.store import SessionStore
 from gateway.fix.upstream import UpstreamSession
@@ -32,11 +35,15 @@ PAUSE_BACKLOG: Final = 4 << 20
 MAX_BACKLOG: Final = 8 << 20
 MAX_PAUSE_SECONDS: Final = 30
 
-_PARSED_AT_ONCE: Final = 4096  # bytes; so few messages stay in the CPU's cache until acted on
+# Input is parsed a piece at a time, and a round takes only some pieces. So a message is still in
+# the CPU's cache when it is acted on and saved, and the shards work while the next ones are read.
+_PIECE_BYTES: Final = 2048
+_PIECES_PER_ROUND: Final = 48
 
 log = logging.getLogger(__name__)
 
 
+@final
 class Connection(asyncio.Protocol):
     """The `Application` behind its own session."""
 
@@ -47,7 +54,7 @@ class Connection(asyncio.Protocol):
         self._gateway = gateway
         self._peer = peer
         self._login: dict[str, Any] = {}
-        self._unparsed: deque[bytes] = deque()  # input, while a parsed request waits
+        self._unparsed: deque[bytes] = deque()  # input
         self._held = bytearray()  # output, while the operator's `silence` fault lasts
         self._last_below_pause = time.monotonic()
 
@@ -65,7 +72,7 @@ class Connection(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         if not self.session.ended:
             self._unparsed += [
-                data[at : at + _PARSED_AT_ONCE] for at in range(0, len(data), _PARSED_AT_ONCE)
+                data[at : at + _PIECE_BYTES] for at in range(0, len(data), _PIECE_BYTES)
             ]
             try:
                 self._gateway.work(self)
@@ -78,13 +85,13 @@ class Connection(asyncio.Protocol):
             self._gateway.work(self)
 
     def admit(self, logon: Message) -> tuple[SessionStore, Dialect]:
-        gateway, name = self._gateway, logon["SenderCompID"]
-        dialect = dialects.find(gateway.users.dialect_name(name), logon["BeginString"])
+        gateway, name = self._gateway, logon[tags.SenderCompID]
+        dialect = dialects.find(gateway.users.dialect_name(name), logon[tags.BeginString])
         by_default = "Y" if dialect.behavior.cancels_on_disconnect else "N"
         self._login = {
             "user": name,
-            "secret": logon.get("Password") or logon.get("RawData"),
-            "cancel_on_disconnect": logon.get("CancelOnDisconnect", by_default) == "Y",
+            "secret": logon.get(tags.Password) or logon.get(tags.RawData) or None,
+            "cancel_on_disconnect": logon.get(tags.CancelOnDisconnect, by_default) == "Y",
         }
         try:
             read_login(msgpack.packb(self._login), gateway.launch.settings)
@@ -92,8 +99,8 @@ class Connection(asyncio.Protocol):
             raise LogonRefused(": ".join(refusal.args)) from None
         if name in gateway.logged_on:
             raise AlreadyLoggedOn(f"{name} is already logged on")
-        if logon.get("Username", name) != name:
-            raise LogonRefused(f"{label('Username')} must be the SenderCompID")
+        if logon.get(tags.Username, name) != name:
+            raise LogonRefused(f"{label(tags.Username)} must be the SenderCompID")
         self.user = gateway.users.admit(name)
         gateway.logged_on[name] = self
         return self.user.store, dialect
@@ -111,19 +118,19 @@ class Connection(asyncio.Protocol):
     def is_ready(self, request: Message) -> bool:
         return self.upstream is None or self.upstream.is_ready(request)
 
-    def handle(self, request: Message, fields: codec.Fields) -> None:
-        if request["MsgType"] == MARKET_DATA_REQUEST:
-            self._gateway.market_data.on_request(self, fields)
+    def handle(self, request: Message) -> None:
+        if request[tags.MsgType] == MARKET_DATA_REQUEST:
+            self._gateway.market_data.on_request(self, request.items())
         elif self.upstream is None:
             why = "a drop copy session cannot send or ask about orders"
             self.session.reject_business(request, NOT_AUTHORIZED, why)
         else:
             self.upstream.translator.handle(request)
 
-    def send_market_data(self, type: str, fields: codec.Fields) -> None:
+    def send_market_data(self, type: str, fields: Fields) -> None:
         """Market data is stale by the time of a resend, so it is not kept."""
         if not self.session.ended:
-            self.session.outbox.send_body(type, codec.join(fields), is_kept=False)
+            self.session.outbox.send_once(type, codec.join(fields))
             self._gateway.work_soon(self)
 
     def watch_faults(self) -> None:
@@ -151,7 +158,9 @@ class Connection(asyncio.Protocol):
             except Refused as refusal:
                 self.session.log_out_and_close(str(refusal))
         self.session.work()
-        while self._unparsed and not (self.session.waiting or self.session.ended):
+        for _ in range(_PIECES_PER_ROUND):
+            if not self._can_parse():
+                break
             self.session.receive(self._unparsed.popleft())
             self.session.work()
 
@@ -163,7 +172,7 @@ class Connection(asyncio.Protocol):
         if faults.active and faults.find("silence", self.session.outbox.store.user):
             self._held += output
         elif not self._transport.is_closing():
-            self._transport.write(bytes(self._held) + output)
+            self._transport.write(bytes(self._held) + output if self._held else output)
             self._held.clear()
         if self._is_open():
             self._control_flow()
@@ -173,6 +182,9 @@ class Connection(asyncio.Protocol):
     def _is_open(self) -> bool:
         return not (self.session.ended or self._transport.is_closing())
 
+    def _can_parse(self) -> bool:
+        return bool(self._unparsed) and not (self.session.waiting or self.session.ended)
+
     def _has_more_to_send(self) -> bool:
         is_queued = self.user is not None and bool(self.user.store.queued.rows)
         is_upstream = self.upstream is not None and self.upstream.queued > 0
@@ -180,10 +192,12 @@ class Connection(asyncio.Protocol):
 
     def _control_flow(self) -> None:
         """Read no faster than the shards answer, and send no faster than the client reads."""
-        if self.session.waiting:
+        if self.session.waiting or self._unparsed:
             self._transport.pause_reading()
         else:
             self._transport.resume_reading()
+        if self._can_parse():
+            self._gateway.work_soon(self)
         paused_seconds = time.monotonic() - self._last_below_pause
         if self.backlog < PAUSE_BACKLOG:
             if self._has_more_to_send():

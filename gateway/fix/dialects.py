@@ -1,9 +1,10 @@
 """The differences between the dialects, and between FIX 4.2 and 4.4, as tables.
 
 The rest of the gateway builds each outgoing message once, as a report: every field that any
-dialect sends, by name. Its values are FIX 4.2's where that has one, and otherwise FIX 4.4's or a
-word. A `Dialect` then leaves out the fields that its client does not know and replaces values, by
-its own table first and its version's second. A value that is replaced by "" is left out.
+dialect sends, with any header fields first. Its values are FIX 4.2's where that has one, and
+otherwise FIX 4.4's or a word. A `Dialect` then leaves out the fields that its client does not know
+and replaces values, by its own table first and its version's second. A value that is replaced by ""
+is left out.
 """
 
 # Compiled by mypyc.
@@ -11,21 +12,20 @@ its own table first and its version's second. A value that is replaced by "" is 
 from dataclasses import dataclass, field
 from typing import Final, final
 
-from librt.strings import StringWriter
+from librt.strings import BytesWriter
 
-from gateway.fix import codec
+from gateway.fix import codec, tags
 from gateway.fix.fields import (
     BUSINESS_REJECT,
     EXECUTION_REPORT,
     FIRST_USER_DEFINED_TAG,
     FIX_42,
     FIX_44,
-    HEADER_TAGS,
     MASS_CANCEL_REPORT,
     REVERSE_ROUTE,
     TAGS,
-    Message,
 )
+from gateway.fix.message import Message, TagSet
 
 # The kinds of report that have no MsgType of their own in every dialect.
 BUST: Final = "bust"
@@ -195,16 +195,15 @@ _TABLES: Final = {
 _DEFAULTS: Final = {FIX_42: "halftick", FIX_44: "plain"}
 
 
-@final
-class _Rule:
-    """How one field is written."""
+_ONLY_TAGS: Final = {
+    type: TagSet([*REVERSE_ROUTE, *[TAGS[name] for name in names]])
+    for type, names in ONLY_FIELDS.items()
+}
 
-    def __init__(self, name: str, first: Values, second: Values) -> None:
-        self.prefix = f"{TAGS[name]}="
-        self.is_header = TAGS[name] in HEADER_TAGS
-        later = second.get(name, {})
-        values = later | {old: later.get(new, new) for old, new in first.get(name, {}).items()}
-        self.values = values or None
+
+def _in_turn(first: dict[str, str], second: dict[str, str]) -> dict[str, str]:
+    """One table of replacements that does what the two do, one after the other."""
+    return second | {old: second.get(new, new) for old, new in first.items()}
 
 
 @final
@@ -214,57 +213,47 @@ class Dialect:
     def __init__(self, name: str, version: str) -> None:
         self.name = name
         self.version = version
+        self.begin_string = codec.join([(tags.BeginString, version)])
         self.behavior = _BEHAVIORS[name]
         own, standard = _TABLES[version][name], _VERSIONS[version]
         self._types = _USUAL_TYPES | own.types | standard.types
         self._exec_types: dict[str, str] = _EXEC_TYPES[version]
         self._times_in_force: dict[str, str] = _TIMES_IN_FORCE[version]
-        self._rules = {
-            sent: _Rule(sent, own.values, standard.values)
-            for sent in TAGS
-            if sent not in own.omitted and sent not in standard.omitted
+        self._sent = TagSet(
+            [TAGS[name] for name in TAGS.keys() - own.omitted - set(standard.omitted)]
+        )
+        self._values = {
+            TAGS[name]: _in_turn(own.values.get(name, {}), standard.values.get(name, {}))
+            for name in own.values | standard.values
         }
-
-    def sends(self, name: str) -> bool:
-        return name in self._rules
+        self._replaced = TagSet(self._values)
 
     def message_type(self, kind: str) -> str:
         """The MsgType for a kind of report, or "" if the dialect does not send it."""
         return self._types.get(kind, kind)
 
-    def write(self, type: str, report: Message) -> bytes:
-        """The fields that follow the usual header. Empty values are left out."""
-        if self._exec_types and report.get("ExecTransType", "") in self._exec_types:
-            report = report | {"ExecType": self._exec_types[report["ExecTransType"]]}
-        if self._times_in_force and report.get("OrdType", "") in self._times_in_force:
-            report = report | {"TimeInForce": self._times_in_force[report["OrdType"]]}
-        if self.behavior.text_letters and type in ("8", "9") and report.get("Text"):
-            report = report | {"Text": self._lettered_text(report)}
-        only = ONLY_FIELDS.get(type)
-        header, body = "", StringWriter()
-        values = list(report.values())
-        for index, name in enumerate(list(report)):  # compiled, lists are faster than `items`
-            value = values[index]
-            rule = self._rules.get(name) if value else None
-            if rule is None or (
-                only is not None and name not in only and name not in REVERSE_ROUTE
-            ):
-                continue
-            if rule.values is not None:
-                value = rule.values.get(value, value)
-            if value and rule.is_header:
-                header += f"{rule.prefix}{codec.printable(value)}\x01"
-            elif value:
-                body.write(rule.prefix)
-                body.write(codec.printable(value))
-                body.append(1)
-        return (header + body.getvalue()).encode()
+    def write(self, out: BytesWriter, type: str, report: Message) -> None:
+        """Add the fields that follow the usual header. Empty values are left out."""
+        if self._exec_types and report.get(tags.ExecTransType) in self._exec_types:
+            report = report.plus({tags.ExecType: self._exec_types[report[tags.ExecTransType]]})
+        if self._times_in_force and report.get(tags.OrdType) in self._times_in_force:
+            report = report.plus({tags.TimeInForce: self._times_in_force[report[tags.OrdType]]})
+        if self.behavior.text_letters and type in ("8", "9") and report.get(tags.Text):
+            report = report.plus({tags.Text: self._lettered_text(report)})
+        if only := _ONLY_TAGS.get(type):
+            report = report.only(only)
+        for at in range(report.count):
+            tag, value = report.tags[at], report.values[at]
+            if tag in self._replaced:
+                value = self._values[tag].get(value, value)
+            if value and tag in self._sent:
+                codec.write_field(out, tag, value)
 
     def _lettered_text(self, report: Message) -> str:
         """The letters explain why something was rejected or ended, so other reports have none."""
-        if report.get("ExecType", "8") not in ("4", "8", "C") and report["OrdStatus"] != "3":
+        if report.get(tags.ExecType, "8") not in ("4", "8", "C") and report[tags.OrdStatus] != "3":
             return ""
-        reason, colon, detail = report["Text"].partition(":")
+        reason, colon, detail = report[tags.Text].partition(":")
         letter = self.behavior.text_letters.get(reason, "Z")
         return f"{letter}: {reason.replace('_', ' ')}{colon}{detail}"
 

@@ -13,6 +13,7 @@ from gateway.fix.fields import (
     BUSINESS_REJECT,
     FIX_42,
     MASS_CANCEL_REPORT,
+    NAMES,
     REVERSE_ROUTE,
     TAGS,
     TYPES,
@@ -24,7 +25,7 @@ FILES: Final = {"halftick": "halftick-fix42.xml", "cboe": "cboe-fix42.xml"}
 _HEADER: Final = f"""
     BeginString! BodyLength! MsgType! SenderCompID! TargetCompID! MsgSeqNum! SenderSubID TargetSubID
     SenderLocationID TargetLocationID PossDupFlag PossResend SendingTime! OrigSendingTime
-    LastMsgSeqNumProcessed {" ".join(REVERSE_ROUTE)}"""
+    LastMsgSeqNumProcessed {" ".join(NAMES[tag] for tag in REVERSE_ROUTE)}"""
 _ABOUT_AN_ORDER: Final = """
     Account SymbolSfx SecurityID SecurityType SecurityExchange Currency HandlInst Rule80A ClientID
     TransactTime Text"""
@@ -114,7 +115,7 @@ def dictionary_text(dialect: str) -> str:
             lines.append(f'    <message name="{name}" msgtype="{type}" msgcat="{category}">')
             lines += [*_members(layout, 6, used), "    </message>"]
     lines += ["  </messages>", "  <components/>", "  <fields>"]
-    fields = {name: _OTHER_FIELDS.get(name) or (TAGS[name], TYPES[name]) for name in used}
+    fields = {name: _OTHER_FIELDS.get(name) or (TAGS[name], TYPES[TAGS[name]]) for name in used}
     for name, (tag, type) in sorted(fields.items(), key=lambda field: field[1]):
         lines.append(f'    <field number="{tag}" name="{name}" type="{type}"/>')
     return "\n".join([*lines, "  </fields>", "</fix>", ""])

@@ -3,7 +3,7 @@
 from enum import IntEnum
 
 from common.errors import BadInput, HalftickError
-from gateway.fix.fields import TAGS, label, label_of_tag
+from gateway.fix.fields import label
 
 
 class Reason(IntEnum):
@@ -24,19 +24,19 @@ class Reason(IntEnum):
 
 
 class Invalid(Exception):
-    """A message earns a session-level Reject. `field` is a name, or a tag that may have none."""
+    """A message earns a session-level Reject."""
 
-    def __init__(self, field: str | int, complaint: str, reason: Reason) -> None:
-        self.tag = TAGS[field] if isinstance(field, str) else field
+    def __init__(self, tag: int, complaint: str, reason: Reason) -> None:
+        self.tag = tag
         self.reason = reason
-        super().__init__(f"{label_of_tag(self.tag)} {complaint}")
+        super().__init__(f"{label(tag)} {complaint}")
 
 
 class Unsupported(BadInput):
     """A well-formed request is rejected or refused because of one field."""
 
-    def __init__(self, name: str, complaint: str) -> None:
-        super().__init__(f"{label(name)} {complaint}")
+    def __init__(self, tag: int, complaint: str) -> None:
+        super().__init__(f"{label(tag)} {complaint}")
 
 
 class LogonRefused(HalftickError):

@@ -5,11 +5,12 @@
 from typing import Final
 
 from common.formats import reasons, wire
-from common.formats.reports import Record
 from common.prices import DOLLAR, format_price
-from gateway.fix import codec, terms
-from gateway.fix.fields import CANCEL, Message, reverse_route
-from gateway.fix.store import Order, Request
+from gateway.fix import codec, tags, terms
+from gateway.fix.fields import CANCEL
+from gateway.fix.message import Message, TagSet, message_of, reverse_route
+from gateway.fix.records import Record
+from gateway.fix.rows import Order, Request
 
 # ExecType, and all but the last are OrdStatus too.
 NEW: Final = "0"
@@ -44,11 +45,13 @@ _REJECT_REASONS: Final = {
     reasons.BAD_QUANTITY: "13",
 }
 
-_ECHOED: Final = [*terms.IDENTITY, "OrdType", "Price", "StopPx", "TimeInForce"]
+_IDENTITY: Final = TagSet(terms.IDENTITY)
+_ECHOED: Final = [*terms.IDENTITY, tags.OrdType, tags.Price, tags.StopPx, tags.TimeInForce]
 _CHANGES_OF_STATE: Final = frozenset(
     [reasons.PARKED, reasons.STOP_WAITING, reasons.ELECTED, reasons.RESTED, reasons.QUEUED]
 )
 _LAST_LIQUIDITY: Final = {wire.ADDED: "1", wire.REMOVED: "2", wire.AWAY: "3"}
+_AS_STATUS: Final = {tags.ExecTransType: "3", tags.ExecID: "0"}
 _AVERAGE_DECIMALS: Final = 8
 _MAX_CACHED_PRICES: Final = 100_000
 
@@ -68,10 +71,10 @@ def apply(order: Order, record: Record, is_replace: bool) -> None:
     # If some fills' reports are lost, so are their prices. The limit, or this fill's, stands in.
     if kind != wire.BUSTED and (missed := record.filled - order.busted - order.filled):
         order.filled += missed
-        is_priced = kind == wire.FILL or "Price" in order.terms
+        is_priced = kind == wire.FILL or tags.Price in order.terms
         order.value += missed * (record.price if is_priced else record.ranked)
-    if kind in (wire.REPLACED, wire.REDUCED, wire.STATUS) and "Price" in order.terms:
-        order.terms["Price"] = _price(record.price)
+    if kind in (wire.REPLACED, wire.REDUCED, wire.STATUS) and tags.Price in order.terms:
+        order.terms[tags.Price] = _price(record.price)
     order.status = _status(order, record, is_replace)
     order.leaves = open
     if open or order.status == FILLED:
@@ -81,19 +84,20 @@ def apply(order: Order, record: Record, is_replace: bool) -> None:
 def describe(order: Order, order_id: str, type: str) -> Message:
     """The fields of every ExecutionReport. The caller adds an ExecID."""
     report = reverse_route(order.terms)
-    report["OrderID"] = order_id
-    report["ClOrdID"] = order.name
-    report["ExecTransType"] = "0"
-    report["ExecType"] = type
-    report["OrdStatus"] = order.status
-    for name in _ECHOED:
-        if name in order.terms:
-            report[name] = order.terms[name]
-    report["OrderQty"] = str(order.quantity)
-    report["LastShares"] = report["LastPx"] = "0"
-    report["LeavesQty"] = str(order.leaves)
-    report["CumQty"] = str(order.filled)
-    report["AvgPx"] = _average(order)
+    report.append(tags.OrderID, order_id)
+    report.append(tags.ClOrdID, order.name)
+    report.append(tags.ExecTransType, "0")
+    report.append(tags.ExecType, type)
+    report.append(tags.OrdStatus, order.status)
+    for tag in _ECHOED:
+        if value := order.terms.get(tag):
+            report.append(tag, value)
+    report.append(tags.OrderQty, str(order.quantity))
+    report.append(tags.LastShares, "0")
+    report.append(tags.LastPx, "0")
+    report.append(tags.LeavesQty, str(order.leaves))
+    report.append(tags.CumQty, str(order.filled))
+    report.append(tags.AvgPx, _average(order))
     return report
 
 
@@ -101,50 +105,53 @@ def build_report(order: Order, order_id: str, record: Record, is_replace: bool) 
     """The ExecutionReport for a record that has already been applied to `order`."""
     type = _type(order, record, is_replace)
     report = describe(order, order_id, type)
-    report["TransactTime"] = codec.format_time(record.time // 1_000_000)
-    report["WorkingPrice"] = _price(record.ranked)
-    report["InitialDisplayPrice"] = _price(record.shown)
-    report["Text"] = reasons.NAMES.get(record.reason, "")
+    report.append(tags.TransactTime, codec.format_time(record.time // 1_000_000))
+    ranked = _price(record.ranked)
+    report.append(tags.WorkingPrice, ranked)
+    shown = ranked if record.shown == record.ranked else _price(record.shown)
+    report.append(tags.InitialDisplayPrice, shown)
+    report.append(tags.Text, reasons.NAMES.get(record.reason, "") if record.reason else "")
     if record.trade:
         _add_trade(report, order, record)
     elif record.kind == wire.REJECTED:
-        report["OrdRejReason"] = _REJECT_REASONS.get(record.reason, "0")
+        report[tags.OrdRejReason] = _REJECT_REASONS.get(record.reason, "0")
         if record.reason == reasons.BAD_INSTRUCTIONS:
-            report["Text"] += f": {terms.explain_conflict(order.terms)}"
+            report[tags.Text] += f": {terms.explain_conflict(order.terms)}"
     elif type == RESTATED:
-        report["ExecRestatementReason"] = _restatement_reason(order, record)
+        report[tags.ExecRestatementReason] = _restatement_reason(order, record)
     return report
 
 
 def status_report(order: Order, order_id: str) -> Message:
-    return describe(order, order_id, order.status) | {"ExecTransType": "3", "ExecID": "0"}
+    return describe(order, order_id, order.status).plus(_AS_STATUS)
 
 
 def unknown_status(message: Message, why: str) -> Message:
-    return rejection(message, _UNKNOWN_ORDER, why) | {"ExecTransType": "3", "ExecID": "0"}
+    return rejection(message, _UNKNOWN_ORDER, why).plus(_AS_STATUS)
 
 
 def rejection(message: Message, reason: str, why: str) -> Message:
     """For an order that no shard has seen. Only the fields that identify it are repeated, as the
     client's own dictionary might refuse the value at fault."""
-    given = terms.of(message)
-    kept = {name: given[name] for name in terms.IDENTITY if name in given}
-    unknown = {"Symbol": terms.NO_SYMBOL, "Side": "7"}  # FIX's own ways to say so
-    order = Order(0, message.get("ClOrdID", ""), 0, unknown | kept, 0, 0, REJECTED)
-    report = reverse_route(message) | describe(order, NO_ORDER, REJECTED)
-    return report | {"OrderQty": message.get("OrderQty", "0"), "OrdRejReason": reason, "Text": why}
+    kept = terms.of(message).only(_IDENTITY)
+    unknown = {tags.Symbol: terms.NO_SYMBOL, tags.Side: "7"}  # FIX's own ways to say so
+    order = Order(0, message.get(tags.ClOrdID), 0, message_of(unknown).plus(kept), 0, 0, REJECTED)
+    report = reverse_route(message).plus(describe(order, NO_ORDER, REJECTED))
+    quantity = message.get(tags.OrderQty, "0")
+    return report.plus({tags.OrderQty: quantity, tags.OrdRejReason: reason, tags.Text: why})
 
 
 def cancel_reject(order: Order | None, order_id: str, request: Request, reason: str) -> Message:
     """An OrderCancelReject. The caller adds the Text."""
-    return reverse_route(request.changes or {}) | {
-        "OrderID": order_id,
-        "ClOrdID": request.name,
-        "OrigClOrdID": request.original or NO_ORDER,
-        "OrdStatus": order.status if order else REJECTED,
-        "CxlRejResponseTo": "1" if request.type == CANCEL else "2",
-        "CxlRejReason": reason,
+    reject = {
+        tags.OrderID: order_id,
+        tags.ClOrdID: request.name,
+        tags.OrigClOrdID: request.original or NO_ORDER,
+        tags.OrdStatus: order.status if order else REJECTED,
+        tags.CxlRejResponseTo: "1" if request.type == CANCEL else "2",
+        tags.CxlRejReason: reason,
     }
+    return reverse_route(request.changes or Message()).plus(reject)
 
 
 def _status(order: Order, record: Record, is_replace: bool) -> str:
@@ -177,7 +184,7 @@ def _restatement_reason(order: Order, record: Record) -> str:
         return "reconciled" if record.kind == wire.STATUS else "decrement"
     if record.reason in _CHANGES_OF_STATE:
         return "state"
-    return "peg" if order.terms["OrdType"] == "P" else "slide"
+    return "peg" if order.terms[tags.OrdType] == "P" else "slide"
 
 
 def _add_trade(report: Message, order: Order, record: Record) -> None:
@@ -187,17 +194,19 @@ def _add_trade(report: Message, order: Order, record: Record) -> None:
         letter = "B" if record.side == wire.BUY else "S"
         if not terms.is_for_auction(order.terms):
             indicator = "rested into auction"
-    report["ExecID"] = execution = f"{record.trade}{letter}"
-    report["LastShares"] = str(record.shares)
-    report["LastPx"] = _price(record.price)
+    report[tags.ExecID] = execution = f"{record.trade}{letter}"
+    report[tags.LastShares] = str(record.shares)
+    report[tags.LastPx] = _price(record.price)
     if record.liquidity == wire.AWAY:
         venue = record.venue.rstrip(b"\0").decode("latin-1")
-        report |= {"LastMkt": venue, "NoContraBrokers": "1", "ContraBroker": venue}
-    report["TradeLiquidityIndicator"] = indicator
-    report["LastLiquidityInd"] = _LAST_LIQUIDITY.get(record.liquidity, "")
+        report.update({tags.LastMkt: venue, tags.NoContraBrokers: "1", tags.ContraBroker: venue})
+    report[tags.TradeLiquidityIndicator] = indicator
+    report[tags.LastLiquidityInd] = _LAST_LIQUIDITY.get(record.liquidity, "")
     if record.kind == wire.BUSTED:
-        report |= {"ExecID": f"{execution}B", "ExecTransType": "1", "ExecRefID": execution}
-        report["Text"] = "busted"
+        report.update(
+            {tags.ExecID: f"{execution}B", tags.ExecTransType: "1", tags.ExecRefID: execution}
+        )
+        report[tags.Text] = "busted"
 
 
 def _price(price: int) -> str:

@@ -7,7 +7,7 @@ A standard field that is not listed here only describes an order, so it is accep
 
 from typing import Final
 
-Message = dict[str, str]  # by field name, header and body alike
+from gateway.fix import tags
 
 FIX_42: Final = "FIX.4.2"
 FIX_44: Final = "FIX.4.4"
@@ -37,51 +37,47 @@ MASS_CANCEL_REPORT: Final = "r"
 
 FIRST_USER_DEFINED_TAG: Final = 5000
 
-# The fields that the gateway reads, each as Name=tag under its data type.
+# The fields that the gateway reads, under their data types.
 _READ: Final = {
     "STRING": """
-        Account=1 BeginString=8 CheckSum=10 ClOrdID=11 Currency=15 MsgType=35 OrderID=37
-        OrigClOrdID=41 SecurityID=48 SenderCompID=49 SenderSubID=50 Symbol=55 TargetCompID=56
-        TargetSubID=57 Text=58 SymbolSfx=65 TestReqID=112 OnBehalfOfCompID=115
-        OnBehalfOfSubID=116 DeliverToCompID=128 DeliverToSubID=129 OnBehalfOfLocationID=144
-        DeliverToLocationID=145 SecurityType=167 MDReqID=262 RefMsgType=372 CFICode=461
-        Username=553 Password=554 MassStatusReqID=584 OrdStatusReqID=790 MassCancelID=7695
-        MassCancelInst=7700 PreventMatch=7928 RoutingInst=9303 DisplayIndicator=9479""",
-    "MULTIPLEVALUESTRING": "ExecInst=18",
-    "CHAR": "OrdType=40 Side=54 TimeInForce=59 MassCancelRequestType=530",
+        Account BeginString CheckSum ClOrdID Currency MsgType OrderID OrigClOrdID SecurityID
+        SenderCompID SenderSubID Symbol TargetCompID TargetSubID Text SymbolSfx TestReqID
+        OnBehalfOfCompID OnBehalfOfSubID DeliverToCompID DeliverToSubID OnBehalfOfLocationID
+        DeliverToLocationID SecurityType MDReqID RefMsgType CFICode Username Password
+        MassStatusReqID OrdStatusReqID MassCancelID MassCancelInst PreventMatch RoutingInst
+        DisplayIndicator""",
+    "MULTIPLEVALUESTRING": "ExecInst",
+    "CHAR": "OrdType Side TimeInForce MassCancelRequestType",
     "BOOLEAN": """
-        PossDupFlag=43 PossResend=97 LocateReqd=114 GapFillFlag=123 ResetSeqNumFlag=141
-        CancelOnDisconnect=8013 CancelOrigOnReject=9619""",
+        PossDupFlag PossResend LocateReqd GapFillFlag ResetSeqNumFlag CancelOnDisconnect
+        CancelOrigOnReject""",
     "INT": """
-        BeginSeqNo=7 BodyLength=9 EndSeqNo=16 MsgSeqNum=34 NewSeqNo=36 RefSeqNum=45
-        EncryptMethod=98 HeartBtInt=108 RefTagID=371 SessionRejectReason=373
-        MassStatusReqType=585 NextExpectedMsgSeqNum=789 MaxRemovePct=9618""",
-    "QTY": "OrderQty=38 MinQty=110 MaxFloor=111",
-    "PRICE": "Price=44 StopPx=99",
-    "UTCTIMESTAMP": "SendingTime=52 TransactTime=60 OrigSendingTime=122 ExpireTime=126",
-    "LENGTH": "RawDataLength=95",
-    "DATA": "RawData=96",
+        BeginSeqNo BodyLength EndSeqNo MsgSeqNum NewSeqNo RefSeqNum EncryptMethod HeartBtInt
+        RefTagID SessionRejectReason MassStatusReqType NextExpectedMsgSeqNum MaxRemovePct""",
+    "QTY": "OrderQty MinQty MaxFloor",
+    "PRICE": "Price StopPx",
+    "UTCTIMESTAMP": "SendingTime TransactTime OrigSendingTime ExpireTime",
+    "LENGTH": "RawDataLength",
+    "DATA": "RawData",
 }
 # Those that it only writes. In a request they are ignored, like any field that is not listed.
 _WRITTEN: Final = {
     "STRING": """
-        ExecID=17 ExecRefID=19 LastMkt=30 ClientID=109 MDEntryID=278 ContraBroker=375
-        BusinessRejectRefID=379 PartyID=448""",
+        ExecID ExecRefID LastMkt ClientID MDEntryID ContraBroker BusinessRejectRefID PartyID""",
     "CHAR": """
-        ExecTransType=20 OrdStatus=39 ExecType=150 MDEntryType=269 MDUpdateAction=279
-        MDReqRejReason=281 CxlRejResponseTo=434 PartyIDSource=447 MassCancelResponse=531
-        TradeLiquidityIndicator=9730""",
-    "BOOLEAN": "CopyMsgIndicator=797 LastRptRequested=912",
+        ExecTransType OrdStatus ExecType MDEntryType MDUpdateAction MDReqRejReason
+        CxlRejResponseTo PartyIDSource MassCancelResponse TradeLiquidityIndicator""",
+    "BOOLEAN": "CopyMsgIndicator LastRptRequested",
     "INT": """
-        CxlRejReason=102 OrdRejReason=103 NoMDEntries=268 MDEntryPositionNo=290
-        NumberOfOrders=346 ExecRestatementReason=378 BusinessRejectReason=380
-        NoContraBrokers=382 PartyRole=452 NoPartyIDs=453 MassCancelRejectReason=532
-        TotalAffectedOrders=533 LastLiquidityInd=851 TotNumReports=911 CancelledOrderCount=7696""",
-    "QTY": "CumQty=14 LastShares=32 LeavesQty=151 MDEntrySize=271",
-    "PRICE": "AvgPx=6 LastPx=31 MDEntryPx=270 WorkingPrice=9690 InitialDisplayPrice=9691",
-    "UTCTIMESTAMP": "OrigTime=42",
-    "UTCDATE": "MDEntryDate=272",
-    "UTCTIMEONLY": "MDEntryTime=273",
+        CxlRejReason OrdRejReason NoMDEntries MDEntryPositionNo NumberOfOrders
+        ExecRestatementReason BusinessRejectReason NoContraBrokers PartyRole NoPartyIDs
+        MassCancelRejectReason TotalAffectedOrders LastLiquidityInd TotNumReports
+        CancelledOrderCount""",
+    "QTY": "CumQty LastShares LeavesQty MDEntrySize",
+    "PRICE": "AvgPx LastPx MDEntryPx WorkingPrice InitialDisplayPrice",
+    "UTCTIMESTAMP": "OrigTime",
+    "UTCDATE": "MDEntryDate",
+    "UTCTIMEONLY": "MDEntryTime",
 }
 
 # The fields that would change an order's meaning in a way that the exchange lacks, each as
@@ -112,48 +108,34 @@ HEADER_TAGS: Final = frozenset(
 
 # A reply names the firms on the route of the message that it answers, the other way round.
 REVERSE_ROUTE: Final = {
-    "OnBehalfOfCompID": "DeliverToCompID",
-    "OnBehalfOfSubID": "DeliverToSubID",
-    "OnBehalfOfLocationID": "DeliverToLocationID",
-    "DeliverToCompID": "OnBehalfOfCompID",
-    "DeliverToSubID": "OnBehalfOfSubID",
-    "DeliverToLocationID": "OnBehalfOfLocationID",
+    tags.OnBehalfOfCompID: tags.DeliverToCompID,
+    tags.OnBehalfOfSubID: tags.DeliverToSubID,
+    tags.OnBehalfOfLocationID: tags.DeliverToLocationID,
+    tags.DeliverToCompID: tags.OnBehalfOfCompID,
+    tags.DeliverToSubID: tags.OnBehalfOfSubID,
+    tags.DeliverToLocationID: tags.OnBehalfOfLocationID,
 }
-_ROUTE_FIELDS: Final = frozenset(REVERSE_ROUTE)
 
 TAGS: Final[dict[str, int]] = {}
-TYPES: Final[dict[str, str]] = {}  # of the supported fields
-HARMLESS_VALUES: Final[dict[str, list[str]]] = {}  # of the unsupported fields
+TYPES: Final[dict[int, str]] = {}  # of the supported fields
+HARMLESS_VALUES: Final[dict[int, list[str]]] = {}  # of the unsupported fields
 
 
 def _load() -> None:
-    for type, entries in [*_READ.items(), *_WRITTEN.items()]:
-        for entry in entries.split():
-            name, tag = entry.split("=")
-            TAGS[name], TYPES[name] = int(tag), type
+    for type, names in [*_READ.items(), *_WRITTEN.items()]:
+        for name in names.split():
+            TAGS[name] = getattr(tags, name)
+            TYPES[TAGS[name]] = type
     for entry in _UNSUPPORTED.replace(":", ",").split():
         name, definition = entry.split("=")
         tag, *harmless = definition.split(",")
-        TAGS[name], HARMLESS_VALUES[name] = int(tag), harmless
+        TAGS[name], HARMLESS_VALUES[int(tag)] = int(tag), harmless
 
 
 _load()
 NAMES: Final = {tag: name for name, tag in TAGS.items()}
-ONLY_WRITTEN: Final = frozenset(
-    entry.split("=")[0] for entry in " ".join(_WRITTEN.values()).split()
-)
+ONLY_WRITTEN: Final = frozenset([TAGS[name] for name in " ".join(_WRITTEN.values()).split()])
 
 
-def label(name: str) -> str:
-    return f"{name} ({TAGS[name]})"
-
-
-def label_of_tag(tag: int) -> str:
-    return label(NAMES[tag]) if tag in NAMES else f"tag {tag}"
-
-
-def reverse_route(message: Message) -> Message:
-    """The header fields for a reply to this message."""
-    if _ROUTE_FIELDS.isdisjoint(message):
-        return {}
-    return {REVERSE_ROUTE[name]: value for name, value in message.items() if name in REVERSE_ROUTE}
+def label(tag: int) -> str:
+    return f"{NAMES[tag]} ({tag})" if tag in NAMES else f"tag {tag}"

@@ -4,45 +4,49 @@
 
 from typing import Final
 
-from gateway.fix import codec
+from gateway.fix import codec, tags
 from gateway.fix.errors import Invalid, Reason
-from gateway.fix.fields import SEQUENCE_RESET, Message, label
+from gateway.fix.fields import SEQUENCE_RESET, label
+from gateway.fix.message import Message
 
 MAX_CLOCK_ERROR: Final = 120  # seconds
 MAX_HEARTBEAT: Final = 3600
 
 
-def wrong_comp_id(message: Message, name: str, expected: str) -> Invalid | None:
-    if (message.get(name) or expected) != expected:
-        return Invalid(name, f"must be {expected}", Reason.COMP_ID)
+def wrong_comp_id(message: Message, tag: int, expected: str) -> Invalid | None:
+    if (message.get(tag) or expected) != expected:
+        return Invalid(tag, f"must be {expected}", Reason.COMP_ID)
     return None
 
 
 def wrong_time(message: Message, now: float) -> Invalid | None:
-    sent = codec.parse_time(message.get("SendingTime", ""))
+    sent = codec.parse_time(message.get(tags.SendingTime))
     if sent is None:
         return None
     if abs(sent - now) > MAX_CLOCK_ERROR:
         complaint = f"is over {MAX_CLOCK_ERROR} s from {codec.format_time(int(now * 1000))} UTC"
-        return Invalid("SendingTime", complaint, Reason.SENDING_TIME)
-    if "OrigSendingTime" in message and (codec.parse_time(message["OrigSendingTime"]) or 0) > sent:
-        return Invalid("OrigSendingTime", "is after SendingTime", Reason.SENDING_TIME)
+        return Invalid(tags.SendingTime, complaint, Reason.SENDING_TIME)
+    if (
+        tags.OrigSendingTime in message
+        and (codec.parse_time(message[tags.OrigSendingTime]) or 0) > sent
+    ):
+        return Invalid(tags.OrigSendingTime, "is after SendingTime", Reason.SENDING_TIME)
     return None
 
 
 def wrong_logon_field(logon: Message) -> str | None:
-    if int(logon["EncryptMethod"]):
-        return f"{label('EncryptMethod')} must be 0"
-    if int(logon["HeartBtInt"]) > MAX_HEARTBEAT:
-        return f"{label('HeartBtInt')} must be from 0 to {MAX_HEARTBEAT}"
-    if logon.get("ResetSeqNumFlag") == "Y" and int(logon["MsgSeqNum"]) != 1:
-        return f"{label('MsgSeqNum')} must be 1 with {label('ResetSeqNumFlag')}"
+    if int(logon[tags.EncryptMethod]):
+        return f"{label(tags.EncryptMethod)} must be 0"
+    if int(logon[tags.HeartBtInt]) > MAX_HEARTBEAT:
+        return f"{label(tags.HeartBtInt)} must be from 0 to {MAX_HEARTBEAT}"
+    if logon.get(tags.ResetSeqNumFlag) == "Y" and int(logon[tags.MsgSeqNum]) != 1:
+        return f"{label(tags.MsgSeqNum)} must be 1 with {label(tags.ResetSeqNumFlag)}"
     return None
 
 
 def missing_original_time(message: Message) -> Invalid | None:
     """A gap fill needs none, as it repeats no one message."""
-    is_duplicate = message.get("PossDupFlag") == "Y" and message["MsgType"] != SEQUENCE_RESET
-    if is_duplicate and "OrigSendingTime" not in message:
-        return Invalid("OrigSendingTime", "is missing", Reason.MISSING_TAG)
+    is_duplicate = message.get(tags.PossDupFlag) == "Y" and message[tags.MsgType] != SEQUENCE_RESET
+    if is_duplicate and tags.OrigSendingTime not in message:
+        return Invalid(tags.OrigSendingTime, "is missing", Reason.MISSING_TAG)
     return None

@@ -7,14 +7,14 @@ ExecutionReport and that report's drop copies.
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Final
+from typing import Final
 
 import msgpack
 
 from common.disk.compacting import CompactingFile
-from gateway.fix.store import SessionStore, saved_form
+from gateway.fix.store import SessionStore
 
-_PACKER: Final = msgpack.Packer(default=saved_form)  # one, so that its buffer is reused
+_PACKER: Final = msgpack.Packer()
 
 
 class Journal:
@@ -36,16 +36,17 @@ class Journal:
 
     def commit(self, stores: Iterable[SessionStore]) -> None:
         """Write their changes. Nothing that follows from those may be sent before this."""
-        parts: list[Any] = []
-        for store in stores:
-            if changes := store.take_changes():
-                parts += store.user, changes
-        if parts:
-            self.file.append([_pack(parts)])
+        changed = {store.user: changes for store in stores if (changes := store.take_changes())}
+        if changed:
+            self.file.append([_record(changed)])
 
     def _snapshot(self) -> list[bytes]:
-        return [_pack([user, store.snapshot()]) for user, store in self.stores.items()]
+        return [_record({user: store.snapshot()}) for user, store in self.stores.items()]
 
 
-def _pack(parts: list[Any]) -> bytes:
-    return _PACKER.pack(parts)
+def _record(changes: dict[str, bytes]) -> bytes:
+    """`changes` are by user, and already in msgpack."""
+    parts = [_PACKER.pack_array_header(2 * len(changes))]
+    for user, packed in changes.items():
+        parts += _PACKER.pack(user), packed
+    return b"".join(parts)

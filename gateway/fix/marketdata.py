@@ -15,7 +15,6 @@ from typing import Any, Final, Protocol
 
 from common.listings import SymbolIndex
 from common.process import links
-from gateway.fix.codec import Fields
 from gateway.fix.marketdata_books import LevelBook, apply_reports
 from gateway.fix.marketdata_views import (
     REQUEST_ID,
@@ -27,6 +26,7 @@ from gateway.fix.marketdata_views import (
     View,
     read_request,
 )
+from gateway.fix.message import Fields
 
 MAX_VIEWS: Final = 20_000  # for each client: the symbols in all its open requests
 MAX_UNSENT_TRADES: Final = 10_000  # in one view, beyond which its request is ended

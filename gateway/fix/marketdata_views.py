@@ -8,8 +8,9 @@ from common.errors import BadInput
 from common.formats.trades import Trade
 from common.listings import SymbolIndex
 from common.prices import format_price
-from gateway.fix.codec import Fields, format_time, is_count, printable
+from gateway.fix.codec import format_time, is_count, printable
 from gateway.fix.marketdata_books import LevelBook
+from gateway.fix.message import Fields
 from gateway.fix.terms import NO_SYMBOL
 
 Message = tuple[str, Fields]  # the MsgType, and the body

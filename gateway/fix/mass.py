@@ -4,13 +4,14 @@ A mass cancel becomes several native requests. A user has one under way at a tim
 store, and the summary follows the last order's own report.
 """
 
+# Compiled by mypyc.
+
 from typing import Final
 
 from common.formats import wire
-from common.formats.reports import Record
 from common.listings import SymbolIndex
 from gateway.client import requests
-from gateway.fix import dialects, executions, rejects, terms
+from gateway.fix import dialects, executions, rejects, tags, terms
 from gateway.fix.errors import Invalid, Reason, Unsupported
 from gateway.fix.fields import (
     BUSINESS_REJECT,
@@ -19,11 +20,11 @@ from gateway.fix.fields import (
     EXECUTION_REPORT,
     MASS_CANCEL,
     MASS_CANCEL_REPORT,
-    Message,
     label,
-    reverse_route,
 )
-from gateway.fix.store import Order, Request
+from gateway.fix.message import Message, TagSet, message_of, reverse_route
+from gateway.fix.records import Record
+from gateway.fix.rows import Order, Request
 from gateway.fix.user import FixUser
 
 # MassCancelRequestType and MassStatusReqType
@@ -31,16 +32,18 @@ _ONE_SYMBOL: Final = "1"
 _ALL: Final = "7"
 _STANDARD_TYPES: Final = "1234567"
 
-_KEPT: Final = (
-    *("MsgType", "MsgSeqNum", "ClOrdID", "OrigClOrdID", "Symbol", "SymbolSfx", "Side"),
-    *("MassCancelRequestType", "MassCancelInst", "MassCancelID"),
+_KEPT: Final = TagSet(
+    [
+        *(tags.MsgType, tags.MsgSeqNum, tags.ClOrdID, tags.OrigClOrdID, tags.Symbol, tags.Side),
+        *(tags.SymbolSfx, tags.MassCancelRequestType, tags.MassCancelInst, tags.MassCancelID),
+    ]
 )
-_UNKNOWN_SYMBOL: Final = f"unknown_symbol: {label('Symbol')} is missing, or is not listed"
+_UNKNOWN_SYMBOL: Final = f"unknown_symbol: {label(tags.Symbol)} is missing, or is not listed"
 
 
 def is_mass_cancel(message: Message) -> bool:
-    type = message["MsgType"]
-    return type == MASS_CANCEL or (type == CANCEL and "MassCancelInst" in message)
+    type = message[tags.MsgType]
+    return type == MASS_CANCEL or (type == CANCEL and tags.MassCancelInst in message)
 
 
 def stand_in_id(symbol: int) -> int:
@@ -52,7 +55,7 @@ def start_cancel(
     user: FixUser, message: Message, symbols: SymbolIndex, shards: int
 ) -> list[tuple[int, Request]]:
     """The requests to send, each with the id of its order. If there are none, this has answered."""
-    kept = reverse_route(message) | {name: message[name] for name in _KEPT if name in message}
+    kept = reverse_route(message).plus(message.only(_KEPT))
     try:
         is_for_one_symbol, firm = _read_scope(message)
     except Unsupported as error:
@@ -62,18 +65,18 @@ def start_cancel(
     if is_for_one_symbol and not symbol:
         _refuse(user, kept, "1", _UNKNOWN_SYMBOL)
         return []
-    side = message.get("Side", "") if message["MsgType"] == MASS_CANCEL else ""
+    side = message.get(tags.Side) if message[tags.MsgType] == MASS_CANCEL else ""
     if side or firm:  # the shards cannot choose by these
         parts = [
             (order.id, order.symbol, requests.cancel(order.id, order.symbol))
             for order in _open_orders(user, symbol, side)
-            if not firm or order.terms.get("OnBehalfOfCompID") == firm
+            if not firm or order.terms.get(tags.OnBehalfOfCompID) == firm
         ]
     elif symbol:
         parts = [(stand_in_id(symbol), symbol, requests.cancel_symbol(symbol))]
     else:
         parts = [(stand_in_id(shard), shard, requests.cancel_all(shard)) for shard in range(shards)]
-    user.store.numbers.mass_cancel, user.store.numbers.mass_cancelled = kept, 0
+    user.store.numbers.mass_cancel, user.store.numbers.mass_cancelled = kept.items(), 0
     if not parts:
         _send_summary(user)
     return [(id, Request(MASS_CANCEL, "", "", number, record)) for id, number, record in parts]
@@ -90,92 +93,96 @@ def count_answer(user: FixUser, record: Record, is_last: bool) -> None:
 
 def give_up(user: FixUser, why: str) -> None:
     """Refuse the mass cancel that is under way, if there is one."""
-    request, user.store.numbers.mass_cancel = user.store.numbers.mass_cancel, None
-    if request is not None:
-        _refuse(user, request, "99", why)
+    request, user.store.numbers.mass_cancel = user.store.numbers.mass_cancel, ()
+    if request:
+        _refuse(user, message_of(dict(request)), "99", why)
 
 
 def send_statuses(user: FixUser, message: Message, symbols: SymbolIndex) -> None:
     """One report for each open order, or one that says why there are none."""
-    type = message["MassStatusReqType"]
+    type = message[tags.MassStatusReqType]
     symbol = terms.symbol(terms.of(message), symbols) if type == _ONE_SYMBOL else 0
     orders: list[Order] = []
     if type not in (_ONE_SYMBOL, _ALL):
-        why = f"{label('MassStatusReqType')} {type} is not supported; choose from 1 7"
+        why = f"{label(tags.MassStatusReqType)} {type} is not supported; choose from 1 7"
     elif type == _ONE_SYMBOL and not symbol:
         why = _UNKNOWN_SYMBOL
     else:
-        orders, why = _open_orders(user, symbol, message.get("Side", "")), "no open orders"
+        orders, why = _open_orders(user, symbol, message.get(tags.Side)), "no open orders"
     reports = [executions.status_report(order, user.order_id(order.id)) for order in orders]
     reports = reports or [executions.unknown_status(message, why)]
     for count, report in enumerate(reports, 1):
-        report["MassStatusReqID"] = message["MassStatusReqID"]
-        report["TotNumReports"] = str(len(orders))
-        report["LastRptRequested"] = "Y" if count == len(reports) else "N"
+        report[tags.MassStatusReqID] = message[tags.MassStatusReqID]
+        report[tags.TotNumReports] = str(len(orders))
+        report[tags.LastRptRequested] = "Y" if count == len(reports) else "N"
         user.send(EXECUTION_REPORT, report)
 
 
 def _read_scope(message: Message) -> tuple[bool, str]:
     """Whether it is for one symbol, and the OnBehalfOfCompID of its orders if it has one."""
-    if message["MsgType"] == MASS_CANCEL:
-        type = message["MassCancelRequestType"]
+    if message[tags.MsgType] == MASS_CANCEL:
+        type = message[tags.MassCancelRequestType]
         complaint = f"{type} is not supported; choose from 1 7"
         if type not in _STANDARD_TYPES:  # a report would have to repeat it
-            raise Invalid("MassCancelRequestType", complaint, Reason.BAD_VALUE)
+            raise Invalid(tags.MassCancelRequestType, complaint, Reason.BAD_VALUE)
         if type not in (_ONE_SYMBOL, _ALL):
-            raise Unsupported("MassCancelRequestType", complaint)
-        if message.get("Side", "1") not in terms.SIDES:
-            raise Unsupported("Side", f"must be one of {' '.join(terms.SIDES)}")
+            raise Unsupported(tags.MassCancelRequestType, complaint)
+        if message.get(tags.Side, "1") not in terms.SIDES:
+            raise Unsupported(tags.Side, f"must be one of {' '.join(terms.SIDES)}")
         return type == _ONE_SYMBOL, ""
-    instruction = message["MassCancelInst"]
+    instruction = message[tags.MassCancelInst]
     scope, lockout = instruction[0], instruction[2:3]
     if scope not in "AF" or lockout not in ("", "N"):
-        raise Unsupported("MassCancelInst", "must start with A or F, and cannot ask for a lockout")
-    if scope == "F" and "OnBehalfOfCompID" not in message:
-        raise Unsupported("OnBehalfOfCompID", f"is needed with {label('MassCancelInst')} F")
-    return "Symbol" in message, message["OnBehalfOfCompID"] if scope == "F" else ""
+        raise Unsupported(
+            tags.MassCancelInst, "must start with A or F, and cannot ask for a lockout"
+        )
+    if scope == "F" and tags.OnBehalfOfCompID not in message:
+        raise Unsupported(tags.OnBehalfOfCompID, f"is needed with {label(tags.MassCancelInst)} F")
+    return tags.Symbol in message, message[tags.OnBehalfOfCompID] if scope == "F" else ""
 
 
 def _open_orders(user: FixUser, symbol: int, side: str) -> list[Order]:
     """A symbol of 0 or an empty side stands for any. Side 2 covers every kind of sale."""
     sides = {"": "1256", "2": "256"}.get(side, side)
     orders = user.store.open.rows.values()
-    chosen = [o for o in orders if symbol in (0, o.symbol) and o.terms["Side"] in sides]
+    chosen = [o for o in orders if symbol in (0, o.symbol) and o.terms[tags.Side] in sides]
     return sorted(chosen, key=lambda order: order.id)
 
 
 def _send_summary(user: FixUser) -> None:
     numbers = user.store.numbers
-    request, numbers.mass_cancel = numbers.mass_cancel or {}, None
+    request, numbers.mass_cancel = message_of(dict(numbers.mass_cancel)), ()
     count = str(numbers.mass_cancelled)
-    if request["MsgType"] == MASS_CANCEL:
-        summary = {"OrderID": user.next_execution_id(), "TotalAffectedOrders": count}
-        summary["MassCancelResponse"] = request["MassCancelRequestType"]
-        user.send(MASS_CANCEL_REPORT, request | summary)
-    elif request["MassCancelInst"][1:2] in ("S", "B"):
-        summary = {name: request.get(name, "") for name in ("ClOrdID", "MassCancelID")}
-        summary |= {"ExecTransType": "3", "ExecType": "M", "CancelledOrderCount": count}
-        user.send(dialects.PURGE_SUMMARY, summary)
+    if request[tags.MsgType] == MASS_CANCEL:
+        summary = {tags.OrderID: user.next_execution_id(), tags.TotalAffectedOrders: count}
+        summary[tags.MassCancelResponse] = request[tags.MassCancelRequestType]
+        user.send(MASS_CANCEL_REPORT, request.plus(summary))
+    elif request[tags.MassCancelInst][1:2] in ("S", "B"):
+        summary = {tag: request.get(tag) for tag in (tags.ClOrdID, tags.MassCancelID)}
+        summary |= {tags.ExecTransType: "3", tags.ExecType: "M", tags.CancelledOrderCount: count}
+        user.send(dialects.PURGE_SUMMARY, message_of(summary))
 
 
 def _refuse(user: FixUser, request: Message, reason: str, why: str) -> None:
     """`reason` is a MassCancelRejectReason. `request` already has the reply's route."""
-    if request["MsgType"] == CANCEL:
-        purge = Request(CANCEL, request["ClOrdID"], request.get("OrigClOrdID", ""), 0, b"")
+    if request[tags.MsgType] == CANCEL:
+        purge = Request(CANCEL, request[tags.ClOrdID], request.get(tags.OrigClOrdID), 0, b"")
         refusal = executions.cancel_reject(None, executions.NO_ORDER, purge, "2")
-        user.send(CANCEL_REJECT, refusal | {"Text": why})
+        user.send(CANCEL_REJECT, refusal.plus({tags.Text: why}))
         return
-    refusal = request | {
-        "OrderID": executions.NO_ORDER,
-        "MassCancelResponse": "0",
-        "MassCancelRejectReason": reason,
-        # For a dialect that has no OrderMassCancelReport, and sends a BusinessMessageReject.
-        "RefSeqNum": request["MsgSeqNum"],
-        "RefMsgType": MASS_CANCEL,
-        "BusinessRejectRefID": request["ClOrdID"],
-        "BusinessRejectReason": "2" if reason == "1" else "0",
-        "Text": why,
-    }
+    refusal = request.plus(
+        {
+            tags.OrderID: executions.NO_ORDER,
+            tags.MassCancelResponse: "0",
+            tags.MassCancelRejectReason: reason,
+            # For a dialect that has no OrderMassCancelReport, and sends a BusinessMessageReject.
+            tags.RefSeqNum: request[tags.MsgSeqNum],
+            tags.RefMsgType: MASS_CANCEL,
+            tags.BusinessRejectRefID: request[tags.ClOrdID],
+            tags.BusinessRejectReason: "2" if reason == "1" else "0",
+            tags.Text: why,
+        }
+    )
     if user.dialect.message_type(dialects.MASS_CANCEL_REFUSAL) == BUSINESS_REJECT:
         rejects.log_sent(user.store.user, refusal)
     user.send(dialects.MASS_CANCEL_REFUSAL, refusal)

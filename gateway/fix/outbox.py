@@ -7,10 +7,12 @@ from collections.abc import Callable
 from typing import Final, final
 
 from librt.strings import BytesWriter
+from mypy_extensions import i64
 
-from gateway.fix import codec, dialects
-from gateway.fix.fields import ADMINISTRATIVE, FIX_42, REJECT, SEQUENCE_RESET, Message
-from gateway.fix.store import Sent, SessionStore
+from gateway.fix import codec, dialects, tags
+from gateway.fix.fields import ADMINISTRATIVE, FIX_42, REJECT, SEQUENCE_RESET
+from gateway.fix.message import Message, message_of
+from gateway.fix.store import SessionStore
 
 _RESENT_AT_ONCE: Final = 500
 
@@ -28,36 +30,34 @@ class Outbox:
         self.use_fault: Callable[[str], bool] | None = None
         self._comp_id = comp_id
         self._clock = clock
-        self._address = ""
+        self._address = b""
+        self._draft = BytesWriter()  # one message, from MsgType on
         self._output = BytesWriter()
+        self._millisecond: i64 = -1
+        self._sending_time = b""  # the field for that millisecond
 
     def reply_to(self, logon: Message) -> None:
         address = {
-            "SenderCompID": self._comp_id,
-            "TargetCompID": logon.get("SenderCompID", ""),
-            "SenderSubID": logon.get("TargetSubID", ""),
-            "TargetSubID": logon.get("SenderSubID", ""),
+            tags.SenderCompID: self._comp_id,
+            tags.TargetCompID: logon.get(tags.SenderCompID),
+            tags.SenderSubID: logon.get(tags.TargetSubID),
+            tags.TargetSubID: logon.get(tags.SenderSubID),
         }
-        self._address = self.dialect.write("", address).decode()
+        self.dialect.write(self._draft, "", message_of(address))
+        self._address = _take(self._draft)
 
     def send(self, kind: str, report: Message) -> None:
         """`kind` is a MsgType, or one of the kinds in `dialects`."""
         if type := self.dialect.message_type(kind):
-            is_kept = type == REJECT or type not in ADMINISTRATIVE
-            self.send_body(type, self.dialect.write(type, report), is_kept)
+            self._begin(type)
+            self.dialect.write(self._draft, type, report)
+            self._finish(is_kept=type == REJECT or type not in ADMINISTRATIVE)
 
-    def send_body(self, type: str, body: bytes, is_kept: bool) -> None:
-        """A message that is not kept is skipped by a gap fill if the client asks for it again."""
-        numbers, use_fault = self.store.numbers, self.use_fault
-        if use_fault is not None and use_fault("fix-skip"):
-            numbers.next_out += 1
-        message = Sent(type, self._now(), body)
-        if is_kept:
-            self.store.sent.put(numbers.next_out, message)
-        self._write(message, f"34={numbers.next_out}\x0152={message.time}\x01")
-        if use_fault is not None and is_kept and use_fault("fix-duplicate"):
-            self._write_again(message, numbers.next_out)
-        numbers.next_out += 1
+    def send_once(self, type: str, body: bytes) -> None:
+        """Send a message that a gap fill will skip if the client asks for it again."""
+        self._begin(type)
+        self._draft.write(body)
+        self._finish(is_kept=False)
 
     def start_resend(self, first: int, last: int) -> None:
         """A `last` of 0 means all. A resend that is under way is widened, never cut short."""
@@ -65,7 +65,7 @@ class Outbox:
         end = min(last + 1, end) if last else end
         if self.to_resend:
             first, end = min(first, self.to_resend.start), max(end, self.to_resend.stop)
-        if len(sent.rows) == sent.max_rows and first < (oldest := next(iter(sent.rows))):
+        if len(sent.rows) >= sent.kept and first < (oldest := next(iter(sent.rows))):
             log.warning("%s asks for messages before %d, which are gone", self.store.user, oldest)
         self.to_resend = range(first, end)
 
@@ -80,18 +80,17 @@ class Outbox:
             message, following = self.store.sent.get(number), number + 1
             if message is None:
                 following = self._next_kept(number, end)
-                gap_fill = {"GapFillFlag": "Y", "NewSeqNo": str(following)}
-                body = self.dialect.write(SEQUENCE_RESET, gap_fill)
-                message = Sent(SEQUENCE_RESET, self._now(), body)
+                self._write_header(SEQUENCE_RESET, number)
+                gap_fill = {tags.GapFillFlag: "Y", tags.NewSeqNo: str(following)}
+                self.dialect.write(self._draft, SEQUENCE_RESET, message_of(gap_fill))
+                message = _take(self._draft)
             self._write_again(message, number)
             number = following
         self.to_resend = range(number, end)
 
     def take(self) -> bytes:
         """What to send, once the store is saved."""
-        output = self._output.getvalue()
-        self._output.truncate(0)
-        return output
+        return _take(self._output)
 
     def _next_kept(self, after: int, end: int) -> int:
         """Both ends of the gap may be far from any kept message, if the operator set a number."""
@@ -102,13 +101,42 @@ class Outbox:
                 return number
         return min(end, next((number for number in kept if number > after), end))
 
-    def _now(self) -> str:
-        self.last_sent = self._clock()
-        return codec.format_time(int(self.last_sent * 1000))
+    def _begin(self, type: str) -> None:
+        if self.use_fault is not None and self.use_fault("fix-skip"):
+            self.store.numbers.next_out += 1
+        self._write_header(type, self.store.numbers.next_out)
 
-    def _write_again(self, message: Sent, number: int) -> None:
-        self._write(message, f"34={number}\x0143=Y\x0152={self._now()}\x01122={message.time}\x01")
+    def _finish(self, is_kept: bool) -> None:
+        number, message = self.store.numbers.next_out, _take(self._draft)
+        self.store.numbers.next_out += 1
+        codec.write_frame(self._output, self.dialect.begin_string, message)
+        if is_kept:
+            self.store.sent.put(number, message)
+            if self.use_fault is not None and self.use_fault("fix-duplicate"):
+                self._write_again(message, number)
 
-    def _write(self, message: Sent, sequencing: str) -> None:
-        header = f"35={message.type}\x01{self._address}{sequencing}".encode()
-        codec.write_frame(self._output, self.dialect.version, header + message.body)
+    def _write_again(self, message: bytes, number: int) -> None:
+        """SendingTime ends the header. The first one becomes OrigSendingTime."""
+        header, _, from_time = message.partition(b"\x0152=")
+        type = header.removeprefix(b"35=").partition(b"\x01")[0].decode()
+        self._write_header(type, number, is_duplicate=True)
+        self._draft.write(b"122=" + from_time)
+        codec.write_frame(self._output, self.dialect.begin_string, _take(self._draft))
+
+    def _write_header(self, type: str, number: int, is_duplicate: bool = False) -> None:
+        draft, self.last_sent = self._draft, self._clock()
+        codec.write_field(draft, tags.MsgType, type)
+        draft.write(self._address)
+        codec.write_count(draft, tags.MsgSeqNum, number)
+        if is_duplicate:
+            codec.write_field(draft, tags.PossDupFlag, "Y")
+        if (now := i64(int(self.last_sent * 1000))) != self._millisecond:
+            self._millisecond = now
+            self._sending_time = codec.join([(tags.SendingTime, codec.format_time(now))])
+        draft.write(self._sending_time)
+
+
+def _take(writer: BytesWriter) -> bytes:
+    written = writer.getvalue()
+    writer.truncate(0)
+    return written

@@ -3,9 +3,10 @@
 import logging
 from typing import Final
 
-from gateway.fix import codec
+from gateway.fix import codec, tags
 from gateway.fix.errors import Reason
-from gateway.fix.fields import FIRST_USER_DEFINED_TAG, REJECT, Message, label_of_tag
+from gateway.fix.fields import FIRST_USER_DEFINED_TAG, REJECT, label
+from gateway.fix.message import Message
 
 _OTHER_DICTIONARY: Final = (
     "give the client the dictionary that Halftick ships for its dialect, or give it the plain "
@@ -25,15 +26,15 @@ log = logging.getLogger(__name__)
 
 
 def log_sent(user: str, reject: Message) -> None:
-    reason = reject.get("SessionRejectReason")
+    reason = reject.get(tags.SessionRejectReason)
     cure = _CURES_OF_SENT.get(Reason(int(reason)), "") if reason else ""
     log.warning("rejected %s's %s", user, _describe(reject, cure))
 
 
 def log_received(user: str, reject: Message) -> None:
-    tag, reason = _tag(reject), reject.get("SessionRejectReason")
+    tag, reason = _tag(reject), reject.get(tags.SessionRejectReason)
     cure = ""
-    if reject["MsgType"] != REJECT:
+    if reject[tags.MsgType] != REJECT:
         cure = "the client's application must handle this type of message"
     elif tag >= FIRST_USER_DEFINED_TAG or reason in _DICTIONARY_REASONS:
         cure = _OTHER_DICTIONARY
@@ -43,15 +44,15 @@ def log_received(user: str, reject: Message) -> None:
 
 
 def _tag(reject: Message) -> int:
-    text = reject.get("RefTagID", "")
+    text = reject.get(tags.RefTagID)
     return int(text) if codec.is_count(text) else 0
 
 
 def _describe(reject: Message, cure: str) -> str:
-    text = f"message {reject.get('RefSeqNum', '?')[:20]}"
-    if "RefMsgType" in reject:
-        text += f" (35={reject['RefMsgType'][:20]})"
-    why = reject.get("Text", "no reason given")[:200]
-    if (tag := _tag(reject)) and label_of_tag(tag) not in why:
-        text += f" for {label_of_tag(tag)}"
+    text = f"message {reject.get(tags.RefSeqNum, '?')[:20]}"
+    if tags.RefMsgType in reject:
+        text += f" (35={reject[tags.RefMsgType][:20]})"
+    why = reject.get(tags.Text, "no reason given")[:200]
+    if (tag := _tag(reject)) and label(tag) not in why:
+        text += f" for {label(tag)}"
     return codec.printable(f"{text}: {why}; {cure}" if cure else f"{text}: {why}")

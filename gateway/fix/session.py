@@ -20,7 +20,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import Final, Protocol, final
 
-from gateway.fix import codec, dialects, header, rejects, validation
+from mypy_extensions import mypyc_attr
+
+from gateway.fix import codec, dialects, header, rejects, tags, validation
 from gateway.fix.dialects import Dialect
 from gateway.fix.errors import AlreadyLoggedOn, Invalid, LogonRefused, Reason
 from gateway.fix.fields import (
@@ -35,10 +37,9 @@ from gateway.fix.fields import (
     RESEND_REQUEST,
     SEQUENCE_RESET,
     TEST_REQUEST,
-    Message,
     label,
-    reverse_route,
 )
+from gateway.fix.message import Message, message_of, reverse_route
 from gateway.fix.outbox import Outbox
 from gateway.fix.store import Numbers, SessionStore
 
@@ -66,20 +67,20 @@ class Application(Protocol):
     def is_ready(self, request: Message) -> bool:
         """While it is not, the request waits, and so does all that comes behind it."""
 
-    def handle(self, request: Message, fields: codec.Fields) -> None:
+    def handle(self, request: Message) -> None:
         """Each request comes once, in order. May raise `Invalid`."""
 
 
 @final
+@mypyc_attr(acyclic=True)
 class _Received:
-    def __init__(self, fields: codec.Fields, time: float) -> None:
-        self.fields = fields
+    def __init__(self, message: Message, time: float) -> None:
+        self.message = message
         self.time = time
-        self.message: Message = {}
-        self.fault = validation.read(fields, self.message)
-        self.type = fields[1][1]
-        text = self.message.get("MsgSeqNum", "")
-        self.number = int(text) if codec.is_count(text) else -1
+        self.fault = validation.check(message)
+        self.type = message[tags.MsgType]
+        self.is_request = self.type in REQUESTS
+        self.number: int = codec.to_count(message.get(tags.MsgSeqNum))
 
 
 @final
@@ -107,14 +108,14 @@ class Session:
 
     def receive(self, data: bytes) -> None:
         now = self._clock()
-        for fields in self._parser.feed(data):
-            if isinstance(fields, list):
+        for found in self._parser.feed(data):
+            if isinstance(found, Message):
                 self._last_received, self._test_request_time = now, None
-                self.waiting.append(_Received(fields, now))
+                self.waiting.append(_Received(found, now))
             elif self._is_logged_on or self.waiting:
-                log.warning("%s sent a garbled message: %s", self.outbox.store.user, fields.why)
+                log.warning("%s sent a garbled message: %s", self.outbox.store.user, found.why)
             else:
-                self.end(f"the first message is garbled: {fields.why}")
+                self.end(f"the first message is garbled: {found.why}")
 
     def work(self) -> None:
         """Act on what has been received, as far as the application is ready."""
@@ -122,7 +123,7 @@ class Session:
             received = self.waiting.popleft()
             if not self._is_logged_on:
                 self._log_on(received)
-            elif received.type not in REQUESTS or self._application.is_ready(received.message):
+            elif not received.is_request or self._application.is_ready(received.message):
                 self._check_header(received)
                 self._requeue_early()
             else:
@@ -151,12 +152,12 @@ class Session:
             self.end(why)
         elif self._logout_time is None and not self.ended:
             self._logout_time = self._clock()
-            self.outbox.send(LOGOUT, {"Text": why})
+            self._send(LOGOUT, {tags.Text: why})
 
     def log_out_and_close(self, why: str) -> None:
         """Send a Logout, and wait for nothing."""
         if not self.ended:
-            self.outbox.send(LOGOUT, {"Text": why})
+            self._send(LOGOUT, {tags.Text: why})
             self.end(why)
 
     def end(self, why: str) -> None:
@@ -164,14 +165,17 @@ class Session:
 
     def reject_business(self, message: Message, reason: str, why: str) -> None:
         reject = {
-            "RefSeqNum": str(int(message["MsgSeqNum"])),
-            "RefMsgType": message["MsgType"],
-            "BusinessRejectRefID": message.get("ClOrdID", "")[: validation.MAX_VALUE],
-            "BusinessRejectReason": reason,
-            "Text": why,
+            tags.RefSeqNum: str(int(message[tags.MsgSeqNum])),
+            tags.RefMsgType: message[tags.MsgType],
+            tags.BusinessRejectRefID: message.get(tags.ClOrdID)[: validation.MAX_VALUE],
+            tags.BusinessRejectReason: reason,
+            tags.Text: why,
         }
-        rejects.log_sent(self.outbox.store.user, reject)
-        self.outbox.send(BUSINESS_REJECT, reverse_route(message) | reject)
+        rejects.log_sent(self.outbox.store.user, message_of(reject))
+        self.outbox.send(BUSINESS_REJECT, reverse_route(message).plus(reject))
+
+    def _send(self, type: str, fields: dict[int, str]) -> None:
+        self.outbox.send(type, message_of(fields))
 
     def _keep_alive(self, now: float) -> None:
         max_silence = self._interval * _SILENT_INTERVALS
@@ -179,21 +183,21 @@ class Session:
             self.log_out_and_close("a TestRequest was not answered")
         elif self._test_request_time is None and now - self._last_received >= max_silence:
             self._test_request_time = now
-            self.outbox.send(TEST_REQUEST, {"TestReqID": codec.format_time(int(now * 1000))})
+            self._send(TEST_REQUEST, {tags.TestReqID: codec.format_time(int(now * 1000))})
         elif now - self.outbox.last_sent >= self._interval:
-            self.outbox.send(HEARTBEAT, {})
+            self._send(HEARTBEAT, {})
 
     def _log_on(self, received: _Received) -> None:
-        logon, version = received.message, received.fields[0][1]
-        if received.type != LOGON or not logon.get("SenderCompID"):
+        logon, version = received.message, received.message[tags.BeginString]
+        if received.type != LOGON or not logon.get(tags.SenderCompID):
             self.end("the first message is not a Logon with a SenderCompID")
             return
         self.outbox.reply_to(logon)
         if not dialects.is_version(version):
-            self.log_out_and_close(f"{label('BeginString')} must be {FIX_42} or {FIX_44}")
+            self.log_out_and_close(f"{label(tags.BeginString)} must be {FIX_42} or {FIX_44}")
             return
         self.outbox.dialect = dialects.find(None, version)
-        if fault := received.fault or header.wrong_comp_id(logon, "TargetCompID", self._comp_id):
+        if fault := received.fault or header.wrong_comp_id(logon, tags.TargetCompID, self._comp_id):
             self.log_out_and_close(str(fault))
             return
         try:
@@ -209,7 +213,7 @@ class Session:
 
     def _answer_logon(self, received: _Received) -> None:
         logon, number, numbers = received.message, received.number, self._numbers
-        is_reset = logon.get("ResetSeqNumFlag") == "Y"
+        is_reset = logon.get(tags.ResetSeqNumFlag) == "Y"
         if problem := header.wrong_time(logon, received.time) or header.wrong_logon_field(logon):
             self.log_out_and_close(str(problem))
             return
@@ -227,9 +231,11 @@ class Session:
         if number < numbers.next_in:
             self._log_out_as_too_low(number)
             return
-        expected = int(logon.get("NextExpectedMsgSeqNum", "0")) if not is_reset else 0
+        expected = int(logon.get(tags.NextExpectedMsgSeqNum, "0")) if not is_reset else 0
         if expected > numbers.next_out:
-            self.log_out_and_close(f"{label('NextExpectedMsgSeqNum')} is over {numbers.next_out}")
+            self.log_out_and_close(
+                f"{label(tags.NextExpectedMsgSeqNum)} is over {numbers.next_out}"
+            )
             return
         self._accept_logon(logon, number, today)
         if 0 < expected < numbers.next_out - 1:
@@ -251,32 +257,34 @@ class Session:
         if number == numbers.next_in:
             numbers.next_in += 1
         numbers.version = self.outbox.dialect.version
-        self._is_logged_on, self._interval = True, int(logon["HeartBtInt"])
-        answer = {"EncryptMethod": "0", "HeartBtInt": str(self._interval)}
-        if logon.get("ResetSeqNumFlag") == "Y":
-            answer["ResetSeqNumFlag"] = "Y"
-        if "NextExpectedMsgSeqNum" in logon:
-            answer["NextExpectedMsgSeqNum"] = str(numbers.next_in)
-        self.outbox.send(LOGON, answer)
+        self._is_logged_on, self._interval = True, int(logon[tags.HeartBtInt])
+        answer = {tags.EncryptMethod: "0", tags.HeartBtInt: str(self._interval)}
+        if logon.get(tags.ResetSeqNumFlag) == "Y":
+            answer[tags.ResetSeqNumFlag] = "Y"
+        if tags.NextExpectedMsgSeqNum in logon:
+            answer[tags.NextExpectedMsgSeqNum] = str(numbers.next_in)
+        self._send(LOGON, answer)
 
     def _check_header(self, received: _Received) -> None:
         message, type = received.message, received.type
-        if received.fields[0][1] != self.outbox.dialect.version:
-            self.log_out_and_close(f"{label('BeginString')} must be {self.outbox.dialect.version}")
+        if message[tags.BeginString] != self.outbox.dialect.version:
+            self.log_out_and_close(
+                f"{label(tags.BeginString)} must be {self.outbox.dialect.version}"
+            )
         elif received.number < 0:
-            self.log_out_and_close(f"{label('MsgSeqNum')} is missing, or is not a number")
+            self.log_out_and_close(f"{label(tags.MsgSeqNum)} is missing, or is not a number")
         elif fault := (
-            header.wrong_comp_id(message, "SenderCompID", self.outbox.store.user)
-            or header.wrong_comp_id(message, "TargetCompID", self._comp_id)
+            header.wrong_comp_id(message, tags.SenderCompID, self.outbox.store.user)
+            or header.wrong_comp_id(message, tags.TargetCompID, self._comp_id)
             or header.wrong_time(message, received.time)
         ):
             if received.number == self._numbers.next_in:
                 self._numbers.next_in += 1
             self._reject(received, fault)
             self.log_out_and_close(str(fault))
-        elif type == SEQUENCE_RESET and message.get("GapFillFlag") != "Y":
+        elif type == SEQUENCE_RESET and message.get(tags.GapFillFlag) != "Y":
             self._act(received)
-        elif type == LOGON and message.get("ResetSeqNumFlag") == "Y" and not received.fault:
+        elif type == LOGON and message.get(tags.ResetSeqNumFlag) == "Y" and not received.fault:
             self._answer_logon(received)
         else:
             self._sequence(received)
@@ -292,7 +300,7 @@ class Session:
                 self._act(received)
             if not self.ended:
                 self._keep_early(number, None if is_urgent else received)
-        elif received.message.get("PossDupFlag") != "Y":
+        elif received.message.get(tags.PossDupFlag) != "Y":
             self._log_out_as_too_low(number)
         elif fault := header.missing_original_time(received.message):
             self._reject(received, fault)
@@ -305,10 +313,10 @@ class Session:
         is_overdue = now - self._resend_request_time >= (self._interval or LOGON_SECONDS)
         if expected > self._gap_end or is_overdue:
             self._gap_end, self._resend_request_time = number - 1, now
-            self.outbox.send(RESEND_REQUEST, {"BeginSeqNo": str(expected), "EndSeqNo": "0"})
+            self._send(RESEND_REQUEST, {tags.BeginSeqNo: str(expected), tags.EndSeqNo: "0"})
 
     def _requeue_early(self) -> None:
-        while self._numbers.next_in in self._early:
+        while self._early and self._numbers.next_in in self._early:
             if received := self._early.pop(self._numbers.next_in):
                 self.waiting.appendleft(received)
                 return
@@ -325,17 +333,17 @@ class Session:
 
     def _dispatch(self, received: _Received) -> None:
         message, type = received.message, received.type
-        if type in REQUESTS:
-            self._application.handle(message, received.fields)
+        if received.is_request:
+            self._application.handle(message)
         elif type == TEST_REQUEST:
-            self.outbox.send(HEARTBEAT, {"TestReqID": message["TestReqID"]})
+            self._send(HEARTBEAT, {tags.TestReqID: message[tags.TestReqID]})
         elif type == RESEND_REQUEST:
-            self._resend(int(message["BeginSeqNo"]), int(message["EndSeqNo"]))
+            self._resend(int(message[tags.BeginSeqNo]), int(message[tags.EndSeqNo]))
         elif type == SEQUENCE_RESET:
-            self._skip_to(int(message["NewSeqNo"]))
+            self._skip_to(int(message[tags.NewSeqNo]))
         elif type == LOGOUT:
             if self._logout_time is None:
-                self.outbox.send(LOGOUT, {})
+                self._send(LOGOUT, {})
             self.end("logged out")
         elif type == LOGON:
             self.log_out_and_close("this session is already logged on")
@@ -343,15 +351,15 @@ class Session:
             rejects.log_received(self.outbox.store.user, message)
         elif type != HEARTBEAT:
             choices = " ".join(sorted(REQUESTS))
-            why = f"{label('MsgType')} {type} is not supported; choose from {choices}"
+            why = f"{label(tags.MsgType)} {type} is not supported; choose from {choices}"
             self.reject_business(message, UNSUPPORTED_TYPE, why)
 
     def _resend(self, first: int, last: int) -> None:
         if not 0 < first < self._numbers.next_out:
             sent = f"must be from 1 to {self._numbers.next_out - 1}"
-            raise Invalid("BeginSeqNo", sent, Reason.BAD_VALUE)
+            raise Invalid(tags.BeginSeqNo, sent, Reason.BAD_VALUE)
         if 0 < last < first:
-            raise Invalid("EndSeqNo", "is before BeginSeqNo", Reason.BAD_VALUE)
+            raise Invalid(tags.EndSeqNo, "is before BeginSeqNo", Reason.BAD_VALUE)
         is_under_way = bool(self.outbox.to_resend)
         self.outbox.start_resend(first, last)
         if not is_under_way:
@@ -360,20 +368,20 @@ class Session:
     def _skip_to(self, number: int) -> None:
         if number < self._numbers.next_in:
             lowest = f"must be at least {self._numbers.next_in}"
-            raise Invalid("NewSeqNo", lowest, Reason.BAD_VALUE)
+            raise Invalid(tags.NewSeqNo, lowest, Reason.BAD_VALUE)
         self._numbers.next_in = number
         self._early = {early: kept for early, kept in self._early.items() if early >= number}
 
     def _reject(self, received: _Received, fault: Invalid) -> None:
         reject = {
-            "RefSeqNum": str(received.number),
-            "RefTagID": str(fault.tag),
-            "RefMsgType": received.type[: validation.MAX_VALUE],
-            "SessionRejectReason": str(fault.reason.value),
-            "Text": str(fault),
+            tags.RefSeqNum: str(received.number),
+            tags.RefTagID: str(fault.tag),
+            tags.RefMsgType: received.type[: validation.MAX_VALUE],
+            tags.SessionRejectReason: str(fault.reason.value),
+            tags.Text: str(fault),
         }
-        rejects.log_sent(self.outbox.store.user, reject)
-        self.outbox.send(REJECT, reverse_route(received.message) | reject)
+        rejects.log_sent(self.outbox.store.user, message_of(reject))
+        self.outbox.send(REJECT, reverse_route(received.message).plus(reject))
 
     def _log_out_as_too_low(self, number: int) -> None:
         self.log_out_and_close(

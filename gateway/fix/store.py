@@ -1,172 +1,106 @@
 """All that the FIX gateway remembers about one user, and how it is saved.
 
-Whoever changes a row must `put` it in its table again, or the journal misses the change. A saved
-row is its constructor's arguments in order, so a new field goes last and has a default.
+Whoever changes a row must `put` it in its table again, or the journal misses the change.
 """
 
 # Compiled by mypyc.
 
 import secrets
-import sys
-from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 from typing import Any, Final, Generic, TypeVar, final
 
-from mypy_extensions import mypyc_attr
+import msgpack
+from librt.strings import BytesWriter
 
-from gateway.fix.fields import FIX_42, Message
+from gateway.fix.fields import FIX_42
+from gateway.fix.message import Message
+from gateway.fix.packing import (
+    start_array,
+)
+from gateway.fix.rows import (
+    Order,
+    Queued,
+    Request,
+    restore_order,
+    restore_queued,
+    restore_request,
+    restore_sent,
+    write_change,
+)
 
 Key = TypeVar("Key")
 Row = TypeVar("Row")
 
-KEPT: Final = 100_000  # each of: sent messages, finished orders, used ClOrdIDs and fills
-
-
-@final
-@mypyc_attr(acyclic=True)
-class Sent:
-    def __init__(self, type: str, time: str, body: bytes) -> None:
-        self.type = type
-        self.time = time
-        self.body = body
-
-    def saved(self) -> object:
-        return self.type, self.time, self.body
-
-
-@final
-@mypyc_attr(acyclic=True)
-class Order:
-    def __init__(
-        self,
-        id: int,
-        name: str,
-        symbol: int,
-        terms: Message,
-        quantity: int,
-        leaves: int,
-        status: str = "0",
-        filled: int = 0,
-        value: int = 0,
-        busted: int = 0,
-    ) -> None:
-        self.id = id  # in the native protocol
-        self.name = name  # the latest ClOrdID of its chain
-        self.symbol = symbol
-        self.terms = terms  # the fields that describe it, as the client gave them
-        self.quantity = quantity
-        self.leaves = leaves
-        self.status = status
-        self.filled = filled  # without the shares that are busted
-        self.value = value  # of those filled, in $0.0001
-        self.busted = busted
-
-    def saved(self) -> object:
-        return (
-            self.id,
-            self.name,
-            self.symbol,
-            self.terms,
-            self.quantity,
-            self.leaves,
-            self.status,
-            self.filled,
-            self.value,
-            self.busted,
-        )
-
-
-@final
-@mypyc_attr(acyclic=True)
-class Request:
-    """A request that the shard has not answered yet."""
-
-    def __init__(
-        self,
-        type: str,
-        name: str,
-        original: str,
-        symbol: int,
-        record: bytes,
-        changes: Message | None = None,
-    ) -> None:
-        self.type = type
-        self.name = name  # its ClOrdID
-        self.original = original  # its OrigClOrdID
-        self.symbol = symbol
-        self.record = record  # in the native protocol
-        self.changes = changes  # to the order's terms, if a replace is accepted
-
-    def saved(self) -> object:
-        return self.type, self.name, self.original, self.symbol, self.record, self.changes
-
-
-@final
-@mypyc_attr(acyclic=True)
-class Queued:
-    """A report that has no sequence number yet. It takes its dialect's form when it is sent."""
-
-    def __init__(self, kind: str, report: Message) -> None:
-        self.kind = kind
-        self.report = report
-
-    def saved(self) -> object:
-        return self.kind, self.report
-
-
-def saved_form(row: Sent | Order | Request | Queued) -> object:
-    return row.saved()
+KEPT: Final = 100_000  # at least, of each: sent messages, finished orders, used ClOrdIDs and fills
 
 
 @final
 class Table(Generic[Key, Row]):
-    """Rows in the order of their arrival. Beyond `max_rows`, the least recently put is dropped."""
+    """Rows in the order of their arrival. Beyond `kept`, the least recently put are dropped."""
 
-    def __init__(self, row_class: Callable[..., Row] | None, max_rows: int = 0) -> None:
-        """With no `row_class`, a row is a number."""
-        # Dropping a plain dict's oldest key again and again takes quadratic time.
-        self.rows: dict[Key, Row] = OrderedDict() if max_rows else {}
-        self.max_rows = max_rows
-        self._row_class = row_class
-        self._changes: dict[Key, Row | None] = {}
+    def __init__(self, make_row: Callable[..., Row], kept: int = 0) -> None:
+        """`make_row` restores a row that was saved as several fields."""
+        self.rows: dict[Key, Row] = {}
+        self.kept = kept
+        self._make_row = make_row
+        self.changes = 0  # how many have not been taken
+        self._written = BytesWriter()  # each of them, as a key and a row or nil
 
     def get(self, key: Key) -> Row | None:
         return self.rows.get(key)
 
     def put(self, key: Key, row: Row) -> None:
-        self._changes[key] = row
-        if self.max_rows and key in self.rows:
+        self._note(key, row)
+        if self.kept and key in self.rows:
             del self.rows[key]
         self.rows[key] = row
-        if 0 < self.max_rows < len(self.rows):
-            del self.rows[next(iter(self.rows))]
+        # Finding a dict's oldest key gets slower with each one dropped, so many go at once.
+        if self.kept and len(self.rows) > self.kept + self.kept // 32:
+            for oldest in self.oldest(len(self.rows) - self.kept):
+                del self.rows[oldest]
+
+    def oldest(self, count: int) -> list[Key]:
+        return list(islice(self.rows, count))
 
     def remove(self, key: Key) -> Row | None:
         row = self.rows.pop(key, None)
         if row is not None:
-            self._changes[key] = None
+            self._note(key, None)
         return row
 
-    def take_changes(self) -> list[Any]:
-        changes = list(self._changes.items())
-        self._changes.clear()
-        return changes
+    def take_changes(self, out: BytesWriter) -> None:
+        start_array(out, self.changes)
+        out.write(self._written.getvalue())
+        self._forget_changes()
 
-    def snapshot(self) -> list[Any]:
+    def write_snapshot(self, out: BytesWriter) -> None:
         """The changes that would build the table."""
-        return list(self.rows.items())
+        start_array(out, len(self.rows))
+        for key, row in self.rows.items():
+            write_change(out, key, row)
 
     def restore(self, changes: Iterable[tuple[Key, Any]]) -> None:
         for key, saved in changes:
             if saved is None:
                 self.remove(key)
             else:
-                self.put(key, self._row_class(*saved) if self._row_class else saved)
-        self._changes.clear()
+                self.put(key, self._make_row(*saved) if isinstance(saved, tuple) else saved)
+            self._forget_changes()
+
+    def _note(self, key: Key, row: Row | None) -> None:
+        write_change(self._written, key, row)
+        self.changes += 1
+
+    def _forget_changes(self) -> None:
+        self.changes = 0
+        self._written.truncate(0)
 
 
 @final
 class Numbers:
+    """They are saved as the constructor's arguments, so a new one goes last."""
+
     def __init__(
         self,
         next_in: int = 1,
@@ -179,7 +113,7 @@ class Numbers:
         in_step: bool = False,
         version: str = FIX_42,
         last_queued: int = 0,
-        mass_cancel: Message | None = None,
+        mass_cancel: Sequence[tuple[int, str]] = (),
         mass_cancelled: int = 0,
         missed: bytes = b"",
     ) -> None:
@@ -194,7 +128,7 @@ class Numbers:
         self.in_step = in_step  # False when the orders must be reconciled with the shards
         self.version = version  # of FIX, at the last Logon; empty before the first
         self.last_queued = last_queued
-        self.mass_cancel = mass_cancel  # the one that is under way
+        self.mass_cancel = mass_cancel  # the fields of the one that is under way
         self.mass_cancelled = mass_cancelled  # how many orders it has cancelled so far
         self.missed = missed  # reports of the shards before a reshard, not yet translated
 
@@ -211,14 +145,16 @@ class SessionStore:
     def __init__(self, user: str, kept: int = KEPT) -> None:
         self.user = user
         self.numbers = Numbers(version="")
-        self.sent: Table[int, Sent] = Table(Sent, kept)  # by MsgSeqNum
-        self.open: Table[int, Order] = Table(Order)
-        self.finished: Table[int, Order] = Table(Order, kept)
-        self.names: Table[str, int] = Table(None, kept)  # the order of each used ClOrdID, or 0
+        # By MsgSeqNum. Each is the bytes that BodyLength counts.
+        self.sent: Table[int, bytes] = Table(restore_sent, kept)
+        self.open: Table[int, Order] = Table(restore_order)
+        self.finished: Table[int, Order] = Table(restore_order, kept)
+        # The order of each used ClOrdID, or 0. An open order's present ClOrdID need not be here.
+        self.names: Table[str, int] = Table(int, kept)
         # By order, and number in the native session.
-        self.requests: Table[tuple[int, int], Request] = Table(Request)
-        self.queued: Table[int, Queued] = Table(Queued, sys.maxsize)  # `FixUser` bounds it
-        self.fill_times: Table[int, int] = Table(None, kept)  # by trade, for a bust's OrigTime
+        self.requests: Table[tuple[int, int], Request] = Table(restore_request)
+        self.queued: Table[int, Queued] = Table(restore_queued)  # `FixUser` bounds it
+        self.fill_times: Table[int, int] = Table(int, kept)  # by trade, for a bust's OrigTime
         self._tables: list[Table[Any, Any]] = [self.sent, self.open, self.finished, self.names]
         self._tables += [self.requests, self.queued, self.fill_times]
         self._saved_numbers: list[Any] = []
@@ -250,18 +186,23 @@ class SessionStore:
             self.numbers.places = ((0, 0),) * shards
             self.numbers.in_step = False
 
-    def take_changes(self) -> list[Any] | None:
-        """For `restore`: what has changed since the last call, or None if nothing has."""
+    def take_changes(self) -> bytes:
+        """For `restore`, in msgpack: what has changed since the last call, if anything has."""
         numbers = self.numbers.saved()
-        tables = [table.take_changes() for table in self._tables]
-        if numbers == self._saved_numbers and not any(tables):
-            return None
+        if numbers == self._saved_numbers and not any(table.changes for table in self._tables):
+            return b""
         self._saved_numbers = numbers
-        return [numbers, *tables]
+        out = self._start_record()
+        for table in self._tables:
+            table.take_changes(out)
+        return out.getvalue()
 
-    def snapshot(self) -> list[Any]:
+    def snapshot(self) -> bytes:
         """For `restore` to build a new store from. It includes changes not yet taken."""
-        return [self.numbers.saved(), *[table.snapshot() for table in self._tables]]
+        out = self._start_record()
+        for table in self._tables:
+            table.write_snapshot(out)
+        return out.getvalue()
 
     def restore(self, saved: Sequence[Any]) -> None:
         """Halftick 0.1 saved fewer numbers and tables."""
@@ -269,3 +210,9 @@ class SessionStore:
         self._saved_numbers = self.numbers.saved()
         for table, changes in zip(self._tables, saved[1:], strict=False):
             table.restore(changes)
+
+    def _start_record(self) -> BytesWriter:
+        out = BytesWriter()
+        start_array(out, 1 + len(self._tables))
+        out.write(msgpack.packb(self.numbers.saved()))
+        return out

@@ -6,10 +6,9 @@ from collections.abc import Callable
 from typing import Final, final
 
 from common.formats import reasons, wire
-from common.formats.reports import Record, records
 from common.listings import SymbolIndex
 from gateway.client import requests
-from gateway.fix import codec, dialects, executions, mass, terms
+from gateway.fix import codec, dialects, executions, mass, tags, terms
 from gateway.fix.errors import Unsupported
 from gateway.fix.fields import (
     CANCEL,
@@ -21,10 +20,11 @@ from gateway.fix.fields import (
     REPLACE,
     REVERSE_ROUTE,
     STATUS_REQUEST,
-    Message,
     label,
 )
-from gateway.fix.store import Order, Request
+from gateway.fix.message import Message, TagSet, message_of
+from gateway.fix.records import Record, records
+from gateway.fix.rows import Order, Request
 from gateway.fix.user import FixUser
 
 # CxlRejReason
@@ -34,8 +34,8 @@ _OTHER: Final = "2"
 _DUPLICATE_NAME: Final = "6"
 
 _AFTER_REFUSAL: Final = "cancel"  # the type of the request that CancelOrigOnReject makes
-_CANCEL_IF_REFUSED: Final = "CancelOrigOnReject"
-_DUPLICATE: Final = f"duplicate_id: {label('ClOrdID')} belongs to an open order"
+_KEPT_OF_AMENDMENT: Final = TagSet([*REVERSE_ROUTE, tags.CancelOrigOnReject])
+_DUPLICATE: Final = f"duplicate_id: {label(tags.ClOrdID)} belongs to an open order"
 _LOST: Final = "history_lost"
 
 
@@ -49,25 +49,21 @@ class OrderTranslator:
         self._symbols = symbols
         self._shards = shards
         self._open = {order.name: order for order in store.open.rows.values()}  # by ClOrdID
-        self._pending: dict[str, Request] = {}  # by ClOrdID
-        self._pending_counts: dict[int, int] = {}  # by order
         self._mass_cancel_parts = 0  # that are pending
         for key, request in store.requests.rows.items():
-            self._count(key[0], request, 1)
+            self._count(self._order(key[0]), request, 1)
 
     def must_wait(self, message: Message) -> bool:
         """Whether the answer depends on one that a shard has yet to give.
 
         Waiting for that makes the result the same, however closely the messages follow each other.
         """
-        type, name = message["MsgType"], message.get("ClOrdID", "")
-        if name in self._pending:
-            return True
+        type, name = message[tags.MsgType], message.get(tags.ClOrdID)
         if type == STATUS_REQUEST:
             order = self._named_order(message, name)
-            return order is not None and order.id in self._pending_counts
+            return order is not None and order.is_pending
         holder = self._find(name)  # whose end would free this ClOrdID
-        if holder is not None and (holder.id in self._pending_counts or self._mass_cancel_parts):
+        if holder is not None and (holder.is_pending or self._mass_cancel_parts):
             return True
         if type == NEW_ORDER:
             return False
@@ -75,21 +71,18 @@ class OrderTranslator:
             return bool(self._store.requests.rows)
         if mass.is_mass_cancel(message):
             return self._mass_cancel_parts > 0
-        order = self._named_order(message, message.get("OrigClOrdID", ""))
-        if order is None:
-            return False
-        is_unacknowledged = order.name in self._pending  # which alone is no reason to wait
-        return self._pending_counts.get(order.id, 0) > int(is_unacknowledged)
+        order = self._named_order(message, message.get(tags.OrigClOrdID))
+        return order is not None and order.amendments > 0  # even if it is not acknowledged yet
 
     def handle(self, message: Message) -> None:
-        type, name = message["MsgType"], message.get("ClOrdID", "")
+        type, name = message[tags.MsgType], message.get(tags.ClOrdID)
         if type != CANCEL:
             terms.check_side(message, self.user.dialect.version)
         if type == STATUS_REQUEST:
             self._send_status(message, self._named_order(message, name))
         elif type == MASS_STATUS_REQUEST:
             mass.send_statuses(self.user, message, self._symbols)
-        elif message.get("PossResend") == "Y" and self._is_used(name):
+        elif message.get(tags.PossResend) == "Y" and self._is_used(name):
             if self.user.dialect.behavior.answers_possible_resend and (order := self._find(name)):
                 self._send_status(message, order)
         elif type == NEW_ORDER:
@@ -101,17 +94,19 @@ class OrderTranslator:
 
     def report(self, record: Record) -> None:
         """The reports of orders that the user entered by the native protocol are ignored."""
-        request = self._take_request(record) if record.request else None
-        kind = record.kind
+        kind, order = record.kind, self._store.open.get(record.order)
+        request = self._store.requests.remove(_key_of(record)) if record.request else None
+        if request is not None:
+            self._count(order or self._order(record.order), request, -1)
         if kind == wire.REFUSED:
             if request is not None:
                 self._on_refused(record, request)
         elif kind == wire.BUSTED:
             self._bust(record)
+        elif order is None or order.symbol != record.symbol:
+            pass
         elif kind != wire.ROUTED and (kind != wire.REJECTED or request is not None):
-            order = self._store.open.get(record.order)
-            if order is not None and order.symbol == record.symbol:
-                self._apply_report(order, record, request)
+            self._apply_report(order, record, request)
         if request is not None and request.type == MASS_CANCEL:
             mass.count_answer(self.user, record, self._mass_cancel_parts == 0)
 
@@ -138,7 +133,7 @@ class OrderTranslator:
                 self._end_unknown(order)
         for key, request in list(self._store.requests.rows.items()):
             self._store.requests.remove(key)
-            self._count(key[0], request, -1)
+            self._count(self._order(key[0]), request, -1)
             if request.type in (CANCEL, REPLACE):
                 self._refuse(self._order(key[0]), request, _OTHER, _LOST)
         mass.give_up(self.user, _LOST)
@@ -148,8 +143,8 @@ class OrderTranslator:
         earlier = self._find(name)
         if earlier is not None and earlier.status in executions.OPEN_STATUSES:
             report = executions.describe(earlier, user.order_id(earlier.id), executions.REJECTED)
-            why = {"OrdRejReason": executions.DUPLICATE_ORDER, "Text": _DUPLICATE}
-            user.send_execution(report | {"ClOrdID": name} | why)
+            why = {tags.OrdRejReason: executions.DUPLICATE_ORDER, tags.Text: _DUPLICATE}
+            user.send_execution(report.plus({tags.ClOrdID: name} | why))
             return
         given, id = terms.of(message), numbers.last_order + 1
         symbol = terms.symbol(given, self._symbols)
@@ -160,16 +155,15 @@ class OrderTranslator:
             user.send_execution(executions.rejection(message, executions.UNSUPPORTED, str(error)))
             return
         numbers.last_order = id
-        quantity = terms.shares(message, "OrderQty")
-        self._store.names.put(name, id)
+        quantity = terms.shares(message, tags.OrderQty)
         self._save(Order(id, name, symbol, given, quantity, quantity))
         self._send_request(id, Request(NEW_ORDER, name, "", symbol, record))
 
     def _amend(self, message: Message, name: str) -> None:
-        order = self._named_order(message, message.get("OrigClOrdID", ""))
-        original = message.get("OrigClOrdID", order.name if order else "")
-        kept = {key: message[key] for key in [*REVERSE_ROUTE, _CANCEL_IF_REFUSED] if key in message}
-        request = Request(message["MsgType"], name, original, 0, b"", kept)
+        order = self._named_order(message, message.get(tags.OrigClOrdID))
+        original = message.get(tags.OrigClOrdID, order.name if order else "")
+        kept = message.only(_KEPT_OF_AMENDMENT)
+        request = Request(message[tags.MsgType], name, original, 0, b"", kept)
         earlier = self._find(name)
         is_duplicate = earlier is not None and earlier.status in executions.OPEN_STATUSES
         if not is_duplicate:  # even if it is refused, as the next request may already name it
@@ -179,7 +173,7 @@ class OrderTranslator:
         elif order.status not in executions.OPEN_STATUSES:
             self._refuse(order, request, _TOO_LATE, "unknown_order")
         elif original != order.name:
-            why = f"{label('OrigClOrdID')} is out of date; the order is now {order.name}"
+            why = f"{label(tags.OrigClOrdID)} is out of date; the order is now {order.name}"
             self._refuse(order, request, _UNKNOWN_ORDER, why)
         elif is_duplicate:
             self._refuse(order, request, _DUPLICATE_NAME, _DUPLICATE)
@@ -200,7 +194,7 @@ class OrderTranslator:
         else:
             changes = terms.changes_of(order, message, self.user.dialect.behavior)
             request.record = terms.replace(order, message, changes)
-            request.changes = (request.changes or {}) | changes
+            request.changes = request.changes.plus(changes) if request.changes else changes
 
     def _cancel_many(self, message: Message, name: str) -> None:
         if not self._is_used(name):
@@ -209,9 +203,8 @@ class OrderTranslator:
             self._send_request(key, request)
 
     def _cancel_after_refusal(self, order: Order, refused: Request) -> None:
-        is_wanted = (
-            refused.type == REPLACE and (refused.changes or {}).get(_CANCEL_IF_REFUSED) == "Y"
-        )
+        asked = refused.changes.get(tags.CancelOrigOnReject) if refused.changes else ""
+        is_wanted = refused.type == REPLACE and asked == "Y"
         if is_wanted and order.status in executions.OPEN_STATUSES:
             record = requests.cancel(order.id, order.symbol)
             self._send_request(order.id, Request(_AFTER_REFUSAL, "", "", order.symbol, record))
@@ -225,43 +218,37 @@ class OrderTranslator:
             numbers = [key[1] for key, other in waiting if other.symbol % self._shards == shard]
             number = max([self._store.numbers.places[shard][1], *numbers]) + 1
         self._store.requests.put((id, number), request)
-        self._count(id, request, 1)
+        self._count(self._order(id), request, 1)
 
-    def _take_request(self, record: Record) -> Request | None:
-        key = _key_of(record)
-        request = self._store.requests.remove(key)
-        if request is not None:
-            self._count(key[0], request, -1)
-        return request
-
-    def _count(self, id: int, request: Request, step: int) -> None:
-        """Keep the indexes of pending requests, as one is added (1) or answered (-1)."""
-        count = self._pending_counts.pop(id, 0) + step
-        if count:
-            self._pending_counts[id] = count
+    def _count(self, order: Order | None, request: Request, step: int) -> None:
+        """Keep count of the pending requests, as one is added (1) or answered (-1)."""
         if request.type == MASS_CANCEL:
             self._mass_cancel_parts += step
-        elif step < 0:
-            self._pending.pop(request.name, None)
-        elif request.name:
-            self._pending[request.name] = request
+        if order is not None and request.type == NEW_ORDER:
+            order.is_unacknowledged = step > 0
+        elif order is not None:
+            order.amendments += step
 
     def _apply_report(self, order: Order, record: Record, request: Request | None) -> None:
         original, filled, leaves = "", order.filled, order.leaves
         is_replace = False
         if request is not None and request.type in (CANCEL, REPLACE):
             is_replace = request.type == REPLACE and record.reason != reasons.EXPIRED
-            self._open.pop(order.name, None)
+            self._retire_name(order)
             original, order.name = order.name, request.name
-            order.terms.update(request.changes or {})
+            if request.changes:
+                order.terms.update(request.changes)
         executions.apply(order, record, is_replace)
-        if record.kind == wire.STATUS and order.filled == filled and order.leaves == leaves:
+        is_unchanged = order.filled == filled and order.leaves == leaves
+        if is_unchanged and record.kind == wire.STATUS:
             return
         if record.kind == wire.FILL:
             self._store.fill_times.put(record.trade, record.time)
-        self._save(order)
+        if not (is_unchanged and record.kind == wire.ACCEPTED):
+            self._save(order)
         report = executions.build_report(order, self.user.order_id(order.id), record, is_replace)
-        report["OrigClOrdID"] = original
+        if original:
+            report[tags.OrigClOrdID] = original
         is_peg_move = record.kind == wire.MOVED and record.reason == reasons.PEG
         self.user.send_execution(report, dialects.PEG_MOVE if is_peg_move else EXECUTION_REPORT)
 
@@ -269,7 +256,7 @@ class OrderTranslator:
         if request.type in (CANCEL, REPLACE):
             order, why = self._order(record.order), reasons.NAMES.get(record.reason, "")
             if record.reason == reasons.BAD_INSTRUCTIONS:
-                stop, show = label("StopPx"), label("MaxFloor")
+                stop, show = label(tags.StopPx), label(tags.MaxFloor)
                 why += f": {stop} can change only while the stop waits, and {show} in round lots"
             is_late = record.reason in (reasons.UNKNOWN_ORDER, reasons.TOO_LATE)
             self._refuse(order, request, _TOO_LATE if is_late else _OTHER, why)
@@ -281,16 +268,18 @@ class OrderTranslator:
         order = self._order(record.order)
         if order is not None and order.symbol == record.symbol and order.filled >= record.shares:
             if not order.leaves:  # then any open shares are a native order's, with the same id
-                record = record._replace(open=0, ranked=0, shown=0)
+                record.open = record.ranked = record.shown = 0
             executions.apply(order, record, False)
             self._save(order)
         else:
             symbol = list(self._symbols.numbers)[record.symbol - 1]
-            given = {"Symbol": symbol, "Side": list(terms.SIDES)[record.side]}
-            order = Order(record.order, "", 0, given, record.shares, 0, executions.CANCELLED)
+            given = {tags.Symbol: symbol, tags.Side: list(terms.SIDES)[record.side]}
+            order = Order(
+                record.order, "", 0, message_of(given), record.shares, 0, executions.CANCELLED
+            )
         report = executions.build_report(order, self.user.order_id(order.id), record, False)
         fill_time = self._store.fill_times.get(record.trade) or record.time
-        report["OrigTime"] = codec.format_time(fill_time // 1_000_000)
+        report[tags.OrigTime] = codec.format_time(fill_time // 1_000_000)
         self.user.send_execution(report, dialects.BUST)
 
     def _end_unknown(self, order: Order) -> None:
@@ -298,22 +287,24 @@ class OrderTranslator:
         order.leaves, order.status = 0, executions.DONE
         self._save(order)
         report = executions.describe(order, self.user.order_id(order.id), executions.RESTATED)
-        self.user.send_execution(report | {"ExecRestatementReason": "reconciled", "Text": _LOST})
+        self.user.send_execution(
+            report.plus({tags.ExecRestatementReason: "reconciled", tags.Text: _LOST})
+        )
 
     def _send_status(self, message: Message, order: Order | None) -> None:
         if order is None:
             report = executions.unknown_status(message, "unknown_order")
         else:
             report = executions.status_report(order, self.user.order_id(order.id))
-            if message.get("ClOrdID", order.name) != order.name:
-                report["OrigClOrdID"] = message["ClOrdID"]
-        report["OrdStatusReqID"] = message.get("OrdStatusReqID", "")
+            if message.get(tags.ClOrdID, order.name) != order.name:
+                report[tags.OrigClOrdID] = message[tags.ClOrdID]
+        report[tags.OrdStatusReqID] = message.get(tags.OrdStatusReqID)
         self.user.send(EXECUTION_REPORT, report)
 
     def _refuse(self, order: Order | None, request: Request, reason: str, why: str) -> None:
         order_id = self.user.order_id(order.id if order else 0)
         refusal = executions.cancel_reject(order, order_id, request, reason)
-        self.user.send(CANCEL_REJECT, refusal | {"Text": why})
+        self.user.send(CANCEL_REJECT, refusal.plus({tags.Text: why}))
 
     def _is_used(self, name: str) -> bool:
         return name in self._open or name in self._store.names.rows
@@ -330,7 +321,7 @@ class OrderTranslator:
 
     def _named_order(self, message: Message, name: str) -> Order | None:
         """An OrderID must agree with the ClOrdID, unless it is not of our form at all."""
-        number = message.get("OrderID", "").removeprefix(f"{self._store.user}-")
+        number = message.get(tags.OrderID).removeprefix(f"{self._store.user}-")
         id = int(number) if codec.is_count(number) else 0
         order = self._find(name) if name else self._order(id)
         return order if order is not None and id in (0, order.id) else None
@@ -341,8 +332,12 @@ class OrderTranslator:
             self._open[order.name] = order
         else:
             if self._store.open.remove(order.id) is not None:
-                self._open.pop(order.name, None)
+                self._retire_name(order)
             self._store.finished.put(order.id, order)
+
+    def _retire_name(self, order: Order) -> None:
+        self._open.pop(order.name, None)
+        self._store.names.put(order.name, order.id)
 
 
 def _key_of(record: Record) -> tuple[int, int]:

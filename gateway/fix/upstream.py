@@ -14,10 +14,10 @@ from enum import Enum, auto
 from typing import Any, Final, final
 
 from common.formats import wire
-from common.formats.reports import records
 from gateway.client.errors import Refused
 from gateway.client.session import Session
-from gateway.fix.fields import Message
+from gateway.fix.message import Message
+from gateway.fix.records import records
 from gateway.fix.translator import OrderTranslator
 
 MAX_UNANSWERED: Final = 4096  # well within the native window, so that none waits to be sent

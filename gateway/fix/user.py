@@ -7,11 +7,11 @@ no sequence number, so that it follows the next Logon as a new message, even aft
 # Compiled by mypyc.
 
 import logging
-from itertools import islice
 from typing import Final, final
 
-from gateway.fix import dialects, executions
-from gateway.fix.fields import EXECUTION_REPORT, FIX_42, Message
+from gateway.fix import dialects, executions, tags
+from gateway.fix.fields import EXECUTION_REPORT, FIX_42
+from gateway.fix.message import Message
 from gateway.fix.outbox import Outbox
 from gateway.fix.store import KEPT, SessionStore
 
@@ -53,13 +53,18 @@ class FixUser:
 
     def send_execution(self, report: Message, kind: str = EXECUTION_REPORT) -> None:
         """Give the report an ExecID if it has none, and send it to the drop copies too."""
-        if "ExecID" not in report:
-            report["ExecID"] = self.next_execution_id()
+        if tags.ExecID not in report:
+            report.append(tags.ExecID, self.next_execution_id())
         self.send(kind, report)
         if self.drop_copies:
             name = self.store.user
-            party = {"NoPartyIDs": "1", "PartyID": name, "PartyIDSource": "D", "PartyRole": "3"}
-            copy = report | {"ClientID": name, "CopyMsgIndicator": "Y"} | party
+            party = {
+                tags.NoPartyIDs: "1",
+                tags.PartyID: name,
+                tags.PartyIDSource: "D",
+                tags.PartyRole: "3",
+            }
+            copy = report.plus({tags.ClientID: name, tags.CopyMsgIndicator: "Y"} | party)
             for drop_copy in self.drop_copies:
                 drop_copy.enqueue_copy(kind, copy)
 
@@ -76,13 +81,15 @@ class FixUser:
                     "the drop copy %s is %d reports behind, and loses the oldest", user, limit
                 )
             self._has_lost_copies = True
-            self.store.queued.remove(next(iter(self.store.queued.rows)))
+            for number in self.store.queued.oldest(1 + self._max_queued // 100):
+                self.store.queued.remove(number)
         self.store.enqueue(kind, report)
 
     def send_some_queued(self) -> None:
         queued, outbox = self.store.queued, self.outbox
         if outbox is not None and queued.rows:
             self._has_lost_copies = False
-            for number, waiting in list(islice(queued.rows.items(), _SENT_AT_ONCE)):
+            for number in queued.oldest(_SENT_AT_ONCE):
+                waiting = queued.rows[number]
                 queued.remove(number)
                 outbox.send(waiting.kind, waiting.report)

@@ -1,11 +1,13 @@
-"""Reads a message's fields by name, and checks its form. A fault here earns a session Reject."""
+"""Checks a message's form. A fault here earns a session Reject."""
 
 # Compiled by mypyc.
 
 import re
 from typing import Final, final
 
-from gateway.fix import codec
+from mypy_extensions import i64
+
+from gateway.fix import codec, tags
 from gateway.fix.errors import Invalid, Reason
 from gateway.fix.fields import (
     CANCEL,
@@ -18,9 +20,10 @@ from gateway.fix.fields import (
     ONLY_WRITTEN,
     REQUESTS,
     REVERSE_ROUTE,
+    TAGS,
     TYPES,
-    Message,
 )
+from gateway.fix.message import Message, TagSet
 
 MAX_VALUE: Final = 64  # characters, in any field that is kept or sent back
 
@@ -34,37 +37,49 @@ _LATER_TAGS: Final = frozenset(
 _STRATEGY_PARAMETER_TAGS: Final = frozenset([958, 959, 960])
 _SIGNATURE_TAGS: Final = frozenset([89, 93])
 _SESSION_TAGS: Final = frozenset([7, 16, 36, 45, 98, 108, 112, 123, 141])  # never on an order
-_FIELDS_OF_A_CANCEL: Final = frozenset(["ClOrdID", "OrigClOrdID", "OrderID", "MassCancelInst"])
-_FREE_TEXT: Final = ("Text", "Password", "RawData")
+_FIELDS_OF_A_CANCEL: Final = frozenset(
+    [tags.ClOrdID, tags.OrigClOrdID, tags.OrderID, tags.MassCancelInst]
+)
+_FREE_TEXT: Final = (tags.Text, tags.Password, tags.RawData)
 
 # The standard tags of the session messages that take no others.
 _BODY_TAGS: Final = {"0": [112], "1": [112], "2": [7, 16], "4": [36, 123]}
 # The tag that starts each entry of a repeating group, by the tag that counts the entries.
 _GROUPS: Final = {78: 79, 232: 233, 384: 372, 386: 336, 453: 448, 454: 455, 627: 628}
-_REPEATABLE: Final = frozenset(["RefMsgType", "TradingSessionID", "TradingSessionSubID"])
+_REPEATABLE: Final = frozenset(
+    [tags.RefMsgType, TAGS["TradingSessionID"], TAGS["TradingSessionSubID"]]
+)
 
-_REQUIRED_IN_HEADER: Final = ["SenderCompID", "TargetCompID", "MsgSeqNum", "SendingTime"]
+_REQUIRED_IN_HEADER: Final = [
+    tags.SenderCompID,
+    tags.TargetCompID,
+    tags.MsgSeqNum,
+    tags.SendingTime,
+]
 _REQUIRED: Final = {
-    "1": ["TestReqID"],
-    "2": ["BeginSeqNo", "EndSeqNo"],
-    "3": ["RefSeqNum"],
-    "4": ["NewSeqNo"],
-    "A": ["EncryptMethod", "HeartBtInt"],
-    "D": ["ClOrdID", "Symbol", "Side", "OrderQty", "OrdType"],
-    "F": ["ClOrdID", "OrigClOrdID"],
-    "G": ["ClOrdID", "OrigClOrdID"],
-    "H": ["ClOrdID"],
-    "V": ["MDReqID"],
-    "q": ["ClOrdID", "MassCancelRequestType"],
-    "AF": ["MassStatusReqID", "MassStatusReqType"],
+    "1": [tags.TestReqID],
+    "2": [tags.BeginSeqNo, tags.EndSeqNo],
+    "3": [tags.RefSeqNum],
+    "4": [tags.NewSeqNo],
+    "A": [tags.EncryptMethod, tags.HeartBtInt],
+    "D": [tags.ClOrdID, tags.Symbol, tags.Side, tags.OrderQty, tags.OrdType],
+    "F": [tags.ClOrdID, tags.OrigClOrdID],
+    "G": [tags.ClOrdID, tags.OrigClOrdID],
+    "H": [tags.ClOrdID],
+    "V": [tags.MDReqID],
+    "q": [tags.ClOrdID, tags.MassCancelRequestType],
+    "AF": [tags.MassStatusReqID, tags.MassStatusReqType],
 }
 _ALL_REQUIRED: Final = {type: _REQUIRED_IN_HEADER + names for type, names in _REQUIRED.items()}
 # A required field may be left out if one of these is there instead.
-_ALTERNATIVES: Final = {
-    "D": {"Symbol": ["SecurityID"], "OrderQty": ["CashOrderQty", "OrderPercent"]},
-    "F": {"OrigClOrdID": ["OrderID", "MassCancelInst"]},
-    "G": {"OrigClOrdID": ["OrderID"]},
-    "H": {"ClOrdID": ["OrderID"]},
+_ALTERNATIVES: Final[dict[str, dict[int, list[int]]]] = {
+    "D": {
+        tags.Symbol: [tags.SecurityID],
+        tags.OrderQty: [TAGS["CashOrderQty"], TAGS["OrderPercent"]],
+    },
+    "F": {tags.OrigClOrdID: [tags.OrderID, tags.MassCancelInst]},
+    "G": {tags.OrigClOrdID: [tags.OrderID]},
+    "H": {tags.ClOrdID: [tags.OrderID]},
 }
 _MESSAGE_TYPE: Final = re.compile(r"[0-9A-Za-z]|A[A-Z]|B[A-H]|U[!-~]+")  # U is user-defined
 
@@ -101,8 +116,8 @@ class _Field:
 
     def __init__(self, tag: int) -> None:
         self.tag = tag
-        name = NAMES.get(tag, "")
-        self.name = "" if name in ONLY_WRITTEN else name  # empty if the gateway does not read it
+        is_read = tag in NAMES and tag not in ONLY_WRITTEN
+        self.is_single = is_read and tag not in _REPEATABLE
         self.is_header = tag in HEADER_TAGS
         self.is_user_defined = tag >= FIRST_USER_DEFINED_TAG
         self.is_defined = self.is_header or self.is_user_defined or tag in NAMES
@@ -110,50 +125,49 @@ class _Field:
         self.is_defined = self.is_defined or tag in _STRATEGY_PARAMETER_TAGS
         self.is_session_only = tag in _SESSION_TAGS
         self.first_in_group = _GROUPS.get(tag, 0)
-        is_checked = self.name in TYPES and self.name not in _FREE_TEXT
-        self.check = _CHECKS.get(TYPES[self.name], _PRINTABLE) if is_checked else _ANYTHING
+        is_checked = is_read and tag in TYPES and tag not in _FREE_TEXT
+        self.check = _CHECKS.get(TYPES[tag], _PRINTABLE) if is_checked else _ANYTHING
 
 
 _STANDARD: Final = [_Field(tag) for tag in range(_LAST_STANDARD_TAG + 1)]
 _OTHERS: Final = {tag: _Field(tag) for tag in NAMES if tag > _LAST_STANDARD_TAG}
 
 
-def read(fields: codec.Fields, message: Message) -> Invalid | None:
-    """Put the known fields in `message`, and return the first fault.
+def check(message: Message) -> Invalid | None:
+    """Return the first fault.
 
     In a type of message that the gateway does not take, only the header is checked. A cancel's
-    faulty fields are left out instead, unless it needs them.
+    faulty fields are removed instead, unless it needs them.
     """
-    type = fields[1][1]
+    type = message[tags.MsgType]
     is_request = type in REQUESTS and type != MARKET_DATA_REQUEST  # which has its own reader
     checks_body = is_request or type in _BODY_TAGS or type in (LOGON, LOGOUT)
     first_fault: Invalid | None = None
     in_body = False
-    for tag, value in fields:
+    at: i64 = 0
+    while at < message.count:
+        tag = message.tags[at]
         is_standard = 0 <= tag <= _LAST_STANDARD_TAG
         field = _STANDARD[tag] if is_standard else _OTHERS.get(tag) or _Field(tag)
-        name = field.name
-        is_repeated = name in message
         in_body = in_body or not (field.is_header or field.is_user_defined)
         fault: Invalid | None = None
-        if field.is_header or checks_body or name == "MDReqID":
+        if field.is_header or checks_body or tag == tags.MDReqID:
             fault = _fault_in_place(field, type, is_request, in_body)
-            fault = fault or _fault_in_value(field, value, fields)
-            if is_repeated and name not in _REPEATABLE:
+            fault = fault or _fault_in_value(field, message.values[at], message)
+            if field.is_single and message.find(tag) < at:
                 fault = Invalid(tag, "appears more than once", Reason.REPEATED_TAG)
-        if fault is not None and type == CANCEL and name not in _FIELDS_OF_A_CANCEL:
-            if name not in _REQUIRED_IN_HEADER:
+        if fault is not None and type == CANCEL and tag not in _FIELDS_OF_A_CANCEL:
+            if tag not in _REQUIRED_IN_HEADER:
+                message.remove_at(at)
                 continue
             if fault.reason == Reason.MISPLACED_TAG:
                 fault = None
         first_fault = first_fault or fault
-        if is_repeated:
-            if name in _REPEATABLE:
-                message[name] += f" {value}"
-        elif name:
-            message[name] = value
+        at += 1
     if not is_request and not _MESSAGE_TYPE.fullmatch(type):
-        return first_fault or Invalid("MsgType", "is not a FIX message type", Reason.INVALID_TYPE)
+        return first_fault or Invalid(
+            tags.MsgType, "is not a FIX message type", Reason.INVALID_TYPE
+        )
     return first_fault or _missing_field(message, type)
 
 
@@ -161,7 +175,7 @@ def _fault_in_place(field: _Field, type: str, is_request: bool, in_body: bool) -
     if not field.is_defined:
         return Invalid(field.tag, "is not supported", Reason.INVALID_TAG)
     if field.is_header:
-        if in_body and field.name not in REVERSE_ROUTE:  # programs often set these on the body
+        if in_body and field.tag not in REVERSE_ROUTE:  # programs often set these on the body
             complaint = "belongs in the header, before the body"
             return Invalid(field.tag, complaint, Reason.MISPLACED_TAG)
         return None
@@ -174,12 +188,12 @@ def _fault_in_place(field: _Field, type: str, is_request: bool, in_body: bool) -
     return Invalid(field.tag, "is not for this type of message", Reason.TAG_NOT_FOR_TYPE)
 
 
-def _fault_in_value(field: _Field, value: str, fields: codec.Fields) -> Invalid | None:
+def _fault_in_value(field: _Field, value: str, message: Message) -> Invalid | None:
     if not value:
         return Invalid(field.tag, "has no value", Reason.EMPTY_TAG)
     if field.first_in_group:
-        entries = sum(tag == field.first_in_group for tag, _ in fields)
-        if not codec.is_count(value) or int(value) != entries:
+        entries = message.count_of(TagSet([field.first_in_group]))
+        if codec.to_count(value) != entries:
             complaint = f"must be the number of entries in its group, which is {entries}"
             return Invalid(field.tag, complaint, Reason.WRONG_GROUP_COUNT)
     if field.check == _ANYTHING:
@@ -204,9 +218,9 @@ def _has_form(value: str, check: int) -> bool:
 
 
 def _missing_field(message: Message, type: str) -> Invalid | None:
-    for name in _ALL_REQUIRED.get(type, _REQUIRED_IN_HEADER):
-        if name not in message:
-            alternatives = _ALTERNATIVES.get(type, {}).get(name, [])
+    for tag in _ALL_REQUIRED.get(type, _REQUIRED_IN_HEADER):
+        if tag not in message:
+            alternatives = _ALTERNATIVES.get(type, {}).get(tag, [])
             if not any(other in message for other in alternatives):
-                return Invalid(name, "is missing", Reason.MISSING_TAG)
+                return Invalid(tag, "is missing", Reason.MISSING_TAG)
     return None

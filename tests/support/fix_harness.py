@@ -13,8 +13,9 @@ from common.formats.reports import records
 from common.listings import SymbolIndex
 from gateway.client.requests import new_order
 from gateway.fix import dialects
+from gateway.fix.records import Record
 from gateway.fix.session import Session
-from gateway.fix.store import SessionStore, saved_form
+from gateway.fix.store import SessionStore
 from gateway.fix.translator import OrderTranslator
 from gateway.fix.user import FixUser
 from shards.engine.engine import Engine
@@ -45,7 +46,7 @@ class Harness:
     def restart(self, logon="A|98=0|108=30"):
         """Begin again from what the journal would hold, and log on."""
         if changes := self.store.take_changes():
-            self.journal.append(msgpack.packb(changes, default=saved_form))
+            self.journal.append(changes)
         self.store = SessionStore("alice")
         for changes in self.journal:
             self.store.restore(msgpack.unpackb(changes, use_list=False))
@@ -116,7 +117,7 @@ class Harness:
     def is_ready(self, request):
         return not self.translator.must_wait(request)
 
-    def handle(self, request, fields):
+    def handle(self, request):
         self.translator.handle(request)
 
     def _submit(self, symbol, record):
@@ -127,7 +128,7 @@ class Harness:
     def _apply(self, block):
         for record in records(self.engine.apply(next(self._times), block)):
             if record.user == ALICE:
-                self.translator.report(record)
+                self.translator.report(Record(wire.REPORT.pack(*record), 0))
             if record.kind == wire.FILL:
                 self.fills.append(wire.REPORT.pack(*record))
 

@@ -39,9 +39,9 @@ streams = st.lists(bodies.map(framed) | damaged() | scraps | st.binary(max_size=
 
 def parse(data, step=None):
     parser, step = Parser(), step or len(data) or 1
-    return [
-        found for at in range(0, len(data), step) for found in parser.feed(data[at : at + step])
-    ]
+    pieces = (data[at : at + step] for at in range(0, len(data), step))
+    found = (each for piece in pieces for each in parser.feed(piece))
+    return [each if isinstance(each, Garbled) else each.items() for each in found]
 
 
 @fuzz
@@ -50,11 +50,11 @@ def test_any_bytes_parse_alike_whole_in_pieces_and_byte_by_byte(parts, step):
     data = b"".join(parts)
     whole = parse(data)
     assert parse(data, 1) == parse(data, step) == whole
-    for fields in whole:
-        if not isinstance(fields, Garbled):
-            message = {}
-            assert isinstance(validation.read(fields, message), Invalid | None)
-            assert message["MsgType"] == fields[1][1]
+    for message in Parser().feed(data):
+        if not isinstance(message, Garbled):
+            type = message.values[1]
+            assert isinstance(validation.check(message), Invalid | None)
+            assert message[35] == type
 
 
 @fuzz
@@ -62,7 +62,7 @@ def test_any_bytes_parse_alike_whole_in_pieces_and_byte_by_byte(parts, step):
 def test_the_parser_finds_its_place_again_after_any_bytes(parts):
     parser = Parser()
     found = list(parser.feed(b"".join(parts) + b" " * (MAX_BODY + 7) + SOUND))
-    assert (found[-1], parser.buffer) == (PARSED, b"")
+    assert (found[-1].items(), parser.buffer) == (PARSED, b"")
 
 
 @fuzz
@@ -75,7 +75,9 @@ def test_the_parser_finds_its_place_again_after_any_bytes(parts):
 )
 def test_no_text_can_break_the_framing(texts):
     out = BytesWriter()
-    codec.write_frame(out, "FIX.4.2", codec.join([(35, "5"), *((58, text) for text in texts)]))
+    codec.write_frame(
+        out, b"8=FIX.4.2\x01", codec.join([(35, "5"), *((58, text) for text in texts)])
+    )
     data = out.getvalue()
     cleaned = ["".join(c if " " <= c <= "~" else "?" for c in text) for text in texts]
     assert parse(data) == [[(8, "FIX.4.2"), (35, "5"), *((58, text) for text in cleaned)]]

@@ -202,7 +202,7 @@ def test_a_drop_copy_that_stays_away_loses_its_oldest_reports_with_a_warning(cap
     fix, watcher = Harness(), FixUser(SessionStore("risk"), None, max_queued=2)
     fix.user.drop_copies = [watcher]
     fix.send(*(buy(name) for name in "abcd"))
-    assert [row.report["ClOrdID"] for row in watcher.store.queued.rows.values()] == ["c", "d"]
+    assert [row.report[11] for row in watcher.store.queued.rows.values()] == ["c", "d"]
     assert caplog.messages == ["the drop copy risk is 2 reports behind, and loses the oldest"]
 
 

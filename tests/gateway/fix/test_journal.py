@@ -2,18 +2,18 @@
 
 import asyncio
 
-import msgpack
 import pytest
 
 from common.errors import StateError
+from gateway.fix import tags
 from gateway.fix.journal import Journal
-from gateway.fix.store import Order, Request, Sent, SessionStore, saved_form
+from gateway.fix.message import message_of
+from gateway.fix.rows import Order, Request
+from gateway.fix.store import SessionStore
 
 
 def contents(journal):
-    return msgpack.packb(
-        {user: store.snapshot() for user, store in journal.stores.items()}, default=saved_form
-    )
+    return {user: store.snapshot() for user, store in journal.stores.items()}
 
 
 def opened(directory):
@@ -25,9 +25,9 @@ def opened(directory):
 def trade(journal, number):
     store = journal.store("alice")
     store.numbers.next_out, store.numbers.places = number + 1, ((number, number),)
-    store.sent.put(number, Sent("8", "now", b"x" * 100))
+    store.sent.put(number, b"x" * 100)
     store.names.put(f"n{number}", number)
-    store.open.put(number, Order(number, f"n{number}", 1, {"Side": "1"}, 100, 100))
+    store.open.put(number, Order(number, f"n{number}", 1, message_of({tags.Side: "1"}), 100, 100))
     store.requests.put((number, number), Request("D", f"n{number}", "", 1, b"record"))
     store.requests.remove((number - 1, number - 1))
     if earlier := store.open.remove(number - 1):

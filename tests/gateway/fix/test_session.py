@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.fix import dialects
+from gateway.fix import dialects, tags
 from gateway.fix.errors import AlreadyLoggedOn, LogonRefused
+from gateway.fix.message import message_of
 from gateway.fix.session import MAX_EARLY, Session
 from gateway.fix.store import SessionStore
 from support.examples import examples
@@ -32,11 +33,11 @@ class Wire:
         self.session = Session("HALFTICK", self, lambda: self.now)
 
     def admit(self, logon):
-        if logon["SenderCompID"] == "twin":
+        if logon[tags.SenderCompID] == "twin":
             raise AlreadyLoggedOn("twin is already logged on")
-        if logon["SenderCompID"] != "alice":
+        if logon[tags.SenderCompID] != "alice":
             raise LogonRefused("who?")
-        return self.store, dialects.find(None, logon["BeginString"])
+        return self.store, dialects.find(None, logon[tags.BeginString])
 
     def begin(self):
         pass
@@ -44,8 +45,8 @@ class Wire:
     def is_ready(self, request):
         return self.ready
 
-    def handle(self, request, fields):
-        self.handled.append(request["ClOrdID"])
+    def handle(self, request):
+        self.handled.append(request[tags.ClOrdID])
 
     def send(self, number, text, late=0, version="FIX.4.2", **address):
         return self.feed(framed(addressed(text, number, self.now - late, **address), version))
@@ -62,7 +63,7 @@ class Wire:
 
     def report(self, *names):
         for name in names:
-            self.session.outbox.send("8", {"ClOrdID": str(name)})
+            self.session.outbox.send("8", message_of({tags.ClOrdID: str(name)}))
         self.answers()
 
     def answers(self):

@@ -5,6 +5,8 @@ import msgpack
 from common.formats import wire
 from common.formats.reports import Record
 from common.listings import SymbolIndex
+from gateway.fix import tags
+from gateway.fix.message import message_of
 from gateway.fix.store import SessionStore
 from gateway.fix.translator import OrderTranslator
 from gateway.fix.upstream import UpstreamSession
@@ -39,6 +41,8 @@ def test_a_store_that_is_behind_the_shard_goes_on_from_the_shards_numbers():
     ready = {"last_request": 5, "last_report": 0, "highest_order": 40}
     upstream.queue(wire.frame(wire.READY, msgpack.packb(ready)))
     upstream.read_some()
-    order = {"ClOrdID": "a", "Symbol": "A", "Side": "1", "OrderQty": "1", "OrdType": "1"}
-    upstream.translator.handle({"MsgType": "D", **order})
+    order = message_of(
+        {tags.ClOrdID: "a", tags.Symbol: "A", tags.Side: "1", tags.OrderQty: "1", tags.OrdType: "1"}
+    )
+    upstream.translator.handle(order.plus({tags.MsgType: "D"}))
     assert list(store.requests.rows) == [(41, 6)]
