@@ -1,5 +1,7 @@
 """A shard's logged-in clients: sessions, and delivering each report exactly once."""
 
+# Compiled by mypyc.
+
 import asyncio
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
@@ -7,9 +9,11 @@ from typing import Any, Final, NamedTuple
 
 import msgpack
 from librt.strings import BytesWriter
+from mypy_extensions import mypyc_attr
 
 from common.formats import inputs, wire
 from common.process import links
+from common.process.links import Link
 from shards import position_views, reports
 from shards.engine.accounts import Account
 from shards.history import Batch
@@ -34,7 +38,7 @@ class Resume(NamedTuple):
     knows_symbols: bool  # so it has logged in before
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False)
 class Client:
     link: "GatewayLink"
     connection: int
@@ -205,7 +209,8 @@ class Clients:
             self.pipeline.command("disconnect", user=account.name)
 
 
-class GatewayLink(links.Link):
+@mypyc_attr(native_class=False)
+class GatewayLink(Link):
     def __init__(self, all_clients: Clients) -> None:
         super().__init__()
         self.clients: dict[int, Client] = {}  # by connection

@@ -1,5 +1,7 @@
 """A shard's order of work: gather inputs, apply them, journal them, and only then send reports."""
 
+# Compiled by mypyc.
+
 import asyncio
 from collections import deque
 from collections.abc import Callable

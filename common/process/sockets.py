@@ -1,12 +1,14 @@
 """Opening ZeroMQ sockets, and reading them from an event loop without missing a wake-up."""
 
+# Compiled by mypyc.
+
 import asyncio
 import ctypes
 import socket
 import sys
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Final
+from typing import Any, Final, final
 
 import zmq
 
@@ -18,6 +20,7 @@ SNDMORE: Final = int(zmq.SNDMORE)
 _EVENTS: Final = int(zmq.EVENTS)
 _RCVMORE: Final = int(zmq.RCVMORE)
 _POLLIN: Final = int(zmq.POLLIN)
+_LOWEST_BYTE: Final = 0 if sys.byteorder == "little" else -1
 
 # `Socket.send` without its Python wrapper, which takes as long as the send itself.
 send: Final[Callable[[Socket, bytes, int], object]] = zmq.backend.Socket.send
@@ -39,27 +42,42 @@ def serve_on(served: Socket, listener: int) -> None:
     served.bind(f"tcp://{host}:{port}")
 
 
-def is_readable(watched: Socket) -> bool:
-    return bool(int(watched.getsockopt(_EVENTS)) & _POLLIN)
+@final
+class Probe:
+    """Asks about a socket's state.
 
-
-def more_parts_of(watched: Socket) -> Callable[[], object]:
-    """A function to call just after a receive: it says whether the message has another part.
-
-    pyzmq takes longer to say so than to receive, so this asks libzmq itself where it can.
+    pyzmq takes longer to answer than to receive a message, so this asks libzmq itself where it can.
     """
-    try:
-        backend = sys.modules[zmq.backend.Socket.__module__]
-        getsockopt = ctypes.PyDLL(backend.__file__).zmq_getsockopt
-    except (OSError, AttributeError):
-        return partial(watched.getsockopt, _RCVMORE)
-    answer = ctypes.c_int()
-    size = ctypes.c_size_t(ctypes.sizeof(answer))
-    handle = ctypes.c_void_p.from_param(watched.underlying)
-    ask = partial(getsockopt, handle, _RCVMORE, ctypes.byref(answer), ctypes.byref(size))
-    return lambda: ask() or answer.value  # a failure says yes, and the next receive then raises
+
+    def __init__(self, watched: Socket) -> None:
+        self._socket = watched
+        self._answer = bytearray(ctypes.sizeof(ctypes.c_int))
+        self._ask_events = self._question(_EVENTS)
+        self._ask_more = self._question(_RCVMORE)
+
+    def is_readable(self) -> bool:
+        return not self._socket.closed and self._get(self._ask_events, _EVENTS) & _POLLIN != 0
+
+    def has_more_parts(self) -> bool:
+        """Whether the message has another part. Call it only just after a receive."""
+        return self._get(self._ask_more, _RCVMORE) != 0
+
+    def _get(self, ask: Callable[[], object], option: int) -> int:
+        return int(self._socket.getsockopt(option)) if ask() else self._answer[_LOWEST_BYTE]
+
+    def _question(self, option: int) -> Callable[[], object]:
+        """A call that puts the option's value in `_answer`, and returns 0 unless it failed."""
+        try:
+            backend = sys.modules[zmq.backend.Socket.__module__]
+            getsockopt = ctypes.PyDLL(backend.__file__).zmq_getsockopt
+        except (OSError, AttributeError):
+            return lambda: -1
+        handle = ctypes.c_void_p.from_param(self._socket.underlying)
+        answer, size = ctypes.c_int.from_buffer(self._answer), ctypes.c_size_t(len(self._answer))
+        return partial(getsockopt, handle, option, ctypes.byref(answer), ctypes.byref(size))
 
 
+@final
 class Watcher:
     """Calls `read` on the event loop for as long as the socket has something to receive.
 
@@ -69,6 +87,7 @@ class Watcher:
 
     def __init__(self, watched: Socket, read: Callable[[], None]) -> None:
         self._socket = watched
+        self.probe = Probe(watched)
         self._read = read
         self._loop = asyncio.get_running_loop()
         self._scheduled = False
@@ -76,7 +95,7 @@ class Watcher:
         self.check()
 
     def check(self) -> None:
-        if not self._scheduled and not self._socket.closed and is_readable(self._socket):
+        if not self._scheduled and self.probe.is_readable():
             self._scheduled = True
             self._loop.call_soon(self._run_again)
 

@@ -13,13 +13,17 @@ from gateway.client import requests
 from gateway.client.errors import ClientError
 from gateway.client.instructions import Instructions, Price
 from gateway.client.reports import Order, Position, Report
-from gateway.client.trader import Condition, Steps, Trader
-from gateway.client.worker import Worker
+from gateway.client.trader import Condition, Result, Steps, Trader
+from gateway.client.worker import Call, Worker
 
 # Outside a batch, `send` waits until the worker has sent its request, unless this many are
 # unanswered. Then requests are streaming, and it waits only once for each `_STREAMED` of them.
 _FEW_UNANSWERED: Final = 8
 _STREAMED: Final = 64
+# A signal that the system delivers to another thread does not end the main thread's wait.
+_WAIT_SECONDS: Final = 0.05
+# If the worker has read the socket as recently as this, `reports()` need not have it do so again.
+_JUST_NOW_SECONDS: Final = 0.0005
 
 
 class Client(Trader):
@@ -30,7 +34,6 @@ class Client(Trader):
 
     def _opened(self) -> None:
         self._worker = Worker(self._connection, self._blotter)
-        self._run = self._worker.run
         try:
             self._worker.start()
             self._run(self._log_in())
@@ -47,8 +50,9 @@ class Client(Trader):
 
     def close(self) -> None:
         """Log out. Orders stay on the book, unless the login asked for `cancel_on_disconnect`."""
-        if not self._is_inherited:  # a forked child has no copy of the thread
-            self._worker.close()
+        self._worker.stop()
+        if not (self._is_inherited or self._worker.is_current_thread()):
+            self._wait_for(Call(_until(lambda: False), inf))  # until the thread has ended
         atexit.unregister(self._send_queued)
 
     def buy(
@@ -133,8 +137,7 @@ class Client(Trader):
     ) -> None:
         """As `replace`, without waiting. The answer comes in `reports()`."""
         blotter = self._blotter
-        symbol = blotter.own(order).symbol
-        number = blotter.ready_number(symbol) or self._run(self._number(symbol))
+        number = blotter.ready_number_of(order) or self._run(self._number(order.symbol))
         blotter.queue(number, requests.replace(order.id, number, quantity, price, stop, show))
         if not self._batching:
             self._send_soon()
@@ -154,11 +157,37 @@ class Client(Trader):
     def reports(self, wait: float | None = 0) -> Iterator[Report]:
         """Every report since the login, once each. Ends after `wait` seconds with no new one."""
         stream = self._stream
+        is_up_to_date = wait == 0 and monotonic() - self._worker.last_round < _JUST_NOW_SECONDS
         while stream.refill() or self._wait_for_reports(wait):
             # No Python code runs between taking a report and yielding it, so an interrupt cannot
             # come between the two.
             with suppress(IndexError):
                 yield from map(deque.popleft, repeat(stream.decoded))
+            if is_up_to_date and not (stream.has_unread() or self._connection.failure):
+                return
+
+    def _run(self, steps: Steps[Result], deadline: float | None = None) -> Result:
+        """Run an operation, and return once its requests have been handed to ZeroMQ.
+
+        With a `deadline` on the monotonic clock, it returns None then and never times out.
+        """
+        if self._connection.failure:
+            raise self._connection.failure
+        call = Call(steps, deadline)
+        try:
+            self._wait_for(call)
+        finally:
+            call.is_abandoned = True
+        if call.error or not call.is_finished:
+            raise call.error or self._connection.failure or AssertionError("the worker has ended")
+        result: Result = call.result
+        return result
+
+    def _wait_for(self, call: Call) -> None:
+        """This loop must not be compiled, because compiled code runs no signal handlers."""
+        self._worker.submit(call)
+        while self._worker.is_running and not call.pending.acquire(True, _WAIT_SECONDS):
+            pass
 
     def _wait_for_reports(self, wait: float | None) -> bool:
         """The client's failure is raised only once the reports from before it have been read."""

@@ -1,5 +1,7 @@
 """A session on a ZeroMQ socket, with heartbeats and a time-out."""
 
+# Compiled by mypyc.
+
 import secrets
 import select
 from collections.abc import Callable
@@ -7,13 +9,13 @@ from contextlib import suppress
 from functools import partial
 from numbers import Real
 from time import monotonic
-from typing import Any, Final, NoReturn
+from typing import Any, Final, NoReturn, final
 
 import zmq
 
 from common.errors import BadInput
 from common.formats import wire
-from common.process.sockets import DONTWAIT, is_readable, open_socket, send
+from common.process.sockets import DONTWAIT, Probe, open_socket, send
 from common.settings import DEFAULT_PORT
 from gateway.client.errors import ClientError, ConnectionLost
 from gateway.client.session import Session
@@ -25,16 +27,17 @@ _FRAMES_PER_PUMP: Final = 256
 _LOGOUT_MILLISECONDS: Final = 500
 
 
+@final
 class Connection:
     def __init__(
         self,
         endpoint: str,
         login: dict[str, Any],
         on_reports: Callable[[bytes], None],
-        timeout: float = 30.0,
+        timeout: Any = 30.0,
         server_key: str | None = None,
     ) -> None:
-        if not (isinstance(timeout, int | float | Real) and timeout > 0):
+        if not (isinstance(timeout, Real) and float(timeout) > 0):
             raise BadInput(f"the time-out must be a positive number of seconds, not {timeout!r}")
         for name, text in login.items():
             if isinstance(text, str) and text.encode(errors="replace").decode() != text:
@@ -57,6 +60,7 @@ class Connection:
             reconnect_ivl=50,
         )
         self.descriptor = self.socket.fileno()
+        self._probe = Probe(self.socket)
         try:
             if server_key:
                 self.socket.curve_publickey, self.socket.curve_secretkey = zmq.curve_keypair()
@@ -75,9 +79,9 @@ class Connection:
         now = self._begin_turn()
         self.flush()
         for _ in range(_FRAMES_PER_PUMP):
-            if not is_readable(self.socket):
+            if not self._probe.is_readable():
                 self._keep_alive(now)
-                return self.flush() and is_readable(self.socket)
+                return self.flush() and self._probe.is_readable()
             self._receive(now)
         self._keep_alive(now)
         return True

@@ -10,16 +10,19 @@ from decimal import Decimal
 from typing import Final
 
 from librt.strings import read_i32_le, read_i64_le
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from common.formats import reasons, wire
 from common.prices import format_price
+from gateway.client.order_state import OrderState
 from gateway.client.reports import Order, Report
 
-_MAX_CACHED_AMOUNTS: Final = 100_000
+_CACHE_SLOTS: Final = 65_521  # a prime, so that whole cents use them all
 _NO_FEE: Final = Decimal("0.00")
 
-_amounts: Final[dict[int, Decimal]] = {}
+_cached_amounts: Final = vec[i64]([0] * _CACHE_SLOTS)
+_cached_dollars: Final[list[Decimal | None]] = [None] * _CACHE_SLOTS
 
 
 def _names(known: dict[int, str]) -> list[str]:
@@ -31,8 +34,28 @@ _SIDES: Final = _names(dict(enumerate(wire.SIDES)))
 _REASONS: Final = _names(reasons.NAMES)
 
 
-def read_report(data: bytes, at: i64, symbols: list[str]) -> Report:
+def read_reports(data: bytes, symbols: list[str]) -> list[Report]:
     """Symbol number n is `symbols[n - 1]`."""
+    # With thousands of symbols these look-ups wait for memory. In short loops, the waits overlap.
+    end: i64 = len(data)
+    names = [_symbol(data, at, symbols) for at in range(i64(0), end, wire.REPORT_SIZE)]
+    prices = [
+        _dollars(read_i64_le(data, at))
+        for at in range(i64(wire.REPORT_PRICE), end, wire.REPORT_SIZE)
+    ]
+    return [_report(data, n * wire.REPORT_SIZE, names[n], prices[n]) for n in range(len(names))]
+
+
+def read_report(data: bytes, at: i64, symbols: list[str]) -> Report:
+    price = _dollars(read_i64_le(data, at + wire.REPORT_PRICE))
+    return _report(data, at, _symbol(data, at, symbols), price)
+
+
+def _report(data: bytes, at: i64, symbol: str, dollars: Decimal | None) -> Report:
+    """`dollars` is its price, which is usually its ranked and shown price too."""
+    price = read_i64_le(data, at + wire.REPORT_PRICE)
+    ranked = read_i64_le(data, at + wire.REPORT_RANKED)
+    shown = read_i64_le(data, at + wire.REPORT_SHOWN)
     trade = read_i64_le(data, at + wire.REPORT_TRADE)
     fee = read_i64_le(data, at + wire.REPORT_FEE)
     venue_at = at + wire.REPORT_VENUE
@@ -40,15 +63,15 @@ def read_report(data: bytes, at: i64, symbols: list[str]) -> Report:
         _KINDS[data[at]],
         _reason(data, at),
         read_i64_le(data, at + wire.REPORT_TIME),
-        _symbol(data, at, symbols),
+        symbol,
         read_i64_le(data, at + wire.REPORT_ORDER),
         _SIDES[data[at + 2]],
         read_i32_le(data, at + wire.REPORT_OPEN),
         read_i32_le(data, at + wire.REPORT_FILLED),
         read_i32_le(data, at + wire.REPORT_VISIBLE),
-        _dollars(read_i64_le(data, at + wire.REPORT_RANKED)),
-        _dollars(read_i64_le(data, at + wire.REPORT_SHOWN)),
-        _dollars(read_i64_le(data, at + wire.REPORT_PRICE)),
+        dollars if ranked == price else _dollars(ranked),
+        dollars if shown == price else _dollars(shown),
+        dollars,
         read_i32_le(data, at + wire.REPORT_SHARES),
         int(trade) if trade else None,
         chr(data[at + 3]) if trade else None,
@@ -63,7 +86,7 @@ def read_order(user: str, data: bytes, at: i64, symbols: list[str]) -> Order:
     return Order(user, id, _symbol(data, at, symbols), _SIDES[data[at + 2]])
 
 
-def update_order(order: Order, data: bytes, at: i64) -> None:
+def update_order(order: OrderState, data: bytes, at: i64) -> None:
     """The status is set last, as another thread may be watching it."""
     open = read_i32_le(data, at + wire.REPORT_OPEN)
     order.open = open
@@ -88,12 +111,11 @@ def _symbol(data: bytes, at: i64, symbols: list[str]) -> str:
     return symbols[number - 1] if 0 < number <= len(symbols) else ""
 
 
-def _dollars(amount: int) -> Decimal | None:
-    if not amount:
-        return None
-    dollars = _amounts.get(amount)
-    if dollars is None:
-        if len(_amounts) >= _MAX_CACHED_AMOUNTS:
-            _amounts.clear()
-        dollars = _amounts[amount] = Decimal(format_price(amount))
+def _dollars(amount: i64) -> Decimal | None:
+    """No call comes between the two uses of a slot, so no other thread can either."""
+    slot = amount % _CACHE_SLOTS
+    if _cached_amounts[slot] == amount:
+        return _cached_dollars[slot]
+    dollars = Decimal(format_price(amount)) if amount else None
+    _cached_amounts[slot], _cached_dollars[slot] = amount, dollars
     return dollars

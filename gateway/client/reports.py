@@ -3,8 +3,15 @@
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
+from typing import Any, Final
 
 from common.prices import to_decimal
+from gateway.client.order_state import OrderState
+
+_ORDER_FIELDS: Final = (
+    *("user", "id", "symbol", "side", "status", "reason", "open", "filled", "visible"),
+    *("_ranked", "_shown", "_number", "_session"),
+)
 
 
 @dataclass(slots=True)
@@ -46,17 +53,12 @@ class Report:
         return " ".join(words + [f"{name}={value}" for name, value in fields.items() if value])
 
 
-class Order:
-    """An order, kept up to date by the client that sent it. Its fields are as in `Report`."""
+class _OrdinaryObject(OrderState):
+    """A Python subclass has a `__dict__`, so a program can give an order attributes of its own."""
 
-    def __init__(self, user: str, id: int, symbol: str, side: str) -> None:
-        self.user = user
-        self.id = id
-        self.symbol = symbol
-        self.side = side
-        self.status = "pending"  # then open, filled, cancelled or rejected
-        self.reason: str | None = None  # why it was cancelled or rejected
-        self.open = self.filled = self.visible = self._ranked = self._shown = 0
+
+class Order(_OrdinaryObject):
+    """An order, kept up to date by the client that sent it. Its fields are as in `Report`."""
 
     @property
     def ranked(self) -> Decimal | None:
@@ -67,6 +69,16 @@ class Order:
     def shown(self) -> Decimal | None:
         """The displayed price, or None if the order is not displayed."""
         return to_decimal(self._shown)
+
+    @property
+    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+        """For `vars`, which would otherwise not see the compiled fields."""
+        attributes = super().__dict__
+        attributes.update({name: getattr(self, name) for name in _ORDER_FIELDS})
+        return attributes
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
 
     def __repr__(self) -> str:
         reason = f" ({self.reason})" if self.reason else ""

@@ -35,7 +35,7 @@ _LARGEST_64: Final = 2**63 - 1
 _SMALLEST_PRICE: Final = Decimal("0.0001")
 _MAX_CACHED_PRICES: Final = 100_000
 
-_prices: Final[dict[object, int]] = {}  # by a float or by text
+_floats: Final[dict[object, int]] = {}  # prices
 _instructions: Final[dict[object, tuple[i64, bytes]]] = {}
 
 
@@ -169,19 +169,37 @@ def _whole(value: object, what: str) -> i64:
 
 
 def _price(dollars: object) -> i64:
-    """Reading a price takes longer than all the rest of an order, so prices are cached."""
     if dollars is None:
         return 0
-    key = dollars if isinstance(dollars, (str, float)) else as_text(dollars)
-    price = _prices.get(key)
+    if not isinstance(dollars, float):
+        return _read_price(dollars if isinstance(dollars, str) else as_text(dollars))
+    price = _floats.get(dollars)  # removing its rounding error takes longer than the whole order
     if price is None:
-        if len(_prices) >= _MAX_CACHED_PRICES:
-            _prices.clear()
-        price = _prices[key] = _read_price(as_text(key))
+        if len(_floats) >= _MAX_CACHED_PRICES:
+            _floats.clear()
+        price = _floats[dollars] = _read_price(as_text(dollars))
     return price
 
 
-def _read_price(dollars: str) -> int:
+def _read_price(dollars: str) -> i64:
+    """Plain digits with up to four decimals are read here, and any other form by `Decimal`."""
+    price: i64 = 0
+    scale: i64 = DOLLAR  # what the digits so far must be multiplied by
+    has_point = False
+    for at in range(i64(len(dollars))):
+        digit = i64(ord(dollars[at])) - ord("0")
+        if 0 <= digit <= 9 and scale > 1 and price <= MAX_PRICE:
+            price = price * 10 + digit
+            if has_point:
+                scale //= 10
+        elif dollars[at] == "." and not has_point:
+            has_point = True
+        else:
+            return _read_decimal(dollars)
+    return price * scale if 0 < price * scale <= MAX_PRICE else _read_decimal(dollars)
+
+
+def _read_decimal(dollars: str) -> int:
     try:
         exact = Decimal(dollars.removeprefix("$"))
         if exact.is_nan():

@@ -56,6 +56,7 @@ class Lane:
 class Session:
     def __init__(self, login: dict[str, Any]) -> None:
         """`login` has the fields of the first LOGIN frame."""
+        self.id: int = login.get("session", 0)
         self._login = login
         self._frames: list[bytes] = []
         self._sync = 0

@@ -17,7 +17,7 @@ from mypy_extensions import i64, mypyc_attr
 
 from common.errors import BadInput
 from common.formats import wire
-from gateway.client.decoding import read_report
+from gateway.client.decoding import read_reports
 from gateway.client.errors import ClientError, ReportsDropped
 from gateway.client.reports import Report
 from gateway.client.session import Session
@@ -85,7 +85,7 @@ class ReportStream:
             if not self._chunks:
                 return False
             chunk = self._chunks[0]
-            reports = self._decode(chunk.records)
+            reports = read_reports(chunk.records, self._session.symbols)
             # Meanwhile another reader may have taken the chunk, or `add` may have dropped it.
             if self._chunks and self._chunks[0] is chunk:
                 del self._chunks[0]
@@ -105,14 +105,6 @@ class ReportStream:
                 number -= len(self.decoded)
             numbers.append("-" if number is None else str(number))
         return f"{user}:{','.join(numbers)}"
-
-    def _decode(self, records: bytes) -> list[Report]:
-        reports = []
-        at: i64 = 0
-        while at < len(records):
-            reports.append(read_report(records, at, self._session.symbols))
-            at += wire.REPORT_SIZE
-        return reports
 
 
 def read_checkpoint(checkpoint: object, user: object) -> list[int | None]:

@@ -110,6 +110,8 @@ class Trader:
     def _number(self, symbol: str) -> Steps[int]:
         """The symbol's number, or 0 if it is not listed, once a request for it can be queued."""
         session, blotter = self._session, self._blotter
+        if number := blotter.ready_number(symbol):
+            return number
         if not session.lanes:
             yield from self._log_in()
         if not session.index.number(str(symbol)):

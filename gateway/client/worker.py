@@ -6,31 +6,32 @@ a `Call` to a queue and waits for it, holding no lock. An interrupt therefore ca
 half done, and a signal handler can make calls of its own.
 """
 
+# Compiled by mypyc.
+
 import _thread
 import select
 import socket
 from collections import deque
 from contextlib import suppress
-from math import inf
 from time import monotonic
-from typing import Any, Final
+from typing import Any, Final, final
 
 from gateway.client.blotter import Blotter
 from gateway.client.connection import PUMP_SECONDS, Connection
 from gateway.client.errors import ClientError
-from gateway.client.trader import Condition, Result, Steps
+from gateway.client.trader import Condition, Steps
 
-# A signal that the system delivers to another thread does not end the main thread's wait.
-_WAIT_SECONDS: Final = 0.05
+_WAKE_BYTES: Final = 256
 
 
+@final
 class Call:
     """One operation, which the worker advances while its caller waits."""
 
     def __init__(self, steps: Steps[Any], deadline: float | None) -> None:
         self.steps = steps
         self.deadline = deadline
-        self.condition: Condition = lambda: True
+        self.condition: Condition | None = None  # that the steps wait for
         self.progress = -1  # the blotter's, when it last changed
         self.since = 0.0
         self.result: Any = None
@@ -44,9 +45,9 @@ class Call:
         """Run the steps for as long as their conditions hold. Returns whether any did."""
         advanced = False
         try:
-            while not self.is_finished and self.condition():
+            while not self.is_finished and (self.condition is None or self.condition()):
                 advanced = True
-                self.condition = next(self.steps)
+                self.condition = self.steps.send(None)
         except StopIteration as stop:
             self.result, self.is_finished = stop.value, True
         except Exception as error:
@@ -54,8 +55,10 @@ class Call:
         return advanced
 
 
+@final
 class Worker:
     def __init__(self, connection: Connection, blotter: Blotter) -> None:
+        self.last_round = 0.0  # when it last read the socket, on the monotonic clock
         self._connection = connection
         self._blotter = blotter
         self._new_calls: deque[Call] = deque()
@@ -64,34 +67,27 @@ class Worker:
         self._wake_writer.setblocking(False)
         self._is_woken = False
         self._is_closing = False
-        self._is_running = False
+        self.is_running = False
         self._thread_id: int | None = None
 
     def start(self) -> None:
         """`threading.Thread.start` is not used, as an interrupt can break the lock it waits on."""
         try:
-            self._is_running = True
+            self.is_running = True
             _thread.start_new_thread(self._serve, ())
         except RuntimeError:  # the system has no more threads
-            self._is_running = False
+            self.is_running = False
             raise
 
-    def run(self, steps: Steps[Result], deadline: float | None = None) -> Result:
-        """Run an operation, and return once its requests have been handed to ZeroMQ.
+    def submit(self, call: Call) -> None:
+        """Have the thread run a call. Its `pending` lock is released when that is done."""
+        if self.is_current_thread():  # the garbage collector ran a finalizer
+            raise ClientError("a Client cannot be called from its own thread")
+        self._new_calls.append(call)
+        self.wake()
 
-        With a `deadline` on the monotonic clock, it returns None then and never times out.
-        """
-        if self._connection.failure:
-            raise self._connection.failure
-        call = Call(steps, deadline)
-        try:
-            self._wait_for(call)
-        finally:
-            call.is_abandoned = True
-        if call.error or not call.is_finished:
-            raise call.error or self._connection.failure or AssertionError("the worker has ended")
-        result: Result = call.result
-        return result
+    def is_current_thread(self) -> bool:
+        return _thread.get_ident() == self._thread_id
 
     def wake(self) -> None:
         """Have the queued requests sent soon."""
@@ -100,19 +96,9 @@ class Worker:
             with suppress(OSError):  # it has many wake-ups waiting, or has ended
                 self._wake_writer.send(b"\0")
 
-    def close(self) -> None:
-        """Send what is queued, log out, and wait for the thread to end."""
+    def stop(self) -> None:
+        """Have the thread send what is queued, log out and end, when it next wakes."""
         self._is_closing = True
-        if self._is_running and _thread.get_ident() != self._thread_id:
-            self._wait_for(Call(_for_ever(), inf))
-
-    def _wait_for(self, call: Call) -> None:
-        if _thread.get_ident() == self._thread_id:  # the garbage collector ran a finalizer
-            raise ClientError("a Client cannot be called from its own thread")
-        self._new_calls.append(call)
-        self.wake()
-        while self._is_running and not call.pending.acquire(timeout=_WAIT_SECONDS):
-            pass
 
     def _serve(self) -> None:
         self._thread_id = _thread.get_ident()
@@ -122,8 +108,9 @@ class Worker:
         try:
             while not self._is_closing:
                 seconds = self._work()
-                if (self._wake_reader.fileno(), select.POLLIN) in poller.poll(seconds * 1000):
-                    self._wake_reader.recv(4096)
+                for descriptor, _ in poller.poll(seconds * 1000):
+                    if descriptor != self._connection.descriptor:
+                        self._wake_reader.recv(_WAKE_BYTES)
             self._blotter.submit_queued()
             self._connection.close()
         except ClientError as error:
@@ -144,13 +131,13 @@ class Worker:
         has_more = self._connection.pump()
         # Conditions may have come true. Whatever their steps queue is sent in the next round.
         if self._advance() and (self._blotter.queued or self._connection.session.has_frames()):
-            return 0
-        now = monotonic()
-        seconds = 0 if has_more else PUMP_SECONDS
+            return 0.0
+        now = self.last_round = monotonic()
+        seconds = 0.0 if has_more else PUMP_SECONDS
         for call in self._calls:
             if call.deadline is not None:
                 call.is_finished |= now >= call.deadline
-                seconds = min(seconds, max(0, call.deadline - now))
+                seconds = min(seconds, max(0.0, call.deadline - now))
             elif call.progress != self._blotter.progress:
                 call.progress, call.since = self._blotter.progress, now
             elif not call.is_finished and now - call.since > self._connection.timeout:
@@ -163,16 +150,15 @@ class Worker:
 
     def _advance(self) -> bool:
         self._calls = [call for call in self._calls if not call.is_abandoned]
-        return sum(call.advance() for call in self._calls) > 0
+        advanced = False
+        for call in self._calls:
+            advanced |= call.advance()
+        return advanced
 
     def _end(self) -> None:
         self._blotter.is_open = False
-        self._is_running = False
+        self.is_running = False
         for call in [*self._calls, *self._new_calls]:
             call.pending.release()
         self._wake_reader.close()
         self._wake_writer.close()
-
-
-def _for_ever() -> Steps[None]:
-    yield lambda: False

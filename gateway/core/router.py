@@ -4,19 +4,23 @@ The router keeps no state that a client and a shard cannot rebuild, so its proce
 time. It has no sockets of its own. A *peer* is the transport's identifier for a client.
 """
 
+# Compiled by mypyc.
+
 import logging
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
-from typing import Any, Final
+from typing import Any, Final, final
 
 import msgpack
+from mypy_extensions import mypyc_attr
 
 from common.build import VERSION
 from common.formats import reasons, wire
 from common.process import links
 from common.process.faults import Faults
+from common.process.links import Link
 from common.process.service import Launch
 from gateway.core.delays import Delays
 from gateway.core.lanes import Lane, route
@@ -32,7 +36,7 @@ _CONTROL_FRAMES: Final = (wire.HEARTBEAT, wire.LOGOUT, wire.SYMBOLS, wire.SYNC, 
 log = logging.getLogger(__name__)
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False)
 class Connection:
     peer: bytes
     number: int
@@ -44,6 +48,7 @@ class Connection:
     is_rejecting: bool = False  # a fault rejects its next orders
 
 
+@final
 class Router:
     def __init__(
         self, launch: Launch, send: Callable[[bytes, bytes], None], faults: Faults | None = None
@@ -93,8 +98,10 @@ class Router:
         for connection in self._busy:
             for lane, link in zip(connection.lanes, self.links, strict=True):
                 if lane.waiting and link is not None:
-                    forward = self._forward_or_reject if connection.is_rejecting else self._forward
-                    forward(connection, b"".join(lane.waiting), link)
+                    if connection.is_rejecting:
+                        self._forward_or_reject(connection, b"".join(lane.waiting), link)
+                    else:
+                        self._forward(connection, b"".join(lane.waiting), link)
                 lane.waiting.clear()
         self._busy.clear()
 
@@ -349,7 +356,8 @@ def _continues(earlier: Connection, login: Login) -> bool:
     return is_same and not earlier.checking
 
 
-class ShardLink(links.Link):
+@mypyc_attr(native_class=False)
+class ShardLink(Link):
     def __init__(self, router: Router, shard: int) -> None:
         super().__init__()
         self.shard = shard

@@ -2,24 +2,22 @@
 
 # Compiled by mypyc.
 
-from collections.abc import Callable
 from typing import Final
 
 import zmq
 
 from common.formats import wire
-from common.process.sockets import DONTWAIT, Socket
+from common.process.sockets import DONTWAIT, Probe, Socket
 
 FRAMES_PER_BATCH: Final = 1024
 _BYTES_PER_BATCH: Final = wire.MAX_FRAME // 2 - wire.HEADER_SIZE
 _REQUESTS: Final = wire.frame(wire.REQUESTS)
 
 
-def receive(socket: Socket, has_more: Callable[[], object]) -> list[tuple[bytes, bytes | None]]:
+def receive(socket: Socket, probe: Probe) -> list[tuple[bytes, bytes | None]]:
     """A capped batch of peers and frames. A message of several parts has None for its frame.
 
-    Any frame but requests ends the batch, as it may be costly to answer. `has_more` is
-    from `more_parts_of`.
+    Any frame but requests ends the batch, as it may be costly to answer.
     """
     recv = socket.recv
     bodies: dict[bytes, list[bytes]] = {}
@@ -32,8 +30,8 @@ def receive(socket: Socket, has_more: Callable[[], object]) -> list[tuple[bytes,
         except zmq.Again:
             break
         frame = recv()
-        if has_more():
-            while has_more():
+        if probe.has_more_parts():
+            while probe.has_more_parts():
                 recv()
             last.append((peer, None))
             break

@@ -56,7 +56,6 @@ class Gateway(FaultService):
             self._socket.curve_secretkey = self._key
             self._socket.curve_server = True
         sockets.serve_on(self._socket, self.launch.listeners["orders"])
-        self._has_more = sockets.more_parts_of(self._socket)
         self._watcher = sockets.Watcher(self._socket, self._read)
         self._router.after_batch = self._watcher.check
         for work in (*self._router.link_tasks(), self._send_heartbeats(), self._clear_backlogs()):
@@ -81,7 +80,7 @@ class Gateway(FaultService):
         return bool(peers)
 
     def _read(self) -> None:
-        for peer, frame in inbox.receive(self._socket, self._has_more):
+        for peer, frame in inbox.receive(self._socket, self._watcher.probe):
             if frame is None:
                 self._router.refuse(peer, "bad_frame", "a message has one part")
             elif len(peer) < _MIN_ROUTING_ID and self.launch.settings.users:

@@ -67,7 +67,7 @@ class FeedPublisher:
 
     def _read_subscriptions(self) -> None:
         for _ in range(_SUBSCRIPTIONS_PER_TURN):
-            if not sockets.is_readable(self._socket):
+            if not self._watcher.probe.is_readable():
                 return
             if (message := self._socket.recv()).startswith(b"\x01"):
                 self._on_subscription(message[1:])

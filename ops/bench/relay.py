@@ -98,6 +98,7 @@ def _open_loop(client: Socket, rate: float, seconds: float) -> Latencies:
     client.recv()
     total, step, size = max(1, round(rate * seconds)), SECOND / rate, len(_MESSAGE)
     arrivals: list[tuple[int, int]] = []  # the time, and how many answers had come by then
+    probe = sockets.Probe(client)
     sent = received = 0
     start = monotonic_ns()
     while received < total * size:
@@ -105,7 +106,7 @@ def _open_loop(client: Socket, rate: float, seconds: float) -> Latencies:
         if due > sent:
             send(client, _MESSAGE * (due - sent), 0)
             sent = due
-        if sent == total or sockets.is_readable(client):
+        if sent == total or probe.is_readable():
             received += len(client.recv())
             arrivals.append((monotonic_ns() - start, received // size))
         else:

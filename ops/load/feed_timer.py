@@ -18,7 +18,7 @@ from common.errors import BadInput
 from common.formats import wire
 from common.newyork import SECOND
 from common.prices import CENT
-from common.process.sockets import DONTWAIT, is_readable, open_socket
+from common.process.sockets import DONTWAIT, Probe, open_socket
 from gateway.pitch import messages, topics
 from ops.load.accounting import Counters, add_latency
 from ops.load.plan import Job
@@ -45,6 +45,7 @@ _ADDS: Final = {
 class FeedTimer(Channel):
     def __init__(self, endpoint: str, job: Job, counters: Counters) -> None:
         self._socket = open_socket(zmq.SUB, rcvhwm=1 << 16, rcvtimeo=_GREETING_SECONDS * 1000)
+        self._probe = Probe(self._socket)
         try:
             self._socket.subscribe(topics.PITCH)
             self._socket.subscribe(topics.ABOUT)
@@ -93,7 +94,7 @@ class FeedTimer(Channel):
 
     def pump(self) -> bool:
         for _ in range(_DATAGRAMS_PER_PUMP):
-            if not is_readable(self._socket):
+            if not self._probe.is_readable():
                 return False
             topic, body = self._socket.recv(DONTWAIT), self._socket.recv(DONTWAIT)
             if self.due and topic != topics.ABOUT:

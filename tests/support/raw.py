@@ -2,7 +2,6 @@
 
 import secrets
 from pathlib import Path
-from types import SimpleNamespace
 
 import msgpack
 import zmq
@@ -14,7 +13,7 @@ from common.process.service import Launch
 from common.process.sockets import open_socket
 from common.settings import Settings
 from gateway.client import requests
-from gateway.core.router import Router
+from gateway.core.router import Router, ShardLink
 
 
 def numbered(request, number):
@@ -65,9 +64,8 @@ def bare_router():
     to_clients, to_shard = [], []
     launch = Launch("gateway", 0, Settings(shards=1), [Listing("A")], Path())
     router = Router(launch, lambda peer, frame: to_clients.append(frame))
-    router.links[0] = SimpleNamespace(
-        shard=0, send=lambda *frame: to_shard.append(frame), send_packed=lambda *frame: None
-    )
+    link = router.links[0] = ShardLink(router, 0)
+    link.send, link.send_packed = lambda *frame: to_shard.append(frame), lambda *frame: None
     router.receive(b"known", wire.frame(wire.LOGIN, msgpack.packb({"user": "a"})))
     ready = msgpack.packb({"last_request": 0, "last_report": 0})
     router.from_shard(router.by_peer[b"known"], 0, links.READY, 0, ready)

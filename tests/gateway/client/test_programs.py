@@ -1,17 +1,21 @@
 """The client in real programs: with their numbers and spellings, forks, and restarts."""
 
+import copy
 import decimal
 import multiprocessing
 import pickle
 import shutil
 import subprocess
 import sys
+import weakref
 from decimal import Decimal
 from fractions import Fraction
 from itertools import count, islice
 
 import numpy
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from common.formats import wire
 from common.prices import as_text, parse_price
@@ -27,6 +31,7 @@ from gateway.client.requests import new_order
 from ops.lab import BadInput, Exchange, HalftickError
 from support.commands import run
 from support.daemon import has_ended, until
+from support.examples import examples
 
 numbers = count(1)
 
@@ -119,6 +124,35 @@ def test_any_spelling_names_the_listed_symbol(exchange, user):
     assert run("order", "--connect", exchange.endpoint, "cancel-all", "BRK.C").code == 1
 
 
+@examples(500)
+@given(st.from_regex(r"\A[0-9]{1,21}(\.[0-9]{0,6})?\Z|\A\.[0-9]{1,5}\Z"))
+def test_a_price_in_plain_digits_is_read_as_decimal_reads_it(text):
+    plain, with_exponent = (new_order(1, 1, "buy", 1, each, {}) for each in (text, f"{text}e0"))
+    assert plain == with_exponent
+
+
+def test_an_order_is_an_ordinary_python_object(exchange, user):
+    with exchange.client(user) as client:
+        order = client.buy("A", 100, "1.00")
+        order.strategy = "mine"
+        assert weakref.ref(order)() is order
+        assert {"id": order.id, "open": 100, "strategy": "mine"}.items() <= vars(order).items()
+        for twin in (copy.copy(order), copy.deepcopy(order), pickle.loads(pickle.dumps(order))):
+            assert (repr(twin), vars(twin)) == (repr(order), vars(order))
+        assert client.cancel(twin).kind == "cancelled"
+        assert (order.status, vars(order)["status"]) == ("cancelled", "cancelled")
+
+
+def test_an_order_from_another_exchange_is_sent_for_its_symbol_and_not_its_number(exchange, user):
+    with Exchange(["OTHER", "A"], shards=1) as other, other.client(user) as there:
+        foreign = there.buy("A", 100, "1.00")
+    with exchange.client(user) as client:
+        own = client.buy("A", 100, "1.00")
+        client.send_cancel(foreign)
+        client.sync()
+        assert (own.id, own.status) == (foreign.id, "cancelled")
+
+
 def test_a_forked_child_cannot_use_what_it_inherits_and_harms_none_of_it(exchange, user):
     def in_child(results):
         calls = client.sync, lambda: client.send("buy", "A", 1), lambda: next(client.reports())
@@ -161,13 +195,13 @@ def test_an_exchange_ends_with_its_maker_even_if_a_fork_lives_on():
 
 @pytest.mark.parametrize("kind", [ClientError, ConnectionLost, ReportsDropped, BadInput])
 def test_an_error_survives_a_process_pool(kind):
-    copy = pickle.loads(pickle.dumps(kind("why")))
-    assert (type(copy), str(copy)) == (kind, "why")
+    twin = pickle.loads(pickle.dumps(kind("why")))
+    assert (type(twin), str(twin)) == (kind, "why")
 
 
 def test_a_refusal_keeps_its_reason_through_a_process_pool():
-    copy = pickle.loads(pickle.dumps(Refused("bad_login", "why")))
-    assert (copy.reason, str(copy)) == ("bad_login", "bad_login: why")
+    twin = pickle.loads(pickle.dumps(Refused("bad_login", "why")))
+    assert (twin.reason, str(twin)) == ("bad_login", "bad_login: why")
 
 
 def test_a_program_that_starts_again_gets_each_report_that_it_has_not_read(exchange, user):

@@ -5,7 +5,7 @@ import pytest
 import zmq
 
 from common.formats import wire
-from common.process.sockets import more_parts_of, open_socket
+from common.process.sockets import Probe, open_socket
 from gateway.native import inbox
 
 HEARTBEAT = wire.frame(wire.HEARTBEAT)
@@ -28,7 +28,7 @@ def requests(*numbers):
 
 
 def batches(gateway):
-    return list(iter(lambda: inbox.receive(gateway, more_parts_of(gateway)), []))
+    return list(iter(lambda: inbox.receive(gateway, Probe(gateway)), []))
 
 
 @pytest.mark.parametrize("libzmq_is_found", [True, False])
@@ -38,10 +38,10 @@ def test_every_part_but_the_last_has_more(sockets, monkeypatch, libzmq_is_found)
         monkeypatch.setattr(zmq.Socket, "getsockopt", None)
     else:
         monkeypatch.setattr(ctypes, "PyDLL", lambda path: object())
-    has_more = more_parts_of(gateway)
+    probe = Probe(gateway)
     a.send_multipart([b"x", b"y"])
     a.send(b"z")
-    parts = [(gateway.recv(), bool(has_more())) for _ in range(5)]
+    parts = [(gateway.recv(), probe.has_more_parts()) for _ in range(5)]
     assert parts == [(b"a", True), (b"x", True), (b"y", False), (b"a", True), (b"z", False)]
 
 
