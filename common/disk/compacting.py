@@ -6,7 +6,7 @@ rewriting and the syncs, so a slow disk delays the owner only if every append mu
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -25,9 +25,13 @@ class CompactingFile:
     _appender: storage.Appender
 
     def __init__(
-        self, path: Path, kind: str, whole: Callable[[], list[bytes]], *, sync_each: bool
+        self, path: Path, kind: str, whole: Callable[[], Iterable[bytes]], *, sync_each: bool
     ) -> None:
-        """`whole` returns the current state, as records that replace all those appended so far."""
+        """`whole` returns the current state, as records that replace all those appended so far.
+
+        The owner goes on working between two of them, and what it appends then is kept after them.
+        So a generator may make them one at a time, if applying a change twice does no harm.
+        """
         self.path = path
         self._kind = kind
         self._whole = whole
@@ -55,7 +59,7 @@ class CompactingFile:
         """Write the file afresh, ready for `append`."""
         storage.make_directory(self.path.parent)
         self._reader.set_torn_end_aside()
-        storage.write_file(self.path, self._kind, self._whole())
+        storage.write_file(self.path, self._kind, list(self._whole()))
         self._continue_in(storage.Appender(self.path))
 
     def append(self, records: list[bytes]) -> None:
@@ -88,10 +92,10 @@ class CompactingFile:
         If the new one cannot be written, the old one goes on, and this is tried again later.
         """
         async with self._busy:
-            write = partial(storage.write_draft, self.path, self._kind, self._whole())
             meanwhile: list[bytes] = []
             self._meanwhile = meanwhile
             try:
+                write = partial(storage.write_draft, self.path, self._kind, await self._gather())
                 new = self._replace_with(await self._background.run(write), meanwhile)
             except storage.SyncFailed:
                 raise
@@ -111,6 +115,13 @@ class CompactingFile:
                 await self._background.run(sync_name)
             await self._background.run(old.close)  # which frees its blocks
         await self.sync()
+
+    async def _gather(self) -> list[bytes]:
+        records = []
+        for record in self._whole():
+            records.append(record)
+            await asyncio.sleep(0)
+        return records
 
     def _replace_with(self, draft: Path, meanwhile: list[bytes]) -> storage.Appender:
         with ExitStack() as if_it_fails:

@@ -5,7 +5,7 @@ So the receipt of a message is saved with the request that it made, and a shard'
 ExecutionReport and that report's drop copies.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Final
 
@@ -40,8 +40,10 @@ class Journal:
         if changed:
             self.file.append([_record(changed)])
 
-    def _snapshot(self) -> list[bytes]:
-        return [_record({user: store.snapshot()}) for user, store in self.stores.items()]
+    def _snapshot(self) -> Iterator[bytes]:
+        for user, store in list(self.stores.items()):
+            for part in store.snapshot():
+                yield _record({user: part})
 
 
 def _record(changes: dict[str, bytes]) -> bytes:

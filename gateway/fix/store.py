@@ -6,7 +6,7 @@ Whoever changes a row must `put` it in its table again, or the journal misses th
 # Compiled by mypyc.
 
 import secrets
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, Final, Generic, TypeVar, final
 
@@ -33,6 +33,8 @@ Key = TypeVar("Key")
 Row = TypeVar("Row")
 
 KEPT: Final = 100_000  # at least, of each: sent messages, finished orders, used ClOrdIDs and fills
+
+_ROWS_PER_RECORD: Final = 4096  # of a snapshot
 
 
 @final
@@ -74,11 +76,11 @@ class Table(Generic[Key, Row]):
         out.write(self._written.getvalue())
         self._forget_changes()
 
-    def write_snapshot(self, out: BytesWriter) -> None:
-        """The changes that would build the table."""
-        start_array(out, len(self.rows))
-        for key, row in self.rows.items():
-            write_change(out, key, row)
+    def write_rows(self, out: BytesWriter, keys: list[Key]) -> None:
+        """As changes. A row that has since been removed is written as its removal."""
+        start_array(out, len(keys))
+        for key in keys:
+            write_change(out, key, self.rows.get(key))
 
     def restore(self, changes: Iterable[tuple[Key, Any]]) -> None:
         for key, saved in changes:
@@ -197,12 +199,17 @@ class SessionStore:
             table.take_changes(out)
         return out.getvalue()
 
-    def snapshot(self) -> bytes:
-        """For `restore` to build a new store from. It includes changes not yet taken."""
-        out = self._start_record()
+    def snapshot(self) -> Iterator[bytes]:
+        """Records for `restore` to build a new store from. They include changes not yet taken.
+
+        Each is quick to make. The store may change between them, if those changes follow them.
+        """
         for table in self._tables:
-            table.write_snapshot(out)
-        return out.getvalue()
+            keys = list(table.rows)
+            for start in range(0, len(keys), _ROWS_PER_RECORD):
+                yield self._record_of(table, keys[start : start + _ROWS_PER_RECORD])
+        # The last has no rows, as damage to a file's last record would pass for a torn write.
+        yield self._record_of(self.sent, [])
 
     def restore(self, saved: Sequence[Any]) -> None:
         """Halftick 0.1 saved fewer numbers and tables."""
@@ -210,6 +217,12 @@ class SessionStore:
         self._saved_numbers = self.numbers.saved()
         for table, changes in zip(self._tables, saved[1:], strict=False):
             table.restore(changes)
+
+    def _record_of(self, chosen: Table[Any, Any], keys: list[Any]) -> bytes:
+        out = self._start_record()
+        for table in self._tables:
+            table.write_rows(out, keys if table is chosen else [])
+        return out.getvalue()
 
     def _start_record(self) -> BytesWriter:
         out = BytesWriter()

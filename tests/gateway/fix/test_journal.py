@@ -1,6 +1,7 @@
 """Session stores, saved to the journal and read back."""
 
 import asyncio
+from itertools import count
 
 import pytest
 
@@ -13,7 +14,7 @@ from gateway.fix.store import SessionStore
 
 
 def contents(journal):
-    return {user: store.snapshot() for user, store in journal.stores.items()}
+    return {user: list(store.snapshot()) for user, store in journal.stores.items()}
 
 
 def opened(directory):
@@ -67,6 +68,42 @@ def test_a_change_that_is_committed_after_a_compaction_has_saved_it_counts_once(
     asyncio.run(journal.file.compact())
     journal.commit([store])
     assert contents(Journal(tmp_path, False)) == contents(journal)
+
+
+def test_trading_goes_on_during_a_compaction_and_none_of_it_is_lost(tmp_path):
+    journal, numbers = opened(tmp_path), count(1)
+    journal.stores["alice"] = SessionStore("alice", kept=9000)
+    for _ in range(9000):
+        trade(journal, next(numbers))
+
+    async def compact_while_trading():
+        compaction = asyncio.create_task(journal.file.compact())
+        while not compaction.done():
+            trade(journal, next(numbers))
+            await asyncio.sleep(0)
+        await compaction
+
+    before = (tmp_path / "journal").stat().st_ino
+    asyncio.run(compact_while_trading())
+    assert (tmp_path / "journal").stat().st_ino != before
+    live, restored = journal.store("alice"), Journal(tmp_path, False).store("alice")
+    assert restored.numbers.next_out == live.numbers.next_out > 9010
+    assert list(restored.open.rows) == list(live.open.rows)
+    assert list(restored.requests.rows) == list(live.requests.rows)
+    for name in ("sent", "finished", "names"):
+        newest = list(getattr(live, name).rows)[-9000:]
+        assert list(getattr(restored, name).rows)[-9000:] == newest
+
+
+def test_the_rows_of_the_first_release_are_read():
+    store, terms = SessionStore("alice"), {"Symbol": "A", "Side": "1", "Price": "10.00"}
+    sent = [(2, ("8", "20140131-14:30:00.000", b"11=a\x01"))]
+    orders = [(1, (1, "a", 1, terms, 100, 100, "0", 0, 0))]
+    requests = [((1, 2), ("G", "b", "a", 1, b"record", {"Price": "10.01"}))]
+    store.restore([(3, 3), sent, orders, [], [("a", 1)], requests])
+    assert store.sent.get(2) == b"35=8\x0152=20140131-14:30:00.000\x0111=a\x01"
+    assert store.open.get(1).terms.items() == [(55, "A"), (54, "1"), (44, "10.00")]
+    assert store.requests.get((1, 2)).changes.items() == [(44, "10.01")]
 
 
 def test_reading_changes_nothing_and_damage_is_named(tmp_path):
