@@ -86,10 +86,12 @@ def test_interrupts_at_random_moments_lose_no_message_and_leave_the_book_right(e
 
 
 def test_an_interrupt_that_comes_as_a_message_is_handed_over_does_not_lose_it(exchange, feed):
+    signal_self = partial(_thread.interrupt_main, signal.SIGALRM)
+
     class InterruptedChannel(type(feed._channel)):
         # `read` looks at this last. The getter is all C, so Python has no chance to run the
         # signal's handler before `read` returns.
-        is_closing = property(partial(next, iter(_thread.interrupt_main, True)))
+        is_closing = property(partial(next, iter(signal_self, True)))
 
     with exchange.client("bob") as bob:
         for shares in (1, 2, 3):
@@ -101,7 +103,7 @@ def test_an_interrupt_that_comes_as_a_message_is_handed_over_does_not_lose_it(ex
     while not seen or seen[-1].kind != "add":
         seen.append(next(messages))
     feed._channel.__class__ = InterruptedChannel
-    with pytest.raises(KeyboardInterrupt):
+    with alarm(signal.default_int_handler), pytest.raises(KeyboardInterrupt):
         for message in messages:
             seen.append(message)
     feed._channel.__class__ = channel
