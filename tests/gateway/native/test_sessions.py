@@ -29,7 +29,11 @@ def test_a_new_session_may_resume_but_one_that_was_taken_over_may_not(exchange):
         first.receive(wire.REPORTS)
     with Raw(exchange.endpoint) as second, Raw(exchange.endpoint) as late:
         second.ask_to_log_in("a", session=2, last_reports=[0, 0])
-        assert [report.number for report in records(second.receive(wire.REPORTS))] == [1]
+        frames = []  # a request is dropped if it comes before its shard's READY
+        while sum(frame[0] == wire.READY for frame in frames) < 2:
+            frames.append(second.socket.recv())
+        [missed] = (frame[wire.HEADER_SIZE :] for frame in frames if frame[0] == wire.REPORTS)
+        assert [report.number for report in records(missed)] == [1]
         for fields in ({"session": 1}, {"session": 3, "reconnect": True}):
             late.ask_to_log_in("a", last_reports=[None, 1], **fields)
             assert late.refusal() == "session_replaced"
