@@ -123,8 +123,8 @@ class Parser:
             end = at = at + 1
             last = message.count - 1
             is_data = number >= _FIRST_DATA_TAG and _LENGTH_TAGS.get(tag) == int(message.tags[last])
-            if is_data and is_count(message.values[last]):
-                end += to_count(message.values[last])
+            if is_data and (length := to_count(message.values[last])) >= 0:
+                end += length
                 if end >= body_end or buffer[end] != _SEPARATOR:
                     return Garbled(f"the length in tag {_LENGTH_TAGS[tag]} is wrong")
             while buffer[end] != _SEPARATOR:

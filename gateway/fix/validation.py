@@ -23,7 +23,7 @@ from gateway.fix.fields import (
     TAGS,
     TYPES,
 )
-from gateway.fix.message import Message, TagSet
+from gateway.fix.message import Message
 
 MAX_VALUE: Final = 64  # characters, in any field that is kept or sent back
 
@@ -192,7 +192,7 @@ def _fault_in_value(field: _Field, value: str, message: Message) -> Invalid | No
     if not value:
         return Invalid(field.tag, "has no value", Reason.EMPTY_TAG)
     if field.first_in_group:
-        entries = message.count_of(TagSet([field.first_in_group]))
+        entries = sum(message.tags[at] == field.first_in_group for at in range(message.count))
         if codec.to_count(value) != entries:
             complaint = f"must be the number of entries in its group, which is {entries}"
             return Invalid(field.tag, complaint, Reason.WRONG_GROUP_COUNT)
