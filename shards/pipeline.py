@@ -15,7 +15,10 @@ from shards.history import Batch
 from shards.journal import Journal
 
 _EXPIRY_SECONDS: Final = 0.05
+# Each input takes a nanosecond, and a market that is killed loses its last moments. So the recorded
+# time may be ahead of the market's, and then waits for it, unless it is further ahead than this.
 _MAX_LEAD: Final = 3600 * SECOND
+_MAX_LEAD_AT_START: Final = SECOND  # when other settings may have begun a new market
 
 
 class Pipeline:
@@ -28,15 +31,14 @@ class Pipeline:
         self._waiting: list[bytes] = []
         # Until market data gives the time, a market's clock stands where it was.
         self._market_time = self.engine.outbox.time if keeps_market_time else None
+        self._max_lead = _MAX_LEAD_AT_START
 
     def now(self) -> int:
         """The time for the next batch: the market's if the shard keeps that, or else real time."""
         recorded, time = self.engine.outbox.time, self._market_time
         if time is None:
             return clock.after(recorded)
-        # Each input takes a nanosecond, so the recorded time may be a little ahead. If it is far
-        # ahead, a new market has begun, and its time is adopted.
-        return recorded + 1 if time <= recorded < time + _MAX_LEAD else time
+        return recorded + 1 if time <= recorded < time + self._max_lead else time
 
     def set_market_time(self, time: int) -> None:
         """`gtd` orders that are due on the way expire each at its own time."""
@@ -45,6 +47,8 @@ class Pipeline:
             self._market_time = due
             self._expire()
         self._market_time = time
+        if self.engine.outbox.time < time + self._max_lead:
+            self._max_lead = _MAX_LEAD
 
     async def expire_orders(self) -> None:
         """Any batch expires the `gtd` orders that are due. In a lull, an empty one does."""

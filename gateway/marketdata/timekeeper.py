@@ -15,10 +15,11 @@ from typing import Final
 
 from common.errors import BadInput, HalftickError
 from common.newyork import SECOND, YEARS, next_instant
+from common.process import clock
 from common.settings.market import MarketSettings
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.journal import Journal
-from gateway.marketdata.sources.source import END_OF_TIME, RealTime, Source
+from gateway.marketdata.sources.source import END_OF_TIME, RealTime, Simulation, Source
 from gateway.marketdata.views import format_time
 from gateway.traders.traders import Traders
 
@@ -41,6 +42,7 @@ class Timekeeper:
         self._has_frames = settings.stamps_market_time or fanout.traders is not None
         self._moving = asyncio.Lock()
         self._pauses = 0  # how many times the operator has paused the clock
+        self._lag: int | None = None  # behind the real clock, since the last pause or new speed
         fanout.is_paused = settings.stepped
         source.set_speed(self.speed)
 
@@ -65,6 +67,7 @@ class Timekeeper:
         """
         self._need_own_clock()
         self._pauses += is_paused
+        self._lag = None
         self._fanout.is_paused = is_paused
         async with self._moving:
             await self._fanout.settle(self._fanout.all_shards)
@@ -72,7 +75,7 @@ class Timekeeper:
     def set_speed(self, speed: float) -> None:
         self._need_own_clock()
         self._source.set_speed(speed)
-        self.speed = speed
+        self.speed, self._lag = speed, None
 
     async def advance(self, duration: int | None, time_of_day: int | None) -> None:
         """Move a paused clock on by `duration`, or to the next time that it shows `time_of_day`."""
@@ -92,10 +95,14 @@ class Timekeeper:
                         f"`pause` has stopped the clock early, at {format_time(self._market.now)}"
                     )
                 await self._step(until)
+                if time_of_day is not None and self._market.now > until:  # over a tape's weekend
+                    until = next_instant(self._market.now, time_of_day)
 
     async def _tick(self, seconds: float) -> None:
         """At a speed that the machine cannot reach this takes long, so a new speed ends it."""
         speed = self.speed
+        if speed == 1 and isinstance(self._source, Simulation) and self._source.keeps_real_time:
+            self._skip_lost_time(self._source)
         until = self._source.target(seconds, speed)
         while self._market.now < until and self._is_running() and self.speed == speed:
             await self._fanout.wait_for_room()
@@ -105,6 +112,14 @@ class Timekeeper:
             self._journal.checkpoint(trades=False)
         self._fanout.flush()
         self._fanout.send_time()
+
+    def _skip_lost_time(self, source: Simulation) -> None:
+        """New York's hours go on while the machine is suspended."""
+        lag = clock.now() - self._market.now
+        if self._lag is None:
+            self._lag = lag
+        elif lag - self._lag > SECOND:
+            source.skip(lag - self._lag)
 
     async def _step(self, until: int) -> None:
         """Play up to the next wait for the shards, and wait if they have anything to answer."""

@@ -159,6 +159,8 @@ class Traders:
             return
         for at in range(i64(0), i64(len(records)), market.RECORD_SIZE):
             book = self.books[market.symbol(records, at) - 1]
+            if book.is_halted and market.kind(records, at) == market.STATUS:
+                self._join_auctions(book, now)  # at the latest prices, as this may end the halt
             self._learn(book, records, at, now)
             self._react(book, records, at)
             stream.copy_record(records, at)
@@ -225,13 +227,16 @@ class Traders:
             book.needs_repair = False
             if book.is_active():
                 self._repair(book, now)
-            if book.holds_auctions and book.is_open():
-                strategies.join_auctions(book, now)
+            self._join_auctions(book, now)
 
     def take_price_moves(self) -> list[PriceMove]:
         """In an order that does not depend on which shard answered first."""
         moves, self.price_moves = self.price_moves, []
         return sorted(moves)
+
+    def _join_auctions(self, book: Book, now: i64) -> None:
+        if book.holds_auctions and book.is_open():
+            strategies.join_auctions(book, now)
 
     def _repair(self, book: Book, now: i64) -> None:
         strategies.sweep(book, book.bids, -book.offers.away)

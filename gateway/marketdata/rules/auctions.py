@@ -38,17 +38,21 @@ def first_collars(lower_band: int, upper_band: int, touched: int) -> Collars:
 
 
 def record_result(stock: Stock, kind: i64, price: i64, shares: i64, rollovers: i64) -> None:
-    """Record an auction of ours, and confirm it. A result that is sent again does no harm."""
+    """Record an auction of ours, and confirm it. A result that is sent again does no harm.
+
+    Less than a round lot sets neither the reference price nor the close.
+    """
     is_todays = rollovers == stock.rollovers
     if kind != records.CLOSING:
         if is_todays and stock.session == REGULAR:
             _reopen(stock, price, shares)
     elif is_todays:
-        stock.ssr.closing_print = price
-        stock.ssr.is_auction_close = True
         stock.trades.add(stock.context.clock.now, price, shares, 1)
-    elif rollovers == stock.rollovers - 1:  # the rollover itself ended regular hours
-        stock.set_previous_close(price)
+        if shares >= stock.lot:
+            stock.ssr.closing_print = price
+            stock.ssr.is_auction_close = True
+    elif rollovers == stock.rollovers - 1 and shares >= stock.lot:
+        stock.set_previous_close(price)  # the rollover itself ended regular hours
     stock.save_and_send()
     records.write_auction_done(stock.out, stock.number, kind, price)
 
@@ -63,7 +67,7 @@ def extend_pause(stock: Stock, lower: i64, upper: i64, upward: bool) -> None:
 
 
 def ask_again(stock: Stock) -> None:
-    """After a snapshot, repeat a request to reopen that has had no answer."""
+    """After a snapshot, or another halt, ask to reopen if the pause's time is up."""
     if _awaits_reopening(stock):
         end_pause(stock)
         stock.save_and_send()
@@ -80,17 +84,18 @@ def end_pause(stock: Stock) -> None:
     elif clock.close - _NO_REOPENING <= clock.now < clock.close:
         stock.bands.pause_until(clock.close)  # its closing auction serves
     elif stock.halts:
-        stock.bands.reopen(stock.bands.touched)  # the auction runs when that halt ends
+        stock.bands.pause_until(NEVER)  # with its collars, until that halt ends
     else:
         stock.bands.pause_until(NEVER)
         records.write_reopen(stock.out, stock.number, collars.lower, collars.upper)
 
 
 def _reopen(stock: Stock, price: i64, shares: i64) -> None:
-    if _awaits_reopening(stock) or (
-        shares and stock.context.computed and stock.bands.state != PAUSED
-    ):
-        stock.bands.reopen(price if shares else stock.bands.touched)
+    is_round_lot = shares >= stock.lot
+    if _awaits_reopening(stock):
+        stock.bands.reopen(price if is_round_lot else stock.bands.touched)
+    elif is_round_lot and stock.context.computed and stock.bands.state != PAUSED:
+        stock.bands.reopen(price)
     if shares:
         stock.trade(price, shares, True)
 

@@ -69,7 +69,7 @@ class Bands:
         self._leverage = leverage
         self._close: i64 = 0  # the previous close, which picks the row of rule 15's table
         self._imposed = False
-        self._reference_time: i64 = 0  # or 0 while the previous close stands in for a reference
+        self._reference_time: i64 = 0  # or 0 while the reference only stands in for one
         self.touched: i64 = 0  # the band of the limit state, and of the pause after it
         self.mean = Mean()
 
@@ -87,6 +87,21 @@ class Bands:
             self.reference = price
             self._reference_time = 0
         self.refresh()
+
+    def stand_in(self) -> None:
+        """After news, the old reference serves only until the next trade."""
+        self.mean.clear()
+        self._reference_time = 0
+
+    def check_stand_in(self, away: AwayQuote) -> bool:
+        """A stand-in gives no bands while the away quote is beyond them. True if that changed."""
+        if not self._is_standing_in():
+            return False
+        before = self.upper
+        self._compute()
+        if away.bid > self.upper or 0 < away.ask < self.lower:
+            self.lower = self.upper = 0
+        return self.upper != before
 
     def reopen(self, price: i64) -> None:
         """An auction, or the end of a pause, sets the reference. Earlier trades leave the mean."""
@@ -200,14 +215,17 @@ class Bands:
             bid = our_bid
         if our_ask >= lower and (ask == 0 or our_ask < ask):
             ask = our_ask
-        crossed = 0 < ask < bid
-        if bid == upper and not crossed:
+        may_be_limit = not (0 < ask < bid or self._is_standing_in())
+        if bid == upper and may_be_limit:
             return LIMIT, upper
-        if ask == lower and not crossed:
+        if ask == lower and may_be_limit:
             return LIMIT, lower
         if 0 < bid < lower or ask > upper:
             return STRADDLE, 0
         return TRADING, 0
+
+    def _is_standing_in(self) -> bool:
+        return self._reference_time == 0 and not self._imposed and self.state < LIMIT
 
     def _awaits_first_trade(self) -> bool:
         return self.reference == 0 or self._reference_time == 0

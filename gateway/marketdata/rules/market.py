@@ -23,6 +23,7 @@ from gateway.marketdata.rules.hours import Hours, Phase
 from gateway.marketdata.rules.stock import MarketContext, Stock
 
 _NO_DAY: Final = 0
+_NO_SESSION: Final = -1
 
 
 @final
@@ -58,7 +59,7 @@ class Market:
         self._clock = self._context.clock
         self.breakers = Breakers(self._clock)
         self._index: i64 = index
-        self._is_past_cutoff = False
+        self._cutoff_session: i64 = _NO_SESSION  # whose cut-off the clock has passed
         self._outs = [BytesWriter() for _ in range(shards)]
         self._day = _NO_DAY
         self._opened = hours is None  # whether today is a trading day
@@ -126,6 +127,7 @@ class Market:
     def set_session(self, symbol: i64, session: i64) -> None:
         self._opened = self._opened or session != CLOSED
         self.stock(symbol).set_session(session)
+        self._apply_cutoff(self.stock(symbol))
 
     def set_terms(self, symbol: i64, fee: i64, rebate: i64, lot: i64) -> None:
         self.stock(symbol).set_terms(fee, rebate, lot)
@@ -227,6 +229,12 @@ class Market:
         """The first moment at which time alone could change anything."""
         return min(self._phase_ends, min(self._clock.next_alarm, self.breakers.ends))
 
+    def awaits_auction(self) -> bool:
+        """Whether the clock is between a cut-off and an auction that some symbol will hold."""
+        if self._cutoff_session == _NO_SESSION:
+            return False
+        return any(self._is_past_cutoff(stock) for stock in self.stocks)
+
     def advance(self, now: i64) -> None:
         """Move the clock forward to `now`, handling each alarm and change of session on the way."""
         clock = self._clock
@@ -250,13 +258,16 @@ class Market:
             self._phase_ends, self._day = 0, _NO_DAY
 
     def _apply_cutoff(self, stock: Stock) -> None:
-        if self._is_past_cutoff and stock.holds_auctions and stock.session == self.session:
+        if self._is_past_cutoff(stock) and not stock.cutoff:
             stock.set_cutoff()
+
+    def _is_past_cutoff(self, stock: Stock) -> bool:
+        return stock.session == self._cutoff_session and stock.holds_auctions
 
     def _enter(self, phase: Phase) -> None:
         self._clock.doubling = phase.doubling
         self._clock.close = phase.close
-        self._is_past_cutoff = phase.is_past_cutoff
+        self._cutoff_session = phase.session if phase.is_past_cutoff else _NO_SESSION
 
     def _next_phase(self, now: i64) -> None:
         assert self._hours is not None

@@ -13,6 +13,7 @@ from common.formats.market import (
     CLOSED,
     HALT_BY_OPERATOR,
     HALT_PAUSE,
+    HALT_REGULATORY,
     POST,
     REGULAR,
 )
@@ -220,10 +221,15 @@ class Stock:
 
     def set_halted(self, halted: bool, cause: i64 = HALT_BY_OPERATOR) -> None:
         """Begin or end the halts of this cause, which is one or more HALT_ bits."""
+        ended = 0 if halted else self.halts & cause
         self.halts = self.halts | cause if halted else self.halts & ~cause
         if halted and self.bands.state == LIMIT:
             self.bands.leave_limit_state()
+        if ended & HALT_REGULATORY:
+            self.bands.stand_in()
         self.save_and_send()
+        if ended:  # after the status, as a shard reopens only a symbol that has no other halt
+            auctions.ask_again(self)
 
     # Time
 
@@ -308,16 +314,20 @@ class Stock:
 
     def _update_state(self) -> None:
         """Look for a limit or straddle state after a change of quotes alone."""
-        if self._can_update_state() and self.bands.update_state(
-            self.away, self.our_bid, self.our_ask
-        ):
+        if self._update_bands():
             self.send_status()
 
     def _update_and_send(self) -> None:
         """Look for a limit or straddle state after a change that may have moved the bands."""
-        if self._can_update_state():
-            self.bands.update_state(self.away, self.our_bid, self.our_ask)
+        self._update_bands()
         self.send_status()
+
+    def _update_bands(self) -> bool:
+        """True if the quotes have changed the bands or the state."""
+        has_changed = self.bands.check_stand_in(self.away)
+        if self._can_update_state():
+            has_changed |= self.bands.update_state(self.away, self.our_bid, self.our_ask)
+        return has_changed
 
     def save_and_send(self) -> None:
         self.context.changed.add(self)

@@ -12,7 +12,7 @@ from typing import Any, Final
 
 from common.errors import BadInput, HalftickError
 from common.formats.market import HALT_REGULATORY, venue_code
-from common.newyork import NEVER, date_of, midnight
+from common.newyork import NEVER, SECOND, date_of, midnight
 from common.settings.market import MarketSettings
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.journal import Journal
@@ -27,6 +27,7 @@ _ELIGIBLE_CONDITIONS: Final = frozenset("@EFOX56")
 _ROWS_PER_TURN: Final = 2000
 _READY_SECONDS: Final = 15.0
 _LOG_SECONDS: Final = 10.0
+_MAX_OVERRUN: Final = 300 * SECOND  # past the last row, from a cut-off to its auction
 
 
 def play(market: Market, symbol: int, row: Quote | Trade) -> None:
@@ -131,6 +132,9 @@ class Playback(Source):
         """The night after a day's last row takes no time, but the day's sessions end in turn."""
         if self.has_ended():
             return self.market.now
+        if not self._waiting:
+            auction = self.market.phase_ends
+            return auction if speed == 0 else min(auction, super().target(seconds, speed))
         if self._waiting[0].time >= self._midnight():
             if (phase_ends := self.market.phase_ends) < self._midnight():
                 self._advance(phase_ends - 1)
@@ -153,7 +157,8 @@ class Playback(Source):
         self._note_end()
 
     def has_ended(self) -> bool:
-        return not self._waiting
+        """If the rows end after a cut-off, the clock runs on to the auction."""
+        return not self._waiting and (self._state == "failed" or not self.market.awaits_auction())
 
     def set_speed(self, speed: float) -> None:
         """A tape plays at any speed."""
@@ -194,7 +199,7 @@ class Playback(Source):
             if not self._waiting:
                 self.fanout.flush()
                 await self._read()
-        if not self._waiting and last < resumed and not self.settings.stepped:
+        if not self._waiting and last < resumed - _MAX_OVERRUN and not self.settings.stepped:
             raise BadInput(
                 f"the tape ends before {format_time(resumed)}, which one of that name had reached; "
                 "rename it, or use another state directory"
@@ -233,7 +238,8 @@ class Playback(Source):
         return self._next_midnight
 
     def _note_end(self) -> None:
-        if self._state == "playing" and not self._waiting:
+        is_over = not self._waiting if self.fanout.is_paused else self.has_ended()
+        if self._state == "playing" and is_over:
             self._state, self._progress = "ended", 1.0
             log.info("the tape has ended, at %s", format_time(self.market.now))
 

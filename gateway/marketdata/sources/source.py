@@ -103,6 +103,8 @@ class RealTime(Source):
 class Simulation(Source):
     def __init__(self, market: Market, fanout: Fanout, settings: MarketSettings) -> None:
         super().__init__(market, fanout, settings)
+        has_start = settings.start is not None or settings.start_date is not None
+        self.keeps_real_time = settings.real_hours and not (has_start or settings.stepped)
         self._traders = fanout.traders
         self.set_clock()
         profiles = self._traders.profiles if self._traders else None
@@ -112,6 +114,11 @@ class Simulation(Source):
     async def begin(self) -> None:
         self.simulator.list_new_symbols()
         await self.fanout.open()
+
+    def skip(self, duration: int) -> None:
+        """Let time pass with no quotes."""
+        self.market.advance(self.market.now + duration)
+        self.simulator.next_quote = max(self.simulator.next_quote, self.market.now)
 
     def next_event(self) -> int:
         return NEVER if self.market.session == CLOSED else self.simulator.next_quote

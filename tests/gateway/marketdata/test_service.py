@@ -372,11 +372,11 @@ def test_a_real_clock_that_has_gone_back_is_reported(monkeypatch, caplog):
 
 @story
 async def test_the_night_between_two_days_of_a_tape_takes_no_time():
-    text = TAPE + "20240308,09:45:00,N,11.00,1,11.10,1,R,X\n"
+    text = TAPE + "20240308,09:45:00,N,10.40,1,10.45,1,R,X\n"
     async with running(**tape(text, start=datetime.time(15))) as service:
         await until(lambda: service.status()["tape"] == "ended")
         snapshot = (await connect()).snapshot
-        assert snapshot[1:] == ["regular bands 9.50 10.50 expiries 2 2", "quote 11.00 11.10"]
+        assert snapshot[1:] == ["regular bands 9.50 10.50 expiries 2 2", "quote 10.40 10.45"]
 
 
 @pytest.mark.parametrize(
@@ -405,3 +405,19 @@ def test_a_source_that_cannot_work_stops_the_start_with_nothing_written_or_told(
     with pytest.raises(BadInput, match=message):
         uvloop.run(start())
     assert (JOURNAL.exists(), links.MARKET_SOCKET.exists()) == (False, False)
+
+
+@pytest.mark.parametrize(("start", "hours"), [(None, 19), (datetime.time(15), 0)])
+def test_a_simulator_on_the_real_clock_makes_up_for_a_suspend(monkeypatch, start, hours):
+    async def story():
+        async with running(source="sim", real_hours=True, start=start) as service:
+            began, real = service.clock()["time"], time.time_ns
+            await until(lambda: service.clock()["time"] > began)
+            monkeypatch.setattr(clock.real, "offset", clock.real.offset)  # to be put back
+            monkeypatch.setattr("time.time_ns", lambda: real() + 19 * 3600 * 10**9)
+            woke = service.clock()["time"]
+            await until(lambda: service.clock()["time"] > woke)
+            assert round((service.clock()["time"] - began) / 3600e9) == hours
+            assert service.status()["quotes"] < 100_000
+
+    uvloop.run(story())

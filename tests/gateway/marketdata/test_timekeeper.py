@@ -204,3 +204,53 @@ def manual():
 def test_a_command_that_cannot_work_says_why(manual, words, message):
     with pytest.raises(BadInput, match=message):
         manual.admin(*words)
+
+
+def test_an_advance_to_a_time_of_day_goes_on_over_a_tapes_weekend(tmp_path):
+    (tmp_path / "quotes.csv").write_text(TAPE)
+    tape = {"quotes": tmp_path / "quotes.csv"}
+    with stepped(["X"], source="tape", traders=False, market=tape) as exchange:
+        assert exchange.admin("advance", "09:35")["clock"] == "2024-03-11 09:35:00"
+
+
+def test_a_running_tape_that_ends_after_the_cut_off_holds_its_close(tmp_path):
+    (tmp_path / "quotes.csv").write_text(
+        "DATE,TIME_M,EX,BID,BIDSIZ,ASK,ASKSIZ,SYM_ROOT\n"
+        "20240308,15:50:00,N,10.00,1,10.04,1,X\n20240308,15:59:58,N,10.00,1,10.04,1,X\n"
+    )
+    market = {"source": "tape", "quotes": tmp_path / "quotes.csv", "auctions": True, "speed": 0.01}
+    with Exchange(["X"], market=market) as exchange, exchange.client("alice") as alice:
+        alice.buy("X", 100, tif="close")
+        alice.sell("X", 100, tif="close")
+        exchange.admin("speed", 0)
+        until(lambda: "the tape has ended" in exchange.log)
+        trades = until(lambda: fills(alice))
+        assert [(str(f.price), f.reason) for f in trades] == [("10.02", "closing_auction")] * 2
+        exchange.stop()
+        exchange.start()
+        assert exchange.admin("clock")["clock"] == "2024-03-08 16:00:00"
+
+
+@pytest.mark.parametrize("price", [5, 20])
+def test_with_traders_a_stock_reopens_after_news_at_the_tapes_new_price(tmp_path, price):
+    (tmp_path / "quotes.csv").write_text(
+        "DATE,TIME_M,EX,SYM_ROOT,BID,BIDSIZ,ASK,ASKSIZ,QU_COND\n"
+        "20120405,9:31:00,N,X,10.00,1,10.02,1,R\n20120405,9:32:00,N,X,0,0,0,0,D\n"
+        f"20120405,9:40:00,N,X,{price}.00,1,{price}.02,1,R\n"
+    )
+    market = {"quotes": tmp_path / "quotes.csv", "auctions": True}
+    with stepped(["X"], source="tape", market=market) as exchange:
+        exchange.admin("advance", "09:41")
+        row = exchange.admin("symbol", "X")
+        assert (row["state"], round(float(row["reference"]))) == ("trading", price)
+
+
+def test_reports_follow_a_new_market_that_starts_a_little_earlier(tmp_path):
+    for start in ("09:30:05", "09:30:00"):
+        market = {"start": datetime.time.fromisoformat(start)}
+        with (
+            stepped(["X"], source="manual", traders=False, market=market, state=tmp_path) as x,
+            x.client("alice") as alice,
+        ):
+            alice.buy("X", 100, "10.00")
+            assert next(alice.reports()).time // SECOND == instant(start, "2026-01-05") // SECOND

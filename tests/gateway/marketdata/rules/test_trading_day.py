@@ -188,3 +188,69 @@ def test_a_clock_that_was_far_ahead_can_be_set_back():
     x.market.rewind(instant("11:00"))
     assert x.at("11:01").market.now == instant("11:01")
     assert x.at("16:00").stock.session == records.POST
+
+
+@pytest.mark.parametrize(("bid", "ask"), [("88.00", "88.02"), ("112.00", "112.02")])
+def test_the_previous_close_gives_no_bands_while_the_away_quote_is_beyond_them(bid, ask):
+    x = OneStock(opens="09:29")
+    x.quote(bid, ask)
+    assert x.at("09:30").told() == [f"quote {bid} {ask}", "regular"]
+    x.quote("99", "101")
+    assert x.told() == ["quote 99.00 101.00", "regular bands 95.00 105.00"]
+    x.quote(bid, ask)
+    assert (x.at("09:31").bands, x.trade(bid).reference) == ("- -", bid)
+
+
+def test_the_previous_close_starts_no_limit_state_but_the_operators_bands_do():
+    x = OneStock(opens="09:30")
+    x.quote("94", "95")
+    assert x.at("09:31").stock.state == "straddle"
+    x.market.set_bands(1, amount("95"), amount("105"))
+    assert x.stock.state == "limit"
+
+
+def test_after_a_regulatory_halt_the_old_reference_stands_in_until_the_next_trade():
+    x = OneStock().trade("100")
+    x.stock.set_halted(True, records.HALT_REGULATORY)
+    x.at("10:01").quote("50.00", "50.02")
+    x.stock.set_halted(False, records.HALT_REGULATORY)
+    assert (x.at("10:02").stock.state, x.bands) == ("trading", "- -")
+    assert x.trade("50").at("10:03").bands == "47.50 52.50"
+    x.stock.set_halted(False, records.HALT_REGULATORY)  # as each of a tape's regular quotes does
+    assert x.trade("50.20").reference == "50.00"
+
+
+@pytest.mark.parametrize("cause", [records.HALT_BREAKER, records.HALT_BY_OPERATOR])
+def test_a_pause_that_another_halt_outlasts_keeps_its_collars(cause):
+    x = paused()
+    x.stock.set_halted(True, cause)
+    assert without_updates(x.at("10:15").told()) == ["regular halted bands 95.00 105.00"]
+    x.stock.set_halted(False, cause)
+    assert x.told() == ["regular halted bands 95.00 105.00", "reopen 95.00 110.25"]
+
+
+@pytest.mark.parametrize(
+    ("shares", "opened", "reopened", "close"),
+    [(99, "100.00", "105.00", "100.00"), (100, "102.00", "102.00", "102.00")],
+)
+def test_only_an_auction_of_a_round_lot_sets_the_reference_or_the_close(
+    shares, opened, reopened, close
+):
+    x = OneStock(opens="09:30", holds_auctions=True)
+    x.auction(records.OPENING, "102", shares)
+    assert x.reference == opened
+    x.trade("100").at("16:00").auction(records.CLOSING, "102", shares)
+    assert x.at("09:30", "2024-03-06").reference == close
+    x = paused().at("10:05")
+    x.auction(records.HALT, "102", shares)
+    assert x.reference == reopened
+
+
+def test_a_cut_off_applies_only_to_its_own_session_whatever_the_operator_has_set():
+    x = OneStock(opens="09:00", holds_auctions=True)
+    x.market.set_market_session(records.REGULAR)
+    assert [x.at(time).stock.cutoff for time in ("09:29", "15:54", "15:55")] == [False, False, True]
+    x.market.set_market_session(records.PRE)
+    assert not x.stock.cutoff
+    x.market.set_market_session(records.REGULAR)
+    assert x.stock.cutoff
