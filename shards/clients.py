@@ -15,7 +15,7 @@ from common.formats import inputs, wire
 from common.process import links
 from common.process.links import Link
 from shards import position_views, reports
-from shards.engine.accounts import Account
+from shards.engine.accounts import RESHARDED, Account
 from shards.history import Batch
 from shards.pipeline import Pipeline
 
@@ -23,10 +23,24 @@ MAX_USERS: Final = 100_000
 
 _RETURN_SECONDS: Final = 5.0  # how long a client has to log in again after a restart
 
-_REPLACED: Final = ("session_replaced", "a later login has taken over this user")
-_HISTORY_LOST: Final = ("history_lost", "the exchange no longer has what this session missed")
-_DISK_FULL: Final = ("disk_full", "the exchange's disk is full; log in again to cancel orders")
-_TOO_MANY_USERS: Final = ("too_many_users", f"a state directory holds up to {MAX_USERS} users")
+
+class Refusal(NamedTuple):
+    reason: str
+    detail: str
+    earliest: int | None = None  # for `history_lost`: the lowest last report that can be resumed
+
+
+_REPLACED: Final = Refusal("session_replaced", "a later login has taken over this user")
+_DISK_FULL: Final = Refusal(
+    "disk_full", "the exchange's disk is full; log in again to cancel orders"
+)
+_TOO_MANY_USERS: Final = Refusal(
+    "too_many_users", f"a state directory holds up to {MAX_USERS} users"
+)
+
+
+def _history_lost(earliest: int) -> Refusal:
+    return Refusal("history_lost", "the exchange no longer has what this session missed", earliest)
 
 
 class Resume(NamedTuple):
@@ -85,7 +99,7 @@ class Clients:
         """Send a user's reports to the FIX gateway without logging in as that user."""
         account = self._engine.users.get(user)
         if account is None or last_report > account.last_report:
-            link.send_packed(links.DETACH, connection, _HISTORY_LOST)
+            link.send_packed(links.DETACH, connection, _history_lost(0))
             return
         if earlier := self._followers.get(account.number):
             self._dismiss(earlier, _REPLACED)
@@ -96,7 +110,7 @@ class Clients:
         if not client.is_follower:
             self._disconnect(client.account)
 
-    def log_out(self, client: Client, refusal: tuple[str, str]) -> None:
+    def log_out(self, client: Client, refusal: Refusal) -> None:
         self._dismiss(client, refusal)
         self.detach(client)
 
@@ -123,21 +137,23 @@ class Clients:
         rows = position_views.rows(self._engine, catch_up, client.account.name, 0, 0)
         client.link.send_packed(links.POSITIONS, client.connection, rows)
 
-    def _refusal(self, user: str, session: int, resume: Resume) -> tuple[str, str] | None:
+    def _refusal(self, user: str, session: int, resume: Resume) -> Refusal | None:
         account, seen = self._engine.users.get(user), resume.last_report
         if account is None:
             if seen is not None and (seen or resume.reconnect or resume.knows_symbols):
-                return _HISTORY_LOST  # it was logged in to some other state directory
+                return _history_lost(0)  # it was logged in to some other state directory
             return _TOO_MANY_USERS if len(self._engine.users) >= MAX_USERS else None
-        if seen is not None and seen > account.last_report:
-            return _HISTORY_LOST
+        if seen is not None and (seen > account.last_report or account.session == RESHARDED):
+            return _history_lost(account.last_report)
         # A new session may resume, but one that has been taken over may not come back.
         is_old = session in account.replaced_sessions or (resume.reconnect and seen is not None)
         if resume.is_resuming and is_old and session != account.session:
             return _REPLACED
-        if seen is not None and seen < self.pipeline.journal.beginning.last_report(account.number):
-            return _HISTORY_LOST
-        return None
+        earliest = self._earliest(account)
+        return _history_lost(earliest) if seen is not None and seen < earliest else None
+
+    def _earliest(self, account: Account) -> int:
+        return self.pipeline.journal.beginning.last_report(account.number)
 
     def _table_of(self, client: Client) -> dict[int, Client]:
         return self._followers if client.is_follower else self.by_user
@@ -168,22 +184,24 @@ class Clients:
 
     async def _catch_up(self, client: Client, seen: int | None) -> None:
         account = client.account
-        has_all = seen is None or await self._resend(client, seen)
+        reached = account.last_report if seen is None else await self._resend(client, seen)
         if not self._is_attached(client):
             return
-        if has_all:
+        if reached == account.last_report:
             client.is_live = True
             ready = {"last_request": account.last_request, "last_report": account.last_report}
             ready["highest_order"] = account.highest_order
             client.link.send_packed(links.READY, client.connection, ready)
-        else:
-            self.log_out(client, _HISTORY_LOST)
+        elif reached < self._earliest(account):
+            self.log_out(client, _history_lost(self._earliest(account)))
+        else:  # a journal is damaged
+            self.log_out(client, _history_lost(account.last_report))
 
-    async def _resend(self, client: Client, seen: int) -> bool:
-        """Send the reports after `seen` from the journal, while trading goes on."""
+    async def _resend(self, client: Client, seen: int) -> int:
+        """Send the reports after `seen` from the journal, and return the number of the last."""
         account = client.account
         if seen == account.last_report:
-            return True
+            return seen
         history = self.pipeline.journal.read(lambda mark: mark.last_report(account.number) <= seen)
         async for batch in history:
             if records := reports.of_user(batch.reports, account.number, seen):
@@ -191,10 +209,10 @@ class Clients:
                 seen += len(records) // wire.REPORT_SIZE
                 client.send_reports(records)
             if seen == account.last_report or not self._is_attached(client):
-                return True
-        return False
+                break
+        return seen
 
-    def _dismiss(self, client: Client, refusal: tuple[str, str]) -> None:
+    def _dismiss(self, client: Client, refusal: Refusal) -> None:
         self._forget(client)
         client.link.send_packed(links.DETACH, client.connection, refusal)
 
@@ -249,7 +267,7 @@ class GatewayLink(Link):
             self._all.list_positions(client)
 
     def drained(self) -> None:
-        self._pipeline.flush()
+        self._pipeline.finish_reading(self)
 
     def lost(self) -> None:
         for client in list(self.clients.values()):

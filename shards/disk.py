@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 class DiskGuard:
     def __init__(self, directory: Path, shards: int) -> None:
         self.is_full = False
+        # Quotes and the simulated traders' requests are journalled too, rejected or not.
+        self.refuses_market_data = False
         self._directory = directory
         self._shards = shards
         self._next_time = 0.0
@@ -43,6 +45,8 @@ class DiskGuard:
                     log.error("the disk is nearly full: new orders are rejected, cancels are not")
                 else:
                     log.info("the disk has room again, and new orders are accepted")
+            is_running_out = disk.free < disk.kept_for_cancels * 3 // 4
+            self.refuses_market_data = self.is_full and (self.refuses_market_data or is_running_out)
             self._next_time = monotonic() + _CHECK_SECONDS
             self._next_written = written + min(disk.spare // self._shards, disk.reserve) // 2
         return self.is_full

@@ -98,9 +98,10 @@ class HeldQuotes:
         return _block(kept.getvalue())
 
     def _may_hold_trades(self, symbol: i64) -> bool:
-        """An auction needs the last trade, and a restart loses what is held."""
+        """An auction or a position's mark needs the last trade, and a crash loses what is held."""
         book = self._engine.book(symbol)
-        return book is not None and book.auctions == market.NO_AUCTIONS
+        is_marked = self._engine.context.positions.has_traded(symbol)
+        return book is not None and book.auctions == market.NO_AUCTIONS and not is_marked
 
     def _take_held(self, symbol: int) -> bytes:
         return self._quotes.pop(symbol, b"") + self._trades.pop(symbol, b"")

@@ -15,6 +15,7 @@ import errno
 import logging
 import os
 import signal
+import sys
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -77,11 +78,16 @@ class Journal:
         self.stall_seconds = 0.0  # for which the last snapshot held up orders
         self.failed_snapshots = 0
         self.snapshot_error = ""  # until one succeeds
+        # History can be removed only up to a snapshot. So to keep near the cap, this is clear
+        # while the journal since the last one is too long, and the shard's inputs then wait.
+        self.has_room = asyncio.Event()
+        self.has_room.set()
         self._held = HeldQuotes(self.engine)
         self._synced = 0  # of `written`
         self._retry_seconds = self._retry_at = 0.0
         self._writer = 0  # the process that is writing a snapshot
         self._busy = asyncio.Lock()
+        self._is_overdue = asyncio.Event()  # wakes `maintain`
         self._background = Background(files.unpin)
 
     @property
@@ -103,7 +109,7 @@ class Journal:
             log.error(message, reader.path, reader.end, self._index.synced)
             self._index = self._index._replace(synced=0)
         self._file = Appender(reader.path, reader.end)
-        self._snapshot_bytes = self._snapshot_interval()
+        self._plan_snapshots()
 
     def record(self, time: int, inputs: bytes) -> Batch:
         """Apply a batch and append it to the journal. Returns the batch as it was applied.
@@ -155,7 +161,10 @@ class Journal:
         """Sync about once a second, and take a snapshot when one is due."""
         synced_at = indexed_at = monotonic()
         while True:
-            await asyncio.sleep(_TICK_SECONDS)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_TICK_SECONDS):
+                    await self._is_overdue.wait()
+            self._is_overdue.clear()
             now, unsynced = monotonic(), self.written - self._synced
             if now >= self._retry_at and self._snapshot_is_due():
                 with suppress(HalftickError):  # it has been logged
@@ -182,6 +191,7 @@ class Journal:
                 wait = max(_FIRST_RETRY_SECONDS, min(2 * self._retry_seconds, _MAX_RETRY_SECONDS))
                 self._retry_seconds, self._retry_at = wait, monotonic() + wait
                 self.failed_snapshots += 1
+                self.has_room.set()
                 self.snapshot_error = f"could not take a snapshot: {error}"
                 log.error("%s; trying again in %d s", self.snapshot_error, wait)
                 raise HalftickError(self.snapshot_error) from None
@@ -189,7 +199,7 @@ class Journal:
             self.snapshot_error = ""
             with _surviving("could not prune the history"):
                 self._pruned(await self._background.run(self._prune))
-                self._snapshot_bytes = self._snapshot_interval()
+                self._plan_snapshots()
 
     async def close(self) -> None:
         """End with a snapshot, which leaves nothing to run again. Nothing may be recorded after."""
@@ -211,6 +221,9 @@ class Journal:
                 self._file.sync()
             self.written += self._file.size - before
             self._grew(self._file.size - before, self._starts[-1].journal, self._file.size)
+            if self._since_snapshot >= self._max_journal_bytes and not self.snapshot_error:
+                self.has_room.clear()
+                self._is_overdue.set()
         return Batch(time, inputs, reports)
 
     def _replay(self) -> Cursor:
@@ -249,13 +262,14 @@ class Journal:
         with _surviving("could not update the index"):
             await self._background.run(partial(files.write_index, self.directory, self._index))
 
-    def _snapshot_interval(self) -> int:
-        """Bytes of journal between snapshots. A cap or `ulimit -f` may call for more of them."""
-        intervals = [self._settings.snapshot_megabytes * MEGABYTE, system.max_file_bytes() // 2]
+    def _plan_snapshots(self) -> None:
+        """Set the bytes of journal between snapshots. A cap or `ulimit -f` may call for fewer."""
+        usual = min(self._settings.snapshot_megabytes * MEGABYTE, system.max_file_bytes() // 2)
+        self._snapshot_bytes, self._max_journal_bytes = usual, sys.maxsize
         if self._max_bytes:
             snapshot = path_of(self.directory, SNAPSHOT, self._index.snapshots[-1])
-            intervals.append(max(self._max_bytes // retention.STEPS, snapshot.stat().st_size))
-        return min(intervals)
+            step = max(self._max_bytes // retention.STEPS, snapshot.stat().st_size)
+            self._snapshot_bytes, self._max_journal_bytes = min(usual, step), step + step // 8
 
     def _snapshot_is_due(self) -> bool:
         is_new_day = self._starts[-1].time // DAY != clock.now() // DAY
@@ -295,6 +309,7 @@ class Journal:
         self._file = new
         self._starts.append(start)
         self._since_snapshot = 0
+        self.has_room.set()
         return start.journal
 
     def _prune(self) -> history.Index:

@@ -33,7 +33,10 @@ class MarketConnection:
     async def follow(self) -> None:
         if not self.has_traders:
             traders.cancel_leftovers(self.pipeline)
-        await links.keep_connected(links.MARKET_SOCKET, lambda: MarketLink(self))
+        disk = self.pipeline.journal.disk
+        await links.keep_connected(
+            links.MARKET_SOCKET, lambda: MarketLink(self), lambda: not disk.refuses_market_data
+        )
 
     async def watch_for_silence(self) -> None:
         """Close a silent link. Wake-ups are counted, so a pause of this process is no silence."""
@@ -72,8 +75,8 @@ class MarketLink(links.Link):
         self.send(links.HELLO, 0, self._connection.shard, login)
 
     def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
-        if tag != self._frames + 1:
-            self.close()  # a gap: the next link begins with a snapshot
+        if tag != self._frames + 1 or self._pipeline.journal.disk.refuses_market_data:
+            self.close()  # the next link begins with a snapshot
             return
         self._frames = tag
         self.silent_seconds = 0
@@ -97,7 +100,7 @@ class MarketLink(links.Link):
             self.send(links.BARRIER, 0, number)
 
     def drained(self) -> None:
-        self._pipeline.flush()
+        self._pipeline.finish_reading(self)
 
     def send_reports(self, batch: Batch) -> None:
         if selected := reports.for_traders(batch.reports, *self._trader_users):

@@ -11,10 +11,12 @@ from typing import Final
 from common.formats import inputs
 from common.newyork import SECOND
 from common.process import clock
+from common.process.links import Link
 from shards.history import Batch
 from shards.journal import Journal
 
 _EXPIRY_SECONDS: Final = 0.05
+_MAX_PAUSE_SECONDS: Final = 1.0  # of a link, for a snapshot
 # Each input takes a nanosecond, and a market that is killed loses its last moments. So the recorded
 # time may be ahead of the market's, and then waits for it, unless it is further ahead than this.
 _MAX_LEAD: Final = 3600 * SECOND
@@ -78,6 +80,12 @@ class Pipeline:
                 listener(batch)
             self.batches += 1
             self.durations.append(perf_counter() - began)
+
+    def finish_reading(self, link: Link) -> None:
+        """Apply what the link has brought. If that outruns the snapshots, read no more for now."""
+        self.flush()
+        if not self.journal.has_room.is_set():
+            link.pause_until(self.journal.has_room, _MAX_PAUSE_SECONDS)
 
     def _next_expiry(self) -> int:
         expiries = self.engine.context.expiries

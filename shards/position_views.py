@@ -79,7 +79,10 @@ def _away_quote(engine: Engine, symbol: int) -> tuple[int, int]:
 
 
 def _mark(position: Position, away_bid: int, away_offer: int) -> int:
-    """Our own quote plays no part, so that a user cannot move its mark by placing an order."""
-    if 0 < away_bid <= away_offer:
+    """Our own quote plays no part, so that a user cannot move its mark by placing an order.
+
+    Nor does a quote whose offer is over half as much again as its bid: one side is a stub.
+    """
+    if 0 < away_bid <= away_offer <= away_bid * 3 // 2:
         return (away_bid + away_offer) // 2
     return position.last_sale.latest_price()

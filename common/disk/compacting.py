@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Final
 
-from common.disk import storage
+from common.disk import space, storage
 from common.disk.background import Background
 
 _MIN_GROWTH: Final = 8 << 20  # bytes, between compactions
@@ -138,5 +138,7 @@ class CompactingFile:
 
     def _continue_in(self, appender: storage.Appender) -> None:
         self._appender = appender
-        self._compact_at = 2 * appender.size + _MIN_GROWTH
+        # On a small disk it must not grow into the space that is kept for cancels.
+        room = space.measure(self.path.parent).kept_for_cancels // 8 or _MIN_GROWTH
+        self._compact_at = 2 * appender.size + min(_MIN_GROWTH, room)
         self._is_synced = True

@@ -34,7 +34,11 @@ class Space(NamedTuple):
     @property
     def spare(self) -> int:
         """What may be written before the rest must be kept for cancels."""
-        return self.free - min(self.size // 10, 256 * MEGABYTE)
+        return self.free - self.kept_for_cancels
+
+    @property
+    def kept_for_cancels(self) -> int:
+        return min(self.size // 10, 256 * MEGABYTE)
 
     @property
     def reserve(self) -> int:

@@ -16,6 +16,7 @@ DAY: Final = 86_400 * SECOND
 _MAX_STEP: Final = 7 * DAY
 _TRUST_AFTER: Final = 300 * SECOND
 _MAX_WAIT: Final = 7200 * SECOND  # for the clock to catch up with what has been recorded
+_MAX_GAP_SECONDS: Final = 0.25
 
 
 class Clock:
@@ -52,3 +53,20 @@ class Clock:
 real: Final = Clock()
 now: Final = real.now
 after: Final = real.after
+
+
+class AwakeClock:
+    """Seconds in which this process was running, for a time-out that a suspend must not use up.
+
+    Its user reads it about ten times a second, so a much longer gap counts as a short one.
+    """
+
+    def __init__(self) -> None:
+        self._seconds = 0.0
+        self._last_read = time.monotonic()
+
+    def now(self) -> float:
+        read = time.monotonic()
+        self._seconds += min(read - self._last_read, _MAX_GAP_SECONDS)
+        self._last_read = read
+        return self._seconds

@@ -5,19 +5,23 @@ when the other dies. A frame is a kind, two integers (`tag` and `number`) and a 
 """
 
 import asyncio
+import logging
 import struct
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Final, NoReturn, cast
 
 import msgpack
 
+from common.disk.storage import make_directory
 from common.errors import StateError
 
 _HEADER: Final = struct.Struct("<IIqq")  # length of the body, kind, tag, number
 _HIGH_WATER: Final = 1 << 20
 _MAX_BACKLOG: Final = 256 << 20
 _RETRY_SECONDS: Final = 0.02
+_REPAIR_SECONDS: Final = 0.5
 
 # Between the supervisor and a child, in msgpack. tag: the call.
 CALL: Final = 1
@@ -40,9 +44,14 @@ SNAPSHOT: Final = 21  # records for all its symbols. number: 1 if it is to send 
 MARKET: Final = 22  # records of `common.formats.market`, either way. Empty as a heartbeat
 BARRIER: Final = 23  # number: a token. Comes back once all before it is in force
 
+# Between the market-data process and a FIX gateway, which also use SYNC.
+STATUSES: Final = 25  # rows of `common.formats.statuses`, in msgpack: all, and then the changes
+
 # Between the public feed and a shard.
 TAP: Final = 30  # the batches so far have given the shard's whole state (`shards.tap`)
 BATCH: Final = 31  # inputs, then reports. tag: the length of the inputs. number: the time
+
+log = logging.getLogger(__name__)
 
 
 class Link(asyncio.Protocol):
@@ -56,6 +65,7 @@ class Link(asyncio.Protocol):
         self.closed = asyncio.Event()
         self.writable = asyncio.Event()  # clear while over a megabyte waits to be sent
         self.writable.set()
+        self._pause: asyncio.Task[None] | None = None
 
     def opened(self) -> None:
         """The link is up."""
@@ -90,6 +100,19 @@ class Link(asyncio.Protocol):
 
     def close(self) -> None:
         self.transport.abort()
+
+    def pause_until(self, event: asyncio.Event, seconds: float) -> None:
+        """Read nothing until the event is set, or the seconds have passed."""
+
+        async def resume() -> None:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(event.wait(), seconds)
+            if not self.transport.is_closing():
+                self.transport.resume_reading()
+
+        if not self.transport.is_closing():
+            self.transport.pause_reading()
+            self._pause = asyncio.create_task(resume())
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
@@ -148,6 +171,7 @@ def escalate(error: OSError) -> NoReturn:
 
 # A child runs in the state directory, so these paths stay under the limit of 107 bytes.
 MARKET_SOCKET: Final = Path("run/market")
+STATUS_SOCKET: Final = Path("run/statuses")
 
 
 def shard_socket(shard: int) -> Path:
@@ -167,26 +191,58 @@ def hold(server: asyncio.Server) -> asyncio.Server:
     return server
 
 
-def remove_old_socket(path: Path) -> None:
-    if path.is_socket():
-        path.unlink()
-    elif path.exists():
-        raise StateError(f"{path.absolute()} is in the way of a socket; move it elsewhere")
+class Listener:
+    """A server on a Unix socket, which is made again if somebody removes it."""
+
+    def __init__(self, path: Path, bind: Callable[[], Awaitable[asyncio.Server]]) -> None:
+        self._path = path
+        self._bind = bind
+
+    async def open(self) -> None:
+        await self._replace_socket()
+        self._repairs = asyncio.create_task(self._keep_in_place())  # which keeps this alive
+
+    def close(self) -> None:
+        self._repairs.cancel()
+        self._server.close()
+
+    async def _replace_socket(self) -> None:
+        if self._path.is_socket():
+            self._path.unlink()
+        elif self._path.exists():
+            raise StateError(
+                f"{self._path.absolute()} is in the way of a socket; move it elsewhere"
+            )
+        self._server = await self._bind()
+
+    async def _keep_in_place(self) -> None:
+        while True:
+            await asyncio.sleep(_REPAIR_SECONDS)
+            with suppress(OSError, StateError):  # the health check shows any link that this costs
+                if not self._path.is_socket():
+                    self._server.close()  # first, as uvloop removes the path
+                    await self._replace_socket()
+                    log.warning("%s had been removed, and is back", self._path)
 
 
-async def listen(path: Path, make_link: Callable[[], Link]) -> asyncio.Server:
-    remove_old_socket(path)
-    return hold(await asyncio.get_running_loop().create_unix_server(make_link, str(path)))
+async def listen(path: Path, make_link: Callable[[], Link]) -> Listener:
+    async def bind() -> asyncio.Server:
+        make_directory(path.parent)
+        return await asyncio.get_running_loop().create_unix_server(make_link, str(path))
+
+    listener = Listener(path, bind)
+    await listener.open()
+    return listener
 
 
-async def keep_connected(path: Path, make_link: Callable[[], Link]) -> None:
+async def keep_connected(
+    path: Path, make_link: Callable[[], Link], is_wanted: Callable[[], bool] = lambda: True
+) -> None:
     """Hold a link to `path` for ever, making a new one whenever the last is lost."""
     loop = asyncio.get_running_loop()
     while True:
-        try:
-            _, link = await loop.create_unix_connection(make_link, str(path))
-        except OSError:  # it is not listening yet, or we lack a descriptor for now
-            pass
-        else:
-            await link.closed.wait()
+        if is_wanted():
+            with suppress(OSError):  # it is not listening yet, or we lack a descriptor for now
+                _, link = await loop.create_unix_connection(make_link, str(path))
+                await link.closed.wait()
         await asyncio.sleep(_RETRY_SECONDS)

@@ -27,6 +27,7 @@ class Launch:
     listeners: dict[str, int] = field(default_factory=dict)  # bound TCP sockets, by descriptor
     restarted: bool = False
     required: list[Path] = field(default_factory=list)  # files, of any child, that must exist
+    history_id: str = ""  # see `ops.state.directory.State`
 
 
 class Service:

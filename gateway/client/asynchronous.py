@@ -92,7 +92,7 @@ class AsyncClient(Trader):
 
     async def cancel_all(self, symbol: str | None = None) -> int:
         """See `Client.cancel_all`."""
-        return await self._run(self._cancel_all(symbol))
+        return self._count_or_warn(await self._run(self._cancel_all(symbol)), symbol)
 
     async def send(
         self,
@@ -169,13 +169,14 @@ class AsyncClient(Trader):
             await self._wait(condition)
 
     async def _wait(self, condition: Condition) -> None:
-        answers, since = self._blotter.progress, monotonic()
+        now = self._connection.clock.now
+        answers, since = self._blotter.progress, now()
         if self._check(condition):
             return
         while not condition():
             if answers != self._blotter.progress:
-                answers, since = self._blotter.progress, monotonic()
-            elif monotonic() - since > self._connection.timeout:
+                answers, since = self._blotter.progress, now()
+            elif now() - since > self._connection.timeout:
                 self._shut(self._connection.timed_out())
             self._start()
             await self._next_pump()

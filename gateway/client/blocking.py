@@ -100,8 +100,8 @@ class Client(Trader):
         return self._run(self._answered(self._send_replace(order, quantity, price, stop, show)))
 
     def cancel_all(self, symbol: str | None = None) -> int:
-        """Cancel the user's orders, in one listed symbol or in all. Returns how many there were."""
-        return self._run(self._cancel_all(symbol))
+        """Cancel the user's orders, in one symbol or in all. Returns how many there were."""
+        return self._count_or_warn(self._run(self._cancel_all(symbol)), symbol)
 
     def send(
         self,

@@ -15,6 +15,7 @@ import zmq
 
 from common.errors import BadInput
 from common.formats import wire
+from common.process.clock import AwakeClock
 from common.process.sockets import DONTWAIT, Probe, open_socket, send
 from common.settings import DEFAULT_PORT
 from gateway.client.errors import ClientError, ConnectionLost
@@ -47,7 +48,9 @@ class Connection:
         self.session = Session({"session": secrets.randbits(62) + 1, **login})
         self.failure: ClientError | None = None
         self.on_reports = on_reports
-        self._last_received = self._last_sent = self._last_pumped = monotonic()
+        self.clock = AwakeClock()  # time in which nobody reads is not the exchange's silence
+        self._last_received = self.clock.now()
+        self._last_sent = monotonic()
         # The probe tells the gateway of each new TCP connection, and its HELLO prompts the login.
         # The routing id is all that ties frames to that login, so it must be unguessable.
         self.socket = open_socket(
@@ -76,7 +79,9 @@ class Connection:
 
         If not, the socket's descriptor becomes readable when more comes. Raises `failure`.
         """
-        now = self._begin_turn()
+        if self.failure:
+            raise self.failure
+        now = self.clock.now()
         self.flush()
         for _ in range(_FRAMES_PER_PUMP):
             if not self._probe.is_readable():
@@ -94,10 +99,10 @@ class Connection:
 
     def wait(self, condition: Callable[[], object]) -> None:
         """Block until `condition` holds. No other thread may be using the connection."""
-        deadline = monotonic() + self.timeout
+        deadline = self.clock.now() + self.timeout
         while not condition():
             if not self.pump() and not condition():
-                if monotonic() > deadline:
+                if self.clock.now() > deadline:
                     raise self.timed_out()
                 self.sleep(PUMP_SECONDS)
 
@@ -110,7 +115,7 @@ class Connection:
         frames = self.session.take_frames()
         if not frames:
             return False
-        self._last_sent = self._last_pumped
+        self._last_sent = monotonic()
         try:
             for frame in frames:
                 send(self.socket, frame, DONTWAIT)
@@ -132,16 +137,6 @@ class Connection:
         hint = "" if self.session.lanes else "; is `halftick serve` running there?"
         return ConnectionLost(f"no answer from {self.endpoint} in {self.timeout:g} s{hint}")
 
-    def _begin_turn(self) -> float:
-        if self.failure:
-            raise self.failure
-        now = monotonic()
-        # Time in which nobody read the socket does not count as the exchange's silence.
-        if now - self._last_pumped > wire.HEARTBEAT_SECONDS:
-            self._last_received += now - self._last_pumped - wire.HEARTBEAT_SECONDS
-        self._last_pumped = now
-        return now
-
     def _receive(self, now: float) -> None:
         frame = self.socket.recv()
         self._last_received = now
@@ -159,7 +154,7 @@ class Connection:
     def _keep_alive(self, now: float) -> None:
         if now - self._last_received > self.timeout + wire.HEARTBEAT_SECONDS:
             self._fail(self.timed_out())
-        if now - self._last_sent >= wire.HEARTBEAT_SECONDS:
+        if monotonic() - self._last_sent >= wire.HEARTBEAT_SECONDS:
             if self.session.welcomed:
                 self.session.queue_frame(wire.HEARTBEAT)
             else:

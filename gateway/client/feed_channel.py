@@ -75,7 +75,9 @@ class Channel:
 
     def _ask(self, port: int, unit: int, request: Callable[["_SpinConnection"], Result]) -> Result:
         host, deadline = urlsplit(self.endpoint).hostname or "", monotonic() + self.timeout
-        while monotonic() < deadline and not self.is_closing:
+        tries = 0  # a second one is always made, as a suspend may have used up the first
+        while (tries < 2 or monotonic() < deadline) and not self.is_closing:
+            tries += 1
             # An error means that the feed is restarting.
             with (
                 suppress(OSError, BadInput),

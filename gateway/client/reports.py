@@ -80,6 +80,10 @@ class Order(_OrdinaryObject):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self, name, value)
+
     def __repr__(self) -> str:
         reason = f" ({self.reason})" if self.reason else ""
         return (

@@ -57,6 +57,9 @@ class Session:
     def __init__(self, login: dict[str, Any]) -> None:
         """`login` has the fields of the first LOGIN frame."""
         self.id: int = login.get("session", 0)
+        # Which history of the exchange the report numbers belong to, if that is known.
+        self.history: str | None = login.get("history")
+        self._welcome_history: str | None = None  # a shard has yet to accept the numbers under it
         self._login = login
         self._frames: list[bytes] = []
         self._sync = 0
@@ -90,6 +93,7 @@ class Session:
                 lane.last_report if lane in started else None for lane in self.lanes
             ]
             login["reconnect"] = all(lane.known for lane in started)
+            login["history"] = self.history
         self.queue_frame(wire.LOGIN, msgpack.packb(login))
 
     def queue_frame(self, kind: int, body: bytes = b"", shard: int = 0) -> None:
@@ -209,6 +213,7 @@ class Session:
 
     def _welcome(self, welcome: dict[str, Any]) -> None:
         self.welcomed = True
+        self._welcome_history = welcome.get("history")
         if not self.lanes:
             starts = self._login.get("last_reports") or [None] * welcome["shards"]
             self.lanes = [Lane(shard, start) for shard, start in enumerate(starts)]
@@ -227,6 +232,7 @@ class Session:
         # Not `max`, as another thread could take an id during the call; see `Blotter.enter`.
         if ready["highest_order"] > self.highest_order:
             self.highest_order = ready["highest_order"]
+        self.history = self._welcome_history
         if lane.start is None:
             lane.last_report = lane.start = ready["last_report"]
         if not lane.known:

@@ -27,6 +27,9 @@ MAX_UNREAD: Final = 500_000
 # Reports are decoded this many at a time. A reader then frees them before their number sets off
 # the garbage collector.
 _CHUNK_BYTES: Final = 128 * wire.REPORT_SIZE
+_NUMBER: Final = "(?:-|[0-9]{1,18})"
+# A checkpoint of Halftick 0.2 has no history.
+_CHECKPOINT: Final = re.compile(rf"([^:]*):({_NUMBER}(?:,{_NUMBER})*)(?::([0-9a-f]{{16}}))?")
 
 
 @final
@@ -95,7 +98,7 @@ class ReportStream:
         return True
 
     def checkpoint(self, user: str) -> str:
-        """The user, and for each shard the number of the last report read, or `-` if unknown."""
+        """The user; each shard's last report that was read, or `-` if unknown; and the history."""
         if self.failure:
             raise self.failure
         numbers = []
@@ -104,14 +107,17 @@ class ReportStream:
             if number is not None and lane.shard == self._decoded_shard:
                 number -= len(self.decoded)
             numbers.append("-" if number is None else str(number))
-        return f"{user}:{','.join(numbers)}"
+        history = self._session.history
+        return f"{user}:{','.join(numbers)}" + (f":{history}" if history else "")
 
 
-def read_checkpoint(checkpoint: object, user: object) -> list[int | None]:
-    """The `last_reports` of a login that resumes from what `ReportStream.checkpoint` gave."""
-    owner, _, numbers = str(checkpoint).strip().partition(":")
-    if not all(re.fullmatch("-|[0-9]{1,18}", number) for number in numbers.split(",")):
+def read_checkpoint(checkpoint: object, user: object) -> dict[str, object]:
+    """The fields of a login that resumes from what `ReportStream.checkpoint` gave."""
+    parts = _CHECKPOINT.fullmatch(str(checkpoint).strip())
+    if parts is None:
         raise BadInput(f"{str(checkpoint)[:80]!r} is not a checkpoint; `checkpoint()` gives one")
+    owner, numbers, history = parts.groups()
     if owner != user:
         raise BadInput(f"the checkpoint is {owner[:40]}'s, not {user}'s")
-    return [None if number == "-" else int(number) for number in numbers.split(",")]
+    last_reports = [None if number == "-" else int(number) for number in numbers.split(",")]
+    return {"last_reports": last_reports, "history": history}

@@ -18,6 +18,7 @@ from typing import Final, NamedTuple, Self
 from common import newyork
 from common.listings import SymbolIndex, parse_symbol
 from common.prices import to_decimal
+from common.process.clock import AwakeClock
 from gateway.client.errors import ClientError, inherited
 from gateway.client.feed_channel import Channel
 from gateway.pitch import topics
@@ -26,6 +27,7 @@ from gateway.pitch.depth import Depth, ShownOrder
 from gateway.pitch.messages import HEADER, Message, decode
 
 _MESSAGES_PER_GAP_REQUEST: Final = 20_000
+_CHECK_SECONDS: Final = 0.1
 _SIDES: Final = {"B": "buy", "S": "sell"}
 _STATUSES: Final = {"T": "trading", "H": "halted", "Q": "quote_only", "S": "suspended"}
 _AUCTIONS: Final = {"O": "open", "C": "close", "H": "halt"}
@@ -198,11 +200,11 @@ class Subscriber:
     def wait_until(self, condition: Callable[[], object]) -> None:
         """Read until `condition` holds. Raises `TimeoutError` if it does not in the time-out."""
         self._check_process()
-        deadline = monotonic() + self._channel.timeout
+        clock, timeout = AwakeClock(), self._channel.timeout
         while not condition():
-            if monotonic() >= deadline:
-                raise TimeoutError(f"the condition did not hold in {self._channel.timeout:g} s")
-            self.read(deadline - monotonic())
+            if (left := timeout - clock.now()) <= 0:
+                raise TimeoutError(f"the condition did not hold in {timeout:g} s")
+            self.read(min(left, _CHECK_SECONDS))
 
     def _check_process(self) -> None:
         if os.getpid() != self._pid:

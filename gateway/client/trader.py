@@ -4,6 +4,7 @@ An operation is written once, as a generator that yields each condition that it 
 `Client` runs these steps on its own thread, and `AsyncClient` runs them on the event loop.
 """
 
+import warnings
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -51,7 +52,7 @@ class Trader:
         login: dict[str, Any] = {"user": user, "secret": secret, "firm": firm}
         login["cancel_on_disconnect"] = bool(cancel_on_disconnect)
         if resume is not None:
-            login["last_reports"] = read_checkpoint(resume, user)
+            login |= read_checkpoint(resume, user)
         self._connection = Connection(endpoint, login, self._on_reports, timeout, server_key)
         self._session = self._connection.session
         self._blotter = Blotter(str(user), self._session)
@@ -156,7 +157,8 @@ class Trader:
     def _answered(self, sending: Steps[Ticket]) -> Steps[Report]:
         return (yield from self._answer((yield from sending)))
 
-    def _cancel_all(self, symbol: str | None) -> Steps[int]:
+    def _cancel_all(self, symbol: str | None) -> Steps[int | None]:
+        """How many orders were cancelled, or None if the symbol is not listed."""
         if symbol is None:
             yield from self._sync()
             shards = range(len(self._session.lanes))
@@ -168,9 +170,16 @@ class Trader:
         for ticket in tickets:
             answer = yield from self._answer(ticket)
             if answer.reason == "unknown_symbol":
-                raise unknown("symbol", str(symbol), self._session.symbols)
+                return None
             count += answer.shares
         return count
+
+    def _count_or_warn(self, cancelled: int | None, symbol: str | None) -> int:
+        """This runs in the caller's thread, so that the warning names the caller's line."""
+        if cancelled is None:
+            mistake = unknown("symbol", str(symbol), self._session.symbols)
+            warnings.warn(f"cancel_all cancelled nothing: {mistake}", stacklevel=3)
+        return cancelled or 0
 
     def _sync(self) -> Steps[None]:
         token = self._session.sync()

@@ -133,14 +133,15 @@ class Worker:
         if self._advance() and (self._blotter.queued or self._connection.session.has_frames()):
             return 0.0
         now = self.last_round = monotonic()
+        awake = self._connection.clock.now() if self._calls else 0.0
         seconds = 0.0 if has_more else PUMP_SECONDS
         for call in self._calls:
             if call.deadline is not None:
                 call.is_finished |= now >= call.deadline
                 seconds = min(seconds, max(0.0, call.deadline - now))
             elif call.progress != self._blotter.progress:
-                call.progress, call.since = self._blotter.progress, now
-            elif not call.is_finished and now - call.since > self._connection.timeout:
+                call.progress, call.since = self._blotter.progress, awake
+            elif not call.is_finished and awake - call.since > self._connection.timeout:
                 raise self._connection.timed_out()
         finished = [call for call in self._calls if call.is_finished]
         self._calls = [call for call in self._calls if not call.is_finished]

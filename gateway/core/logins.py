@@ -19,6 +19,7 @@ _FIELDS: dict[str, tuple[type, object]] = {  # each field's type and default
     "last_reports": (list, []),
     "known_symbols": (int, 0),
     "reconnect": (bool, False),
+    "history": (str, None),
 }
 _MAX_BYTES = 4096
 
@@ -65,7 +66,7 @@ class Login:
         }
 
 
-def read_login(body: bytes, settings: Settings) -> Login:
+def read_login(body: bytes, settings: Settings, history_id: str = "") -> Login:
     fields = _read_fields(body)
     name, firm, shards = fields["user"], fields["firm"], settings.shards or 1
     if not users.is_name(name) or (firm and not users.is_name(firm)):
@@ -82,6 +83,9 @@ def read_login(body: bytes, settings: Settings) -> Login:
     last_reports = fields["last_reports"] or [None] * shards
     if len(last_reports) != shards:
         raise Refusal("history_lost", f"the exchange now has {shards} shards")
+    if fields["history"] not in (None, history_id) and any(n is not None for n in last_reports):
+        why = "those report numbers are from before a reshard, or from another state directory"
+        raise Refusal("history_lost", why)
     if not all(seen is None or _is_count(seen) for seen in last_reports):
         raise Refusal("bad_login", "last_reports must hold report numbers, or nil")
     return Login(

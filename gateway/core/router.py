@@ -20,6 +20,7 @@ from common.build import VERSION
 from common.formats import reasons, wire
 from common.process import links
 from common.process.faults import Faults
+from common.process.isolation import INTERNAL_ERROR, contain
 from common.process.links import Link
 from common.process.service import Launch
 from gateway.core.delays import Delays
@@ -78,11 +79,16 @@ class Router:
             for shard in range(len(self.links))
         ]
 
-    def unanswered(self) -> list[int]:
-        """For each shard, how many requests have been passed on and not yet taken."""
+    def status(self) -> dict[str, Any]:
+        """`unanswered` has, for each shard, the requests that it has been sent and not taken."""
         every = [connection.lanes for connection in self.by_peer.values()]
         shards = range(len(self.links))
-        return [sum(lanes[shard].sent - lanes[shard].taken for lanes in every) for shard in shards]
+        return {
+            "requests": self.requests,
+            "queued_to_shards": sum(link.backlog for link in filter(None, self.links)),
+            "unanswered": [sum(each[n].sent - each[n].taken for each in every) for n in shards],
+            "unreachable_shards": [shard for shard in shards if self.links[shard] is None],
+        }
 
     def receive(self, peer: bytes, frame: bytes) -> None:
         """Act on a client's frame. Its requests wait for `flush`."""
@@ -95,15 +101,12 @@ class Router:
 
     def flush(self) -> None:
         """Forward the waiting requests, as one frame for each connection and shard."""
-        for connection in self._busy:
-            for lane, link in zip(connection.lanes, self.links, strict=True):
-                if lane.waiting and link is not None:
-                    if connection.is_rejecting:
-                        self._forward_or_reject(connection, b"".join(lane.waiting), link)
-                    else:
-                        self._forward(connection, b"".join(lane.waiting), link)
-                lane.waiting.clear()
-        self._busy.clear()
+        while self._busy:
+            connection = self._busy.pop()
+            try:
+                self._flush_lanes(connection)
+            except Exception as error:
+                self._fail(connection.peer, error)
 
     def tick(self) -> None:
         """Call once every `wire.HEARTBEAT_SECONDS`."""
@@ -137,10 +140,12 @@ class Router:
         self.flush()
         self.after_batch()
 
-    def refuse(self, peer: bytes, reason: str, detail: str) -> None:
+    def refuse(
+        self, peer: bytes, reason: str, detail: str, more: dict[str, int] | None = None
+    ) -> None:
         self.refusals += 1
         self._bad_credentials += reason == "bad_credentials"
-        self._send_map(peer, wire.REFUSAL, {"reason": reason, "detail": detail})
+        self._send_map(peer, wire.REFUSAL, {"reason": reason, "detail": detail, **(more or {})})
 
     def link_opened(self, link: "ShardLink") -> None:
         self.links[link.shard] = link
@@ -178,8 +183,9 @@ class Router:
             lane.make_ready(ready["last_request"], ready["last_report"])
             self._send(connection.peer, wire.frame(wire.READY, body, shard))
         elif kind == links.DETACH:
-            reason, detail = msgpack.unpackb(body)
-            self.refuse(connection.peer, reason, detail)
+            reason, detail, earliest = msgpack.unpackb(body)
+            more = None if earliest is None else {"shard": shard, "earliest": earliest}
+            self.refuse(connection.peer, reason, detail, more)
             self.drop(connection.peer, f"was dismissed: {detail}")
 
     def _handle(self, peer: bytes, frame: bytes) -> None:
@@ -187,6 +193,17 @@ class Router:
             self._receive(peer, frame)
         except Refusal as refusal:
             self.refuse(peer, *refusal.args)
+        except Exception as error:
+            self._fail(peer, error)
+
+    def _fail(self, peer: bytes, error: Exception) -> None:
+        """Its waiting requests are dropped. They are its own to send again after a new login."""
+        contain(error, "a client's connection")
+        if connection := self.by_peer.get(peer):
+            for lane in connection.lanes:
+                lane.waiting.clear()
+        self.refuse(peer, "internal_error", INTERNAL_ERROR)
+        self.drop(peer, "was dropped after an error")
 
     def _receive(self, peer: bytes, frame: bytes) -> None:
         if not frame:
@@ -198,7 +215,8 @@ class Router:
             raise Refusal("bad_version", f"this exchange speaks version {wire.VERSION}")
         connection = self.by_peer.get(peer)
         if frame[0] == wire.LOGIN:
-            self._log_in(peer, read_login(frame[wire.HEADER_SIZE :], self._launch.settings))
+            body, launch = frame[wire.HEADER_SIZE :], self._launch
+            self._log_in(peer, read_login(body, launch.settings, launch.history_id))
         elif connection is None:
             raise Refusal("not_logged_in", "log in first")
         else:
@@ -222,6 +240,15 @@ class Router:
             if lane.ready and lane.refusal:
                 refusal, lane.refusal = lane.refusal, None
                 self.refuse(connection.peer, *refusal)
+
+    def _flush_lanes(self, connection: Connection) -> None:
+        for lane, link in zip(connection.lanes, self.links, strict=True):
+            if lane.waiting and link is not None:
+                if connection.is_rejecting:
+                    self._forward_or_reject(connection, b"".join(lane.waiting), link)
+                else:
+                    self._forward(connection, b"".join(lane.waiting), link)
+            lane.waiting.clear()
 
     def _forward_or_reject(self, connection: Connection, records: bytes, link: "ShardLink") -> None:
         for at in range(0, len(records), wire.REQUEST_SIZE):
@@ -266,6 +293,9 @@ class Router:
             link.send(_QUERIES[kind], connection.number)
 
     def _log_in(self, peer: bytes, login: Login) -> None:
+        fix_user = self._launch.settings.fix.users.get(login.user)
+        if fix_user and fix_user.drop_copy:
+            raise Refusal("bad_login", f"{login.user} is a drop copy, which only reads, by FIX")
         earlier = self.by_peer.get(peer)
         if earlier:
             self._forget(earlier)
@@ -293,6 +323,7 @@ class Router:
         if earlier:  # after attaching, so that it does not trigger cancel-on-disconnect
             self._detach(earlier)
         welcome = {"release": VERSION, "shards": len(lanes), "firm": login.firm}
+        welcome["history"] = self._launch.history_id
         self._send_map(peer, wire.WELCOME, welcome | self._directory(login.known_symbols))
 
     def _approve(self, connection: Connection, shard: int) -> None:
@@ -327,7 +358,8 @@ class Router:
 
     def _forget(self, connection: Connection) -> None:
         self.flush()
-        del self.by_peer[connection.peer], self.by_number[connection.number]
+        self.by_peer.pop(connection.peer, None)
+        self.by_number.pop(connection.number, None)
 
     def _detach(self, connection: Connection) -> None:
         for link in filter(None, self.links):

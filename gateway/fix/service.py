@@ -75,11 +75,9 @@ class FixGateway(FaultService):
     def status(self) -> dict[str, Any]:
         return {
             "connections": len(self.logged_on),
-            "requests": self.router.requests,
             "refused_frames": self.refused_logons,
-            "queued_to_shards": sum(link.backlog for link in filter(None, self.router.links)),
             "queued_to_clients": sum(each.backlog for each in self.logged_on.values()),
-            "unanswered": self.router.unanswered(),
+            **self.router.status(),
         }
 
     def add_symbol(self, listing: list[Any]) -> None:

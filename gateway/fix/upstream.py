@@ -4,7 +4,8 @@ While the FIX client is logged off there is none, and a `Follower` takes the use
 
 A shard refuses to resume if a native client has been this user meanwhile, or if it no longer
 has the reports that were missed. The gateway then claims the user by a fresh login, resumes from
-the reports that there still are, and has the open orders listed to settle what is in doubt.
+the reports that there still are at each shard, and has the open orders listed to settle what is in
+doubt.
 """
 
 # Compiled by mypyc.
@@ -12,6 +13,8 @@ the reports that there still are, and has the open orders listed to settle what 
 from collections import deque
 from enum import Enum, auto
 from typing import Any, Final, final
+
+import msgpack
 
 from common.formats import wire
 from gateway.client.errors import Refused
@@ -84,17 +87,24 @@ class UpstreamSession:
         try:
             reports = self._session.receive(frame)
         except Refused as refusal:
-            self._start_over(refusal)
+            self._start_over(refusal, msgpack.unpackb(frame[wire.HEADER_SIZE :]))
             return
         lanes = self._session.lanes
         if self._stage is not _Stage.CLAIMING:
+            self._numbers.places = [(int(lane.last_report), int(lane.taken)) for lane in lanes]
+            self._translate(reports)
+        if self._stage is not _Stage.READY and lanes and all(lane.ready for lane in lanes):
+            self._next_stage()
+
+    def _translate(self, reports: bytes) -> None:
+        try:
             for record in records(reports):
                 if record.kind == wire.STATUS:
                     self._listed.add(record.order)
                 self.translator.report(record)
-            self._numbers.places = [(int(lane.last_report), int(lane.taken)) for lane in lanes]
-        if self._stage is not _Stage.READY and lanes and all(lane.ready for lane in lanes):
-            self._next_stage()
+        except Exception:
+            self._numbers.in_step = False  # so the next Logon makes up for the rest
+            raise
 
     def _submit(self, symbol: int, record: bytes) -> int:
         self._session.submit(record)
@@ -115,12 +125,15 @@ class UpstreamSession:
                     session.submit(request.record)
         session.log_in()
 
-    def _start_over(self, refusal: Refused) -> None:
+    def _start_over(self, refusal: Refused, fields: dict[str, Any]) -> None:
         is_recoverable = refusal.reason in ("session_replaced", "history_lost")
         if self._stage is not _Stage.RESUMING or not is_recoverable:
             raise refusal
         self._numbers.in_step = False
-        if refusal.reason == "history_lost":
+        if "earliest" in fields:
+            places = self._numbers.places = list(self._numbers.places)
+            places[fields["shard"]] = fields["earliest"], 0
+        elif refusal.reason == "history_lost":
             self._numbers.places = ()
         self._claim()
 

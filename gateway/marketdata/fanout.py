@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from itertools import count
 from typing import Final
 
@@ -24,6 +25,7 @@ _FRAME_BYTES: Final = 1 << 16
 _HEARTBEAT_SECONDS: Final = 0.25
 _MAX_BLOCKED_SECONDS: Final = 2.0  # with a shard that does not read
 _BARRIER_SECONDS: Final = 10.0
+_BARRIER_WAITS: Final = 10
 
 
 def frames(records: bytes) -> Iterator[bytes]:
@@ -98,7 +100,7 @@ class Fanout:
         self._links: dict[int, _ShardLink] = {}
         self._barriers: dict[int, tuple[int, asyncio.Event]] = {}  # by token
         self._tokens = count(1)
-        self._server: asyncio.Server | None = None
+        self._server: links.Listener | None = None
 
     @property
     def is_open(self) -> bool:
@@ -193,14 +195,16 @@ class Fanout:
             if link := self._links.get(shard):
                 link.post(links.BARRIER, token)
         try:
-            async with asyncio.timeout(_BARRIER_SECONDS):
-                for _, returned in mine.values():
-                    await returned.wait()
-        except TimeoutError:
+            for _ in range(_BARRIER_WAITS):  # several, as a suspend can use one up
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_BARRIER_SECONDS / _BARRIER_WAITS):
+                        for _, returned in mine.values():
+                            await returned.wait()
+                        return
             late = ", ".join(str(shard) for shard, back in mine.values() if not back.is_set())
             raise HalftickError(
                 f"the change is recorded, but not yet in force: no answer from shard {late}"
-            ) from None
+            )
         finally:
             for token in mine:
                 del self._barriers[token]

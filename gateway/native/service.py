@@ -64,11 +64,9 @@ class Gateway(FaultService):
     def status(self) -> dict[str, Any]:
         return {
             "connections": len(self._router.by_peer),
-            "requests": self._router.requests,
             "refused_frames": self._router.refusals,
-            "queued_to_shards": sum(link.backlog for link in filter(None, self._router.links)),
             "queued_to_clients": sum(backlog.size for backlog in self._backlogs.values()),
-            "unanswered": self._router.unanswered(),
+            **self._router.status(),
         }
 
     def interrupt(self, kind: str, user: str) -> bool:

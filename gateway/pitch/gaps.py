@@ -17,6 +17,7 @@ class GapProxy:
         self.requests = 0
         self._logs = logs
         self._sessions: set[Session] = set()
+        self._resent_units: set[int] = set()  # since the last heartbeats
 
     async def serve(self, udp: UdpSender, session: Session) -> None:
         """The specification's way: the response comes by TCP, and the messages by UDP."""
@@ -28,6 +29,7 @@ class GapProxy:
                     await session.send(response)
                     if datagrams:
                         udp.send(request.gap_unit, datagrams)
+                        self._resent_units.add(request.gap_unit)
                         await udp.idle.wait()  # so that one client cannot fill the queue
         finally:
             self._sessions.remove(session)
@@ -37,9 +39,14 @@ class GapProxy:
         response, datagrams = self._look_up(request)
         await session.send(response, *datagrams)
 
-    def send_heartbeats(self) -> None:
+    def send_heartbeats(self, udp: UdpSender | None) -> None:
+        """Call each second. On a gap address a heartbeat has its unit, but no sequence number."""
         for session in self._sessions:
             session.notify(_HEARTBEAT)
+        if udp is not None:
+            for unit in self._logs.keys() - self._resent_units:
+                udp.send(unit, [HEADER.pack(HEADER_SIZE, 0, unit, 0)])
+        self._resent_units.clear()
 
     def _look_up(self, request: Message) -> tuple[bytes, list[bytes]]:
         self.requests += 1

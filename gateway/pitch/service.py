@@ -151,7 +151,7 @@ class PitchFeed(FaultService):
         while True:
             await asyncio.sleep(1)
             self._publisher.send_market(b"")
-            self._gaps.send_heartbeats()
+            self._gaps.send_heartbeats(self._gap_udp)
 
 
 def _any_sub_id(handler: Handler) -> Router:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Final
 
 from common.errors import BadInput
+from common.process.isolation import contain
 from common.process.links import hold
 from gateway.pitch import messages
 from gateway.pitch.messages import HEADER, HEADER_SIZE, Message, session_frame
@@ -74,6 +75,8 @@ class SessionServer:
                 await _log_in_and_serve(Session(reader, writer), router)
         except* (OSError, EOFError, BadInput):
             pass  # the client left, stopped reading, or sent a malformed frame
+        except* Exception as errors:
+            contain(errors, "a connection to the feed's spin server or gap proxy")
         finally:
             self.connections -= 1
             writer.transport.abort()

@@ -18,7 +18,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _add_options(parser)
     parser.add_argument("words", nargs=argparse.REMAINDER, metavar="COMMAND ...")
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    summaries = (f"  {name:<12}{command.summary}" for name, command in handlers.commands().items())
+    commands = handlers.commands()
+    width = max(map(len, commands)) + 2
+    summaries = (f"  {name:<{width}}{command.summary}" for name, command in commands.items())
     parser.epilog = "\n".join(["commands:", *summaries])
 
 

@@ -181,8 +181,12 @@ def _missed(arguments: argparse.Namespace, summary: Summary) -> list[str]:
     if summary.get("highest_rate") == 0:
         missed.append("no rate kept the p99 within --ramp")
     regression = "{figure} went from {saved:,} to {now:,}, which is beyond --tolerance"
-    rows = summary.get("comparison", ())
-    return missed + [regression.format_map(row) for row in rows if row["regressed"]]
+    for row in summary.get("comparison", ()):
+        if row["now"] is None:
+            missed.append(comparison.describe_row(row))
+        elif row["regressed"]:
+            missed.append(regression.format_map(row))
+    return missed
 
 
 def _show_progress(results: Results) -> None:

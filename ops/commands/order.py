@@ -1,7 +1,7 @@
 """Enter, cancel and watch orders by hand. Exits with 1 if the exchange rejects the request."""
 
 import argparse
-from contextlib import suppress
+import warnings
 from dataclasses import asdict
 from decimal import Decimal
 
@@ -69,7 +69,8 @@ def _act(client: Client, arguments: argparse.Namespace) -> None:
             held = client.positions().items()
             print(table([{"symbol": name, **asdict(each)} for name, each in held]), flush=True)
         case "cancel-all":
-            with suppress(BadInput):  # an unlisted symbol: the refusal is among the reports
+            # For an unlisted symbol, the refusal is among the reports.
+            with warnings.catch_warnings(action="ignore"):
                 client.cancel_all(arguments.symbol)
         case "cancel":
             client.cancel(_find(client, arguments.id))

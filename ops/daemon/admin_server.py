@@ -55,13 +55,16 @@ class AdminServer:
         )
 
     async def __aenter__(self) -> Self:
-        links.remove_old_socket(self._path)
+        self._server = links.Listener(self._path, self._bind)
+        await self._server.open()
+        return self
+
+    async def _bind(self) -> asyncio.Server:
         listener = socket.socket(socket.AF_UNIX)
         with short_path(self._path) as path:
             listener.bind(path)
         self._path.chmod(0o600)
-        self._server = await asyncio.start_unix_server(self._serve_connection, sock=listener)
-        return self
+        return await asyncio.start_unix_server(self._serve_connection, sock=listener)
 
     async def __aexit__(self, *exception: object) -> None:
         self._server.close()
@@ -94,15 +97,19 @@ class AdminServer:
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
         requests = msgpack.Unpacker(max_buffer_size=_MAX_REQUEST)
-        with suppress(ConnectionError, asyncio.CancelledError):
+        with suppress(asyncio.CancelledError):
             try:
                 while data := await reader.read(4096):
                     requests.feed(data)
                     for request in requests:
                         writer.write(msgpack.packb(await self._answer(request)))
                         await writer.drain()
+            except ConnectionError:
+                pass
             except (ValueError, msgpack.UnpackException):
                 writer.write(msgpack.packb(_failure(BadInput(_NOT_WORDS))))
+            except Exception as error:
+                log.error("ended an admin connection", exc_info=error)
         writer.close()
 
     async def _answer(self, request: object) -> dict[str, Any]:

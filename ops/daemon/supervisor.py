@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import Any, Final
 
 from common.build import VERSION, is_compiled
 from common.disk.storage import FORMAT, make_directory
@@ -15,11 +15,13 @@ from common.process import system
 from common.process.service import Launch
 from common.settings import MAX_GATEWAYS, MAX_SHARDS, Settings
 from gateway.pitch.ports import tcp_ports
-from ops.daemon import network
+from ops.daemon import health, network
 from ops.daemon.children import Child
 from ops.daemon.faults import FaultInjector
 from ops.daemon.housekeeping import Housekeeping
 from ops.state.opening import open_state
+
+_CONNECTING_SECONDS: Final = 0.25  # for a gateway to reach a shard that has just started
 
 
 class Supervisor:
@@ -115,7 +117,7 @@ class Supervisor:
             )
 
     async def status(self) -> dict[str, Any]:
-        children = await _all(child.status() for child in self.children)
+        children = await self._statuses()
         shards = [child for child in children if child["role"] == "shard"]
         warnings = self._housekeeping.warnings() + [
             f"{child['name']} {text}" for child in children for text in child.pop("warnings", ())
@@ -123,7 +125,7 @@ class Supervisor:
         return {
             "version": VERSION,
             "compiled": is_compiled(),
-            "healthy": all(map(_is_healthy, children)),
+            "healthy": not health.problems(children),
             "warnings": warnings,
             "uptime_seconds": round(monotonic() - self._started),
             "market": self.settings.market.source,
@@ -156,6 +158,14 @@ class Supervisor:
             await self.market.send_new_symbols()
         finally:
             await _all(child.send_new_symbols() for child in self.outward)
+
+    async def _statuses(self) -> list[dict[str, Any]]:
+        deadline = monotonic() + _CONNECTING_SECONDS
+        while True:
+            children = await _all(child.status() for child in self.children)
+            if not health.missing_links(children) or monotonic() > deadline:
+                return children
+            await asyncio.sleep(_CONNECTING_SECONDS / 10)
 
     async def _migrate(self) -> None:
         """Check the files of the other children first, and then bring the shards' up to date."""
@@ -199,12 +209,9 @@ class Supervisor:
         return Child(name, service, launch, self._lock, self._spare_cores)
 
     def _launch(self, role: str, index: int, directory: Path, listeners: dict[str, int]) -> Launch:
-        listings, required = self.state.listings, self.state.required
-        return Launch(role, index, self.settings, listings, directory, listeners, required=required)
-
-
-def _is_healthy(process: dict[str, Any]) -> bool:
-    return process["state"] == "running" and not (process.get("stale") or process.get("disk_full"))
+        state = self.state
+        launch = Launch(role, index, self.settings, state.listings, directory, listeners)
+        return replace(launch, required=state.required, history_id=state.history_id)
 
 
 async def _all(calls: Iterable[Awaitable[Any]]) -> list[Any]:

@@ -23,6 +23,10 @@ def read_saved_run(path: Path) -> Summary:
         raise BadInput(f"{path} is not the output of `halftick load --json`")
     if saved.get("lost") or saved.get("failures"):
         raise BadInput(f"the run in {path} lost requests or workers, so it is no baseline")
+    nothing = [name for name, value in _figures(saved).items() if not value]
+    nothing += [name for name in _LATENCIES if name in saved and not saved[name]]
+    if nothing:
+        raise BadInput(f"the run in {path} measured no {nothing[0]}, so it is no baseline")
     return saved
 
 
@@ -36,17 +40,27 @@ def check_comparable(saved: Summary, workload: Summary) -> None:
 
 
 def compare(saved: Summary, summary: Summary, tolerance: float) -> list[Summary]:
-    """A row for each figure that both runs have. `tolerance` is in percent."""
-    before, rows = _figures(saved), []
-    for name, now in _figures(summary).items():
-        if before.get(name):
-            change = 100 * (now - before[name]) / before[name]
-            worse_by = change if "latency" in name else -change
-            row = {"figure": name, "saved": before[name], "now": now}
-            rows.append(
-                {**row, "change_percent": round(change, 1), "regressed": worse_by > tolerance}
-            )
-    return rows
+    """A row for each figure of the saved run. `tolerance` is in percent.
+
+    A figure that the new run could not measure has regressed, and its value is None.
+    """
+    figures = _figures(summary)
+    return [_row(name, was, figures.get(name), tolerance) for name, was in _figures(saved).items()]
+
+
+def describe_row(row: Summary) -> str:
+    if row["now"] is None:
+        return "{figure} was {saved:,}, and is missing".format_map(row)
+    return "{figure} was {saved:,}, is {now:,} ({change_percent:+}%)".format_map(row)
+
+
+def _row(name: str, was: float, now: float | None, tolerance: float) -> Summary:
+    row = {"figure": name, "saved": was, "now": now}
+    if now is None:
+        return row | {"change_percent": None, "regressed": True}
+    change = 100 * (now - was) / was
+    worse_by = change if "latency" in name else -change
+    return row | {"change_percent": round(change, 1), "regressed": worse_by > tolerance}
 
 
 def _figures(summary: Summary) -> dict[str, float]:
@@ -54,7 +68,7 @@ def _figures(summary: Summary) -> dict[str, float]:
     if "ramp" in summary:
         return {"highest_rate": summary["highest_rate"]}
     figures: dict[str, float] = {"per_second": accepted_rate(summary)}
-    if summary["target_rate"]:
+    if summary["target_rate"] and summary["answered"]:
         for name in filter(summary.get, _LATENCIES):
             figures |= {f"{name}.{part}": summary[name][part] for part in _PERCENTILES}
     return figures

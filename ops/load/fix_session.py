@@ -74,6 +74,7 @@ class FixSession:
         self._header = f"49={user}\x0156={options.target_comp_id}\x01{extra}"
         self._begin = f"8=FIX.{options.version}\x019="
         self._unread = ""
+        self._latest = ""  # the last message received that was not a copy
         self._last_sent = self._last_received = monotonic()
         self._socket = _connect(endpoint, options.certificates)
         self.descriptor = self._socket.fileno()
@@ -173,7 +174,17 @@ class FixSession:
         self._unread = text[at:]
         return True
 
+    def _is_copy(self, message: str) -> bool:
+        """Whether it is a PossDup of a message that has already come, which FIX says to ignore."""
+        if "\x0143=Y\x01" not in message:
+            return False
+        number, latest = field(message, "34"), field(self._latest, "34")
+        return number.isdecimal() and latest.isdecimal() and int(number) <= int(latest)
+
     def _dispatch(self, message: str) -> None:
+        if self._is_copy(message):
+            return
+        self._latest = message
         kind = field(message, "35")
         if kind == "A":
             self.is_logged_on = True

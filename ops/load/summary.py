@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ops.load.comparison import describe_row
 from ops.load.report import duration, warnings
 from ops.load.results import Summary
 
@@ -31,7 +32,7 @@ def _figures(summary: Summary) -> Iterator[str]:
     )
     yield f"CPU each  {', '.join(cpu)}"
     for row in summary.get("comparison", ()):
-        yield "compared  {figure} was {saved:,}, is {now:,} ({change_percent:+}%)".format_map(row)
+        yield f"compared  {describe_row(row)}"
 
 
 def _percentiles(latency: dict[str, int]) -> str:

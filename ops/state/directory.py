@@ -7,6 +7,7 @@ operator.log              every admin command
 admin.sock, run/          sockets
 """
 
+import secrets
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -32,6 +33,10 @@ PROCESS_FILES: Final = (
 )
 
 
+def new_history_id() -> str:
+    return secrets.token_hex(8)
+
+
 @dataclass
 class State:
     directory: Path
@@ -41,6 +46,8 @@ class State:
     required: list[Path] = field(default_factory=list)  # the `PROCESS_FILES` that have been made
     default_max_megabytes: int = DEFAULT_MAX_MEGABYTES
     format: int = FORMAT  # the manifest's, which is saved only after a migration is complete
+    # Report numbers mean something only under one of these, so a reshard makes a new one.
+    history_id: str = field(default_factory=new_history_id)
 
     def __post_init__(self) -> None:
         self.symbols = SymbolIndex(listing.symbol for listing in self.listings)
@@ -68,6 +75,7 @@ class State:
             [directory / name for name in saved["required"]],
             saved["default_max_megabytes"],
             reader.format,
+            saved.get("history_id") or new_history_id(),  # Halftick 0.2 had none
         )
         state._saved = record
         return state
@@ -83,6 +91,7 @@ class State:
             "listings": listings,
             "required": [str(path.relative_to(self.directory)) for path in self.required],
             "default_max_megabytes": self.default_max_megabytes,
+            "history_id": self.history_id,
         }
         if (record := msgpack.packb(saved)) != self._saved or self.format != FORMAT:
             write_file(self.directory / MANIFEST, MANIFEST, [record])

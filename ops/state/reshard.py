@@ -11,21 +11,19 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Final
 
 from common.errors import StateError
 from common.formats.snapshots import Part, SavedAccount, SavedBook, SavedShard, decode, encode
 from common.settings.journal import JournalSettings
 from ops.state import migrations
-from ops.state.directory import State, remove_generation
+from ops.state.directory import State, new_history_id, remove_generation
 from ops.state.fix_reports import collect_missed_reports
 from ops.state.opening import lock
 from shards import files
+from shards.engine.accounts import RESHARDED
 from shards.engine.engine import Engine
 from shards.engine.positions import resharded
 from shards.engine.snapshots import restore, save
-
-_NO_SESSION: Final = -1  # no login can name it
 
 
 def reshard(directory: Path, shards: int) -> int:
@@ -35,7 +33,8 @@ def reshard(directory: Path, shards: int) -> int:
     try:
         old = State.read(directory)
         if old.shards != shards:
-            _move(old, replace(old, shards=shards, generation=old.generation + 1))
+            new = replace(old, shards=shards, generation=old.generation + 1)
+            _move(old, replace(new, history_id=new_history_id()))
     except OSError as error:
         raise StateError(f"cannot reshard {directory}: {error.strerror}") from None
     finally:
@@ -111,7 +110,7 @@ def _merge_accounts(heads: list[SavedShard]) -> dict[str, SavedAccount]:
         merged[account.name] = other._replace(
             last_request=0,
             last_report=0,
-            session=_NO_SESSION,
+            session=RESHARDED,
             firm=other.firm or account.firm,
             highest_order=max(other.highest_order, account.highest_order),
             blocked=other.blocked or account.blocked,

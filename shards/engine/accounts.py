@@ -11,6 +11,8 @@ from mypy_extensions import i64
 from common.prices import MAX_PRICE, MAX_SHARES
 from shards.engine.orders import UNLIMITED, Order
 
+RESHARDED: Final = -1  # the session of a user who has not logged in since a reshard
+
 _SLOTS_PER_ORDER: Final = 4  # at least
 
 

@@ -36,6 +36,20 @@ class LastSale:
         self.price: i64 = 0
         self.away_price: i64 = 0
         self.away_after: i64 = 0  # what `trade` was when the away trade came
+        # Fills to fall back on after a bust, even if no portfolio keeps them any more.
+        self.previous_trade: i64 = 0
+        self.previous_price: i64 = 0
+        self.reshard_trade: i64 = 0  # the last before a reshard, which cannot be busted
+        self.reshard_price: i64 = 0
+
+    def add(self, trade: i64, price: i64) -> None:
+        if trade != self.trade:
+            self.previous_trade, self.previous_price = self.trade, self.price
+            self.trade, self.price = trade, price
+
+    def take_if_later(self, trade: i64, price: i64) -> None:
+        if trade > self.trade:
+            self.trade, self.price = trade, price
 
     def latest_price(self) -> i64:
         return self.away_price if self.away_price and self.away_after >= self.trade else self.price
@@ -142,6 +156,12 @@ class Portfolio:
         if not found:
             self.add(position, symbol, 0, -shares, price)
 
+    def forget_trade(self, trade: i64) -> None:
+        """For a busted fill from before a reset, which is kept only for its price."""
+        for fill in self._fills:
+            if fill.trade == trade:
+                fill.trade = 0
+
 
 @final
 class Positions:
@@ -171,6 +191,10 @@ class Positions:
             sale = self.last_sales[symbol] = LastSale()
         return sale
 
+    def has_traded(self, symbol: i64) -> bool:
+        sale = self.last_sales.get(symbol)
+        return sale is not None and sale.trade != 0
+
     def shares(self, user: i64, symbol: i64) -> i64:
         position = self.portfolio(user).positions.get(symbol)
         return i64(0) if position is None else position.shares
@@ -186,7 +210,7 @@ class Positions:
         portfolio.add(position, symbol, trade, shares, price)
         position.cash -= int(shares * price)
         position.fees += int(fee)
-        position.last_sale.trade, position.last_sale.price = trade, price
+        position.last_sale.add(trade, price)
 
     def on_away_trade(self, symbol: i64, price: i64) -> None:
         sale = self.last_sale(symbol)
@@ -202,21 +226,29 @@ class Positions:
                 portfolio.remove(position, trade.symbol, trade.number, shares, trade.price)
                 position.cash += int(shares * trade.price)
                 position.fees += int(party.fee if trade.is_bust else -party.fee)
-        if self.last_sale(trade.symbol).trade == trade.number:
+            else:
+                portfolio.forget_trade(trade.number)
+        sale = self.last_sale(trade.symbol)
+        if sale.previous_trade == trade.number:
+            sale.previous_trade = 0
+        if sale.trade == trade.number:
             self._restore_last_sale(trade.symbol)
 
     def reset(self, user: i64, last_trade: i64, time: i64) -> None:
-        self.portfolio(user)
-        self.portfolios[user - 1] = Portfolio(time, last_trade)
+        portfolio = self.portfolio(user)
+        portfolio.since, portfolio.last_uncounted = time, last_trade
+        portfolio.positions.clear()
 
     def _restore_last_sale(self, symbol: i64) -> None:
         """A busted price must not be the mark, so the fill before it takes its place."""
         sale = self.last_sale(symbol)
         sale.trade = 0
+        sale.take_if_later(sale.reshard_trade, sale.reshard_price)
+        sale.take_if_later(sale.previous_trade, sale.previous_price)
         for portfolio in self.portfolios:
             for fill in portfolio.recent_fills():
-                if fill.symbol == symbol and fill.trade > sale.trade:
-                    sale.trade, sale.price = fill.trade, fill.price
+                if fill.symbol == symbol:
+                    sale.take_if_later(fill.trade, fill.price)
 
 
 def exceeds_limit(account: Account, side: Side, added: i64) -> bool:
@@ -249,6 +281,8 @@ def resharded(
             merged = new.portfolio(numbers[name])
             merged.since = max(merged.since, portfolio.since)
             merged.positions.update(_on_shard(portfolio.positions, shard, shards))
+    for sale in new.last_sales.values():
+        sale.reshard_trade, sale.reshard_price = sale.trade, sale.price
     return new.save()
 
 
@@ -263,6 +297,10 @@ def _save(positions: Positions) -> dict[str, Any]:
         "last_sales": [
             (symbol, sale.trade, sale.price, sale.away_price, sale.away_after)
             for symbol, sale in positions.last_sales.items()
+        ],
+        "earlier_sales": [
+            (symbol, s.previous_trade, s.previous_price, s.reshard_trade, s.reshard_price)
+            for symbol, s in positions.last_sales.items()
         ],
         "portfolios": [_save_portfolio(portfolio) for portfolio in positions.portfolios],
     }
@@ -288,6 +326,9 @@ def _restore(positions: Positions, saved: dict[str, Any]) -> None:
     for symbol, *fields in saved["last_sales"]:
         sale = positions.last_sale(symbol)
         sale.trade, sale.price, sale.away_price, sale.away_after = fields
+    for symbol, *fields in saved.get("earlier_sales", ()):  # Halftick 0.2 saved none
+        sale = positions.last_sale(symbol)
+        sale.previous_trade, sale.previous_price, sale.reshard_trade, sale.reshard_price = fields
     for part in saved["portfolios"]:
         portfolio = Portfolio(part["since"], part["last_uncounted"])
         positions.portfolios.append(portfolio)

@@ -6,6 +6,7 @@ from typing import Final
 import zmq
 
 from common.process import sockets
+from common.process.isolation import contain
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.sources.quote_decoder import Decoder
 
@@ -40,7 +41,11 @@ class QuoteSocket:
                 frame = self._socket.recv(sockets.DONTWAIT)
             except zmq.Again:
                 return False
-            self._decoder.apply(frame)
+            try:
+                self._decoder.apply(frame)
+            except Exception as error:  # ZeroMQ cannot end one publisher's connection
+                contain(error, "a frame from the quote socket")
+                self._decoder.dropped["bad_frame"] += 1
             taken += max(len(frame), _MIN_FRAME_COST)
         return True
 

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 from time import monotonic
 from typing import Any, Final
 
-from ops.daemon import handlers
+from ops.daemon import handlers, health
 from ops.daemon.console import ladder
 from ops.daemon.handlers.exchange import list_users
 from ops.daemon.handlers.positions import list_positions
@@ -18,11 +18,6 @@ MAX_POSITIONS: Final = 200
 
 _MAX_FLAGGED: Final = 12  # symbols named for each flag
 _GATHER_SECONDS: Final = 0.05
-_FAULTS: Final = {
-    "restarting": "is restarting",
-    "crash_loop": "is in a crash loop",
-    "unresponsive": "does not answer",
-}
 
 
 class _Shared:
@@ -99,20 +94,11 @@ class Readings:
         queues = [process["unanswered"] for process in processes if "unanswered" in process]
         for index, shard in enumerate(each for each in processes if each["role"] == "shard"):
             shard["queued"] = sum(queue[index] for queue in queues)
-        faults = [fault for process in processes if (fault := _fault(process))]
         market = self._exchange.settings.market
         return {
             **status,
-            "faults": faults,  # on this route, what is wrong with the processes
+            "faults": health.problems(processes),  # on this route, what is wrong with the processes
             "injected_faults": status.get("faults", []),
             "has_own_clock": market.source != "manual" or market.stepped,
             "taken": taken,
         }
-
-
-def _fault(process: Row) -> str | None:
-    if process["state"] != "running":
-        return f"{process['name']} {_FAULTS[process['state']]}"
-    if process.get("disk_full"):
-        return f"{process['name']} rejects orders, because the disk is nearly full"
-    return f"{process['name']} has stale market data" if process.get("stale") else None

@@ -84,6 +84,8 @@ class WebServer:
                 await _send(await self._reply(reader), reader, writer)
         except (TimeoutError, OSError, EOFError, asyncio.CancelledError):
             pass  # the client was too slow or has gone, or the exchange is stopping
+        except Exception:
+            log.exception("ended a connection to the console")
         finally:
             self._connections -= 1
             writer.transport.abort()

@@ -58,10 +58,15 @@ def interrupt(call, seconds):
         fired.append(True)
         raise KeyboardInterrupt
 
-    with alarm(press), suppress(KeyboardInterrupt):
+    def repeat():
         signal.setitimer(signal.ITIMER_REAL, seconds)
         while not fired:  # Python swallows an interrupt that lands in a finalizer
             call()
+
+    # The loop has a frame of its own. In some releases of Python 3.13, an interrupt at the end of
+    # a `while` loop escapes a `with` or a `try` that is directly around it.
+    with alarm(press), suppress(KeyboardInterrupt):
+        repeat()
 
 
 def assert_has_every_report(exchange, user, reports):

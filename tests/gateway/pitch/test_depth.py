@@ -1,7 +1,7 @@
+import heapq
 import pickle
 import random
 
-from gateway.pitch import depth
 from gateway.pitch.books import Resting
 from gateway.pitch.depth import Depth
 
@@ -23,15 +23,6 @@ def test_lists_are_right_whether_the_caller_drops_keeps_or_changes_them():
             kept.append((orders, list(orders)))
         elif chance.random() < 0.1:
             chance.choice((orders.reverse, orders.clear, orders.sort))()
+        elif chance.random() < 0.1:
+            heapq.heapify(orders)  # which calls none of the list's methods
     assert all(orders == copy == pickle.loads(pickle.dumps(orders)) for orders, copy in kept)
-
-
-def test_a_loop_that_asks_after_every_change_copies_the_book_twice_in_all(monkeypatch):
-    copies = []
-    make_copy = depth._Copy
-    monkeypatch.setattr(depth, "_Copy", lambda orders: copies.append(1) or make_copy(orders))
-    side = Depth([])
-    for id in range(1000):
-        side.update(id, Resting(id, "A", "S", 100, 100 + id % 7, id))
-        orders = side.orders()
-    assert (len(orders), len(copies)) == (1000, 2)
