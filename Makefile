@@ -14,7 +14,7 @@ demo: install
 test: install .venv/tools.done
 	$(BIN)/halftick --version | grep '(compiled)'
 	$(BIN)/pytest -q -n 2
-	$(MAKE) --no-print-directory quick
+	$(MAKE) --no-print-directory quick TESTS="tests/shards/engine tests/gateway/client"
 
 # Runs the checkout's source as plain Python, so it compiles nothing.
 quick: .venv/tools.done

@@ -87,13 +87,13 @@ class Session:
         for lane in self.lanes:
             lane.ready = False
         login = {"last_reports": [], **self._login, "known_symbols": len(self.symbols)}
+        login["history"] = self.history or ""
         if self.lanes:
             started = [lane for lane in self.lanes if lane.start is not None]
             login["last_reports"] = [
                 lane.last_report if lane in started else None for lane in self.lanes
             ]
             login["reconnect"] = all(lane.known for lane in started)
-            login["history"] = self.history
         self.queue_frame(wire.LOGIN, msgpack.packb(login))
 
     def queue_frame(self, kind: int, body: bytes = b"", shard: int = 0) -> None:

@@ -38,6 +38,7 @@ class Login:
     last_reports: list[int | None]  # for each shard
     known_symbols: int
     reconnect: bool  # it only continues its session, and never begins one
+    wants_history: bool  # in its WELCOME
 
     @property
     def is_resuming(self) -> bool:
@@ -83,7 +84,7 @@ def read_login(body: bytes, settings: Settings, history_id: str = "") -> Login:
     last_reports = fields["last_reports"] or [None] * shards
     if len(last_reports) != shards:
         raise Refusal("history_lost", f"the exchange now has {shards} shards")
-    if fields["history"] not in (None, history_id) and any(n is not None for n in last_reports):
+    if fields["history"] not in (None, "", history_id) and any(n is not None for n in last_reports):
         why = "those report numbers are from before a reshard, or from another state directory"
         raise Refusal("history_lost", why)
     if not all(seen is None or _is_count(seen) for seen in last_reports):
@@ -97,6 +98,7 @@ def read_login(body: bytes, settings: Settings, history_id: str = "") -> Login:
         last_reports,
         fields["known_symbols"],
         fields["reconnect"],
+        fields["history"] is not None,
     )
 
 

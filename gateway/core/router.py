@@ -323,7 +323,8 @@ class Router:
         if earlier:  # after attaching, so that it does not trigger cancel-on-disconnect
             self._detach(earlier)
         welcome = {"release": VERSION, "shards": len(lanes), "firm": login.firm}
-        welcome["history"] = self._launch.history_id
+        if login.wants_history:
+            welcome["history"] = self._launch.history_id
         self._send_map(peer, wire.WELCOME, welcome | self._directory(login.known_symbols))
 
     def _approve(self, connection: Connection, shard: int) -> None:

@@ -93,7 +93,7 @@
       <field name="Text" required="N"/>
     </message>
     <message name="OrderCancelRequest" msgtype="F" msgcat="app">
-      <field name="ClOrdID" required="Y"/>
+      <field name="ClOrdID" required="N"/>
       <field name="OrigClOrdID" required="N"/>
       <field name="OrderID" required="N"/>
       <field name="Symbol" required="N"/>
@@ -227,6 +227,7 @@
       <field name="OrdStatus" required="Y"/>
       <field name="CxlRejResponseTo" required="Y"/>
       <field name="CxlRejReason" required="Y"/>
+      <field name="MassCancelID" required="N"/>
       <field name="Text" required="N"/>
     </message>
     <message name="BusinessMessageReject" msgtype="j" msgcat="app">
@@ -247,6 +248,7 @@
       <field name="SymbolSfx" required="N"/>
       <field name="Side" required="N"/>
       <field name="Text" required="N"/>
+      <field name="MassCancelID" required="N"/>
     </message>
     <message name="TradeCancelCorrect" msgtype="UCC" msgcat="app">
       <field name="ExecTransType" required="N"/>
@@ -298,6 +300,187 @@
       <field name="MDReqRejReason" required="N"/>
       <field name="Text" required="N"/>
     </message>
+    <message name="SecurityListRequest" msgtype="x" msgcat="app">
+      <field name="SecurityReqID" required="Y"/>
+      <field name="SecurityListRequestType" required="N"/>
+      <field name="Symbol" required="N"/>
+      <field name="SymbolSfx" required="N"/>
+      <field name="SecurityID" required="N"/>
+      <field name="SecurityType" required="N"/>
+      <field name="SubscriptionRequestType" required="N"/>
+    </message>
+    <message name="SecurityList" msgtype="y" msgcat="app">
+      <field name="SecurityReqID" required="Y"/>
+      <field name="SecurityResponseID" required="Y"/>
+      <field name="SecurityRequestResult" required="Y"/>
+      <field name="TotNoRelatedSym" required="N"/>
+      <field name="LastFragment" required="N"/>
+      <group name="NoRelatedSym" required="N">
+        <field name="Symbol" required="N"/>
+        <field name="SecurityID" required="N"/>
+        <field name="SecurityIDSource" required="N"/>
+        <field name="SecurityType" required="N"/>
+        <field name="Currency" required="N"/>
+        <field name="RoundLot" required="N"/>
+        <field name="MinTradeVol" required="N"/>
+      </group>
+    </message>
+    <message name="SecurityDefinitionRequest" msgtype="c" msgcat="app">
+      <field name="SecurityReqID" required="Y"/>
+      <field name="SecurityRequestType" required="N"/>
+      <field name="Symbol" required="N"/>
+      <field name="SymbolSfx" required="N"/>
+      <field name="SecurityID" required="N"/>
+      <field name="SecurityType" required="N"/>
+      <field name="SubscriptionRequestType" required="N"/>
+    </message>
+    <message name="SecurityDefinition" msgtype="d" msgcat="app">
+      <field name="SecurityReqID" required="Y"/>
+      <field name="SecurityResponseID" required="Y"/>
+      <field name="SecurityResponseType" required="N"/>
+      <field name="TotNoRelatedSym" required="N"/>
+      <field name="Symbol" required="N"/>
+      <field name="SecurityID" required="N"/>
+      <field name="SecurityIDSource" required="N"/>
+      <field name="SecurityType" required="N"/>
+      <field name="Currency" required="N"/>
+      <field name="Text" required="N"/>
+    </message>
+    <message name="SecurityStatusRequest" msgtype="e" msgcat="app">
+      <field name="SecurityStatusReqID" required="Y"/>
+      <field name="Symbol" required="N"/>
+      <field name="SymbolSfx" required="N"/>
+      <field name="SecurityID" required="N"/>
+      <field name="SecurityType" required="N"/>
+      <field name="SubscriptionRequestType" required="N"/>
+    </message>
+    <message name="SecurityStatus" msgtype="f" msgcat="app">
+      <field name="SecurityStatusReqID" required="N"/>
+      <field name="Symbol" required="Y"/>
+      <field name="TradingSessionID" required="N"/>
+      <field name="UnsolicitedIndicator" required="N"/>
+      <field name="SecurityTradingStatus" required="N"/>
+      <field name="TransactTime" required="N"/>
+    </message>
+    <message name="TradingSessionStatusRequest" msgtype="g" msgcat="app">
+      <field name="TradSesReqID" required="Y"/>
+      <field name="SubscriptionRequestType" required="N"/>
+    </message>
+    <message name="TradingSessionStatus" msgtype="h" msgcat="app">
+      <field name="TradSesReqID" required="N"/>
+      <field name="TradingSessionID" required="Y"/>
+      <field name="UnsolicitedIndicator" required="N"/>
+      <field name="TradSesStatus" required="Y"/>
+    </message>
+    <message name="RequestForPositions" msgtype="AN" msgcat="app">
+      <field name="PosReqID" required="Y"/>
+      <field name="PosReqType" required="N"/>
+      <field name="Account" required="N"/>
+      <field name="AccountType" required="N"/>
+      <field name="ClearingBusinessDate" required="N"/>
+      <field name="TransactTime" required="N"/>
+      <field name="Symbol" required="N"/>
+      <field name="SymbolSfx" required="N"/>
+      <field name="SecurityID" required="N"/>
+      <field name="SecurityType" required="N"/>
+      <field name="SubscriptionRequestType" required="N"/>
+    </message>
+    <message name="RequestForPositionsAck" msgtype="AO" msgcat="app">
+      <field name="PosMaintRptID" required="Y"/>
+      <field name="PosReqID" required="N"/>
+      <group name="NoPartyIDs" required="N">
+        <field name="PartyID" required="N"/>
+        <field name="PartyIDSource" required="N"/>
+        <field name="PartyRole" required="N"/>
+      </group>
+      <field name="Account" required="N"/>
+      <field name="AccountType" required="N"/>
+      <field name="TotalNumPosReports" required="N"/>
+      <field name="PosReqResult" required="Y"/>
+      <field name="PosReqStatus" required="Y"/>
+      <field name="Text" required="N"/>
+    </message>
+    <message name="PositionReport" msgtype="AP" msgcat="app">
+      <field name="PosMaintRptID" required="Y"/>
+      <field name="PosReqID" required="N"/>
+      <group name="NoPartyIDs" required="N">
+        <field name="PartyID" required="N"/>
+        <field name="PartyIDSource" required="N"/>
+        <field name="PartyRole" required="N"/>
+      </group>
+      <field name="Account" required="N"/>
+      <field name="AccountType" required="N"/>
+      <field name="TotalNumPosReports" required="N"/>
+      <field name="PosReqResult" required="Y"/>
+      <field name="PosReqType" required="N"/>
+      <field name="ClearingBusinessDate" required="N"/>
+      <field name="Symbol" required="N"/>
+      <field name="SettlPrice" required="N"/>
+      <field name="SettlPriceType" required="N"/>
+      <field name="PriorSettlPrice" required="N"/>
+      <group name="NoPositions" required="N">
+        <field name="PosType" required="N"/>
+        <field name="LongQty" required="N"/>
+        <field name="ShortQty" required="N"/>
+      </group>
+      <group name="NoPosAmt" required="N">
+        <field name="PosAmtType" required="N"/>
+        <field name="PosAmt" required="N"/>
+      </group>
+    </message>
+    <message name="TradeCaptureReportRequest" msgtype="AD" msgcat="app">
+      <field name="TradeRequestID" required="Y"/>
+      <field name="TradeRequestType" required="N"/>
+      <field name="ExecID" required="N"/>
+      <field name="OrderID" required="N"/>
+      <field name="ClOrdID" required="N"/>
+      <field name="Side" required="N"/>
+      <field name="ClearingBusinessDate" required="N"/>
+      <group name="NoDates" required="N">
+        <field name="TradeDate" required="N"/>
+        <field name="TransactTime" required="N"/>
+      </group>
+      <field name="Symbol" required="N"/>
+      <field name="SymbolSfx" required="N"/>
+      <field name="SecurityID" required="N"/>
+      <field name="SecurityType" required="N"/>
+      <field name="SubscriptionRequestType" required="N"/>
+    </message>
+    <message name="TradeCaptureReportRequestAck" msgtype="AQ" msgcat="app">
+      <field name="TradeRequestID" required="Y"/>
+      <field name="TradeRequestType" required="Y"/>
+      <field name="TradeRequestResult" required="Y"/>
+      <field name="TradeRequestStatus" required="Y"/>
+      <field name="TotNumTradeReports" required="N"/>
+      <field name="Text" required="N"/>
+    </message>
+    <message name="TradeCaptureReport" msgtype="AE" msgcat="app">
+      <field name="TradeReportID" required="Y"/>
+      <field name="TradeRequestID" required="N"/>
+      <field name="TotNumTradeReports" required="N"/>
+      <field name="LastRptRequested" required="N"/>
+      <field name="UnsolicitedIndicator" required="N"/>
+      <field name="TradeReportTransType" required="N"/>
+      <field name="TradeReportRefID" required="N"/>
+      <field name="ExecType" required="N"/>
+      <field name="ExecID" required="N"/>
+      <field name="PreviouslyReported" required="N"/>
+      <field name="Symbol" required="N"/>
+      <field name="LastShares" required="N"/>
+      <field name="LastPx" required="N"/>
+      <field name="TradeDate" required="N"/>
+      <field name="TransactTime" required="N"/>
+      <group name="NoSides" required="N">
+        <field name="Side" required="N"/>
+        <field name="OrderID" required="N"/>
+        <field name="ClOrdID" required="N"/>
+        <group name="NoPartyIDs" required="N">
+          <field name="PartyID" required="N"/>
+          <field name="PartyIDSource" required="N"/>
+          <field name="PartyRole" required="N"/>
+        </group>
+      </group>
+    </message>
   </messages>
   <components/>
   <fields>
@@ -316,6 +499,7 @@
     <field number="19" name="ExecRefID" type="STRING"/>
     <field number="20" name="ExecTransType" type="CHAR"/>
     <field number="21" name="HandlInst" type="CHAR"/>
+    <field number="22" name="SecurityIDSource" type="STRING"/>
     <field number="30" name="LastMkt" type="STRING"/>
     <field number="31" name="LastPx" type="PRICE"/>
     <field number="32" name="LastShares" type="QTY"/>
@@ -344,6 +528,7 @@
     <field number="59" name="TimeInForce" type="CHAR"/>
     <field number="60" name="TransactTime" type="UTCTIMESTAMP"/>
     <field number="65" name="SymbolSfx" type="STRING"/>
+    <field number="75" name="TradeDate" type="LOCALMKTDATE"/>
     <field number="95" name="RawDataLength" type="LENGTH"/>
     <field number="96" name="RawData" type="DATA"/>
     <field number="97" name="PossResend" type="BOOLEAN"/>
@@ -390,6 +575,16 @@
     <field number="279" name="MDUpdateAction" type="CHAR"/>
     <field number="281" name="MDReqRejReason" type="CHAR"/>
     <field number="290" name="MDEntryPositionNo" type="INT"/>
+    <field number="320" name="SecurityReqID" type="STRING"/>
+    <field number="321" name="SecurityRequestType" type="INT"/>
+    <field number="322" name="SecurityResponseID" type="STRING"/>
+    <field number="323" name="SecurityResponseType" type="INT"/>
+    <field number="324" name="SecurityStatusReqID" type="STRING"/>
+    <field number="325" name="UnsolicitedIndicator" type="BOOLEAN"/>
+    <field number="326" name="SecurityTradingStatus" type="INT"/>
+    <field number="335" name="TradSesReqID" type="STRING"/>
+    <field number="336" name="TradingSessionID" type="STRING"/>
+    <field number="340" name="TradSesStatus" type="INT"/>
     <field number="346" name="NumberOfOrders" type="INT"/>
     <field number="369" name="LastMsgSeqNumProcessed" type="INT"/>
     <field number="371" name="RefTagID" type="INT"/>
@@ -400,15 +595,55 @@
     <field number="379" name="BusinessRejectRefID" type="STRING"/>
     <field number="380" name="BusinessRejectReason" type="INT"/>
     <field number="382" name="NoContraBrokers" type="INT"/>
+    <field number="393" name="TotNoRelatedSym" type="INT"/>
     <field number="434" name="CxlRejResponseTo" type="CHAR"/>
+    <field number="447" name="PartyIDSource" type="CHAR"/>
+    <field number="448" name="PartyID" type="STRING"/>
+    <field number="452" name="PartyRole" type="INT"/>
+    <field number="453" name="NoPartyIDs" type="INT"/>
+    <field number="487" name="TradeReportTransType" type="INT"/>
     <field number="530" name="MassCancelRequestType" type="CHAR"/>
     <field number="531" name="MassCancelResponse" type="CHAR"/>
     <field number="532" name="MassCancelRejectReason" type="INT"/>
     <field number="533" name="TotalAffectedOrders" type="INT"/>
+    <field number="552" name="NoSides" type="INT"/>
     <field number="553" name="Username" type="STRING"/>
     <field number="554" name="Password" type="STRING"/>
+    <field number="559" name="SecurityListRequestType" type="INT"/>
+    <field number="560" name="SecurityRequestResult" type="INT"/>
+    <field number="561" name="RoundLot" type="QTY"/>
+    <field number="562" name="MinTradeVol" type="QTY"/>
+    <field number="568" name="TradeRequestID" type="STRING"/>
+    <field number="569" name="TradeRequestType" type="INT"/>
+    <field number="570" name="PreviouslyReported" type="BOOLEAN"/>
+    <field number="571" name="TradeReportID" type="STRING"/>
+    <field number="572" name="TradeReportRefID" type="STRING"/>
+    <field number="580" name="NoDates" type="INT"/>
+    <field number="581" name="AccountType" type="INT"/>
     <field number="584" name="MassStatusReqID" type="STRING"/>
     <field number="585" name="MassStatusReqType" type="INT"/>
+    <field number="702" name="NoPositions" type="INT"/>
+    <field number="703" name="PosType" type="STRING"/>
+    <field number="704" name="LongQty" type="QTY"/>
+    <field number="705" name="ShortQty" type="QTY"/>
+    <field number="707" name="PosAmtType" type="STRING"/>
+    <field number="708" name="PosAmt" type="AMT"/>
+    <field number="710" name="PosReqID" type="STRING"/>
+    <field number="715" name="ClearingBusinessDate" type="LOCALMKTDATE"/>
+    <field number="721" name="PosMaintRptID" type="STRING"/>
+    <field number="724" name="PosReqType" type="INT"/>
+    <field number="727" name="TotalNumPosReports" type="INT"/>
+    <field number="728" name="PosReqResult" type="INT"/>
+    <field number="729" name="PosReqStatus" type="INT"/>
+    <field number="730" name="SettlPrice" type="PRICE"/>
+    <field number="731" name="SettlPriceType" type="INT"/>
+    <field number="734" name="PriorSettlPrice" type="PRICE"/>
+    <field number="748" name="TotNumTradeReports" type="INT"/>
+    <field number="749" name="TradeRequestResult" type="INT"/>
+    <field number="750" name="TradeRequestStatus" type="INT"/>
+    <field number="753" name="NoPosAmt" type="INT"/>
+    <field number="893" name="LastFragment" type="BOOLEAN"/>
+    <field number="912" name="LastRptRequested" type="BOOLEAN"/>
     <field number="7695" name="MassCancelID" type="STRING"/>
     <field number="7696" name="CancelledOrderCount" type="INT"/>
     <field number="7700" name="MassCancelInst" type="STRING"/>

@@ -8,10 +8,12 @@ import asyncio
 import logging
 import time
 from collections import deque
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Final, cast, final
 
 import msgpack
 
+from common.process.isolation import INTERNAL_ERROR, contain
 from common.process.links import escalate
 from gateway.client.errors import Refused
 from gateway.core.logins import Refusal, read_login
@@ -19,7 +21,8 @@ from gateway.core.router import MAX_CONNECTIONS
 from gateway.fix import codec, dialects, tags
 from gateway.fix.dialects import Dialect
 from gateway.fix.errors import AlreadyLoggedOn, LogonRefused
-from gateway.fix.fields import MARKET_DATA_REQUEST, label
+from gateway.fix.fields import INQUIRIES, MARKET_DATA_REQUEST, label
+from gateway.fix.inquiries import Inquiries
 from gateway.fix.message import Fields, Message
 from gateway.fix.session import LOGOUT_SECONDS, NOT_AUTHORIZED, Session
 from gateway.fix.store import SessionStore
@@ -51,6 +54,7 @@ class Connection(asyncio.Protocol):
         self.session = Session(gateway.launch.settings.fix.comp_id, self, time.time)
         self.user: FixUser | None = None
         self.upstream: UpstreamSession | None = None  # a drop copy has none
+        self._inquiries: Inquiries | None = None
         self._gateway = gateway
         self._peer = peer
         self._login: dict[str, Any] = {}
@@ -99,7 +103,7 @@ class Connection(asyncio.Protocol):
             raise LogonRefused(": ".join(refusal.args)) from None
         if name in gateway.logged_on:
             raise AlreadyLoggedOn(f"{name} is already logged on")
-        if logon.get(tags.Username, name) != name:
+        if gateway.launch.settings.users and logon.get(tags.Username, name) != name:
             raise LogonRefused(f"{label(tags.Username)} must be the SenderCompID")
         self.user = gateway.users.admit(name)
         gateway.logged_on[name] = self
@@ -109,6 +113,7 @@ class Connection(asyncio.Protocol):
         gateway, user = self._gateway, self.user
         assert user is not None
         user.outbox, user.dialect = self.session.outbox, self.session.outbox.dialect
+        self._inquiries = Inquiries(gateway, self, user)
         self.watch_faults()
         if user.store.user not in gateway.users.drop_copies:
             gateway.follower.stop(user.store.user)
@@ -119,18 +124,21 @@ class Connection(asyncio.Protocol):
         return self.upstream is None or self.upstream.is_ready(request)
 
     def handle(self, request: Message) -> None:
-        if request[tags.MsgType] == MARKET_DATA_REQUEST:
+        type = request[tags.MsgType]
+        if type == MARKET_DATA_REQUEST:
             self._gateway.market_data.on_request(self, request.items())
+        elif type in INQUIRIES and self._inquiries is not None:
+            self._inquiries.add(request)
         elif self.upstream is None:
             why = "a drop copy session cannot send or ask about orders"
             self.session.reject_business(request, NOT_AUTHORIZED, why)
         else:
             self.upstream.translator.handle(request)
 
-    def send_market_data(self, type: str, fields: Fields) -> None:
-        """Market data is stale by the time of a resend, so it is not kept."""
+    def send_once(self, type: str, fields: Fields) -> None:
+        """For what would be stale by the time of a resend. Empty values are left out."""
         if not self.session.ended:
-            self.session.outbox.send_once(type, codec.join(fields))
+            self.session.outbox.send_once(type, codec.join([each for each in fields if each[1]]))
             self._gateway.work_soon(self)
 
     def watch_faults(self) -> None:
@@ -146,7 +154,36 @@ class Connection(asyncio.Protocol):
         self.session.end(why)
         self._transport.abort()
 
+    def fail(self, error: Exception) -> None:
+        """End this connection, and no other, after an unexpected error in its work."""
+        contain(error, f"the FIX connection of {self.session.outbox.store.user or 'nobody'}")
+        with suppress(Exception):  # the error may be in the sending itself
+            self.session.log_out_and_close(INTERNAL_ERROR)
+        self.session.end(INTERNAL_ERROR)
+        self._gateway.work_soon(self)
+
+    def tick(self) -> None:
+        try:
+            self.session.tick()
+        except Exception as error:
+            self.fail(error)
+
     def act(self) -> None:
+        try:
+            self._act()
+        except Exception as error:
+            self.fail(error)
+
+    def flush(self) -> None:
+        try:
+            self._flush()
+        except Exception as error:
+            if self._peer in self._gateway.connections:
+                self.fail(error)
+        if self.session.ended:
+            self._close(self.session.ended)
+
+    def _act(self) -> None:
         """Reports still queued upstream when the session ends are requested again."""
         if self.user and self._is_open() and self.backlog < PAUSE_BACKLOG:
             self._last_below_pause = time.monotonic()
@@ -163,8 +200,10 @@ class Connection(asyncio.Protocol):
                 break
             self.session.receive(self._unparsed.popleft())
             self.session.work()
+        if self.user is not None and self.user.outbox is not None:
+            self.user.dialect = self.user.outbox.dialect  # which a Reject may have changed
 
-    def flush(self) -> None:
+    def _flush(self) -> None:
         for frame in self.upstream.take_frames() if self.upstream else []:
             self._gateway.router.receive(self._peer, frame)
         output = self.session.outbox.take()
@@ -176,8 +215,6 @@ class Connection(asyncio.Protocol):
             self._held.clear()
         if self._is_open():
             self._control_flow()
-        if self.session.ended:
-            self._close(self.session.ended)
 
     def _is_open(self) -> bool:
         return not (self.session.ended or self._transport.is_closing())
@@ -210,6 +247,8 @@ class Connection(asyncio.Protocol):
         if gateway.connections.pop(self._peer, None) is None:
             return
         gateway.market_data.on_disconnect(self)
+        if self._inquiries is not None:
+            self._inquiries.close()
         if user is None or user.outbox is None:
             gateway.refused_logons += 1
             log.info("a FIX connection ended without a session: %s", why)
@@ -220,7 +259,7 @@ class Connection(asyncio.Protocol):
         if user is not None:
             user.outbox = None
             del gateway.logged_on[user.store.user]
-        self.user = self.upstream = None
+        self.user = self.upstream = self._inquiries = None
         self._transport.close()
         # Closing waits for the client to read the rest, which it may never do.
         asyncio.get_running_loop().call_later(LOGOUT_SECONDS, self._transport.abort)

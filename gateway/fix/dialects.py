@@ -61,13 +61,13 @@ _VERSIONS: Final = {
         },
     ),
     FIX_44: Table(
-        omitted=["ExecTransType", "ClientID"],
+        omitted=["ExecTransType", "ClientID", "OrigTime"],
         values={
             "ExecType": {"1": "F", "2": "F"},
             "OrdStatus": {"5": "0"},
             "OrdType": {"5": "1", "B": "2"},
         },
-        types={BUST: EXECUTION_REPORT, PURGE_SUMMARY: ""},
+        types={BUST: EXECUTION_REPORT},
     ),
 }
 # FIX 4.4 has no ExecTransType, and says the same with ExecType.
@@ -122,6 +122,9 @@ _CBOE: Final = Table(
     },
     types={BUST: TRADE_CANCEL, PEG_MOVE: "", PURGE_SUMMARY: EXECUTION_REPORT},
 )
+_CBOE_44: Final = Table(
+    _CBOE.omitted, _CBOE.values, _CBOE.types | {PURGE_SUMMARY: MASS_CANCEL_REPORT}
+)
 
 # The letter that starts Cboe's Text, by reason. Any other is Z, for unforeseen.
 _CBOE_LETTERS: Final = {
@@ -158,6 +161,7 @@ ONLY_FIELDS: Final = {
     MASS_CANCEL_REPORT: [
         *("ClOrdID", "OrderID", "MassCancelRequestType", "MassCancelResponse"),
         *("MassCancelRejectReason", "TotalAffectedOrders", "Symbol", "SymbolSfx", "Side", "Text"),
+        "MassCancelID",
     ],
     BUSINESS_REJECT: [
         *("RefSeqNum", "RefMsgType", "BusinessRejectRefID", "BusinessRejectReason", "Text")
@@ -190,9 +194,8 @@ _BEHAVIORS: Final = {
 }
 _TABLES: Final = {
     FIX_42: {"halftick": _HALFTICK, "plain": _PLAIN_42, "cboe": _CBOE},
-    FIX_44: {"halftick": _HALFTICK, "plain": _PLAIN, "cboe": _CBOE},
+    FIX_44: {"halftick": _HALFTICK, "plain": _PLAIN, "cboe": _CBOE_44},
 }
-_DEFAULTS: Final = {FIX_42: "halftick", FIX_44: "plain"}
 
 
 _ONLY_TAGS: Final = {
@@ -215,6 +218,7 @@ class Dialect:
         self.version = version
         self.begin_string = codec.join([(tags.BeginString, version)])
         self.behavior = _BEHAVIORS[name]
+        self.fallback: Dialect | None = None  # for a client that rejects its custom tags
         own, standard = _TABLES[version][name], _VERSIONS[version]
         self._types = _USUAL_TYPES | own.types | standard.types
         self._exec_types: dict[str, str] = _EXEC_TYPES[version]
@@ -264,10 +268,21 @@ _DIALECTS: Final = {
 }
 
 
+def _default_of_fix_42() -> Dialect:
+    """Its fallback behaves as it does, so that a client's OrderIDs do not change under it."""
+    default, plain = Dialect("halftick", FIX_42), Dialect("plain", FIX_42)
+    plain.behavior = default.behavior
+    default.fallback = plain.fallback = plain
+    return default
+
+
+_DEFAULTS: Final = {FIX_42: _default_of_fix_42(), FIX_44: _DIALECTS[FIX_44]["plain"]}
+
+
 def is_version(text: str) -> bool:
     return text in _DIALECTS
 
 
 def find(name: str | None, version: str) -> Dialect:
     """With no name, the version's default."""
-    return _DIALECTS[version][name or _DEFAULTS[version]]
+    return _DIALECTS[version][name] if name else _DEFAULTS[version]

@@ -33,6 +33,11 @@ _INSTRUCTIONS: Final = """
     Price StopPx TimeInForce ExpireTime ExecInst RoutingInst MaxRemovePct DisplayIndicator MaxFloor
     MinQty PreventMatch LocateReqd"""
 _ENTRY: Final = "MDEntryPx MDEntrySize MDEntryDate MDEntryTime NumberOfOrders MDEntryPositionNo"
+_ASKED: Final = "Symbol SymbolSfx SecurityID SecurityType SubscriptionRequestType"
+_SECURITY: Final = "Symbol SecurityID SecurityIDSource SecurityType Currency"
+_PARTY: Final = "NoPartyIDs [ PartyID PartyIDSource PartyRole ]"
+_POSITION: Final = f"""
+    PosMaintRptID! PosReqID {_PARTY} Account AccountType TotalNumPosReports PosReqResult!"""
 _MESSAGES: Final = {
     ("0", "Heartbeat"): "TestReqID",
     ("1", "TestRequest"): "TestReqID!",
@@ -48,7 +53,7 @@ _MESSAGES: Final = {
         "NewOrderSingle",
     ): f"ClOrdID! Symbol! Side! OrderQty! OrdType! {_INSTRUCTIONS} {_ABOUT_AN_ORDER}",
     ("F", "OrderCancelRequest"): f"""
-        ClOrdID! OrigClOrdID OrderID Symbol Side OrderQty MassCancelInst MassCancelID
+        ClOrdID OrigClOrdID OrderID Symbol Side OrderQty MassCancelInst MassCancelID
         {_ABOUT_AN_ORDER}""",
     ("G", "OrderCancelReplaceRequest"): f"""
         ClOrdID! OrigClOrdID OrderID Symbol Side OrderQty OrdType CancelOrigOnReject
@@ -69,7 +74,8 @@ _MESSAGES: Final = {
         AvgPx TransactTime WorkingPrice InitialDisplayPrice TradeLiquidityIndicator MassCancelID
         CancelledOrderCount Text""",
     ("9", "OrderCancelReject"): """
-        OrderID! ClOrdID! OrigClOrdID! OrdStatus! CxlRejResponseTo! CxlRejReason! Text""",
+        OrderID! ClOrdID! OrigClOrdID! OrdStatus! CxlRejResponseTo! CxlRejReason!
+        MassCancelID Text""",
     ("j", "BusinessMessageReject"): " ".join(dialects.ONLY_FIELDS[BUSINESS_REJECT]),
     ("r", "OrderMassCancelReport"): " ".join(dialects.ONLY_FIELDS[MASS_CANCEL_REPORT]),
     ("UCC", "TradeCancelCorrect"): " ".join(dialects.ONLY_FIELDS[dialects.TRADE_CANCEL]),
@@ -80,6 +86,36 @@ _MESSAGES: Final = {
     ("X", "MarketDataIncrementalRefresh"): f"""
         MDReqID NoMDEntries [ MDUpdateAction MDEntryType MDEntryID Symbol SymbolSfx {_ENTRY} ]""",
     ("Y", "MarketDataRequestReject"): "MDReqID! MDReqRejReason Text",
+    ("x", "SecurityListRequest"): f"SecurityReqID! SecurityListRequestType {_ASKED}",
+    ("y", "SecurityList"): f"""
+        SecurityReqID! SecurityResponseID! SecurityRequestResult! TotNoRelatedSym LastFragment
+        NoRelatedSym [ {_SECURITY} RoundLot MinTradeVol ]""",
+    ("c", "SecurityDefinitionRequest"): f"SecurityReqID! SecurityRequestType {_ASKED}",
+    ("d", "SecurityDefinition"): f"""
+        SecurityReqID! SecurityResponseID! SecurityResponseType TotNoRelatedSym {_SECURITY} Text""",
+    ("e", "SecurityStatusRequest"): f"SecurityStatusReqID! {_ASKED}",
+    ("f", "SecurityStatus"): """
+        SecurityStatusReqID Symbol! TradingSessionID UnsolicitedIndicator SecurityTradingStatus
+        TransactTime""",
+    ("g", "TradingSessionStatusRequest"): "TradSesReqID! SubscriptionRequestType",
+    ("h", "TradingSessionStatus"): """
+        TradSesReqID TradingSessionID! UnsolicitedIndicator TradSesStatus!""",
+    ("AN", "RequestForPositions"): f"""
+        PosReqID! PosReqType Account AccountType ClearingBusinessDate TransactTime {_ASKED}""",
+    ("AO", "RequestForPositionsAck"): f"{_POSITION} PosReqStatus! Text",
+    ("AP", "PositionReport"): f"""
+        {_POSITION} PosReqType ClearingBusinessDate Symbol SettlPrice SettlPriceType PriorSettlPrice
+        NoPositions [ PosType LongQty ShortQty ] NoPosAmt [ PosAmtType PosAmt ]""",
+    ("AD", "TradeCaptureReportRequest"): f"""
+        TradeRequestID! TradeRequestType ExecID OrderID ClOrdID Side ClearingBusinessDate
+        NoDates [ TradeDate TransactTime ] {_ASKED}""",
+    ("AQ", "TradeCaptureReportRequestAck"): """
+        TradeRequestID! TradeRequestType! TradeRequestResult! TradeRequestStatus! TotNumTradeReports
+        Text""",
+    ("AE", "TradeCaptureReport"): f"""
+        TradeReportID! TradeRequestID TotNumTradeReports LastRptRequested UnsolicitedIndicator
+        TradeReportTransType TradeReportRefID ExecType ExecID PreviouslyReported Symbol LastShares
+        LastPx TradeDate TransactTime NoSides [ Side OrderID ClOrdID {_PARTY} ]""",
 }
 # The fields that clients often set, but that the gateway's own table has no need to read.
 _OTHER_FIELDS: Final = {
@@ -87,13 +123,12 @@ _OTHER_FIELDS: Final = {
     "Rule80A": (47, "CHAR"),
     "SenderLocationID": (142, "STRING"),
     "TargetLocationID": (143, "STRING"),
-    "NoRelatedSym": (146, "INT"),
     "SecurityExchange": (207, "EXCHANGE"),
-    "SubscriptionRequestType": (263, "CHAR"),
     "MarketDepth": (264, "INT"),
     "MDUpdateType": (265, "INT"),
     "AggregatedBook": (266, "BOOLEAN"),
     "NoMDEntryTypes": (267, "INT"),
+    "TradingSessionID": (336, "STRING"),
     "LastMsgSeqNumProcessed": (369, "INT"),
 }
 

@@ -187,14 +187,18 @@ def _restatement_reason(order: Order, record: Record) -> str:
     return "peg" if order.terms[tags.OrdType] == "P" else "slide"
 
 
-def _add_trade(report: Message, order: Order, record: Record) -> None:
+def execution_id(record: Record) -> str:
     """A fill's ExecID comes from its trade, so that a bust can name it however late it is."""
-    letter = indicator = chr(record.liquidity)
     if record.liquidity == wire.AUCTION:  # both sides have the same flag
-        letter = "B" if record.side == wire.BUY else "S"
-        if not terms.is_for_auction(order.terms):
-            indicator = "rested into auction"
-    report[tags.ExecID] = execution = f"{record.trade}{letter}"
+        return f"{record.trade}{'B' if record.side == wire.BUY else 'S'}"
+    return f"{record.trade}{chr(record.liquidity)}"
+
+
+def _add_trade(report: Message, order: Order, record: Record) -> None:
+    indicator = chr(record.liquidity)
+    if record.liquidity == wire.AUCTION and not terms.is_for_auction(order.terms):
+        indicator = "rested into auction"
+    report[tags.ExecID] = execution = execution_id(record)
     report[tags.LastShares] = str(record.shares)
     report[tags.LastPx] = _price(record.price)
     if record.liquidity == wire.AWAY:

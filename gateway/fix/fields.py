@@ -28,7 +28,18 @@ STATUS_REQUEST: Final = "H"
 MASS_CANCEL: Final = "q"
 MASS_STATUS_REQUEST: Final = "AF"
 MARKET_DATA_REQUEST: Final = "V"
-REQUESTS: Final = frozenset(["D", "F", "G", "H", "V", "q", "AF"])
+ORDER_REQUESTS: Final = frozenset(["D", "F", "G", "H", "q", "AF"])
+# The requests for reference data, statuses, positions and trades, each with the tag of its id.
+INQUIRIES: Final = {
+    "x": tags.SecurityReqID,
+    "c": tags.SecurityReqID,
+    "e": tags.SecurityStatusReqID,
+    "g": tags.TradSesReqID,
+    "AN": tags.PosReqID,
+    "AD": tags.TradeRequestID,
+}
+ONLY_IN_FIX_44: Final = ("x", "AN", "AD")
+REQUESTS: Final = ORDER_REQUESTS | frozenset([MARKET_DATA_REQUEST, *INQUIRIES])
 
 EXECUTION_REPORT: Final = "8"
 CANCEL_REJECT: Final = "9"
@@ -79,6 +90,24 @@ _WRITTEN: Final = {
     "UTCDATE": "MDEntryDate",
     "UTCTIMEONLY": "MDEntryTime",
 }
+# Those of inquiries and their answers, which an order's checks ignore too.
+_OF_INQUIRIES: Final = {
+    "STRING": """
+        SecurityIDSource SecurityReqID SecurityResponseID SecurityStatusReqID TradSesReqID
+        TradeRequestID TradeReportID TradeReportRefID PosType PosAmtType PosReqID PosMaintRptID""",
+    "LOCALMKTDATE": "TradeDate ClearingBusinessDate",
+    "INT": """
+        NoRelatedSym SecurityRequestType SecurityResponseType SecurityTradingStatus
+        TradSesStatus TotNoRelatedSym TradeReportTransType NoSides SecurityListRequestType
+        SecurityRequestResult TradeRequestType NoDates AccountType NoPositions PosReqType
+        TotalNumPosReports PosReqResult PosReqStatus SettlPriceType TotNumTradeReports
+        TradeRequestResult TradeRequestStatus NoPosAmt""",
+    "CHAR": "SubscriptionRequestType",
+    "BOOLEAN": "UnsolicitedIndicator PreviouslyReported LastFragment",
+    "QTY": "RoundLot MinTradeVol LongQty ShortQty",
+    "AMT": "PosAmt",
+    "PRICE": "SettlPrice PriorSettlPrice",
+}
 
 # The fields that would change an order's meaning in a way that the exchange lacks, each as
 # Name=tag. The values after a colon change nothing, and are accepted.
@@ -122,7 +151,7 @@ HARMLESS_VALUES: Final[dict[int, list[str]]] = {}  # of the unsupported fields
 
 
 def _load() -> None:
-    for type, names in [*_READ.items(), *_WRITTEN.items()]:
+    for type, names in [*_READ.items(), *_WRITTEN.items(), *_OF_INQUIRIES.items()]:
         for name in names.split():
             TAGS[name] = getattr(tags, name)
             TYPES[TAGS[name]] = type
@@ -134,7 +163,9 @@ def _load() -> None:
 
 _load()
 NAMES: Final = {tag: name for name, tag in TAGS.items()}
-ONLY_WRITTEN: Final = frozenset([TAGS[name] for name in " ".join(_WRITTEN.values()).split()])
+UNCHECKED: Final = frozenset(
+    [TAGS[name] for name in " ".join([*_WRITTEN.values(), *_OF_INQUIRIES.values()]).split()]
+)
 
 
 def label(tag: int) -> str:

@@ -11,6 +11,7 @@ from itertools import count
 from typing import Any
 
 from common.process import links
+from common.process.isolation import contain
 from gateway.fix.store import SessionStore
 from gateway.fix.translator import OrderTranslator
 from gateway.fix.user import FixUser
@@ -51,8 +52,13 @@ class Follower:
 
     def on_reports(self, tag: int, shard: int, reports: bytes) -> None:
         if translator := self.followed.get(tag):
-            translator.follow(shard, reports)
             self._changed.add(translator.user.store)
+            try:
+                translator.follow(shard, reports)
+            except Exception as error:
+                contain(error, f"the reports of {translator.user.store.user}, who is logged off")
+                translator.user.store.numbers.in_step = False  # so the next Logon reconciles
+                self.stop(translator.user.store.user)
             if not _is_worth_following(translator.user):
                 self.stop(translator.user.store.user)
 

@@ -42,7 +42,9 @@ class Client(Protocol):
     @property
     def backlog(self) -> int: ...
 
-    def send_market_data(self, msg_type: str, pairs: Fields, /) -> None: ...
+    def send_once(self, msg_type: str, pairs: Fields, /) -> None: ...
+
+    def fail(self, error: Exception, /) -> None: ...
 
 
 class MarketData:
@@ -68,7 +70,7 @@ class MarketData:
             else:
                 raise Rejected(None, "no subscription has this MDReqID (262)")
         except Rejected as rejection:
-            client.send_market_data(*rejection.message(id))
+            client.send_once(*rejection.message(id))
 
     def on_disconnect(self, client: Client) -> None:
         for id in list(self._requests[client]):
@@ -90,7 +92,7 @@ class MarketData:
                 rejection = Rejected(
                     Reason.BANDWIDTH, "ended, as it fell too far behind the trades"
                 )
-                client.send_market_data(*rejection.message(id))
+                client.send_once(*rejection.message(id))
         book.changed.clear()
         book.trades.clear()
         self._is_due.set()
@@ -114,8 +116,11 @@ class MarketData:
 
     def _refresh(self, view: View) -> None:
         client = self._clients[view]
-        for message in view.refresh(self._tap_of(view.symbol).books[view.symbol]):
-            client.send_market_data(*message)
+        try:
+            for message in view.refresh(self._tap_of(view.symbol).books[view.symbol]):
+                client.send_once(*message)
+        except Exception as error:
+            client.fail(error)
         if not view.request.is_subscription:
             self._remove(view)
 

@@ -10,10 +10,8 @@ from common.listings import SymbolIndex
 from common.prices import format_price
 from gateway.fix.codec import format_time, is_count, printable
 from gateway.fix.marketdata_books import LevelBook
-from gateway.fix.message import Fields
+from gateway.fix.message import Answer, Fields
 from gateway.fix.terms import NO_SYMBOL
-
-Message = tuple[str, Fields]  # the MsgType, and the body
 
 SECURITY_ID: Final = 48
 SYMBOL: Final = 55
@@ -63,7 +61,7 @@ class Rejected(BadInput):
         super().__init__(printable(text))
         self.reason = reason
 
-    def message(self, request_id: str) -> Message:
+    def message(self, request_id: str) -> Answer:
         reason = [] if self.reason is None else [(REJECT_REASON, str(self.reason.value))]
         return "Y", [(REQUEST_ID, request_id), *reason, (TEXT, str(self))]
 
@@ -144,7 +142,7 @@ class View:
         if _TRADE in self.request.entry_types:
             self._trades += book.trades
 
-    def refresh(self, book: LevelBook) -> list[Message]:
+    def refresh(self, book: LevelBook) -> list[Answer]:
         """A snapshot the first time, and then all that has changed since the last call."""
         trades, self._trades = self._trades, []
         changed, self._changed = self._changed, set()
@@ -197,10 +195,10 @@ class View:
             (SYMBOL, self._name),
         ]
 
-    def _increment(self, entries: list[Fields]) -> Message:
+    def _increment(self, entries: list[Fields]) -> Answer:
         return "X", [(REQUEST_ID, self.request.id), *_group(entries)]
 
-    def _snapshot(self, trades: list[Trade]) -> Message:
+    def _snapshot(self, trades: list[Trade]) -> Answer:
         entries = []
         for side in (_BID, _OFFER):
             levels = sorted(level for level in self._sent if _type_of(level) == side)

@@ -46,6 +46,12 @@ def is_mass_cancel(message: Message) -> bool:
     return type == MASS_CANCEL or (type == CANCEL and tags.MassCancelInst in message)
 
 
+def name_of(message: Message) -> str:
+    """The ClOrdID. A purge may have only a MassCancelID, which gives a name that no order has."""
+    name = message.get(tags.ClOrdID)
+    return name or (f"\0{message[tags.MassCancelID]}" if tags.MassCancelID in message else "")
+
+
 def stand_in_id(symbol: int) -> int:
     """A native mass cancel names no order. This tells it from one of the same number elsewhere."""
     return -1 - symbol
@@ -56,6 +62,8 @@ def start_cancel(
 ) -> list[tuple[int, Request]]:
     """The requests to send, each with the id of its order. If there are none, this has answered."""
     kept = reverse_route(message).plus(message.only(_KEPT))
+    if message[tags.MsgType] == MASS_CANCEL:
+        kept[tags.MassCancelID] = ""  # only a purge's is sent back
     try:
         is_for_one_symbol, firm = _read_scope(message)
     except Unsupported as error:
@@ -142,10 +150,9 @@ def _read_scope(message: Message) -> tuple[bool, str]:
 
 
 def _open_orders(user: FixUser, symbol: int, side: str) -> list[Order]:
-    """A symbol of 0 or an empty side stands for any. Side 2 covers every kind of sale."""
-    sides = {"": "1256", "2": "256"}.get(side, side)
-    orders = user.store.open.rows.values()
-    chosen = [o for o in orders if symbol in (0, o.symbol) and o.terms[tags.Side] in sides]
+    """A symbol of 0 or an empty side stands for any."""
+    orders = [order for order in user.store.open.rows.values() if symbol in (0, order.symbol)]
+    chosen = [order for order in orders if terms.covers_side(side, order.terms[tags.Side])]
     return sorted(chosen, key=lambda order: order.id)
 
 
@@ -160,15 +167,22 @@ def _send_summary(user: FixUser) -> None:
     elif request[tags.MassCancelInst][1:2] in ("S", "B"):
         summary = {tag: request.get(tag) for tag in (tags.ClOrdID, tags.MassCancelID)}
         summary |= {tags.ExecTransType: "3", tags.ExecType: "M", tags.CancelledOrderCount: count}
+        if user.dialect.message_type(dialects.PURGE_SUMMARY) == MASS_CANCEL_REPORT:
+            scope = _ONE_SYMBOL if tags.Symbol in request else _ALL
+            summary |= {tags.OrderID: user.next_execution_id(), tags.TotalAffectedOrders: count}
+            summary |= {tags.MassCancelRequestType: scope, tags.MassCancelResponse: scope}
         user.send(dialects.PURGE_SUMMARY, message_of(summary))
 
 
 def _refuse(user: FixUser, request: Message, reason: str, why: str) -> None:
     """`reason` is a MassCancelRejectReason. `request` already has the reply's route."""
     if request[tags.MsgType] == CANCEL:
-        purge = Request(CANCEL, request[tags.ClOrdID], request.get(tags.OrigClOrdID), 0, b"")
+        # Halftick 0.2 needed a ClOrdID, and its dictionaries have no MassCancelID in a refusal.
+        id = "" if tags.ClOrdID in request else request.get(tags.MassCancelID)
+        name = request.get(tags.ClOrdID) or id or executions.NO_ORDER
+        purge = Request(CANCEL, name, request.get(tags.OrigClOrdID), 0, b"")
         refusal = executions.cancel_reject(None, executions.NO_ORDER, purge, "2")
-        user.send(CANCEL_REJECT, refusal.plus({tags.Text: why}))
+        user.send(CANCEL_REJECT, refusal.plus({tags.MassCancelID: id, tags.Text: why}))
         return
     refusal = request.plus(
         {

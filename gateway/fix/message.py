@@ -11,7 +11,9 @@ from mypy_extensions import i64, mypyc_attr, u8
 from gateway.fix.fields import REVERSE_ROUTE
 
 Fields = list[tuple[int, str]]
+Answer = tuple[str, Fields]  # a MsgType, and a body
 
+MAX_VALUE: Final = 64  # characters, in any field that is kept or sent back
 USUAL_FIELDS: Final = 24  # in an order or a report
 _FEW_FIELDS: Final = 6
 _HIGHEST_BIT: Final = 1 << 61
@@ -134,6 +136,6 @@ def reverse_route(message: Message) -> Message:
     reply = Message(USUAL_FIELDS)
     for at in range(message.count):
         tag = message.tags[at]
-        if tag in _ROUTE_TAGS and message.find(tag) == at:
-            reply.append(REVERSE_ROUTE[tag], message.values[at])
+        if tag in _ROUTE_TAGS and REVERSE_ROUTE[tag] not in reply:
+            reply.append(REVERSE_ROUTE[tag], message.values[at][:MAX_VALUE])
     return reply

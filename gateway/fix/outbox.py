@@ -11,7 +11,7 @@ from mypy_extensions import i64
 
 from gateway.fix import codec, dialects, tags
 from gateway.fix.fields import ADMINISTRATIVE, FIX_42, REJECT, SEQUENCE_RESET
-from gateway.fix.message import Message, message_of
+from gateway.fix.message import MAX_VALUE, Message, message_of
 from gateway.fix.store import SessionStore
 
 _RESENT_AT_ONCE: Final = 500
@@ -39,9 +39,9 @@ class Outbox:
     def reply_to(self, logon: Message) -> None:
         address = {
             tags.SenderCompID: self._comp_id,
-            tags.TargetCompID: logon.get(tags.SenderCompID),
-            tags.SenderSubID: logon.get(tags.TargetSubID),
-            tags.TargetSubID: logon.get(tags.SenderSubID),
+            tags.TargetCompID: logon.get(tags.SenderCompID)[:MAX_VALUE],
+            tags.SenderSubID: logon.get(tags.TargetSubID)[:MAX_VALUE],
+            tags.TargetSubID: logon.get(tags.SenderSubID)[:MAX_VALUE],
         }
         self.dialect.write(self._draft, "", message_of(address))
         self._address = _take(self._draft)
@@ -125,6 +125,7 @@ class Outbox:
 
     def _write_header(self, type: str, number: int, is_duplicate: bool = False) -> None:
         draft, self.last_sent = self._draft, self._clock()
+        draft.truncate(0)  # an error may have left part of a message
         codec.write_field(draft, tags.MsgType, type)
         draft.write(self._address)
         codec.write_count(draft, tags.MsgSeqNum, number)

@@ -117,6 +117,44 @@ class Queued:
         write_message(out, self.report)
 
 
+@final
+@mypyc_attr(acyclic=True)
+class Fill:
+    def __init__(
+        self,
+        execution: str,
+        order: int,
+        name: str,
+        symbol: int,
+        side: str,
+        shares: int,
+        price: int,
+        time: int,
+        is_busted: int,
+    ) -> None:
+        self.execution = execution  # its ExecID
+        self.order = order
+        self.name = name  # the order's ClOrdID at the time, unless it was entered natively
+        self.symbol = symbol
+        self.side = side
+        self.shares = shares
+        self.price = price
+        self.time = time
+        self.is_busted = bool(is_busted)
+
+    def write(self, out: BytesWriter) -> None:
+        start_array(out, 9)
+        write_text(out, self.execution)
+        write_int(out, self.order)
+        write_text(out, self.name)
+        write_int(out, self.symbol)
+        write_text(out, self.side)
+        write_int(out, self.shares)
+        write_int(out, self.price)
+        write_int(out, self.time)
+        write_int(out, int(self.is_busted))
+
+
 def write_change(out: BytesWriter, key: object, row: object) -> None:
     start_array(out, 2)
     _write(out, key)
@@ -137,7 +175,7 @@ def _write(out: BytesWriter, value: object) -> None:
     elif value is None:
         write_none(out)
     else:
-        cast(Order | Request | Queued, value).write(out)
+        cast(Order | Request | Queued | Fill, value).write(out)
 
 
 def _restore_message(saved: Any) -> Message:

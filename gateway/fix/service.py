@@ -21,6 +21,7 @@ from gateway.fix.follower import Follower
 from gateway.fix.journal import Journal
 from gateway.fix.marketdata import MarketData
 from gateway.fix.session import LOGON_SECONDS
+from gateway.fix.statuses import Statuses
 from gateway.fix.users import Users
 
 _TICK_SECONDS: Final = 0.1
@@ -36,6 +37,7 @@ class FixGateway(FaultService):
         self.router = Router(launch, self._from_router, self.faults)
         self.follower = Follower(settings.shards or 1, self.work)
         self.market_data = MarketData(self.symbols, settings.shards or 1, self.spawn)
+        self.statuses = Statuses(settings.market.stamps_market_time)
         self.connections: dict[bytes, Connection] = {}  # by peer, as the router knows them
         self.logged_on: dict[str, Connection] = {}  # by user
         self.refused_logons = 0
@@ -51,7 +53,11 @@ class FixGateway(FaultService):
         self.faults.listeners.append(self._on_faults)
         for translator in self.users.translators.values():
             self.follower.start(translator)
-        link_tasks = (*self.router.link_tasks(), *self.follower.link_tasks())
+        link_tasks = (
+            *self.router.link_tasks(),
+            *self.follower.link_tasks(),
+            self.statuses.follow(),
+        )
         for work in (*link_tasks, self._run_timers(), self.journal.file.maintain()):
             self.spawn(work)
         self.spawn(self.market_data.send_refreshes())
@@ -179,7 +185,7 @@ class FixGateway(FaultService):
         while True:
             await asyncio.sleep(_TICK_SECONDS)
             for connection in self.connections.values():
-                connection.session.tick()
+                connection.tick()
             self.work(*self.connections.values())
 
 

@@ -2,14 +2,14 @@
 
 After the Logon, the first line that fits a message decides:
 
-    garbled                                  ignored; the next message shows the gap
+    garbled (see `parser`)                   ignored; the next message shows the gap
     wrong version, or no MsgSeqNum           Logout
     wrong CompID or time                     Reject and Logout
     a reset, by SequenceReset or by Logon    acted on, whatever its number
     number too low                           ignored if it is a PossDup, and otherwise Logout
     number too high                          kept for later, and the gap is asked for; but a
                                              ResendRequest or a Logout is acted on at once
-    faulty                                   counted, and Reject
+    faulty, or too long                      counted, and Reject
     any other                                counted, and acted on
 """
 
@@ -22,7 +22,7 @@ from typing import Final, Protocol, final
 
 from mypy_extensions import mypyc_attr
 
-from gateway.fix import codec, dialects, header, rejects, tags, validation
+from gateway.fix import codec, dialects, fallback, header, rejects, tags, validation
 from gateway.fix.dialects import Dialect
 from gateway.fix.errors import AlreadyLoggedOn, Invalid, LogonRefused, Reason
 from gateway.fix.fields import (
@@ -30,6 +30,7 @@ from gateway.fix.fields import (
     FIX_42,
     FIX_44,
     HEARTBEAT,
+    INQUIRIES,
     LOGON,
     LOGOUT,
     REJECT,
@@ -39,8 +40,9 @@ from gateway.fix.fields import (
     TEST_REQUEST,
     label,
 )
-from gateway.fix.message import Message, message_of, reverse_route
+from gateway.fix.message import MAX_VALUE, Message, message_of, reverse_route
 from gateway.fix.outbox import Outbox
+from gateway.fix.parser import SHORT_BODY, Parser, Unreadable
 from gateway.fix.store import Numbers, SessionStore
 
 LOGON_SECONDS: Final = 10
@@ -49,6 +51,7 @@ MAX_EARLY: Final = 1000  # messages kept from beyond a gap; the rest are asked f
 
 # BusinessRejectReason
 UNSUPPORTED_TYPE: Final = "3"
+NOT_AVAILABLE: Final = "4"
 NOT_AUTHORIZED: Final = "6"
 
 _SILENT_INTERVALS: Final = 1.2  # heartbeat intervals before a TestRequest, and then a Logout
@@ -74,12 +77,12 @@ class Application(Protocol):
 @final
 @mypyc_attr(acyclic=True)
 class _Received:
-    def __init__(self, message: Message, time: float) -> None:
+    def __init__(self, message: Message, time: float, fault: Invalid | None) -> None:
         self.message = message
         self.time = time
-        self.fault = validation.check(message)
+        self.fault = fault
         self.type = message[tags.MsgType]
-        self.is_request = self.type in REQUESTS
+        self.is_request = fault is None and self.type in REQUESTS
         self.number: int = codec.to_count(message.get(tags.MsgSeqNum))
 
 
@@ -92,7 +95,7 @@ class Session:
         self._comp_id = comp_id
         self._application = application
         self._clock = clock
-        self._parser = codec.Parser()
+        self._parser = Parser()
         self._is_logged_on = False
         self._interval = 0  # HeartBtInt; with 0, neither side sends heartbeats
         self._last_received = clock()
@@ -111,7 +114,10 @@ class Session:
         for found in self._parser.feed(data):
             if isinstance(found, Message):
                 self._last_received, self._test_request_time = now, None
-                self.waiting.append(_Received(found, now))
+                self.waiting.append(_Received(found, now, validation.check(found)))
+            elif isinstance(found, Unreadable):
+                self._last_received, self._test_request_time = now, None
+                self.waiting.append(_Received(found.message, now, found.fault))
             elif self._is_logged_on or self.waiting:
                 log.warning("%s sent a garbled message: %s", self.outbox.store.user, found.why)
             else:
@@ -164,10 +170,11 @@ class Session:
         self.ended = self.ended or codec.printable(why)
 
     def reject_business(self, message: Message, reason: str, why: str) -> None:
+        id = message.get(INQUIRIES.get(message[tags.MsgType], tags.ClOrdID))
         reject = {
             tags.RefSeqNum: str(int(message[tags.MsgSeqNum])),
             tags.RefMsgType: message[tags.MsgType],
-            tags.BusinessRejectRefID: message.get(tags.ClOrdID)[: validation.MAX_VALUE],
+            tags.BusinessRejectRefID: (id or message.get(tags.MassCancelID))[:MAX_VALUE],
             tags.BusinessRejectReason: reason,
             tags.Text: why,
         }
@@ -257,6 +264,8 @@ class Session:
         if number == numbers.next_in:
             numbers.next_in += 1
         numbers.version = self.outbox.dialect.version
+        if self.outbox.store.rejects_custom_tags:
+            self.outbox.dialect = self.outbox.dialect.fallback or self.outbox.dialect
         self._is_logged_on, self._interval = True, int(logon[tags.HeartBtInt])
         answer = {tags.EncryptMethod: "0", tags.HeartBtInt: str(self._interval)}
         if logon.get(tags.ResetSeqNumFlag) == "Y":
@@ -307,7 +316,8 @@ class Session:
 
     def _keep_early(self, number: int, received: _Received | None) -> None:
         """The gap is asked for once, and again if it is still open a heartbeat interval later."""
-        if len(self._early) < MAX_EARLY:
+        size = sum([len(value) + 3 for _, value in received.message.items()]) if received else 0
+        if len(self._early) < MAX_EARLY and size <= SHORT_BODY:
             self._early.setdefault(number, received)
         expected, now = self._numbers.next_in, self._clock()
         is_overdue = now - self._resend_request_time >= (self._interval or LOGON_SECONDS)
@@ -348,7 +358,8 @@ class Session:
         elif type == LOGON:
             self.log_out_and_close("this session is already logged on")
         elif type in (REJECT, BUSINESS_REJECT):
-            rejects.log_received(self.outbox.store.user, message)
+            if type != REJECT or not fallback.resend_without_custom_tags(self.outbox, message):
+                rejects.log_received(self.outbox.store.user, message)
         elif type != HEARTBEAT:
             choices = " ".join(sorted(REQUESTS))
             why = f"{label(tags.MsgType)} {type} is not supported; choose from {choices}"
@@ -376,7 +387,7 @@ class Session:
         reject = {
             tags.RefSeqNum: str(received.number),
             tags.RefTagID: str(fault.tag),
-            tags.RefMsgType: received.type[: validation.MAX_VALUE],
+            tags.RefMsgType: received.type[:MAX_VALUE],
             tags.SessionRejectReason: str(fault.reason.value),
             tags.Text: str(fault),
         }

@@ -19,6 +19,7 @@ from gateway.fix.packing import (
     start_array,
 )
 from gateway.fix.rows import (
+    Fill,
     Order,
     Queued,
     Request,
@@ -91,7 +92,12 @@ class Table(Generic[Key, Row]):
             self._forget_changes()
 
     def _note(self, key: Key, row: Row | None) -> None:
-        write_change(self._written, key, row)
+        size = len(self._written)
+        try:
+            write_change(self._written, key, row)
+        except Exception:
+            self._written.truncate(size)  # half a change would spoil the journal for every user
+            raise
         self.changes += 1
 
     def _forget_changes(self) -> None:
@@ -156,12 +162,16 @@ class SessionStore:
         # By order, and number in the native session.
         self.requests: Table[tuple[int, int], Request] = Table(restore_request)
         self.queued: Table[int, Queued] = Table(restore_queued)  # `FixUser` bounds it
-        self.fill_times: Table[int, int] = Table(int, kept)  # by trade, for a bust's OrigTime
+        self.fill_times: Table[int, int] = Table(int, kept)  # by trade; only 0.2 wrote these
+        self.fills: Table[str, Fill] = Table(Fill, kept)  # by ExecID
         self._tables: list[Table[Any, Any]] = [self.sent, self.open, self.finished, self.names]
-        self._tables += [self.requests, self.queued, self.fill_times]
+        self._tables += [self.requests, self.queued, self.fill_times, self.fills]
         self._saved_numbers: list[Any] = []
+        # See `fallback`. This is not saved, as the client's next Reject would set it again.
+        self.rejects_custom_tags = False
 
     def reset_sequence(self) -> None:
+        self.rejects_custom_tags = False  # it may be another program now
         self.numbers.next_in = 1
         self.set_next_out(1)
 
@@ -212,7 +222,7 @@ class SessionStore:
         yield self._record_of(self.sent, [])
 
     def restore(self, saved: Sequence[Any]) -> None:
-        """Halftick 0.1 saved fewer numbers and tables."""
+        """Earlier releases saved fewer numbers and tables."""
         self.numbers = Numbers(*saved[0])
         self._saved_numbers = self.numbers.saved()
         for table, changes in zip(self._tables, saved[1:], strict=False):

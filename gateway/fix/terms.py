@@ -109,6 +109,11 @@ def symbol(terms: Message, symbols: SymbolIndex) -> int:
     return (0 if suffix else symbols.numbers.get(name, 0)) or symbols.number(name, suffix)
 
 
+def covers_side(asked: str, side: str) -> bool:
+    """No side stands for any, and 2 for every kind of sale."""
+    return asked in ("", side) or (asked == "2" and side != _BUY)
+
+
 def check_side(message: Message, version: str) -> None:
     """A report repeats the Side, so one that FIX does not define needs a session Reject."""
     if message.get(tags.Side, _BUY) not in _STANDARD_SIDES[version]:

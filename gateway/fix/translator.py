@@ -24,7 +24,7 @@ from gateway.fix.fields import (
 )
 from gateway.fix.message import Message, TagSet, message_of
 from gateway.fix.records import Record, records
-from gateway.fix.rows import Order, Request
+from gateway.fix.rows import Fill, Order, Request
 from gateway.fix.user import FixUser
 
 # CxlRejReason
@@ -37,6 +37,7 @@ _AFTER_REFUSAL: Final = "cancel"  # the type of the request that CancelOrigOnRej
 _KEPT_OF_AMENDMENT: Final = TagSet([*REVERSE_ROUTE, tags.CancelOrigOnReject])
 _DUPLICATE: Final = f"duplicate_id: {label(tags.ClOrdID)} belongs to an open order"
 _LOST: Final = "history_lost"
+_SIDES: Final = list(terms.SIDES)  # by the native protocol's code
 
 
 @final
@@ -76,7 +77,9 @@ class OrderTranslator:
 
     def handle(self, message: Message) -> None:
         type, name = message[tags.MsgType], message.get(tags.ClOrdID)
-        if type != CANCEL:
+        if type == CANCEL:
+            name = mass.name_of(message)
+        else:
             terms.check_side(message, self.user.dialect.version)
         if type == STATUS_REQUEST:
             self._send_status(message, self._named_order(message, name))
@@ -107,6 +110,8 @@ class OrderTranslator:
             pass
         elif kind != wire.ROUTED and (kind != wire.REJECTED or request is not None):
             self._apply_report(order, record, request)
+        if record.trade:
+            self._keep_fill(record, order)
         if request is not None and request.type == MASS_CANCEL:
             mass.count_answer(self.user, record, self._mass_cancel_parts == 0)
 
@@ -197,7 +202,7 @@ class OrderTranslator:
             request.changes = request.changes.plus(changes) if request.changes else changes
 
     def _cancel_many(self, message: Message, name: str) -> None:
-        if not self._is_used(name):
+        if name and not self._is_used(name):
             self._store.names.put(name, 0)
         for key, request in mass.start_cancel(self.user, message, self._symbols, self._shards):
             self._send_request(key, request)
@@ -242,8 +247,6 @@ class OrderTranslator:
         is_unchanged = order.filled == filled and order.leaves == leaves
         if is_unchanged and record.kind == wire.STATUS:
             return
-        if record.kind == wire.FILL:
-            self._store.fill_times.put(record.trade, record.time)
         if not (is_unchanged and record.kind == wire.ACCEPTED):
             self._save(order)
         report = executions.build_report(order, self.user.order_id(order.id), record, is_replace)
@@ -251,6 +254,18 @@ class OrderTranslator:
             report[tags.OrigClOrdID] = original
         is_peg_move = record.kind == wire.MOVED and record.reason == reasons.PEG
         self.user.send_execution(report, dialects.PEG_MOVE if is_peg_move else EXECUTION_REPORT)
+
+    def _keep_fill(self, record: Record, order: Order | None) -> None:
+        """For trade capture, which also has the fills of orders that were entered natively."""
+        id, side = executions.execution_id(record), _SIDES[record.side]
+        name = order.name if order is not None and order.symbol == record.symbol else ""
+        time, is_busted = record.time, record.kind == wire.BUSTED
+        if is_busted and (earlier := self._store.fills.get(id)):
+            name, time = earlier.name, earlier.time
+        shares, price = record.shares, record.price
+        fill = Fill(id, record.order, name, record.symbol, side, shares, price, time, is_busted)
+        self._store.fills.put(id, fill)
+        self.user.announce(fill)
 
     def _on_refused(self, record: Record, request: Request) -> None:
         if request.type in (CANCEL, REPLACE):
@@ -273,12 +288,13 @@ class OrderTranslator:
             self._save(order)
         else:
             symbol = list(self._symbols.numbers)[record.symbol - 1]
-            given = {tags.Symbol: symbol, tags.Side: list(terms.SIDES)[record.side]}
+            given = {tags.Symbol: symbol, tags.Side: _SIDES[record.side]}
             order = Order(
                 record.order, "", 0, message_of(given), record.shares, 0, executions.CANCELLED
             )
         report = executions.build_report(order, self.user.order_id(order.id), record, False)
-        fill_time = self._store.fill_times.get(record.trade) or record.time
+        fill = self._store.fills.get(executions.execution_id(record))
+        fill_time = fill.time if fill else self._store.fill_times.get(record.trade) or record.time
         report[tags.OrigTime] = codec.format_time(fill_time // 1_000_000)
         self.user.send_execution(report, dialects.BUST)
 

@@ -11,6 +11,7 @@ doubt.
 # Compiled by mypyc.
 
 from collections import deque
+from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any, Final, final
 
@@ -61,6 +62,21 @@ class UpstreamSession:
         if self._stage is not _Stage.READY or store.queued.rows:
             return False
         return len(store.requests.rows) < MAX_UNANSWERED and not self.translator.must_wait(request)
+
+    def sync(self) -> Callable[[], bool]:
+        """Returns a test of whether the reports of all the requests so far have come."""
+        session = self._session
+        token = session.sync()
+        return lambda: session.is_synced(token)
+
+    def ask_for_positions(self) -> Callable[[], bool]:
+        """Returns a test of whether `positions` has the answer."""
+        session = self._session
+        session.ask_for_positions()
+        return lambda: not session.valuing
+
+    def positions(self) -> list[dict[str, Any]]:
+        return [row for lane in self._session.lanes for row in lane.positions]
 
     def take_frames(self) -> list[bytes]:
         """What to give the router, once the store is saved."""

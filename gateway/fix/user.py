@@ -7,12 +7,14 @@ no sequence number, so that it follows the next Logon as a new message, even aft
 # Compiled by mypyc.
 
 import logging
+from collections.abc import Callable
 from typing import Final, final
 
 from gateway.fix import dialects, executions, tags
 from gateway.fix.fields import EXECUTION_REPORT, FIX_42
 from gateway.fix.message import Message
 from gateway.fix.outbox import Outbox
+from gateway.fix.rows import Fill
 from gateway.fix.store import KEPT, SessionStore
 
 _SENT_AT_ONCE: Final = 10_000  # more than one round makes, so that a drop copy keeps up
@@ -30,6 +32,7 @@ class FixUser:
         self.dialect = dialects.find(dialect_name, store.numbers.version or FIX_42)
         self.outbox: Outbox | None = None  # while it is logged on
         self.drop_copies: list[FixUser] = []  # the users that get a copy of its executions
+        self.on_fill: Callable[[FixUser, Fill], None] | None = None
         self._max_queued = max_queued
         self._has_lost_copies = False
 
@@ -57,16 +60,23 @@ class FixUser:
             report.append(tags.ExecID, self.next_execution_id())
         self.send(kind, report)
         if self.drop_copies:
-            name = self.store.user
-            party = {
-                tags.NoPartyIDs: "1",
-                tags.PartyID: name,
-                tags.PartyIDSource: "D",
-                tags.PartyRole: "3",
-            }
-            copy = report.plus({tags.ClientID: name, tags.CopyMsgIndicator: "Y"} | party)
+            marks = {tags.ClientID: self.store.user, tags.CopyMsgIndicator: "Y"}
+            copy = report.plus(marks | self.party())
             for drop_copy in self.drop_copies:
                 drop_copy.enqueue_copy(kind, copy)
+
+    def party(self) -> dict[int, str]:
+        """The group that names this user as the client."""
+        party = {tags.NoPartyIDs: "1", tags.PartyID: self.store.user}
+        return party | {tags.PartyIDSource: "D", tags.PartyRole: "3"}
+
+    def announce(self, fill: Fill) -> None:
+        """Give a fill, or its bust, to the trade capture subscriptions that may want it."""
+        if self.on_fill is not None:
+            self.on_fill(self, fill)
+        for drop_copy in self.drop_copies:
+            if drop_copy.on_fill is not None:
+                drop_copy.on_fill(self, fill)
 
     def next_execution_id(self) -> str:
         self.store.numbers.last_execution += 1

@@ -62,6 +62,11 @@ class Users:
             self._add(name)
         return self.translators[name].user
 
+    def seen_by(self, user: FixUser) -> list[FixUser]:
+        """Those whose trades it may see: itself, and for a drop copy the users that it copies."""
+        every = (translator.user for translator in self.translators.values())
+        return [other for other in every if other is user or user in other.drop_copies]
+
     def dialect_name(self, name: str) -> str | None:
         return self._own(name).dialect or self._settings.fix.dialect
 

@@ -13,19 +13,19 @@ from gateway.fix.fields import (
     CANCEL,
     FIRST_USER_DEFINED_TAG,
     HEADER_TAGS,
+    INQUIRIES,
     LOGON,
     LOGOUT,
-    MARKET_DATA_REQUEST,
     NAMES,
-    ONLY_WRITTEN,
-    REQUESTS,
+    ORDER_REQUESTS,
     REVERSE_ROUTE,
     TAGS,
     TYPES,
+    UNCHECKED,
 )
-from gateway.fix.message import Message
+from gateway.fix.message import MAX_VALUE, Message
 
-MAX_VALUE: Final = 64  # characters, in any field that is kept or sent back
+MAX_FIELDS: Final = 4096  # where all are checked, which takes time that grows with their square
 
 _LAST_STANDARD_TAG: Final = 956  # of FIX 4.4
 # Descriptive tags of later versions, which order systems also send in FIX 4.2 and 4.4: manual
@@ -37,9 +37,12 @@ _LATER_TAGS: Final = frozenset(
 _STRATEGY_PARAMETER_TAGS: Final = frozenset([958, 959, 960])
 _SIGNATURE_TAGS: Final = frozenset([89, 93])
 _SESSION_TAGS: Final = frozenset([7, 16, 36, 45, 98, 108, 112, 123, 141])  # never on an order
-_FIELDS_OF_A_CANCEL: Final = frozenset(
-    [tags.ClOrdID, tags.OrigClOrdID, tags.OrderID, tags.MassCancelInst]
+_FIELDS_OF_A_CANCEL: Final = frozenset([tags.ClOrdID, tags.OrigClOrdID, tags.OrderID])
+# Without one of these, a purge would cancel more than it was meant to.
+_FIELDS_OF_A_PURGE: Final = _FIELDS_OF_A_CANCEL | frozenset(
+    [tags.MassCancelInst, tags.MassCancelID, tags.Symbol, tags.SymbolSfx, tags.OnBehalfOfCompID]
 )
+_HOP_COUNT: Final = 627
 _FREE_TEXT: Final = (tags.Text, tags.Password, tags.RawData)
 
 # The standard tags of the session messages that take no others.
@@ -70,14 +73,19 @@ _REQUIRED: Final = {
     "q": [tags.ClOrdID, tags.MassCancelRequestType],
     "AF": [tags.MassStatusReqID, tags.MassStatusReqType],
 }
-_ALL_REQUIRED: Final = {type: _REQUIRED_IN_HEADER + names for type, names in _REQUIRED.items()}
+_ALL_REQUIRED: Final = {type: _REQUIRED_IN_HEADER + names for type, names in _REQUIRED.items()} | {
+    type: [*_REQUIRED_IN_HEADER, id] for type, id in INQUIRIES.items()
+}
 # A required field may be left out if one of these is there instead.
 _ALTERNATIVES: Final[dict[str, dict[int, list[int]]]] = {
     "D": {
         tags.Symbol: [tags.SecurityID],
         tags.OrderQty: [TAGS["CashOrderQty"], TAGS["OrderPercent"]],
     },
-    "F": {tags.OrigClOrdID: [tags.OrderID, tags.MassCancelInst]},
+    "F": {
+        tags.ClOrdID: [tags.MassCancelInst],
+        tags.OrigClOrdID: [tags.OrderID, tags.MassCancelInst],
+    },
     "G": {tags.OrigClOrdID: [tags.OrderID]},
     "H": {tags.ClOrdID: [tags.OrderID]},
 }
@@ -116,8 +124,8 @@ class _Field:
 
     def __init__(self, tag: int) -> None:
         self.tag = tag
-        is_read = tag in NAMES and tag not in ONLY_WRITTEN
-        self.is_single = is_read and tag not in _REPEATABLE
+        is_read = tag in NAMES and tag not in UNCHECKED
+        self.is_single = (is_read and tag not in _REPEATABLE) or tag == _HOP_COUNT
         self.is_header = tag in HEADER_TAGS
         self.is_user_defined = tag >= FIRST_USER_DEFINED_TAG
         self.is_defined = self.is_header or self.is_user_defined or tag in NAMES
@@ -136,13 +144,14 @@ _OTHERS: Final = {tag: _Field(tag) for tag in NAMES if tag > _LAST_STANDARD_TAG}
 def check(message: Message) -> Invalid | None:
     """Return the first fault.
 
-    In a type of message that the gateway does not take, only the header is checked. A cancel's
-    faulty fields are removed instead, unless it needs them.
+    Only the header is checked in a type of message that has its own reader, or that the gateway
+    does not take. A cancel's faulty fields are removed instead, unless it needs them.
     """
     type = message[tags.MsgType]
-    is_request = type in REQUESTS and type != MARKET_DATA_REQUEST  # which has its own reader
+    is_request = type in ORDER_REQUESTS
     checks_body = is_request or type in _BODY_TAGS or type in (LOGON, LOGOUT)
-    first_fault: Invalid | None = None
+    if checks_body and message.count > MAX_FIELDS:
+        return Invalid(tags.BodyLength, f"covers over {MAX_FIELDS} fields", Reason.BAD_VALUE)
     in_body = False
     at: i64 = 0
     while at < message.count:
@@ -156,19 +165,25 @@ def check(message: Message) -> Invalid | None:
             fault = fault or _fault_in_value(field, message.values[at], message)
             if field.is_single and message.find(tag) < at:
                 fault = Invalid(tag, "appears more than once", Reason.REPEATED_TAG)
-        if fault is not None and type == CANCEL and tag not in _FIELDS_OF_A_CANCEL:
-            if tag not in _REQUIRED_IN_HEADER:
-                message.remove_at(at)
-                continue
-            if fault.reason == Reason.MISPLACED_TAG:
-                fault = None
-        first_fault = first_fault or fault
-        at += 1
+        if fault is None:
+            at += 1
+        elif type != CANCEL or _cancel_needs(message, at):
+            return fault
+        elif tag not in _REQUIRED_IN_HEADER:
+            message.remove_at(at)
+        elif fault.reason == Reason.MISPLACED_TAG:
+            at += 1
+        else:
+            return fault
     if not is_request and not _MESSAGE_TYPE.fullmatch(type):
-        return first_fault or Invalid(
-            tags.MsgType, "is not a FIX message type", Reason.INVALID_TYPE
-        )
-    return first_fault or _missing_field(message, type)
+        return Invalid(tags.MsgType, "is not a FIX message type", Reason.INVALID_TYPE)
+    return _missing_field(message, type)
+
+
+def _cancel_needs(cancel: Message, at: i64) -> bool:
+    """The first two fields are BeginString and MsgType, which every message needs."""
+    needed = _FIELDS_OF_A_PURGE if tags.MassCancelInst in cancel else _FIELDS_OF_A_CANCEL
+    return at < 2 or cancel.tags[at] in needed
 
 
 def _fault_in_place(field: _Field, type: str, is_request: bool, in_body: bool) -> Invalid | None:

@@ -94,6 +94,7 @@ class Fanout:
         self._owes_answer = False
         self._auction_replies = 0
         self._held: list[tuple[int, int, bytes]] | None = None
+        self.on_flush: Callable[[], None] = lambda: None
         self.snapshots = 0
         self.all_shards = range(shards)
         self._journal = journal
@@ -133,6 +134,7 @@ class Fanout:
         A shard that is not connected will get a snapshot instead.
         """
         self._journal.commit()
+        self.on_flush()
         self._owes_answer = False
         now, traders = self.market.now, self.traders
         self._time = now if self.sends_time else 0

@@ -20,6 +20,7 @@ from gateway.marketdata.sources.playback import Playback
 from gateway.marketdata.sources.quote_decoder import Decoder
 from gateway.marketdata.sources.quote_socket import QuoteSocket
 from gateway.marketdata.sources.source import RealTime, Simulation, Source
+from gateway.marketdata.status_feed import StatusFeed
 from gateway.marketdata.timekeeper import Timekeeper
 from gateway.traders.activity import default_rate
 from gateway.traders.traders import Traders
@@ -34,6 +35,7 @@ class MarketProcess(Service):
         assert exchange.shards is not None
         self._shards = exchange.shards
         hours = Hours(settings.source == "tape", settings.bands_before_2020)
+        self._statuses = StatusFeed()
         self._market = market = Market(
             self._shards,
             exchange.fee,
@@ -42,6 +44,7 @@ class MarketProcess(Service):
             hours=hours if settings.keeps_hours else None,
             holds_auctions=settings.auctions,
             index=_index(launch),
+            observer=None if exchange.fix.port is None else self._statuses.observe,
         )
         sync_each = exchange.journal.sync == "batch"
         self._journal = Journal(launch.directory, market, _source_identity(settings), sync_each)
@@ -51,6 +54,7 @@ class MarketProcess(Service):
         self._fanout = Fanout(
             market, self._shards, self._journal, self._traders, settings.stamps_market_time
         )
+        self._fanout.on_flush = self._statuses.flush
         self._decoder = Decoder(market)
         self._source = self._make_source(settings)
         self._simulator = self._source.simulator if isinstance(self._source, Simulation) else None
@@ -74,6 +78,8 @@ class MarketProcess(Service):
             await self._source.ready()
         self._journal.open()  # only now, so that a bad tape leaves the files unchanged
         self.spawn(self._journal.file.maintain())
+        if self.launch.settings.fix.port is not None:
+            await self._statuses.open(self._market)
         # Report `ready` only once the traders have built their books.
         if self._traders and self._fanout.is_open and not self.launch.restarted:
             with suppress(HalftickError):  # a slow shard need not hold up the start

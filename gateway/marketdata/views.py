@@ -51,6 +51,11 @@ def flagged(stocks: list[Stock], limit: int) -> dict[str, Any]:
     }
 
 
+def halt_causes(stock: Stock) -> list[str]:
+    """They leave out a pause."""
+    return [name for bit, name in _HALTS.items() if stock.halts & bit]
+
+
 def summary(stock: Stock) -> dict[str, Any]:
     return {
         "symbol": stock.symbol,
@@ -72,7 +77,7 @@ def detail(stock: Stock) -> dict[str, Any]:
     return summary(stock) | {
         "reference": format_optional(bands.reference),
         "state_ends": None if bands.deadline == NEVER else bands.deadline,
-        "halts": [name for bit, name in _HALTS.items() if stock.halts & bit],
+        "halts": halt_causes(stock),
         "auctions": stock.holds_auctions,
         "cutoff": stock.cutoff,
         "reopening_collars": collars and [format_price(collars.lower), format_price(collars.upper)],

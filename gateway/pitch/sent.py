@@ -17,7 +17,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Final
 
-from common.disk.storage import make_directory
 from gateway.pitch.messages import HEADER, HEADER_SIZE, slice_datagram
 
 NO_POSITION: Final = -1
@@ -101,7 +100,6 @@ def _offset(logged: int) -> int:
 
 def _map(path: Path) -> mmap.mmap:
     try:
-        make_directory(path.parent)
         with open(os.open(path, os.O_RDWR | os.O_CREAT, 0o600), "r+b") as file:
             # Real zeros take their space now. A write to a hole on a full disk would be fatal.
             file.write(bytes(max(_FILE_SIZE - file.seek(0, os.SEEK_END), 0)))

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Final
 
+from common.disk.storage import make_directory
 from common.errors import BadInput
 from common.listings import Listing
 from common.process import clock
@@ -56,6 +57,8 @@ class PitchFeed(FaultService):
         self._publisher = FeedPublisher(
             launch.listeners["pitch"], self._udp, self.faults, self._on_subscription
         )
+        with suppress(OSError):  # the logs can do without their files
+            make_directory(Path("run"))
         numbers = range(1, self._shards + 1)
         logs = {number: SentLog(Path(f"run/sent-{number}"), self._shards) for number in numbers}
         self._units = [

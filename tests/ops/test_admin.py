@@ -173,3 +173,8 @@ def test_a_symbol_is_found_by_any_usual_spelling_and_is_not_listed_twice():
         with pytest.raises(BadInput, match=r"BRK\.B is already listed"):
             exchange.admin("add-symbol", "BRK-B")
         assert "nobody has logged in" in exchange.admin("cancel", "--user", "alcie")["warning"]
+
+
+def test_the_help_keeps_each_commands_name_apart_from_its_description():
+    listing = run("admin", "--help").out.partition("commands:\n")[2]
+    assert [line.split()[0] for line in listing.splitlines()] == list(handlers.commands())

@@ -84,3 +84,12 @@ def test_the_reports_are_those_of_an_engine_that_gets_every_record(tmp_path):
     books = list(snapshots.save(engine))[1:]
     assert list(snapshots.save(journal.engine))[1:] == books
     assert list(snapshots.save(Journal(tmp_path, 0, 1, JournalSettings()).engine))[1:] == books
+
+
+def test_an_away_trade_that_marks_a_position_outlasts_a_crash(tmp_path):
+    journal = begin(tmp_path)
+    journal.record(100, inputs.requests(1, order(1, "buy") + order(2, "sell")))
+    for time in range(1000, 100_000, 1000):  # in which the book is found to be empty
+        journal.record(time, block(market.write_trade, 1, 10_0000 + time, 100))
+    recovered = Journal(tmp_path, 0, 1, JournalSettings()).engine
+    assert recovered.context.positions.last_sale(1).latest_price() == 19_9000

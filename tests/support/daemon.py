@@ -74,3 +74,9 @@ def flip(path, at):
     data = bytearray(path.read_bytes())
     data[at] ^= 0x10
     path.write_bytes(data)
+
+
+def in_every_process(directory, monkeypatch, code):
+    """Have the processes that are started from now on run this code first."""
+    monkeypatch.setenv("PYTHONPATH", str(directory), prepend=os.pathsep)
+    (directory / "sitecustomize.py").write_text(code)

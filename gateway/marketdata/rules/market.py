@@ -33,7 +33,7 @@ class Market:
     With `computed`, trades and quotes set the SSR, the bands and the pauses (rules 14 and 15).
     With `hours`, the time sets the session; without, it is regular until told otherwise.
     With `holds_auctions`, every symbol does. `index` is the circuit breakers' symbol, if any.
-    `observer` is called with each stock whose status, reference price or state has changed.
+    `observer` is called with each stock whose status, reference price, state or terms have changed.
     """
 
     def __init__(

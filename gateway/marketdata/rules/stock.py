@@ -183,6 +183,8 @@ class Stock:
         self.has_own_terms = True
         self.context.changed.add(self)
         self._write_listing(self.out)
+        if self.context.observer is not None:
+            self.context.observer(self)
 
     def set_auctions(self, on: bool) -> None:
         self.own_auctions = on

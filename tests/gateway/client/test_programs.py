@@ -3,10 +3,13 @@
 import copy
 import decimal
 import multiprocessing
+import os
 import pickle
 import shutil
+import signal
 import subprocess
 import sys
+import time
 import weakref
 from decimal import Decimal
 from fractions import Fraction
@@ -30,7 +33,7 @@ from gateway.client import (
 from gateway.client.requests import new_order
 from ops.lab import BadInput, Exchange, HalftickError
 from support.commands import run
-from support.daemon import has_ended, until
+from support.daemon import has_ended, pids, until
 from support.examples import examples
 
 numbers = count(1)
@@ -115,8 +118,9 @@ def test_any_spelling_names_the_listed_symbol(exchange, user):
         orders.append(client.send("buy", "BRK-B", 100, "1.00"))
         assert {order.symbol for order in orders} == {"BRK.B"}
         assert client.cancel_all("BRK/B") == 4
-        with pytest.raises(BadInput, match=r"unknown symbol 'BRK\.C'; did you mean 'BRK\.B'"):
-            client.cancel_all("BRK.C")
+        with pytest.warns(match=r"unknown symbol 'BRK\.C'; did you mean 'BRK\.B'") as warnings:
+            assert client.cancel_all("BRK.C") == 0
+        assert warnings[0].filename == __file__
     with Publisher(exchange.endpoints["feed"]) as publisher:
         for name, bid in [("BRK-B", "1.01"), ("brk/b", "1.02"), ("BRK B", "1.03")]:
             publisher.quote(name, bid, None)
@@ -272,3 +276,28 @@ def test_positions_cover_every_shard(exchange, user):
     }
     assert held["A"].average_cost == 3
     assert "0.42" in run("order", "--connect", exchange.endpoint, "--user", user, "positions").out
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "Client(*login, timeout=2).buy('A', 100, 1)",
+        "asyncio.run(AsyncClient(*login, timeout=2).buy('A', 100, 1))",
+    ],
+)
+def test_a_program_that_is_suspended_in_the_middle_of_a_call_goes_on(call):
+    with Exchange(["A"], shards=1) as exchange:
+        exchange.admin("fault", "delay-requests", "alice", "--ms", 700)
+        program = "import asyncio; from gateway.client import *; "
+        program += f"login = {exchange.endpoint!r}, 'alice'; print({call}.status)"
+        with subprocess.Popen(
+            [sys.executable, "-P", "-c", program], stdout=subprocess.PIPE
+        ) as user:
+            until(lambda: any(row["connected"] for row in exchange.admin("users")))
+            everybody = [user.pid, exchange.pid, *pids(exchange).values()]
+            time.sleep(0.2)
+            for number, seconds in ((signal.SIGSTOP, 3), (signal.SIGCONT, 0)):
+                for pid in everybody:
+                    os.kill(pid, number)
+                time.sleep(seconds)
+            assert user.communicate()[0] == b"open\n"

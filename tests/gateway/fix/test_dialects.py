@@ -221,3 +221,61 @@ def test_a_later_report_makes_up_for_a_lost_fill():
     order = fix.store.open.get(1)
     order.filled = order.value = 0  # as if that report had been pruned
     assert shown(fix.bob("sell", 600), 39, 32, 14, 6) == ["39=2|32=600|14=1000|6=10.00"]
+
+
+@pytest.mark.parametrize(
+    ("version", "summary"),
+    [("FIX.4.2", "35=8|150=M|7695=P1|7696=3"), ("FIX.4.4", "35=r|7695=P1|533=3")],
+)
+def test_cboes_purge_needs_no_client_order_id_and_is_named_in_its_answer(version, summary):
+    fix = with_three_orders(Harness("cboe", version))
+    assert shown(fix.send("F|7700=ASL|7695=P0"), 35, 11, 7695) == ["35=9|11=P0|7695=P0"]
+    assert shown(fix.send("F|7700=AS|7695=P1"), 35, 150, 7695, 7696, 533)[-1] == summary
+    fix.send(buy("later"))
+    assert fix.send("F|97=Y|7700=AS|7695=P1") == []
+
+
+@pytest.mark.parametrize("scope", ["55=", "55=A\t", "55=A|65="])
+def test_a_purge_with_a_malformed_symbol_does_not_cancel_everything(cboe, scope):
+    assert shown(with_three_orders(cboe).send(f"F|7700=A|{scope}"), 35) == ["35=3"]
+
+
+@pytest.mark.parametrize(("version", "has_time"), [("FIX.4.2", True), ("FIX.4.4", False)])
+def test_only_cboes_own_bust_message_has_the_fills_time(version, has_time):
+    fix = Harness("cboe", version)
+    fix.send(buy())
+    fix.bob("sell", 100)
+    [bust] = fix.bust_last_trade()
+    assert (42 in bust) is has_time
+
+
+def reject(message, tag=9730):
+    return f"3|45={message[34]}|371={tag}|373=0"
+
+
+def test_a_client_that_rejects_a_custom_tag_gets_that_report_again_once_and_then_plain():
+    fix = Harness()
+    [accepted] = fix.send(buy())
+    [fill] = fix.bob("sell", 100)
+    assert shown(
+        fix.send(reject(accepted, 9690), reject(fill), reject(fill)), 97, 37, 17, 9730
+    ) == [
+        f"97=Y|37=1|17={accepted[17]}",
+        f"97=Y|37=1|17={fill[17]}",
+    ]
+    assert shown(fix.bob("sell", 100), 37, 14, 9730) == ["37=1|14=200"]
+
+
+def test_a_fill_that_is_sent_again_does_not_reopen_an_order_that_has_ended():
+    fix = Harness()
+    fix.bob("sell", 100)
+    _, fill, _ = fix.send(buy("X", 300, "59=3"))
+    assert shown(fix.send(reject(fill)), 150, 32, 39, 151) == ["150=1|32=100|39=4|151=0"]
+
+
+@pytest.mark.parametrize(("dialect", "tag"), [("halftick", 9690), (None, 44)])
+def test_a_configured_dialect_stays_and_so_does_the_default_after_other_rejects(dialect, tag):
+    fix = Harness(dialect)
+    [accepted] = fix.send(buy())
+    assert fix.send(reject(accepted, tag)) == []
+    assert shown(fix.bob("sell", 100), 9730) == ["9730=A"]

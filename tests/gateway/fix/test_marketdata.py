@@ -84,7 +84,7 @@ def test_a_client_has_the_shown_levels_and_every_trade(scenario, depth, is_incre
 class SlowClient(Follower):
     backlog, rejections = 0, ()
 
-    def send_market_data(self, type, pairs):
+    def send_once(self, type, pairs):
         if type == "Y":
             self.rejections += (dict(pairs)[281],)
         else:
@@ -234,3 +234,11 @@ def test_quickfix_takes_every_kind_of_message(exchange, bob, tmp_path, symbol, v
 def test_a_security_id_stands_in_for_a_missing_symbol(group):
     fields = [(262, "r"), (263, "0"), (269, "0"), (146, "2"), *group]
     assert read_request(fields, SymbolIndex(["A", "B"])).symbols == {2: "B", 1: "A"}
+
+
+def test_one_request_may_name_every_symbol_of_a_large_market():
+    symbols = [f"S{number}" for number in range(2000)]
+    with Exchange(symbols, fix={"port": 0}) as exchange, Initiator(exchange, "all") as fix:
+        fix.log_on()
+        fix.send("V|262=r|263=0|269=0|146=2000|" + "|".join(f"55={name}" for name in symbols))
+        assert sorted(fix.read(2000, 55)) == sorted(f"55={name}" for name in symbols)

@@ -12,6 +12,7 @@ import pytest
 
 from common.readers.config import settings_from
 from common.users import hash_secret
+from gateway.client import Refused
 from ops.daemon.network import check_access
 from ops.lab import BadInput, Exchange
 from ops.state.reshard import reshard
@@ -363,3 +364,40 @@ def test_a_lack_of_descriptors_turns_new_connections_away_and_harms_no_session(e
     with Initiator(exchange, "latecomer") as fix:
         assert fix.log_on()[35] == "A"
     assert processes(exchange)["fix"]["restarts"] == before["restarts"]
+
+
+def test_with_no_users_configured_any_username_is_taken(exchange):
+    with Initiator(exchange, "CLIENT1", version="FIX.4.4") as fix:
+        assert fix.log_on("553=12345", "554=example")[35] == "A"
+
+
+def test_a_drop_copy_cannot_log_in_by_the_native_protocol(exchange):
+    with pytest.raises(Refused, match="risk is a drop copy"):
+        exchange.client("risk")
+
+
+def test_one_shards_pruning_costs_no_fill_that_any_journal_still_has():
+    with Exchange(list("ABC"), shards=2, journal={"max_megabytes": 1}, fix={"port": 0}) as exchange:
+        with Initiator(exchange, "fred") as fix:
+            fix.log_on()
+            fix.send(*(buy(symbol, symbol) for symbol in "ABC"))
+            fix.read(3)
+        exchange.stop()
+        without_fix = Exchange(state=exchange.state, journal={"max_megabytes": 1})
+        with without_fix, without_fix.client("bob") as bob:
+            bob.sell("A", 100, 10)
+            bob.sell("B", 100, 10)
+            while without_fix.log.count("removing the history before") < 3:
+                with bob.batch():
+                    for _ in range(500):
+                        bob.send("buy", "A", 1, 1, tif="ioc")
+                bob.sync()
+            bob.sell("C", 100, 10)
+        exchange.start()
+        fix.log_on()
+        with fix:
+            assert sorted(fix.read(3, 11, 150, 14, 58)) == [
+                "11=A|150=D|14=0|58=history_lost",
+                "11=B|150=2|14=100",
+                "11=C|150=2|14=100",
+            ]

@@ -500,3 +500,23 @@ def test_whatever_comes_the_answers_are_well_framed_and_no_field_is_empty(logs_o
     for number, text, noise in steps:
         answers += wire.send(number, "|".join([text, *noise])) + wire.wait(7)
     assert [answer for answer in answers if "=|" in f"{answer}|"] == []
+
+
+@pytest.mark.parametrize("version", ["FIX.4.2\t", "FIX\xe9"])
+def test_a_cancel_with_a_malformed_begin_string_ends_its_session(wire, version):
+    assert Wire().send(1, "F|11=b|41=a", version=version) == ["closed"]
+    assert wire.send(2, "F|11=b|41=a", version=version)[0].startswith("35=5|34=2|58=BeginString")
+
+
+@pytest.mark.parametrize(
+    ("extra", "why"),
+    [
+        ("|58=" + "x" * (1 << 20), "BodyLength (9) is over 1048576"),
+        ("|5000=x" * 5000, "BodyLength (9) covers over 4096 fields"),
+    ],
+    ids=["bytes", "fields"],
+)
+def test_a_message_past_a_limit_is_rejected_and_the_next_is_acted_on(wire, extra, why):
+    assert wire.send(2, order("a") + extra) == [f"35=3|34=2|45=2|371=9|372=D|373=5|58={why}"]
+    wire.send(3, order("b") + "|58=" + "x" * 500_000)
+    assert wire.handled == ["b"]

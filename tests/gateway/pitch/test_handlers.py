@@ -122,3 +122,10 @@ def test_trades_and_busts_while_the_feed_is_down_are_published_once(exchange, al
     assert handler.executions() == sorted(set(handler.executions()))
     breaks = [each[6:] for each in handler.messages.values() if each[1] == 0x2C]
     assert breaks == [struct.pack("<Q", before[0])]
+
+
+def test_each_gap_address_has_a_heartbeat_with_no_sequence_number(exchange, receivers):
+    for unit, receiver in enumerate(receivers[2:], 1):
+        while (datagram := receiver.recv(2000))[2]:  # until one has no messages
+            pass
+        assert datagram == bytes([8, 0, 0, unit, 0, 0, 0, 0])

@@ -2,13 +2,18 @@
 
 import os
 import resource
+import shutil
 import signal
+import subprocess
 import time
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import pytest
 
 from ops.lab import Exchange, HalftickError
+from support import daemon
 from support.commands import run
 from support.daemon import has_ended, kill, pids, processes, restart, until, until_healthy
 from support.fix import Initiator, stamp
@@ -68,8 +73,7 @@ os.sched_setaffinity = os.nice = refuse
 @pytest.fixture
 def in_every_process(tmp_path, monkeypatch):
     """Call it with code for the exchange's processes to run as they start."""
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
-    return (tmp_path / "sitecustomize.py").write_text
+    return partial(daemon.in_every_process, tmp_path, monkeypatch)
 
 
 def limit_files(exchange, size):
@@ -166,20 +170,87 @@ def test_a_failed_sync_stops_the_exchange_and_answers_nothing(in_every_process):
         assert exchange.log.endswith("stopped, because shard-0 could not sync to disk\n")
 
 
-def test_a_disk_that_fills_brings_a_warning_and_then_takes_only_cancels(
-    in_every_process, tmp_path, monkeypatch
-):
+@pytest.fixture
+def leave_free(in_every_process, tmp_path, monkeypatch):
+    """Call it to set how many of a disk's 100 megabytes are free."""
+
     def leave_free(megabytes):
         (tmp_path / "new").symlink_to(str(megabytes))
         (tmp_path / "new").replace(tmp_path / "free")
 
+    leave_free(50)
+    monkeypatch.setenv("FREE_MEGABYTES", str(tmp_path / "free"))
+    in_every_process(SMALL_DISK)
+    return leave_free
+
+
+def test_traders_and_quotes_do_not_use_up_the_room_for_cancels(leave_free):
+    def written():
+        return processes(exchange)["shard-0"]["journal_bytes"]
+
+    with (
+        Exchange(["F"], shards=1, market="sim", traders={"rate": 500}) as exchange,
+        exchange.client("alice") as alice,
+    ):
+        order = alice.buy("F", 100, "0.01")
+        leave_free(7)
+        until(lambda: processes(exchange)["shard-0"]["stale"])
+        before, began = written(), exchange.admin("clock")["time"]
+        until(lambda: exchange.admin("clock")["time"] > began + 10**9)
+        assert written() == before
+        assert alice.buy("F", 100).reason == "disk_full"
+        assert alice.cancel(order).kind == "cancelled"
+        leave_free(50)
+        until(lambda: alice.buy("F", 100).status == "filled")
+
+
+def test_removed_sockets_are_made_again_and_health_says_when_they_cannot_be():
+    with Exchange(["A"], shards=1, fix={"port": 0}) as exchange, exchange.client("a") as alice:
+        shutil.rmtree(exchange.state / "run")
+        (exchange.state / "admin.sock").unlink()
+        for name in ("gateway-0", "shard-0", "marketdata"):
+            restart(exchange, name)
+            assert alice.buy("A", 100, "1.00").status == "open"
+        until(lambda: run("admin", "--state", exchange.state, "status").code == 0)
+
+        (exchange.state / "in the way").touch()
+        (exchange.state / "in the way").replace(exchange.state / "run/shard-0")
+        kill(gateway := pids(exchange)["fix"])
+        until(
+            lambda: (
+                (fix := processes(exchange)["fix"])["pid"] != gateway and fix["state"] == "running"
+            )
+        )
+        assert not exchange.admin("status")["healthy"]
+        (exchange.state / "run/shard-0").unlink()
+        until_healthy(exchange)
+
+
+def test_under_a_flood_the_history_stays_near_its_cap():
+    def history_bytes():
+        total = 0
+        for path in exchange.state.glob("books-1/shard-0/*"):
+            with suppress(FileNotFoundError):
+                total += path.stat().st_size
+        return total
+
+    cap, sizes = 8, []
+    with Exchange(["A"], shards=1, journal={"max_megabytes": cap}) as exchange:
+        words = ["load", "--connect", exchange.endpoint, "--seconds", "60"]
+        with subprocess.Popen([*daemon.HALFTICK, *words], stdout=subprocess.DEVNULL) as load:
+            try:
+                until(lambda: "removing the history" in exchange.log)
+                until(lambda: sizes.append(history_bytes()) or exchange.log.count("removing") > 12)
+            finally:
+                load.kill()
+    assert 0.4 * cap < min(sizes) / 2**20 < max(sizes) / 2**20 < 1.5 * cap
+
+
+def test_a_disk_that_fills_brings_a_warning_and_then_takes_only_cancels(leave_free):
     def seen():
         status = exchange.admin("status")
         return status["healthy"], status["disk"]["low"], status["disk"]["full"], status["warnings"]
 
-    leave_free(50)
-    monkeypatch.setenv("FREE_MEGABYTES", str(tmp_path / "free"))
-    in_every_process(SMALL_DISK)
     with Exchange(["A"], shards=1) as exchange, exchange.client("alice") as alice:
         assert seen() == (True, False, False, [])
         leave_free(24)

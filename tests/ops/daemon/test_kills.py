@@ -24,11 +24,14 @@ from gateway.client import Client
 from ops.admin.client import Admin
 from ops.lab import Exchange
 from shards.history import Cursor
+from support.commands import run
 from support.daemon import children_of, kill, pids, until, until_healthy
+from support.fix_trader import FixTrader
+from support.quickfix import needs_quickfix
 
 VICTIMS = ("gateway", "shard", "marketdata", "children", "shard", "supervisor", "everything")
 FAILURES = ("write", "spawn", "snapshot writer", "new journal")
-KILLS = int(os.environ.get("HALFTICK_KILLS", len(VICTIMS + FAILURES)))
+KILLS = int(os.environ.get("HALFTICK_KILLS", len(VICTIMS + FAILURES) + 1))
 SEED = int(os.environ.get("HALFTICK_SEED", 1))
 SYMBOLS = ["A", "B", "C", "D"]
 SHARDS = 2
@@ -47,7 +50,8 @@ INSTRUCTIONS = (
 class Trader(Client):
     """Trades at random, and keeps every report as it came."""
 
-    def __init__(self, endpoint, user):
+    def __init__(self, endpoint, user, instructions):
+        self.instructions = instructions
         self.received = bytearray()
         self.sent = Counter()  # by shard
         self.rounds = 0
@@ -74,7 +78,7 @@ class Trader(Client):
         quantity, price = chance.randint(1, 5) * 100, f"10.{chance.randint(5, 20):02}"
         if chance.random() * 150 >= len(orders):
             side, symbol = chance.choice(("buy", "sell")), chance.choice(SYMBOLS)
-            order = self.send(side, symbol, quantity, price, **chance.choice(INSTRUCTIONS))
+            order = self.send(side, symbol, quantity, price, **chance.choice(self.instructions))
             orders.append(order)
         elif (order := chance.choice(orders)) and chance.random() < 0.7:
             self.send_cancel(order)
@@ -90,13 +94,25 @@ def move_the_market(state, done):
             while not done.wait(0.005):
                 bid = chance.randint(8, 15)
                 sides = f"900@10.{bid:02}", f"900@10.{bid + chance.randint(1, 3):02}"
-                admin("quote", chance.choice(SYMBOLS), *sides)
+                admin("quote", chance.choice(SYMBOLS[:3]), *sides)
 
 
 def take_snapshots(state, done):
     while not done.wait(1):
         with suppress(HalftickError), Admin(state) as admin:
             admin("snapshot")
+
+
+def hold_auctions(state, done):
+    chance = random.Random(SEED)
+    while not done.wait(0.5):
+        with suppress(HalftickError), Admin(state) as admin:
+            symbol = chance.choice(SYMBOLS)
+            admin("halt", symbol)
+            time.sleep(0.05)
+            admin("resume", "--all")
+            for session in ("post", "pre", "regular"):
+                admin("session", session, "--symbol", symbol)
 
 
 @contextmanager
@@ -187,6 +203,21 @@ def check_fills(traders):
     return Counter("routed" if len(fills) == 1 else "here" for fills in trades.values())
 
 
+def shares_bought(trader):
+    """By symbol, less those sold."""
+    filled, shares = Counter(), Counter()
+    for record in records(trader.received):
+        if record.kind == wire.FILL:
+            filled[record.order] += record.shares
+            assert record.filled == filled[record.order]
+            shares[SYMBOLS[record.symbol - 1]] += record.shares * (-1 if record.side else 1)
+    return dict(shares)
+
+
+def positions(exchange, user):
+    return {row["symbol"]: row["shares"] for row in exchange.admin("positions", "--user", user)}
+
+
 def book_as_reported(traders):
     latest = {
         (trader.user, record.order): record
@@ -212,43 +243,80 @@ def check_journals(exchange, traders):
     assert written == Counter(hash(record) for each in traders for record in records(each.received))
 
 
-@pytest.mark.timeout(180 + 10 * KILLS)
-def test_nothing_is_lost_or_doubled_whatever_is_killed_or_fails():
+def run_faults(exchange, victims, instructions, more_traders=(), more_jobs=()):
+    """Trade through the faults, and return the native traders once the exchange is quiet."""
     print(f"HALFTICK_SEED={SEED}")
     chance, done = random.Random(SEED), threading.Event()
+    endpoints = zip(cycle(exchange.endpoints["orders"]), ("alice", "bob", "carol"))
+    traders = [Trader(*login, instructions) for login in endpoints]
     with ExitStack() as stack:
-        exchange = stack.enter_context(Exchange(SYMBOLS, shards=SHARDS, gateways=2))
-        endpoints = zip(cycle(exchange.endpoints["orders"]), ("alice", "bob", "carol"))
-        traders = [stack.enter_context(Trader(*login)) for login in endpoints]
-        pool = stack.enter_context(ThreadPoolExecutor(len(traders) + 2))
-        stack.callback(done.set)
-        jobs = [pool.submit(trader.trade, done) for trader in traders]
-        jobs += [
-            pool.submit(job, exchange.state, done) for job in (move_the_market, take_snapshots)
-        ]
-
-        for fault in islice(cycle(VICTIMS + FAILURES), KILLS):
-            time.sleep(chance.random() / 2)
-            (strike if fault in VICTIMS else inject)(exchange, fault, chance)
-            until_all_have_traded(traders, jobs)
-            until_healthy(exchange)
-        done.set()
+        everybody, helpers = (
+            [*traders, *more_traders],
+            [move_the_market, take_snapshots, *more_jobs],
+        )
+        for trader in traders:
+            stack.enter_context(trader)
+        with ThreadPoolExecutor(len(everybody) + len(helpers)) as pool, ExitStack() as working:
+            working.callback(done.set)
+            jobs = [pool.submit(trader.trade, done) for trader in everybody]
+            jobs += [pool.submit(job, exchange.state, done) for job in helpers]
+            for fault in islice(cycle(victims + FAILURES), KILLS):
+                time.sleep(chance.random() / 2)
+                (strike if fault in victims else inject)(exchange, fault, chance)
+                until_all_have_traded(everybody, jobs)
+                until_healthy(exchange)
         for job in jobs:
             job.result()
         until_healthy(exchange)
-        for trader in traders * 2:  # one's routed order may come back and trade with another
+        if exchange.admin("status")["market"] == "sim":
+            exchange.admin("pause")
+        for trader in everybody * 2:  # one's routed order may come back and trade with another
             trader.sync()
+    for trader in traders:
+        check_numbers(trader)
+    assert book_as_reported(traders) == {
+        (row["user"], row["id"]): (row["open"], row["filled"], row["ranked"], row["shown"])
+        for trader in traders
+        for row in exchange.admin("orders", "--user", trader.user)
+    }
+    assert "Traceback" not in exchange.log
+    print(f"{KILLS} faults, {sum(trader.sent.total() for trader in traders)} native requests")
+    return traders
+
+
+@pytest.mark.timeout(180 + 10 * KILLS)
+def test_nothing_is_lost_or_doubled_whatever_is_killed_or_fails():
+    with Exchange(SYMBOLS, shards=SHARDS, gateways=2) as exchange:
+        traders = run_faults(exchange, VICTIMS, INSTRUCTIONS)
+        trades = check_fills(traders)
+        check_journals(exchange, traders)
+    slid = sum(0 < record.shown != record.ranked for record in records(traders[0].received))
+    assert slid and trades["routed"] and trades["here"]
+    print(f"trades {dict(trades)}")
+
+
+@needs_quickfix
+@pytest.mark.timeout(180 + 10 * KILLS)
+def test_nor_with_fix_simulated_traders_auctions_and_a_small_disk_cap(tmp_path):
+    listed = tmp_path / "symbols.csv"
+    listed.write_text("symbol,previous_close\n" + "".join(f"{name},10.12\n" for name in SYMBOLS))
+    settings = {"shards": SHARDS, "gateways": 2, "fix": {"port": 0}, "traders": {"rate": 200}}
+    settings |= {"market": {"source": "sim", "auctions": True}, "journal": {"max_megabytes": 12}}
+    with (
+        Exchange(listed, **settings) as exchange,
+        FixTrader(tmp_path, exchange, SYMBOLS, SEED) as fred,
+    ):
+        instructions = (*INSTRUCTIONS, {"tif": "close"})
+        traders = run_faults(exchange, (*VICTIMS, "fix"), instructions, [fred], [hold_auctions])
 
         for trader in traders:
-            check_numbers(trader)
-        trades = check_fills(traders)
-        assert book_as_reported(traders) == {
-            (row["user"], row["id"]): (row["open"], row["filled"], row["ranked"], row["shown"])
-            for row in exchange.admin("orders")
-        }
-        check_journals(exchange, traders)
-        slid = sum(0 < record.shown != record.ranked for record in records(traders[0].received))
-        assert slid and trades["routed"] and trades["here"]
-        assert "Traceback" not in exchange.log
-        requests = sum(trader.sent.total() for trader in traders)
-        print(f"{KILLS} faults, {requests} requests, trades {dict(trades)}")
+            assert shares_bought(trader) == positions(exchange, trader.user)
+        assert fred.checked_positions() == positions(exchange, "fred")
+        held = exchange.admin("orders", "--user", "fred")
+        assert fred.open_orders() == {f"fred-{row['id']}": row["open"] for row in held}
+        assert run("audit", "--state", exchange.state).code == 0
+        fills = [r for each in traders for r in records(each.received) if r.kind == wire.FILL]
+        in_auctions = sum(fill.liquidity == wire.AUCTION for fill in fills)
+        prunings = exchange.log.count("removing the history")
+        assert in_auctions and prunings
+    print(f"{len(fills)} native fills, {in_auctions} in auctions; {fred}; {prunings} prunings")

@@ -64,3 +64,24 @@ def test_a_run_fails_against_a_saved_one_that_was_faster(tmp_path):
         assert (code, "Missed: latency_us.p99 went from 1 to" in out) == (1, True)
         code, _, err = run(*words, 600, "--compare", path)
         assert (code, "pace '500 per second', not '600 per second'" in err) == (2, True)
+
+
+def test_a_figure_that_the_new_run_could_not_measure_has_regressed():
+    saved = SAVED | {"feed_latency_us": {"p50": 100, "p99": 1000}}
+    assert regressed(saved, feed_latency_us=None) == ["feed_latency_us.p50", "feed_latency_us.p99"]
+    assert regressed(answered=0, per_second=0) == ["per_second", "latency_us.p50", "latency_us.p99"]
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        SAVED | {"answered": 0, "per_second": 0},
+        SAVED | {"refusals": {"halted": 1000}},
+        SAVED | {"feed_latency_us": None},
+        {"ramp": [], "highest_rate": 0},
+    ],
+)
+def test_a_run_that_measured_nothing_is_no_baseline(tmp_path, saved):
+    (tmp_path / "saved.json").write_text(json.dumps(saved))
+    with pytest.raises(BadInput, match="measured no "):
+        read_saved_run(tmp_path / "saved.json")

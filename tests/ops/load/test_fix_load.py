@@ -197,3 +197,12 @@ def test_an_acceptor_that_words_each_refusal_differently_does_not_fill_the_summa
     for reason in [*(f"order {number} is too large" for number in range(80)), "unknown_order"]:
         counters.add_refusal(reason)
     assert (len(counters.refusals), counters.refusals["other"]) == (52, 30)
+
+
+def test_a_fill_that_is_sent_twice_counts_once():
+    with Exchange(["A"], fix={"port": 0}) as exchange:
+        exchange.admin("fault", "fix-duplicate", "load", "--count", 100_000)
+        words = ["--symbols", "A", "--rate", 500, "--seconds", 1, "--resting", 1, "--json"]
+        counted = json.loads(run("load", "--fix", exchange.endpoints["fix"], *words).out)["trades"]
+        made = json.loads(run("audit", "--state", exchange.state, "--json").out)["trades"]
+    assert counted == made > 0

@@ -12,6 +12,7 @@ from common.formats import wire
 from common.process import clock
 from common.process.clock import DAY
 from common.settings.journal import JournalSettings
+from gateway.client import Refused
 from ops.daemon.housekeeping import Housekeeping
 from ops.lab import BadInput, Exchange
 from ops.state import reshard
@@ -156,3 +157,45 @@ def test_a_bad_count_or_directory_is_one_line(tmp_path):
     code, _, line = run(*words, 2)
     assert (code, "is not a Halftick state directory" in line) == (2, True)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_checkpoint_holds_only_in_the_history_that_it_came_from(tmp_path):
+    def checkpoint_after_orders(exchange, count):
+        with exchange.client("alice") as alice:
+            for _ in range(count):
+                alice.buy("A", 100, "1.00")
+            list(alice.reports())
+            return alice.checkpoint()
+
+    def missed(exchange, checkpoint):
+        try:
+            with exchange.client("alice", resume=checkpoint) as alice:
+                alice.sync()
+                return len(list(alice.reports()))
+        except Refused as refusal:
+            return refusal.reason
+
+    with Exchange(["A"], state=tmp_path / "state", shards=1) as exchange:
+        saved = checkpoint_after_orders(exchange, 1)
+        as_released = saved.rpartition(":")[0]
+        checkpoint_after_orders(exchange, 2)
+        exchange.start()
+        assert (as_released, missed(exchange, saved), missed(exchange, as_released)) == (
+            "alice:1",
+            2,
+            2,
+        )
+        with Exchange(["A"], shards=1) as other:
+            checkpoint_after_orders(other, 3)
+            assert missed(other, saved) == "history_lost"
+
+        exchange.stop()
+        for shards in (2, 1):
+            reshard.reshard(exchange.state, shards)
+        exchange.start()
+        with exchange.client("bob") as bob:
+            bob.sell("A", 300, "1.00")
+        assert missed(exchange, as_released) == "history_lost"
+        later = checkpoint_after_orders(exchange, 1)
+        assert missed(exchange, saved) == "history_lost"
+        assert missed(exchange, later) == missed(exchange, later.rpartition(":")[0]) == 0

@@ -12,7 +12,7 @@ from common.formats.reports import records
 from common.prices import MAX_PRICE, MAX_SHARES, parse_amount
 from shards import position_views, reports
 from shards.engine import snapshots
-from shards.engine.positions import MAX_RECENT_FILLS, Positions
+from shards.engine.positions import MAX_RECENT_FILLS, Positions, resharded
 from support.engine_driver import EngineDriver
 from support.scenarios import random_lines, seeded
 
@@ -221,3 +221,41 @@ def test_positions_are_the_sum_of_the_fills_and_busts_and_all_sum_to_zero(seed):
         all_profit += realized + unrealized
         all_profit -= sum(signed(each) * (mark - each.price) for each in routed)
     assert (all_shares, all_profit) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("quote", "mark"),
+    [
+        ("0.01 199999.99", "10.00"),
+        ("0.01 10.02", "10.00"),
+        ("8.00 12.01", "10.00"),
+        ("9.00 13.50", "11.25"),
+    ],
+)
+def test_a_stub_quote_gives_no_mark(quote, mark):
+    driver = EngineDriver()
+    trade(driver, "buy", 100, "10.00")
+    driver.play(f"away {quote}")
+    assert figures(driver, "ann", "mark") == (mark,)
+
+
+@pytest.mark.parametrize("forgotten_by", ["a reshard", "a reset", "later fills"])
+def test_the_mark_goes_back_to_a_fill_that_its_parties_no_longer_keep(forgotten_by):
+    driver = EngineDriver()
+    driver.play("sell a 100 40.00 firm=cy", "buy b 100 40.00 firm=di")
+    driver.play("sell c 100 50.00 firm=ann", "buy d 100 50.00 firm=bob")
+    context, names = driver.engine.context, list(driver.engine.users)
+    if forgotten_by == "a reshard":
+        context.positions = Positions(resharded([(names, context.positions.save())], names, 0, 1))
+    for name in ("ann", "bob"):
+        if forgotten_by == "a reset":
+            driver.command("reset_positions", user=name)
+        for _ in range(MAX_RECENT_FILLS if forgotten_by == "later fills" else 0):
+            context.positions.on_fill(driver.engine.users[name].number, 2, 1, 1, 100, 0)
+    busted = [3] if forgotten_by == "later fills" else [3, 4, 5]
+    for _ in busted:
+        trade(driver, "buy", 100, "0.50")
+    restart(driver)
+    for number in busted:
+        bust(driver, number)
+    assert figures(driver, "di", "mark") == ("50.00",)
