@@ -3,6 +3,8 @@
 Ctrl-C can end a call at any point, and must lose nothing. A message that was received but not yet
 queued leaves a gap, which is recovered like any other. A queued message stays in the queue until
 it has been applied, and applying it twice does no harm.
+
+No `while` loop is directly inside a `try`: in Python 3.13.5, an interrupt at its end escapes that.
 """
 
 import json
@@ -128,11 +130,7 @@ class Subscriber:
         self._market_messages = 0
         self._channel = Channel(endpoint, timeout)
         try:
-            while not self._about:
-                self._receive(inf)
-            while self._unread:
-                self._apply_first()
-                del self._unread[0]
+            self._build_books()
         except BaseException:
             self.close()
             raise
@@ -185,13 +183,7 @@ class Subscriber:
         deadline = inf if wait is None else monotonic() + wait
         try:
             self._is_reading = True
-            while self._unread or self._receive(deadline):
-                if self._unread:
-                    message = self._apply_first()
-                    del self._unread[0]  # no call follows, so no signal handler can run
-                    if message:
-                        return message
-            return None
+            return self._next_message(deadline)
         finally:
             self._is_reading = False
             if self._channel.is_closing:
@@ -205,6 +197,22 @@ class Subscriber:
             if (left := timeout - clock.now()) <= 0:
                 raise TimeoutError(f"the condition did not hold in {timeout:g} s")
             self.read(min(left, _CHECK_SECONDS))
+
+    def _build_books(self) -> None:
+        while not self._about:
+            self._receive(inf)
+        while self._unread:
+            self._apply_first()
+            del self._unread[0]
+
+    def _next_message(self, deadline: float) -> FeedMessage | None:
+        while self._unread or self._receive(deadline):
+            if self._unread:
+                message = self._apply_first()
+                del self._unread[0]  # no call follows, so no signal handler can run
+                if message:
+                    return message
+        return None
 
     def _check_process(self) -> None:
         if os.getpid() != self._pid:

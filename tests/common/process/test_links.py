@@ -77,10 +77,12 @@ def test_a_kept_link_waits_for_its_other_end_and_comes_back(tmp_path, monkeypatc
     async def story():
         keeper = asyncio.create_task(links.keep_connected(Path("socket"), Listener))
         await asyncio.sleep(0)
-        async with await links.listen(Path("socket"), HangsUp), asyncio.timeout(60):
+        listener = await links.listen(Path("socket"), HangsUp)
+        async with asyncio.timeout(60):
             for _ in range(2):
                 await calls.acquire()
         keeper.cancel()
+        listener.close()
 
     monkeypatch.chdir(tmp_path)
     uvloop.run(story())

@@ -63,8 +63,8 @@ def interrupt(call, seconds):
         while not fired:  # Python swallows an interrupt that lands in a finalizer
             call()
 
-    # The loop has a frame of its own. In some releases of Python 3.13, an interrupt at the end of
-    # a `while` loop escapes a `with` or a `try` that is directly around it.
+    # The loop has a frame of its own. In Python 3.13.5, an interrupt at the end of a `while` loop
+    # escapes a `with` or a `try` that is directly around it.
     with alarm(press), suppress(KeyboardInterrupt):
         repeat()
 
