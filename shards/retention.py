@@ -32,8 +32,12 @@ def snapshots_to_keep(segments: list[Segment], days: int, max_bytes: int, now: i
         expired = {s.number for s in old if is_expired(s.begun, begun, days, now)}
         kept = kept[max((at for at, s in enumerate(kept) if s.number in expired), default=0) :]
     if max_bytes:
-        room = max_bytes - max_bytes // STEPS - kept[-1].snapshot_bytes  # for the next step
-        while len(kept) > 1 and _size(segments, kept) > room:
+        step = max_bytes // STEPS
+        room = max_bytes - step - kept[-1].snapshot_bytes  # for the next step
+        while len(kept) > 1 and (size := _size(segments, kept)) > room:
+            # A client that is reconnecting needs the latest journals, so those may use that room.
+            if size <= max_bytes and _journal_bytes(segments, kept[1]) < step:
+                break
             del kept[0]
     return [segment.number for segment in kept]
 
@@ -63,5 +67,8 @@ def _possible_starts(segments: list[Segment], max_bytes: int) -> list[Segment]:
 
 
 def _size(segments: list[Segment], snapshots: list[Segment]) -> int:
-    journals = sum(s.journal_bytes for s in segments if s.number >= snapshots[0].number)
-    return journals + sum(segment.snapshot_bytes for segment in snapshots)
+    return _journal_bytes(segments, snapshots[0]) + sum(s.snapshot_bytes for s in snapshots)
+
+
+def _journal_bytes(segments: list[Segment], first: Segment) -> int:
+    return sum(segment.journal_bytes for segment in segments if segment.number >= first.number)

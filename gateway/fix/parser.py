@@ -3,7 +3,8 @@
     what comes                                    what it gives
     a message                                     a `Message`
     a wrong start, BodyLength or CheckSum         `Garbled`, which FIX says to ask for again
-    a field with no tag                           the same; but `Unreadable` if it is a resend
+    a field with no tag, or a CheckSum            the same; but `Unreadable` if it is a resend
+        inside a long body
     a data field of the wrong length              `Unreadable`, as a resend would be no better
     a body over the limit                         `Unreadable`; the rest is dropped as it comes
 
@@ -167,7 +168,7 @@ class Parser:
         if not is_intact:
             return Garbled("its CheckSum (10) is wrong")
         self._max_body = MAX_BODY
-        return self._split(start, end)
+        return self._split(Message(USUAL_FIELDS), start, end)
 
     def _read_long(self, start: i64, length: i64) -> Message | Garbled | Unreadable | None:
         """Watching for the trailer shows a wrong length at once, and not a megabyte later."""
@@ -180,22 +181,27 @@ class Parser:
             return None
         if 0 <= trailer < start + length - 1:
             self._at = trailer + 1 + _TRAILER_SIZE
-            return Garbled(_WRONG_LENGTH)
+            message = self._fields_before(start, trailer + 1)
+            if message.get(tags.PossDupFlag) != "Y":
+                return Garbled(_WRONG_LENGTH)
+            return _unreadable(message, tags.BodyLength, "is wrong", Reason.BAD_VALUE)
         if length <= self._max_body:
             return self._read(start, end)
         self._skip_to = search
-        found = self._split(start, self.buffer.rfind(b"\x01", 0, end) + 1)
-        if isinstance(found, Garbled):
-            return found
-        fault = Invalid(tags.BodyLength, f"is over {self._max_body}", Reason.BAD_VALUE)
-        return Unreadable(found if isinstance(found, Message) else found.message, fault)
+        message = self._fields_before(start, self.buffer.rfind(b"\x01", 0, end) + 1)
+        return _unreadable(message, tags.BodyLength, f"is over {self._max_body}", Reason.BAD_VALUE)
 
-    def _split(self, at: i64, body_end: i64) -> Message | Garbled | Unreadable:
+    def _fields_before(self, start: i64, end: i64) -> Message:
+        """As many as can be read."""
+        message = Message(USUAL_FIELDS)
+        self._split(message, start, end)
+        return message
+
+    def _split(self, message: Message, at: i64, body_end: i64) -> Message | Garbled | Unreadable:
         """The body ends with a separator, so no scan can run past it."""
         if not self._text:
             self._text = self.buffer.decode("latin-1")
         buffer, text = self.buffer, self._text
-        message = Message(USUAL_FIELDS)
         message.append(tags.BeginString, self._version)
         lengths: dict[int, int] | None = None  # of data fields, by the tag that gave each
         while at < body_end:

@@ -170,3 +170,9 @@ def test_endless_noise_is_not_kept():
     parser = Parser()
     assert list(parser.feed(b"x" * 100_000)) == [Garbled("it does not start with 8=FIX")]
     assert len(parser.buffer) < 50
+
+
+def test_a_long_message_with_a_checksum_inside_is_asked_for_only_once():
+    first, again = (framed(f"35=0|34=7|43={flag}|10=000|58={'x' * 9000}") for flag in "NY")
+    assert parse(first) == [Garbled("its BodyLength (9) is wrong")]
+    assert parse(again)[0] == ("7", "BodyLength (9) is wrong")

@@ -12,6 +12,7 @@ from contextlib import suppress
 import pytest
 
 from gateway.fix.fields import HEADER_TAGS, TAGS
+from gateway.fix.parser import MAX_BODY
 from ops.lab import Exchange
 from support.daemon import pids
 from support.fix import Initiator, framed, stamp
@@ -57,6 +58,7 @@ VALUES = (
     *("00000000-00:00:00", "00010101-00:00:00", "99991231-23:59:59.999", "20260230-10:00:00"),
     *("20260105", "x" * 64, "x" * 65, "x" * 9000, "FIX.4.2", "FIX.4.4", "FIX.4.4\t", "FIXT.1.1"),
 )
+INNER = framed("35=5|34=1")
 DATA = ((95, 96), (90, 91), (93, 89), (212, 213), (354, 355), (618, 619), (621, 622))
 ALL_TAGS = (*sorted(TAGS.values()), 0, -1, 78, 79, 627, 957, 4999, 999_999_999)
 
@@ -83,12 +85,27 @@ class Fuzzer(Initiator):
         return framed("|".join(f"{tag}={value}" for tag, value in header + body), version)
 
     def is_alive(self, data):
-        """Send it. Whatever it is, the session must then answer a TestRequest, or have ended."""
+        """Send it. Whatever it is, the session must then answer a TestRequest, or have ended.
+
+        But in a garbled message, a data field's wrong length can cover up to a megabyte more.
+        """
+        if INNER in data:
+            with suppress(TimeoutError):
+                return self._probe(data, seconds=2)
+            data = b" " * MAX_BODY
+        try:
+            return self._probe(data, seconds=60)
+        except TimeoutError:
+            pytest.fail(f"the session is stuck after {data[:2000]!r}")
+
+    def _probe(self, data, seconds):
         self.number += 1
+        wanted = f"probe{self.number}"
         with suppress(ConnectionError):
+            self._socket.settimeout(60)
             self._socket.sendall(data)
-            self.send(f"4|36={self.number + 1}", f"1|112=probe{self.number}")
-        wanted = f"probe{self.number - 2}"
+            self.send(f"4|36={self.number + 1}", f"1|112={wanted}")
+        self._socket.settimeout(seconds)
         return any(message.get(112) == wanted for message in iter(self.receive, None))
 
     def _change(self, fields, tags):
@@ -103,7 +120,7 @@ class Fuzzer(Initiator):
             fields.insert(at, list(chance.choice(fields)))
         elif how == 6:
             length, data = chance.choice(DATA)
-            inner = framed("35=5|34=1").decode("latin-1")
+            inner = INNER.decode()
             fields[at:at] = [[length, len(inner) + chance.choice([0, 0, 0, -1, 9])], [data, inner]]
         else:
             fields.insert(at, [chance.choice(tags), chance.choice(VALUES)])
