@@ -26,6 +26,7 @@ class DiskGuard:
         self._shards = shards
         self._next_time = 0.0
         self._next_written = 0
+        self._written_with_room = 0  # the journal's count, when market data last had room
         self._rejections: Counter[int] = Counter()  # by user, since the disk became full
         self._room_for_rejections = 0  # in bytes
 
@@ -45,11 +46,19 @@ class DiskGuard:
                     log.error("the disk is nearly full: new orders are rejected, cancels are not")
                 else:
                     log.info("the disk has room again, and new orders are accepted")
-            is_running_out = disk.free < disk.kept_for_cancels * 3 // 4
-            self.refuses_market_data = self.is_full and (self.refuses_market_data or is_running_out)
+            self._watch_market_data(disk, written)
             self._next_time = monotonic() + _CHECK_SECONDS
             self._next_written = written + min(disk.spare // self._shards, disk.reserve) // 2
         return self.is_full
+
+    def _watch_market_data(self, disk: space.Space, written: int) -> None:
+        """A market that writes little, such as the operator's halts, is never cut off."""
+        if not self.is_full:
+            self.refuses_market_data, self._written_with_room = False, written
+        elif disk.free >= disk.kept_for_cancels * 3 // 4:
+            self._written_with_room = written
+        elif written - self._written_with_room > disk.reserve // 4 // self._shards:
+            self.refuses_market_data = True
 
     def is_flooding(self, user: int, requests: bytes) -> bool:
         """Whether to end a user's session in place of answering these requests.

@@ -58,15 +58,16 @@ after: Final = real.after
 class AwakeClock:
     """Seconds in which this process was running, for a time-out that a suspend must not use up.
 
-    Its user reads it about ten times a second, so a much longer gap counts as a short one.
+    Its user reads it often, so a gap between two readings counts for at most `max_gap` seconds.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, max_gap: float = _MAX_GAP_SECONDS) -> None:
+        self._max_gap = max_gap
         self._seconds = 0.0
         self._last_read = time.monotonic()
 
     def now(self) -> float:
         read = time.monotonic()
-        self._seconds += min(read - self._last_read, _MAX_GAP_SECONDS)
+        self._seconds += min(read - self._last_read, self._max_gap)
         self._last_read = read
         return self._seconds

@@ -220,8 +220,9 @@ class Listener:
             await asyncio.sleep(_REPAIR_SECONDS)
             with suppress(OSError, StateError):  # the health check shows any link that this costs
                 if not self._path.is_socket():
-                    self._server.close()  # first, as uvloop removes the path
+                    old = self._server  # it goes on if this fails, as it may only have been moved
                     await self._replace_socket()
+                    old.close()
                     log.warning("%s had been removed, and is back", self._path)
 
 

@@ -192,7 +192,8 @@ class Subscriber:
     def wait_until(self, condition: Callable[[], object]) -> None:
         """Read until `condition` holds. Raises `TimeoutError` if it does not in the time-out."""
         self._check_process()
-        clock, timeout = AwakeClock(), self._channel.timeout
+        timeout = self._channel.timeout
+        clock = AwakeClock(max(timeout / 2, _CHECK_SECONDS))  # `condition` may be slow
         while not condition():
             if (left := timeout - clock.now()) <= 0:
                 raise TimeoutError(f"the condition did not hold in {timeout:g} s")

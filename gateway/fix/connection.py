@@ -43,6 +43,9 @@ MAX_PAUSE_SECONDS: Final = 30
 _PIECE_BYTES: Final = 2048
 _PIECES_PER_ROUND: Final = 48
 
+_MAX_REFUSALS_ON_FULL_DISK: Final = 100
+_DISK_FULL: Final = "disk_full: the exchange's disk is full; log on again to cancel orders"
+
 log = logging.getLogger(__name__)
 
 
@@ -194,14 +197,30 @@ class Connection(asyncio.Protocol):
                     self.upstream.read_some()
             except Refused as refusal:
                 self.session.log_out_and_close(str(refusal))
-        self.session.work()
+        self._work()
         for _ in range(_PIECES_PER_ROUND):
             if not self._can_parse():
                 break
             self.session.receive(self._unparsed.popleft())
-            self.session.work()
+            self._work()
         if self.user is not None and self.user.outbox is not None:
             self.user.dialect = self.user.outbox.dialect  # which a Reject may have changed
+
+    def _work(self) -> None:
+        """Refusals are journalled too, so on a full disk a client gets only so many."""
+        user = self.user
+        if user is None or not self.session.waiting:
+            self.session.work()
+            return
+        sent, open = user.store.sent, user.store.open  # a cancel that is passed on adds to neither
+        before = sent.changes + open.changes
+        self.session.work()
+        if not self._gateway.is_disk_full():
+            user.refusals_on_full_disk = 0
+        elif refusals := sent.changes + open.changes - before:
+            user.refusals_on_full_disk += refusals
+            if user.refusals_on_full_disk > _MAX_REFUSALS_ON_FULL_DISK:
+                self.session.log_out_and_close(_DISK_FULL)
 
     def _flush(self) -> None:
         for frame in self.upstream.take_frames() if self.upstream else []:

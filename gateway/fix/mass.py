@@ -31,6 +31,7 @@ from gateway.fix.user import FixUser
 _ONE_SYMBOL: Final = "1"
 _ALL: Final = "7"
 _STANDARD_TYPES: Final = "1234567"
+_CUSTOM_GROUP_ID: Final = 7699
 
 _KEPT: Final = TagSet(
     [
@@ -144,6 +145,8 @@ def _read_scope(message: Message) -> tuple[bool, str]:
         raise Unsupported(
             tags.MassCancelInst, "must start with A or F, and cannot ask for a lockout"
         )
+    if _CUSTOM_GROUP_ID in message:
+        raise Unsupported(_CUSTOM_GROUP_ID, "is not supported, so a purge cannot choose by it")
     if scope == "F" and tags.OnBehalfOfCompID not in message:
         raise Unsupported(tags.OnBehalfOfCompID, f"is needed with {label(tags.MassCancelInst)} F")
     return tags.Symbol in message, message[tags.OnBehalfOfCompID] if scope == "F" else ""

@@ -64,6 +64,11 @@ class TradeRequest:
         self._dates = [v for t, v in fields if t in (tags.TradeDate, tags.ClearingBusinessDate)]
         # TransactTime is a bound only in the group of dates. Otherwise it is the request's own.
         times = [v for t, v in fields if t == tags.TransactTime and tags.NoDates in request]
+        if not all(len(date) == len("YYYYMMDD") and codec.is_count(date) for date in self._dates):
+            raise Invalid(tags.TradeDate, "must be a date such as 20140131", Reason.BAD_FORMAT)
+        if any(codec.parse_time(time) is None for time in times):
+            complaint = "must be a time such as 20140131-14:30:00.000"
+            raise Invalid(tags.TransactTime, complaint, Reason.BAD_FORMAT)
         self._times = [round((codec.parse_time(time) or 0) * 1000) for time in times]
 
     def refusal(self) -> Answer | None:

@@ -10,6 +10,7 @@ import ssl
 from itertools import count
 from typing import Any, Final
 
+from common.disk import space
 from common.errors import BadInput
 from common.listings import SymbolIndex
 from common.process.faults import FaultService
@@ -41,6 +42,7 @@ class FixGateway(FaultService):
         self.connections: dict[bytes, Connection] = {}  # by peer, as the router knows them
         self.logged_on: dict[str, Connection] = {}  # by user
         self.refused_logons = 0
+        self._disk = space.Space(0, 0)
         self._tls = _read_tls(settings.fix)
         self._peers = count(1)
         self._busy: dict[Connection, None] = {}  # a set that keeps its order
@@ -160,6 +162,12 @@ class FixGateway(FaultService):
                 connection.flush()
             self.router.flush()
 
+    def is_disk_full(self) -> bool:
+        """The disk is measured at each tick, and at each call once it is low on space."""
+        if self._disk.is_low:
+            self._disk = space.measure(self.launch.directory)
+        return self._disk.spare < 0
+
     def work_soon(self, connection: Connection) -> None:
         """Serve it again once the others have had a turn."""
         if not self._later:
@@ -183,6 +191,7 @@ class FixGateway(FaultService):
 
     async def _run_timers(self) -> None:
         while True:
+            self._disk = space.measure(self.launch.directory)
             await asyncio.sleep(_TICK_SECONDS)
             for connection in self.connections.values():
                 connection.tick()

@@ -32,6 +32,7 @@ class FixUser:
         self.dialect = dialects.find(dialect_name, store.numbers.version or FIX_42)
         self.outbox: Outbox | None = None  # while it is logged on
         self.drop_copies: list[FixUser] = []  # the users that get a copy of its executions
+        self.refusals_on_full_disk = 0
         self.on_fill: Callable[[FixUser, Fill], None] | None = None
         self._max_queued = max_queued
         self._has_lost_copies = False

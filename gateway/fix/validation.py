@@ -43,7 +43,7 @@ _FIELDS_OF_A_PURGE: Final = _FIELDS_OF_A_CANCEL | frozenset(
     [tags.MassCancelInst, tags.MassCancelID, tags.Symbol, tags.SymbolSfx, tags.OnBehalfOfCompID]
 )
 _HOP_COUNT: Final = 627
-_FREE_TEXT: Final = (tags.Text, tags.Password, tags.RawData)
+_FREE_TEXT: Final = (tags.Text, tags.Username, tags.Password, tags.RawData)
 
 # The standard tags of the session messages that take no others.
 _BODY_TAGS: Final = {"0": [112], "1": [112], "2": [7, 16], "4": [36, 123]}

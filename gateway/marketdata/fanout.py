@@ -99,6 +99,7 @@ class Fanout:
         self.all_shards = range(shards)
         self._journal = journal
         self._links: dict[int, _ShardLink] = {}
+        self._trades_when_lost: dict[int, int] = {}  # the market's count, by shard
         self._barriers: dict[int, tuple[int, asyncio.Event]] = {}  # by token
         self._tokens = count(1)
         self._server: links.Listener | None = None
@@ -237,6 +238,8 @@ class Fanout:
             link.shard, Login(*msgpack.unpackb(login)), snapshot
         )
         self.flush()  # their cancels go first, as the snapshot would let their old orders trade
+        if link.shard in self._trades_when_lost:
+            snapshot += self.market.last_prices(link.shard, self._trades_when_lost[link.shard])
         link.post(links.SNAPSHOT, self.market.computed, snapshot)
         for stock in self.market.stocks_of(link.shard):
             auctions.ask_again(stock)
@@ -267,5 +270,6 @@ class Fanout:
     def forget(self, link: _ShardLink) -> None:
         if self._links.get(link.shard) is link:
             del self._links[link.shard]
+            self._trades_when_lost[link.shard] = self.market.trades
             if self.traders is not None:
                 self.traders.disconnect(link.shard)

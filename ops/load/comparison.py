@@ -45,7 +45,11 @@ def compare(saved: Summary, summary: Summary, tolerance: float) -> list[Summary]
     A figure that the new run could not measure has regressed, and its value is None.
     """
     figures = _figures(summary)
-    return [_row(name, was, figures.get(name), tolerance) for name, was in _figures(saved).items()]
+    before = _figures(saved)
+    for name in _LATENCIES:  # even in a kind of run whose latencies are not compared
+        if saved.get(name) and not summary.get(name):
+            before[f"{name}.p50"] = saved[name]["p50"]
+    return [_row(name, was, figures.get(name), tolerance) for name, was in before.items()]
 
 
 def describe_row(row: Summary) -> str:

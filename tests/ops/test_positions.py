@@ -16,6 +16,7 @@ from ops.lab import Exchange
 from ops.state.reshard import reshard
 from shards.engine.positions import Positions
 from support.commands import run
+from support.daemon import has_ended, kill, pids, until
 from support.journals import Recording
 from support.shared import PROJECT
 
@@ -143,3 +144,16 @@ def test_damage_in_old_history_does_not_stop_a_rebuild(tmp_path, caplog):
     old.write_bytes(old.read_bytes()[:-1])
     assert rebuilt_shares(tmp_path) == [[{1: -30}, {1: 30}]]
     assert f"{old} is damaged" in caplog.text
+
+
+def test_an_away_trade_while_the_shard_is_down_sets_the_mark_and_elects_no_stop():
+    with Exchange(["A"], shards=1) as exchange, exchange.client("alice") as alice:
+        alice.buy("A", 100, "10.00")
+        alice.sell("A", 100, "10.00")
+        stop = alice.buy("A", 100, stop="11.00")
+        shard = pids(exchange)["shard-0"]
+        kill(shard)
+        until(lambda: has_ended(shard))  # a new one takes far longer to start than this to send
+        exchange.admin("trade", "A", "12.00")
+        assert (alice.positions()["A"].mark, stop.status) == (12, "open")
+        assert run("audit", "--state", exchange.state).code == 0

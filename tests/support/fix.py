@@ -70,6 +70,7 @@ class Initiator:
         self.close()
         address = urlsplit(self._exchange.endpoints[self._endpoint])
         self._socket = socket.create_connection((address.hostname, address.port), timeout=60)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if self._tls:
             self._socket = self._tls.wrap_socket(self._socket, server_hostname="localhost")
         self._buffer, self._messages = bytearray(), []

@@ -80,7 +80,7 @@ def _awaits_reopening(stock: Stock) -> bool:
 def end_pause(stock: Stock) -> None:
     clock, collars = stock.context.clock, stock.collars
     if collars is None or not stock.holds_auctions:
-        stock.bands.reopen(stock.bands.touched)
+        stock.bands.reopen_at_band()
     elif clock.close - _NO_REOPENING <= clock.now < clock.close:
         stock.bands.pause_until(clock.close)  # its closing auction serves
     elif stock.halts:
@@ -92,10 +92,11 @@ def end_pause(stock: Stock) -> None:
 
 def _reopen(stock: Stock, price: i64, shares: i64) -> None:
     is_round_lot = shares >= stock.lot
-    if _awaits_reopening(stock):
-        stock.bands.reopen(price if is_round_lot else stock.bands.touched)
-    elif is_round_lot and stock.context.computed and stock.bands.state != PAUSED:
+    is_trading = stock.context.computed and stock.bands.state != PAUSED
+    if is_round_lot and (is_trading or _awaits_reopening(stock)):
         stock.bands.reopen(price)
+    elif _awaits_reopening(stock):
+        stock.bands.reopen_at_band()
     if shares:
         stock.trade(price, shares, True)
 

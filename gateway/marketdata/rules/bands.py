@@ -111,6 +111,13 @@ class Bands:
         self._close = self._close or price
         self._set_reference(price)
 
+    def reopen_at_band(self) -> None:
+        """A pause ends with no price of its own. After news, the band only stands in."""
+        stands_in = self._reference_time == 0 and not self._imposed
+        self.reopen(self.touched)
+        if stands_in:
+            self.stand_in()
+
     def pause_until(self, deadline: i64) -> None:
         self.state = PAUSED
         self.deadline = deadline

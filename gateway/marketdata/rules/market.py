@@ -108,7 +108,10 @@ class Market:
     def trade(self, symbol: i64, price: i64, shares: i64) -> None:
         """A trade with no condition that rule 13 excludes."""
         self.trades += 1
-        self.stock(symbol).trade(price, shares, False)
+        stock = self.stock(symbol)
+        stock.trade(price, shares, False)
+        if stock.session == REGULAR:
+            stock.away_trade_price, stock.away_trade_number = price, self.trades
         if symbol == self._index:
             self._watch_index()
 
@@ -217,6 +220,17 @@ class Market:
         out = BytesWriter()
         for stock in self.stocks_of(shard):
             stock.describe(out)
+        return out.getvalue()
+
+    def last_prices(self, shard: int, after: i64) -> bytes:
+        """For a shard that has missed the trades since `trades` was `after`.
+
+        Each symbol's latest is a trade of no shares, which marks positions and elects no stop.
+        """
+        out = BytesWriter()
+        for stock in self.stocks_of(shard):
+            if stock.away_trade_number > after:
+                records.write_trade(out, stock.number, stock.away_trade_price, 0)
         return out.getvalue()
 
     def stocks_of(self, shard: int) -> list[Stock]:

@@ -76,6 +76,8 @@ class Stock:
         self.ask: i64 = 0
         self.our_bid: i64 = 0
         self.our_ask: i64 = 0
+        self.away_trade_price: i64 = 0  # of the latest trade that was for the shard
+        self.away_trade_number: i64 = 0  # and `Market.trades` just after it
         self.knows_our_quote = True  # false after a restart, until the shard has sent it
         self.trades = RecentEntries()  # price, shares, and 1 if it was ours
         self.band_changes = RecentEntries()  # lower, upper, reference

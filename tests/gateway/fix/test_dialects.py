@@ -230,6 +230,7 @@ def test_a_later_report_makes_up_for_a_lost_fill():
 def test_cboes_purge_needs_no_client_order_id_and_is_named_in_its_answer(version, summary):
     fix = with_three_orders(Harness("cboe", version))
     assert shown(fix.send("F|7700=ASL|7695=P0"), 35, 11, 7695) == ["35=9|11=P0|7695=P0"]
+    assert shown(fix.send("F|7700=A|7698=1|7699=1"), 35) == ["35=9"]
     assert shown(fix.send("F|7700=AS|7695=P1"), 35, 150, 7695, 7696, 533)[-1] == summary
     fix.send(buy("later"))
     assert fix.send("F|97=Y|7700=AS|7695=P1") == []

@@ -58,7 +58,6 @@ VALUES = (
     *("00000000-00:00:00", "00010101-00:00:00", "99991231-23:59:59.999", "20260230-10:00:00"),
     *("20260105", "x" * 64, "x" * 65, "x" * 9000, "FIX.4.2", "FIX.4.4", "FIX.4.4\t", "FIXT.1.1"),
 )
-INNER = framed("35=5|34=1")
 DATA = ((95, 96), (90, 91), (93, 89), (212, 213), (354, 355), (618, 619), (621, 622))
 ALL_TAGS = (*sorted(TAGS.values()), 0, -1, 78, 79, 627, 957, 4999, 999_999_999)
 
@@ -89,9 +88,9 @@ class Fuzzer(Initiator):
 
         But in a garbled message, a data field's wrong length can cover up to a megabyte more.
         """
-        if INNER in data:
+        if any(b"\x01%d=" % tag in data for _, tag in DATA):
             with suppress(TimeoutError):
-                return self._probe(data, seconds=2)
+                return self._probe(data, seconds=0.5)
             data = b" " * MAX_BODY
         try:
             return self._probe(data, seconds=60)
@@ -120,7 +119,7 @@ class Fuzzer(Initiator):
             fields.insert(at, list(chance.choice(fields)))
         elif how == 6:
             length, data = chance.choice(DATA)
-            inner = INNER.decode()
+            inner = framed("35=5|34=1").decode()
             fields[at:at] = [[length, len(inner) + chance.choice([0, 0, 0, -1, 9])], [data, inner]]
         else:
             fields.insert(at, [chance.choice(tags), chance.choice(VALUES)])

@@ -167,6 +167,7 @@ def test_trade_capture_has_earlier_fills_after_a_kill_and_then_new_ones_and_bust
             for filter in ("55=EAB", "54=2", "11=b", "580=1|75=20010101", f"17={first}"):
                 assert fix.ask(f"AD|568=f|569=1|{filter}", 1, 748, 750) == ["748=0|750=1"]
             assert fix.ask("AD|568=g|569=1|55=EAA|11=a", 3, 32) == ["", "32=20", "32=30"]
+            assert fix.ask("AD|568=t|580=1|60=noon", 1, 35, 371) == ["35=3|371=60"]
             assert fix.ask("AD|568=h|569=4", 1, 749, 750) == ["749=8|750=2"]
 
 

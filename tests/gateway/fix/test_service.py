@@ -368,7 +368,7 @@ def test_a_lack_of_descriptors_turns_new_connections_away_and_harms_no_session(e
 
 def test_with_no_users_configured_any_username_is_taken(exchange):
     with Initiator(exchange, "CLIENT1", version="FIX.4.4") as fix:
-        assert fix.log_on("553=12345", "554=example")[35] == "A"
+        assert fix.log_on("553=Zo\xeb", "554=example")[35] == "A"
 
 
 def test_a_drop_copy_cannot_log_in_by_the_native_protocol(exchange):

@@ -204,6 +204,34 @@ def test_traders_and_quotes_do_not_use_up_the_room_for_cancels(leave_free):
         until(lambda: alice.buy("F", 100).status == "filled")
 
 
+def test_a_quiet_market_still_closes_and_a_fix_flood_ends_on_a_full_disk(leave_free):
+    with Exchange(["A"], shards=1, fix={"port": 0}) as exchange, Initiator(exchange, "a") as fix:
+        fix.log_on()
+        fix.send(*(f"D|11={name}|55=A|54=1|38=100|40=2|44=1" for name in "ab"))
+        fix.read(2)
+        leave_free(1)
+        until(lambda: processes(exchange)["shard-0"]["disk_full"])
+        for count in range(1000):
+            fix.send(f"F|11=c{count}|41=unknown")
+            if (answer := fix.receive())[35] != "9":
+                break
+        assert (count >= 100, answer[35], answer[58][:9]) == (True, "5", "disk_full")
+        fix.number = 1
+        fix.log_on("141=Y")
+        fix.send("F|11=d|41=a")
+        assert fix.read(1, 150) == ["150=4"]
+        exchange.admin("session", "closed")
+        assert fix.read(1, 11, 150) == ["11=b|150=C"]
+
+
+def test_the_admin_socket_moves_with_its_directory(tmp_path):
+    with Exchange(["A"], shards=1, state=tmp_path / "state") as exchange:
+        exchange.state.rename(tmp_path / "moved")
+        time.sleep(1.1)  # two looks for a removed socket
+        assert run("admin", "--state", tmp_path / "moved", "symbols").code == 0
+        (tmp_path / "moved").rename(exchange.state)
+
+
 def test_removed_sockets_are_made_again_and_health_says_when_they_cannot_be():
     with Exchange(["A"], shards=1, fix={"port": 0}) as exchange, exchange.client("a") as alice:
         shutil.rmtree(exchange.state / "run")

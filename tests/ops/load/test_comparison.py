@@ -69,6 +69,7 @@ def test_a_run_fails_against_a_saved_one_that_was_faster(tmp_path):
 def test_a_figure_that_the_new_run_could_not_measure_has_regressed():
     saved = SAVED | {"feed_latency_us": {"p50": 100, "p99": 1000}}
     assert regressed(saved, feed_latency_us=None) == ["feed_latency_us.p50", "feed_latency_us.p99"]
+    assert regressed(saved | {"target_rate": None}, feed_latency_us=None) == ["feed_latency_us.p50"]
     assert regressed(answered=0, per_second=0) == ["per_second", "latency_us.p50", "latency_us.p99"]
 
 

@@ -254,3 +254,12 @@ def test_a_cut_off_applies_only_to_its_own_session_whatever_the_operator_has_set
     assert not x.stock.cutoff
     x.market.set_market_session(records.REGULAR)
     assert x.stock.cutoff
+
+
+def test_after_news_in_a_pause_the_band_that_was_touched_only_stands_in():
+    x = paused()
+    x.stock.set_halted(True, records.HALT_REGULATORY)
+    x.at("10:10").quote("50.00", "50.02")
+    x.stock.set_halted(False, records.HALT_REGULATORY)
+    x.auction(records.HALT, "-", 0)
+    assert (x.stock.state, x.bands, x.trade("50").bands) == ("trading", "- -", "47.50 52.50")
