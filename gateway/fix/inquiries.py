@@ -113,10 +113,8 @@ class Inquiries:
 
     async def _define(self, request: Message) -> None:
         if request.get(tags.SubscriptionRequestType) != _UNSUBSCRIBE:
-            found, version = (
-                await self._securities(self._symbol(request)),
-                self._user.dialect.version,
-            )
+            found = await self._securities(self._symbol(request))
+            version = self._user.dialect.version
             await self._send(securities.definitions(request, self._new_id(), found, version))
 
     async def _security_status(self, request: Message) -> None:

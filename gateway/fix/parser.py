@@ -104,9 +104,8 @@ class Parser:
         self._max_body: i64 = MAX_FIRST_BODY
         self._is_after_garbage = False
         self._search: _Search | None = None  # for the trailer of a long message
-        self._skip_to: _Search | None = (
-            None  # the next start, or the trailer of one that is too long
-        )
+        # For the next message's start, or for the trailer of one that is too long.
+        self._skip_to: _Search | None = None
         # The last message's start, up to its BodyLength. The next one nearly always has the same.
         self._head = b"8=FIX.4.2\x019="
         self._version = "FIX.4.2"
