@@ -1,7 +1,8 @@
 """The FIX gateway, for FIX 4.2 and 4.4. docs/fix.md describes what it accepts and sends.
 
-    bytes -> parser -> validation -> session -> translator (terms) -> upstream -> shards
-    bytes <- codec <- dialects <- outbox <- user <- translator (executions) <- upstream or follower
+    an order:  connection -> messages/ -> session/ -> orders/ -> upstream/ -> the router -> a shard
+    a report:  connection <- messages/ <- session/ <- orders/ <- upstream/ <- the router <- a shard
 
-All that must survive a restart is in a user's `store`, which the `journal` saves.
+`service` is the process. A `connection` gives each request to orders/, inquiries/ or marketdata/.
+All that must survive a restart is in store/.
 """

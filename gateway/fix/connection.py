@@ -18,16 +18,17 @@ from common.process.links import escalate
 from gateway.client.errors import Refused
 from gateway.core.logins import Refusal, read_login
 from gateway.core.router import MAX_CONNECTIONS
-from gateway.fix import codec, dialects, tags
-from gateway.fix.dialects import Dialect
-from gateway.fix.errors import AlreadyLoggedOn, LogonRefused
-from gateway.fix.fields import INQUIRIES, MARKET_DATA_REQUEST, label
-from gateway.fix.inquiries import Inquiries
-from gateway.fix.message import Fields, Message
-from gateway.fix.session import LOGOUT_SECONDS, NOT_AUTHORIZED, Session
-from gateway.fix.store import SessionStore
-from gateway.fix.upstream import UpstreamSession
-from gateway.fix.user import FixUser
+from gateway.fix.dictionary import tags
+from gateway.fix.dictionary.fields import INQUIRIES, MARKET_DATA_REQUEST, label
+from gateway.fix.inquiries.requests import Inquiries
+from gateway.fix.messages import codec, dialects
+from gateway.fix.messages.dialects import Dialect
+from gateway.fix.messages.errors import AlreadyLoggedOn, LogonRefused
+from gateway.fix.messages.message import Fields, Message
+from gateway.fix.orders.delivery import FixUser
+from gateway.fix.session.acceptor import LOGOUT_SECONDS, NOT_AUTHORIZED, Session
+from gateway.fix.store.session_store import SessionStore
+from gateway.fix.upstream.native_session import UpstreamSession
 
 if TYPE_CHECKING:
     from gateway.fix.service import FixGateway

@@ -7,8 +7,7 @@ are current. They list no values, so that a client does not reject one that a la
 from pathlib import Path
 from typing import Final
 
-from gateway.fix import dialects
-from gateway.fix.fields import (
+from gateway.fix.dictionary.fields import (
     ADMINISTRATIVE,
     BUSINESS_REJECT,
     FIX_42,
@@ -18,6 +17,7 @@ from gateway.fix.fields import (
     TAGS,
     TYPES,
 )
+from gateway.fix.messages import dialects
 
 FILES: Final = {"halftick": "halftick-fix42.xml", "cboe": "cboe-fix42.xml"}
 

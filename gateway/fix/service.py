@@ -18,12 +18,12 @@ from common.process.service import Launch
 from common.settings.fix import FixSettings
 from gateway.core.router import MAX_CONNECTIONS, Router
 from gateway.fix.connection import Connection
-from gateway.fix.follower import Follower
-from gateway.fix.journal import Journal
-from gateway.fix.marketdata import MarketData
-from gateway.fix.session import LOGON_SECONDS
-from gateway.fix.statuses import Statuses
-from gateway.fix.users import Users
+from gateway.fix.inquiries.statuses import Statuses
+from gateway.fix.marketdata.subscriptions import MarketData
+from gateway.fix.registry import Users
+from gateway.fix.session.acceptor import LOGON_SECONDS
+from gateway.fix.store.journal import Journal
+from gateway.fix.upstream.offline_reports import Follower
 
 _TICK_SECONDS: Final = 0.1
 

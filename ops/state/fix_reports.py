@@ -6,8 +6,8 @@ turns them into ExecutionReports when it next starts.
 
 from common.formats import wire
 from common.formats.reports import records
-from gateway.fix.journal import Journal
-from gateway.fix.store import SessionStore
+from gateway.fix.store.journal import Journal
+from gateway.fix.store.session_store import SessionStore
 from ops.state.directory import FIX_FOLDERS, State
 from shards import history, reports
 from shards.engine.engine import Engine

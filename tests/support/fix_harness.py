@@ -12,12 +12,12 @@ from common.formats import inputs, market, wire
 from common.formats.reports import records
 from common.listings import SymbolIndex
 from gateway.client.requests import new_order
-from gateway.fix import dialects
-from gateway.fix.records import Record
-from gateway.fix.session import Session
-from gateway.fix.store import SessionStore
-from gateway.fix.translator import OrderTranslator
-from gateway.fix.user import FixUser
+from gateway.fix.messages import dialects
+from gateway.fix.orders.delivery import FixUser
+from gateway.fix.orders.records import Record
+from gateway.fix.orders.translator import OrderTranslator
+from gateway.fix.session.acceptor import Session
+from gateway.fix.store.session_store import SessionStore
 from shards.engine.engine import Engine
 from support import fix_dictionary
 from support.fix import addressed, framed, show, take_messages

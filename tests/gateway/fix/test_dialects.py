@@ -5,8 +5,8 @@ from importlib.resources import files
 import pytest
 
 from gateway.fix import dictionary_files
-from gateway.fix.store import SessionStore
-from gateway.fix.user import FixUser
+from gateway.fix.orders.delivery import FixUser
+from gateway.fix.store.session_store import SessionStore
 from support.fix_harness import Harness, buy, shown
 
 EVERY = [(name, f"FIX.4.{minor}") for name in ("halftick", "plain", "cboe") for minor in (2, 4)]

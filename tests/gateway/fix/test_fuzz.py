@@ -11,8 +11,8 @@ from contextlib import suppress
 
 import pytest
 
-from gateway.fix.fields import HEADER_TAGS, TAGS
-from gateway.fix.parser import MAX_BODY
+from gateway.fix.dictionary.fields import HEADER_TAGS, TAGS
+from gateway.fix.messages.parser import MAX_BODY
 from ops.lab import Exchange
 from support.daemon import pids
 from support.fix import Initiator, framed, stamp

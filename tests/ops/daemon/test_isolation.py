@@ -15,7 +15,8 @@ from support.fix import Initiator
 # Each patch makes a step fail for one client. They are all in code that is never compiled.
 BUGS = """
 from gateway.core import logins
-from gateway.fix import marketdata, marketdata_views
+from gateway.fix.marketdata import subscriptions
+from gateway.fix.marketdata import refreshes
 from gateway.marketdata.sources import quote_socket
 from gateway.pitch import service
 from ops.daemon import admin_server
@@ -25,8 +26,8 @@ def break_for(owner, name, is_hit):
     setattr(owner, name, lambda *given: 1 / 0 if is_hit(*given) else real(*given))
 
 break_for(logins.TokenBucket, "take", lambda bucket, count: count == 7)
-break_for(marketdata.MarketData, "on_request", lambda _, client, fields: (262, "now") in fields)
-break_for(marketdata_views.View, "refresh", lambda view, book: view.request.id == "later")
+break_for(subscriptions.MarketData, "on_request", lambda _, client, fields: (262, "now") in fields)
+break_for(refreshes.View, "refresh", lambda view, book: view.request.id == "later")
 break_for(service.PitchFeed, "_spin_by_sub_id", lambda feed, sub_id: sub_id == "0666")
 break_for(admin_server.AdminServer, "_answer", lambda server, request: request == ["bug"])
 

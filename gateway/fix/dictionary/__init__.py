@@ -1,0 +1,1 @@
+"""FIX's vocabulary: the tags, the fields' types and the message types."""

@@ -1,0 +1,1 @@
+"""Requests that change nothing: reference data, statuses, positions and trades."""

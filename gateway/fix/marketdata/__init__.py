@@ -1,0 +1,1 @@
+"""Market data by FIX: subscriptions to books and trades."""

@@ -1,0 +1,1 @@
+"""Order entry: FIX requests into native ones, and native reports into ExecutionReports."""

@@ -1,0 +1,1 @@
+"""FIX's session layer: logon, sequence numbers, heartbeats, resends and rejects."""

@@ -1,0 +1,1 @@
+"""What the gateway remembers about each user, and the journal that saves it."""

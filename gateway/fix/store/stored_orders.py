@@ -1,0 +1,204 @@
+"""The rows of a user's store, and their saved form.
+
+A saved row is its constructor's arguments in order, so a new field goes last and has a default.
+"""
+
+# Compiled by mypyc.
+
+from typing import Any, cast, final
+
+from librt.strings import BytesWriter
+from mypy_extensions import mypyc_attr
+
+from gateway.fix.dictionary.fields import TAGS
+from gateway.fix.messages.message import Message, message_of
+from gateway.fix.store.packing import (
+    start_array,
+    write_bytes,
+    write_int,
+    write_message,
+    write_none,
+    write_text,
+)
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Order:
+    def __init__(
+        self,
+        id: int,
+        name: str,
+        symbol: int,
+        terms: Message,
+        quantity: int,
+        leaves: int,
+        status: str = "0",
+        filled: int = 0,
+        value: int = 0,
+        busted: int = 0,
+    ) -> None:
+        self.id = id  # in the native protocol
+        self.name = name  # the latest ClOrdID of its chain
+        self.symbol = symbol
+        self.terms = terms  # the fields that describe it, as the client gave them
+        self.quantity = quantity
+        self.leaves = leaves
+        self.status = status
+        self.filled = filled  # without the shares that are busted
+        self.value = value  # of those filled, in $0.0001
+        self.busted = busted
+        # The requests for it that await an answer. These are not saved, as those requests are.
+        self.is_unacknowledged = False
+        self.amendments = 0
+
+    @property
+    def is_pending(self) -> bool:
+        return self.is_unacknowledged or self.amendments > 0
+
+    def write(self, out: BytesWriter) -> None:
+        start_array(out, 10)
+        write_int(out, self.id)
+        write_text(out, self.name)
+        write_int(out, self.symbol)
+        write_message(out, self.terms)
+        write_int(out, self.quantity)
+        write_int(out, self.leaves)
+        write_text(out, self.status)
+        write_int(out, self.filled)
+        write_int(out, self.value)
+        write_int(out, self.busted)
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Request:
+    """A request that the shard has not answered yet."""
+
+    def __init__(
+        self,
+        type: str,
+        name: str,
+        original: str,
+        symbol: int,
+        record: bytes,
+        changes: Message | None = None,
+    ) -> None:
+        self.type = type
+        self.name = name  # its ClOrdID
+        self.original = original  # its OrigClOrdID
+        self.symbol = symbol
+        self.record = record  # in the native protocol
+        self.changes = changes  # to the order's terms, if a replace is accepted
+
+    def write(self, out: BytesWriter) -> None:
+        start_array(out, 5 if self.changes is None else 6)
+        write_text(out, self.type)
+        write_text(out, self.name)
+        write_text(out, self.original)
+        write_int(out, self.symbol)
+        write_bytes(out, self.record)
+        if self.changes is not None:
+            write_message(out, self.changes)
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Queued:
+    """A report that has no sequence number yet. It takes its dialect's form when it is sent."""
+
+    def __init__(self, kind: str, report: Message) -> None:
+        self.kind = kind
+        self.report = report
+
+    def write(self, out: BytesWriter) -> None:
+        start_array(out, 2)
+        write_text(out, self.kind)
+        write_message(out, self.report)
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Fill:
+    def __init__(
+        self,
+        execution: str,
+        order: int,
+        name: str,
+        symbol: int,
+        side: str,
+        shares: int,
+        price: int,
+        time: int,
+        is_busted: int,
+    ) -> None:
+        self.execution = execution  # its ExecID
+        self.order = order
+        self.name = name  # the order's ClOrdID at the time, unless it was entered natively
+        self.symbol = symbol
+        self.side = side
+        self.shares = shares
+        self.price = price
+        self.time = time
+        self.is_busted = bool(is_busted)
+
+    def write(self, out: BytesWriter) -> None:
+        start_array(out, 9)
+        write_text(out, self.execution)
+        write_int(out, self.order)
+        write_text(out, self.name)
+        write_int(out, self.symbol)
+        write_text(out, self.side)
+        write_int(out, self.shares)
+        write_int(out, self.price)
+        write_int(out, self.time)
+        write_int(out, int(self.is_busted))
+
+
+def write_change(out: BytesWriter, key: object, row: object) -> None:
+    start_array(out, 2)
+    _write(out, key)
+    _write(out, row)
+
+
+def _write(out: BytesWriter, value: object) -> None:
+    if isinstance(value, int):
+        write_int(out, value)
+    elif isinstance(value, bytes):
+        write_bytes(out, value)
+    elif isinstance(value, str):
+        write_text(out, value)
+    elif isinstance(value, tuple):
+        start_array(out, len(value))
+        for item in value:
+            _write(out, item)
+    elif value is None:
+        write_none(out)
+    else:
+        cast(Order | Request | Queued | Fill, value).write(out)
+
+
+def _restore_message(saved: Any) -> Message:
+    if isinstance(saved, dict):  # Halftick 0.1 saved the values by field name
+        return message_of({TAGS[name]: value for name, value in saved.items()})
+    return message_of(dict(saved))
+
+
+def restore_order(id: int, name: str, symbol: int, terms: Any, *rest: Any) -> Order:
+    return Order(id, name, symbol, _restore_message(terms), *rest)
+
+
+def restore_request(
+    type: str, name: str, original: str, symbol: int, record: bytes, changes: Any = None
+) -> Request:
+    restored = _restore_message(changes) if changes else None
+    return Request(type, name, original, symbol, record, restored)
+
+
+def restore_queued(kind: str, report: Any) -> Queued:
+    return Queued(kind, _restore_message(report))
+
+
+def restore_sent(type: str, time: str, body: bytes) -> bytes:
+    """Only Halftick 0.1 saved a sent message in parts."""
+    return f"35={type}\x0152={time}\x01".encode() + body
