@@ -35,10 +35,10 @@ from common.process import clock, system
 from common.process.clock import DAY
 from common.settings.journal import JournalSettings
 from shards import files, history, retention
-from shards.disk import DiskGuard
+from shards.disk_guard import DiskGuard
 from shards.engine import snapshots
 from shards.engine.engine import Engine
-from shards.held import HeldQuotes
+from shards.held_quotes import HeldQuotes
 from shards.history import JOURNAL, SNAPSHOT, Batch, Cursor, JournalPosition, path_of
 
 _POSITION_EVERY: Final = 4 * MEGABYTE  # so that catching up need not read a journal from its start
@@ -125,7 +125,7 @@ class Journal:
         return self._apply_and_append(time, inputs)
 
     def release_quotes(self, symbols: Iterable[int] | None = None) -> None:
-        """Bring the away quotes and trades of empty books up to date (`shards.held`)."""
+        """Bring the away quotes and trades of empty books up to date (`shards.held_quotes`)."""
         if block := self._held.release(symbols):
             self._apply_and_append(self.engine.outbox.time + 1, block)
 

@@ -3,9 +3,9 @@
 from gateway.client.asynchronous import AsyncClient
 from gateway.client.blocking import Client
 from gateway.client.errors import ClientError, ConnectionLost, Refused, ReportsDropped
-from gateway.client.publisher import Publisher
+from gateway.client.feed.publisher import Publisher
+from gateway.client.feed.subscriber import FeedMessage, Subscriber
 from gateway.client.reports import Order, Position, Report
-from gateway.client.subscriber import FeedMessage, Subscriber
 
 __all__ = [
     "AsyncClient",

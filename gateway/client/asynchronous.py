@@ -12,8 +12,8 @@ from typing import Final, Self, Unpack
 from gateway.client.connection import PUMP_SECONDS
 from gateway.client.errors import ClientError
 from gateway.client.instructions import Instructions, Price
+from gateway.client.operations import Condition, Result, Steps, Trader
 from gateway.client.reports import Order, Position, Report
-from gateway.client.trader import Condition, Result, Steps, Trader
 
 _INTERRUPTED: Final = (
     "the client was interrupted while it was receiving, and is closed; "

@@ -12,8 +12,8 @@ from typing import Final, Self, Unpack
 from gateway.client import requests
 from gateway.client.errors import ClientError
 from gateway.client.instructions import Instructions, Price
+from gateway.client.operations import Condition, Result, Steps, Trader
 from gateway.client.reports import Order, Position, Report
-from gateway.client.trader import Condition, Result, Steps, Trader
 from gateway.client.worker import Call, Worker
 
 # Outside a batch, `send` waits until the worker has sent its request, unless this many are

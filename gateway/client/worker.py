@@ -19,7 +19,7 @@ from typing import Any, Final, final
 from gateway.client.blotter import Blotter
 from gateway.client.connection import PUMP_SECONDS, Connection
 from gateway.client.errors import ClientError
-from gateway.client.trader import Condition, Steps
+from gateway.client.operations import Condition, Steps
 
 _WAKE_BYTES: Final = 256
 

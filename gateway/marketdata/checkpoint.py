@@ -15,7 +15,7 @@ from common.errors import StateError
 from common.process.service import Launch
 from gateway.marketdata.rules.market import Market
 from gateway.marketdata.sources.simulator import Simulator
-from gateway.traders import saving
+from gateway.traders import snapshot
 from gateway.traders.traders import Traders
 
 _KIND: Final = "stepped"
@@ -40,7 +40,7 @@ class Checkpoint:
                 for stock in self._market.stocks
             ],
             "simulator": self._simulator and self._simulator.save(),
-            "traders": self._traders and saving.save(self._traders),
+            "traders": self._traders and snapshot.save(self._traders),
         }
         write_file(self._path, _KIND, map(msgpack.packb, (self._conditions(), saved)))
 
@@ -62,7 +62,7 @@ class Checkpoint:
         if self._simulator:
             self._simulator.restore(saved["simulator"])
         if self._traders:
-            saving.restore(self._traders, saved["traders"])
+            snapshot.restore(self._traders, saved["traders"])
 
     def remove(self) -> None:
         self._path.unlink(missing_ok=True)

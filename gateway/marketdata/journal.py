@@ -13,7 +13,7 @@ import msgpack
 from common.disk.compacting import CompactingFile
 from common.errors import StateError
 from common.listings import Listing
-from gateway.marketdata.rules import saving
+from gateway.marketdata.rules import snapshot
 from gateway.marketdata.rules.market import Market
 from gateway.marketdata.rules.stock import Stock
 
@@ -50,9 +50,9 @@ class Journal:
             market.add_symbol(listing)
         for number, saved in stocks.items():
             if is_same:
-                saving.restore(market.stock(number), saved)
+                snapshot.restore(market.stock(number), saved)
             else:
-                saving.carry_over(market.stock(number), saved, market.session)
+                snapshot.carry_over(market.stock(number), saved, market.session)
 
     def open(self) -> None:
         if not self.is_open:
@@ -73,7 +73,7 @@ class Journal:
         return [self._record(self._market.stocks)]
 
     def _record(self, stocks: list[Stock]) -> bytes:
-        saved = [saving.save(stock) for stock in stocks]
+        saved = [snapshot.save(stock) for stock in stocks]
         return msgpack.packb([self._source, self.position, self._market.save(), saved])
 
     def _read(self) -> tuple[list[Any], int, list[int], dict[int, list[Any]]]:

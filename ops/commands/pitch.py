@@ -12,10 +12,10 @@ from typing import BinaryIO
 from common.errors import BadInput
 from common.listings import SymbolIndex, parse_symbol
 from common.newyork import SECOND
-from gateway.client.feed_channel import Channel
-from gateway.client.subscriber import FeedMessage, Subscriber, to_feed_message
+from gateway.client.feed.books import Books
+from gateway.client.feed.channel import Channel
+from gateway.client.feed.subscriber import FeedMessage, Subscriber, to_feed_message
 from gateway.pitch import pcap, topics
-from gateway.pitch.books import Books
 from gateway.pitch.messages import HEADER
 from ops.admin.client import Admin
 from ops.commands.options import add_state

@@ -10,7 +10,7 @@ from typing import Final, final
 from common.errors import HalftickError
 from common.formats import wire
 from common.newyork import SECOND
-from gateway.client.publisher import Publisher
+from gateway.client.feed.publisher import Publisher
 from ops.load.accounting import Counters
 from ops.load.feed_timer import FeedTimer
 from ops.load.fix_sender import FixSender

@@ -10,7 +10,7 @@ from mypy_extensions import i32, i64
 
 from common.formats import wire
 from common.newyork import SECOND
-from gateway.client.publisher import Publisher
+from gateway.client.feed.publisher import Publisher
 from ops.load.accounting import MAX_UNANSWERED, Counters
 from ops.load.feed_timer import FeedTimer
 from ops.load.flow import Flow

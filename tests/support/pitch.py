@@ -5,8 +5,8 @@ from common.formats.reports import records
 from common.listings import Listing
 from common.prices import format_price
 from common.readers.text import open_binary
+from gateway.client.feed.books import Books
 from gateway.pitch import pcap
-from gateway.pitch.books import Books
 from gateway.pitch.messages import decode, is_datagram
 from gateway.pitch.translator import Translator
 from gateway.pitch.writer import Writer

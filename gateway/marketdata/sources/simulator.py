@@ -23,7 +23,7 @@ from gateway.marketdata.rules.clock import whole_second_from
 from gateway.marketdata.rules.market import Market
 from gateway.marketdata.rules.stock import Stock
 from gateway.traders.activity import VOLATILITY, Profiles
-from gateway.traders.saving import fields_of, set_fields
+from gateway.traders.snapshot import fields_of, set_fields
 
 _VENUES: Final = [venue_code(name) for name in "NPQK"]
 _REVERSION_SECONDS: Final = 3600.0  # how slowly a price returns to its anchor

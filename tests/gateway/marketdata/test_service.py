@@ -21,7 +21,7 @@ from common.process import clock, links
 from common.process.service import Launch
 from common.settings import Settings
 from common.settings.market import MarketSettings
-from gateway.client.publisher import Publisher
+from gateway.client.feed.publisher import Publisher
 from gateway.marketdata import fanout
 from gateway.marketdata.service import MarketData
 from support.marketdata import in_words, written

@@ -2,8 +2,8 @@ import heapq
 import pickle
 import random
 
-from gateway.pitch.books import Resting
-from gateway.pitch.depth import Depth
+from gateway.client.feed.books import Resting
+from gateway.client.feed.depth import Depth
 
 
 def test_lists_are_right_whether_the_caller_drops_keeps_or_changes_them():

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from common.prices import format_price
-from gateway.pitch.books import Resting
+from gateway.client.feed.books import Resting
 
 
 class ShownOrder(NamedTuple):

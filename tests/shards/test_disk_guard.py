@@ -3,7 +3,7 @@
 from common.disk import space
 from common.disk.space import MEGABYTE, Space
 from gateway.client import requests
-from shards.disk import DiskGuard
+from shards.disk_guard import DiskGuard
 from support.raw import order
 
 

@@ -22,10 +22,10 @@ from common.listings import SymbolIndex, parse_symbol
 from common.prices import to_decimal
 from common.process.clock import AwakeClock
 from gateway.client.errors import ClientError, inherited
-from gateway.client.feed_channel import Channel
+from gateway.client.feed.books import Books
+from gateway.client.feed.channel import Channel
+from gateway.client.feed.depth import Depth, ShownOrder
 from gateway.pitch import topics
-from gateway.pitch.books import Books
-from gateway.pitch.depth import Depth, ShownOrder
 from gateway.pitch.messages import HEADER, Message, decode
 
 _MESSAGES_PER_GAP_REQUEST: Final = 20_000

@@ -4,7 +4,7 @@ import pytest
 
 from common.errors import BadInput, HalftickError
 from gateway.client import ConnectionLost
-from gateway.client.publisher import Publisher
+from gateway.client.feed.publisher import Publisher
 
 
 @pytest.fixture

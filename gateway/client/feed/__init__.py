@@ -1,0 +1,1 @@
+"""Market data for a program: reading the public feed, and publishing quotes."""
