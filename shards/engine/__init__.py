@@ -12,6 +12,7 @@ their numbers in docs/rules.md and docs/auctions.md, are in:
                                        auction_price  16.3 to 16.5
 
 `engine` reads the inputs, `outbox` writes the outputs, and `snapshots` saves and restores it all.
+`old_formats` has the rules that differ while the journal of an earlier release is run again.
 
 When `x` is an `i64`, mypyc compiles `x if c else 0` to a slower Python integer. That is why the
 code writes `i64(0)` in such places.

@@ -11,6 +11,7 @@ from shards.engine.accounts import Account
 from shards.engine.book import Book
 from shards.engine.entering import arrival_flags, arrive, await_election
 from shards.engine.ladder import Side
+from shards.engine.old_formats import has_auction_orders
 from shards.engine.orders import UNLIMITED, Order, magnitude
 from shards.engine.positions import exceeds_limit
 from shards.engine.terms import Terms, read_terms
@@ -83,7 +84,7 @@ def _reject_reason(book: Book, terms: Terms, quantity: i64, price: i64) -> i64:
         not terms.consistent
         or (terms.reserve and terms.show % book.lot != 0)
         or (terms.has_minimum and terms.minimum > quantity)
-        or (terms.for_auction and book.context.format == 1)
+        or (terms.for_auction and not has_auction_orders(book.context.format))
     ):
         return reasons.BAD_INSTRUCTIONS
     return reasons.NONE
@@ -92,7 +93,7 @@ def _reject_reason(book: Book, terms: Terms, quantity: i64, price: i64) -> i64:
 def _not_open_reason(book: Book, terms: Terms) -> i64:
     """Why the hours or a halt keep this order out, or 0. Rules 2.2, 2.3, 16.1 and 16.2."""
     is_regular = book.session == market.REGULAR
-    if terms.for_auction and book.context.format > 1:
+    if terms.for_auction and has_auction_orders(book.context.format):
         if not book.auctions:
             return reasons.NO_AUCTION
         if not (book.session == market.PRE or (is_regular and terms.tif == wire.ON_CLOSE)):

@@ -12,6 +12,7 @@ from common.prices import MAX_SHARES, is_valid_price
 from shards.engine.accepting import over_limit
 from shards.engine.book import Book
 from shards.engine.entering import arrival_flags, arrive, await_election
+from shards.engine.old_formats import keeps_replaced_sweep
 from shards.engine.orders import Order
 from shards.engine.placing import ROUTABLE
 from shards.engine.settling import settle
@@ -35,9 +36,10 @@ def amend(order: Order, data: bytes, at: i64, reject_reason: i64) -> None:
     elif change(order, data, at):
         if order.state == states.STOP_WAITING:
             await_election(order)
+        elif keeps_replaced_sweep(book.context.format):
+            arrive(order, arrival_flags(order))
         else:
-            # In the release that wrote format 1, a replaced sweep was no longer a sweep.
-            arrive(order, arrival_flags(order) if book.context.format > 1 else i64(ROUTABLE))
+            arrive(order, ROUTABLE)
 
 
 def change(order: Order, data: bytes, at: i64) -> bool:

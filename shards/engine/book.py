@@ -13,6 +13,7 @@ from sortedcontainers import SortedDict
 from common.formats import market, snapshots, wire
 from common.prices import DOLLAR
 from shards.engine.ladder import Side
+from shards.engine.old_formats import caps_sub_dollar_fees
 from shards.engine.orders import NO_PRICE, UNLIMITED, Order, Route, in_arrival_order
 from shards.engine.outbox import Outbox
 from shards.engine.positions import Positions
@@ -37,9 +38,7 @@ class ShardContext:
         self.last_trade = shard + 1 - shards  # the shards take the trade ids in turn
         self.shards = shards
         self.updates_due: set[Book] = set()  # for which the feed should carry an Auction Update
-        # The format of the journal that the inputs belong to. An old journal must give the reports
-        # that it gave at the time, so while one is run again, the rules of its release apply.
-        self.format: i64 = snapshots.FORMAT
+        self.format: i64 = snapshots.FORMAT  # of the inputs' journal; see `old_formats`
 
     def next_trade(self) -> i64:
         self.last_trade += self.shards
@@ -141,7 +140,7 @@ class Book:
 
     def fee_for(self, price: i64, shares: i64) -> i64:
         """The fee for taking. Below $1.00 it is capped (rule 3.1)."""
-        if price < DOLLAR and self.context.format > 1:
+        if price < DOLLAR and caps_sub_dollar_fees(self.context.format):
             return min(shares * self.fee, _sub_dollar_cap(price, shares))
         return shares * self.fee
 
@@ -151,7 +150,7 @@ class Book:
         A negative rebate is a fee, so there it has the fee's cap.
         """
         rebate = shares * self.rebate
-        if price >= DOLLAR or self.context.format == 1:
+        if price >= DOLLAR or not caps_sub_dollar_fees(self.context.format):
             return rebate
         if rebate < 0:
             return max(rebate, -_sub_dollar_cap(price, shares))

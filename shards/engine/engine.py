@@ -16,6 +16,7 @@ from shards.engine.accounts import Account
 from shards.engine.amending import amend, cancellable_by_user, end_all
 from shards.engine.book import Book, BookTable, ShardContext
 from shards.engine.lookahead import INPUTS, Lookahead
+from shards.engine.old_formats import has_modify_request
 from shards.engine.outbox import take
 from shards.engine.settling import settle
 
@@ -38,7 +39,8 @@ class Engine:
 
     def apply(self, time: i64, batch: bytes) -> bytes:
         """Returns the reports. `time`, in nanoseconds, must be later than `outbox.time`."""
-        assert time > self.outbox.time, "time went backwards"
+        if time <= self.outbox.time:
+            raise AssertionError("time went backwards")
         self.outbox.time = time
         if self.context.expiries:
             hours.expire_by_time(self.context)
@@ -97,8 +99,8 @@ class Engine:
                 self._lookahead.requests(account.orders, data, at, fetched)
             self.outbox.time += 1
             account.last_request += 1
-            number = read_i64_le(data, at + wire.REQUEST_NUMBER)
-            assert number == account.last_request, "a request is out of sequence"
+            if read_i64_le(data, at + wire.REQUEST_NUMBER) != account.last_request:
+                raise AssertionError("a request is out of sequence")
             kind: i64 = data[at]
             # Done for a cancel too, so that the book loads from memory while the order is found.
             book = self.book(i64(read_i32_le(data, at + wire.REQUEST_SYMBOL)))
@@ -114,7 +116,7 @@ class Engine:
 
     def _is_amendment(self, kind: i64) -> bool:
         if kind == wire.MODIFY:
-            return self.context.format > 1
+            return has_modify_request(self.context.format)
         return kind == wire.CANCEL or kind == wire.REPLACE or kind == wire.RESIZE
 
     def _enter(

@@ -16,7 +16,8 @@ from shards.engine.placing import ARRIVING, ROUTABLE
 def fill_away(route: Route, price: i64, shares: i64, venue: i64) -> None:
     order = route.order
     book = order.side.book
-    assert 0 < shares <= order.open, "a venue filled more than was sent to it"
+    if not 0 < shares <= order.open:
+        raise AssertionError("a venue filled more than was sent to it")
     route.any_filled = True
     order.filled += shares
     book.shrink(order, shares, False)
