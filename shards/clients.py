@@ -11,10 +11,10 @@ import msgpack
 from librt.strings import BytesWriter
 from mypy_extensions import mypyc_attr
 
-from common.formats import inputs, wire
+from common.formats import inputs, reports, wire
 from common.process import links
 from common.process.links import Link
-from shards import position_views, reports
+from shards import position_views
 from shards.engine.accounts import RESHARDED, Account
 from shards.history import Batch
 from shards.pipeline import Pipeline
@@ -127,7 +127,7 @@ class Clients:
     def list_orders(self, client: Client) -> None:
         out = BytesWriter()
         for order in client.account.orders.values():
-            self._engine.outbox.describe(out, order, wire.STATUS, 0)
+            self._engine.outbox.describe(out, order, wire.STATUS)
         if len(out):
             client.link.send(links.ORDERS, client.connection, 0, out.getvalue())
         client.link.send(links.ORDERS, client.connection)

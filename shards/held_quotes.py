@@ -10,7 +10,7 @@ symbol. The engine and the journal see the same inputs, so recovery and the audi
 from collections.abc import Iterable
 from typing import Final, final
 
-from librt.strings import BytesWriter, read_i32_le
+from librt.strings import BytesWriter
 from librt.vecs import vec
 from mypy_extensions import i64, u8
 
@@ -44,17 +44,12 @@ class HeldQuotes:
         """The batch as it is to be applied and journalled."""
         self._check_active_books()
         blocks: list[bytes] = []
-        at: i64 = 0
-        while at < len(batch):
-            start = at + inputs.BLOCK_SIZE
-            end = start + i64(read_i32_le(batch, at + 8))
-            if batch[at] == inputs.MARKET:
-                blocks.append(self._filter_market(batch, at, end))
-            else:
-                if batch[at] == inputs.REQUESTS:
-                    self._release_for_requests(batch, start, end, blocks)
-                blocks.append(batch[at:end])
-            at = end
+        block = inputs.BlockReader(batch)
+        while block.advance():
+            if block.kind == inputs.REQUESTS:
+                self._release_for_requests(batch, block.start, block.end, blocks)
+            is_market = block.kind == inputs.MARKET
+            blocks.append(self._filter_market(batch, block) if is_market else block.whole())
         return b"".join(blocks)
 
     def take_newly_held(self) -> bytes:
@@ -68,19 +63,19 @@ class HeldQuotes:
 
     def _release_for_requests(self, data: bytes, at: i64, end: i64, blocks: list[bytes]) -> None:
         while at < end:
-            symbol = i64(read_i32_le(data, at + wire.REQUEST_SYMBOL))
+            symbol = wire.request_symbol(data, at)
             if 0 < symbol < _SYMBOLS and not self._is_active[symbol]:
                 self._activate(symbol)
                 blocks.append(_block(self._take_held(symbol)))
             at += wire.REQUEST_SIZE
 
-    def _filter_market(self, data: bytes, block: i64, end: i64) -> bytes:
-        at = start = block + inputs.BLOCK_SIZE
+    def _filter_market(self, data: bytes, block: inputs.BlockReader) -> bytes:
+        at, start, end = block.start, block.start, block.end
         self._unchecked += (end - start) // market.RECORD_SIZE
         while at < end and self._is_active[market.symbol(data, at)]:
             at += market.RECORD_SIZE
         if at == end:  # the usual case in a busy market
-            return data[block:end]
+            return block.whole()
         kept = BytesWriter()
         kept.write(data[start:at])
         while at < end:

@@ -8,7 +8,7 @@ import msgpack
 
 from common.formats import inputs
 from common.process import links
-from shards import reports, traders
+from shards import traders
 from shards.history import Batch
 from shards.pipeline import Pipeline
 
@@ -85,7 +85,7 @@ class MarketLink(links.Link):
             self._pipeline.set_market_time(time)
         if body:
             blocks = body if kind == links.BATCH else inputs.market(body)
-            self._connection.records += reports.count_market_records(blocks)
+            self._connection.records += inputs.count_market_records(blocks)
             self._pipeline.submit(blocks)
         if time:
             self._pipeline.flush()  # so that the reports' times do not depend on how frames arrive
@@ -103,7 +103,7 @@ class MarketLink(links.Link):
         self._pipeline.finish_reading(self)
 
     def send_reports(self, batch: Batch) -> None:
-        if selected := reports.for_traders(batch.reports, *self._trader_users):
+        if selected := traders.select_reports(batch.reports, *self._trader_users):
             self.send(links.REPORTS, 0, 0, selected)
 
     def lost(self) -> None:

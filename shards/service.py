@@ -8,12 +8,12 @@ from typing import Any, Final
 
 from common.disk.storage import FORMAT
 from common.errors import BadInput, StateError
-from common.formats.reports import records
+from common.formats.reports import of_trade, records
 from common.prices import format_price
 from common.process import links
 from common.process.service import Launch, Service, watch_real_clock
 from common.users import is_name
-from shards import history, position_views, reports, tap, views
+from shards import history, position_views, tap, views
 from shards.clients import Clients, GatewayLink
 from shards.journal import Journal
 from shards.marketlink import MarketConnection
@@ -141,7 +141,7 @@ class Shard(Service):
             async for batch in self._journal.read(lambda mark: mark.last_trade < trade):
                 if trade in self._engine.busted:
                     raise BadInput(f"trade {trade} is already busted")
-                if fills := reports.of_trade(batch.reports, trade):
+                if fills := of_trade(batch.reports, trade):
                     self._pipeline.command("bust", fills=fills)
                     fill = next(records(fills[0]))
                     price = format_price(fill.price)

@@ -81,7 +81,7 @@ def _describe(book: Book, records: BytesWriter, reports: BytesWriter) -> None:
 def _describe_orders(book: Book, reports: BytesWriter) -> None:
     for order in book.open_orders():  # by arrival, as their priority would reveal ranked prices
         if order.visible:
-            book.outbox.describe(reports, order, wire.STATUS, 0)
+            book.outbox.describe(reports, order, wire.STATUS)
 
 
 def _price(signed: int) -> int:

@@ -1,6 +1,9 @@
 """The simulated traders' accounts on a shard. Their requests come over the market-data link."""
 
+# Compiled by mypyc.
+
 from librt.strings import BytesWriter
+from mypy_extensions import i64
 
 from common.formats import wire
 from common.formats.traders import Login
@@ -20,7 +23,7 @@ def log_in(pipeline: Pipeline) -> Login:
         if account not in accounts:
             for order in account.orders.values():
                 if order.shown:
-                    engine.outbox.describe(shown, order, wire.STATUS, 0)
+                    engine.outbox.describe(shown, order, wire.STATUS)
     return Login(
         [[account.number, account.last_request, account.last_report] for account in accounts],
         max(account.highest_order for account in accounts),
@@ -33,3 +36,20 @@ def cancel_leftovers(pipeline: Pipeline) -> None:
     for name in NAMES:
         if name in pipeline.engine.users and pipeline.engine.users[name].orders.count:
             pipeline.command("cancel", user=name, symbol=0)
+
+
+def select_reports(reports: bytes, maker: i64, taker: i64, sweeper: i64) -> bytes:
+    """The simulated traders' own reports, and what the feed would tell them of others' orders."""
+    parts: list[bytes] = []
+    start: i64 = 0
+    for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
+        user = wire.report_user(reports, at)
+        is_public = (
+            wire.report_kind(reports, at) == wire.FILL or wire.report_shown(reports, at) != 0
+        )
+        if not (is_public or user in (maker, taker, sweeper)):
+            if start < at:
+                parts.append(reports[start:at])
+            start = at + wire.REPORT_SIZE
+    parts.append(reports[start:])
+    return b"".join(parts)

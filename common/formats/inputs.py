@@ -9,11 +9,14 @@ input that caused it. The batch's own time belongs to the orders that expire by 
 
 import struct
 from collections.abc import Iterator
-from typing import Final
+from typing import Final, final
 
 import msgpack
+from librt.strings import read_i32_le
+from mypy_extensions import i64, mypyc_attr
 
 from common.errors import StateError
+from common.formats.market import RECORD_SIZE
 
 # kind, refusal, user, length of the body
 BLOCK: Final = struct.Struct("<BB2xii")
@@ -42,11 +45,49 @@ def unknown_kind(kind: int) -> StateError:
     return StateError(f"a block of inputs is of kind {kind}, which this release does not know")
 
 
+@final
+@mypyc_attr(acyclic=True)
+class BlockReader:
+    """Walks over a batch. After `advance`, the fields describe one block."""
+
+    def __init__(self, batch: bytes) -> None:
+        self._batch = batch
+        self.kind: i64 = 0
+        self.refusal: i64 = 0
+        self.user: i64 = 0
+        self.start: i64 = 0  # the body is `batch[start:end]`
+        self.end: i64 = 0
+
+    def advance(self) -> bool:
+        """Go to the next block, and return whether there is one."""
+        batch, at = self._batch, self.end
+        if at >= len(batch):
+            return False
+        self.kind, self.refusal = batch[at], batch[at + 1]
+        self.user = i64(read_i32_le(batch, at + 4))
+        self.start = at + BLOCK_SIZE
+        self.end = self.start + i64(read_i32_le(batch, at + 8))
+        return True
+
+    def body(self) -> bytes:
+        return self._batch[self.start : self.end]
+
+    def whole(self) -> bytes:
+        """The block with its header."""
+        return self._batch[self.start - BLOCK_SIZE : self.end]
+
+
 def blocks(batch: bytes) -> Iterator[tuple[int, int, bytes]]:
     """The kind, user and body of each block."""
-    at = 0
-    while at < len(batch):
-        kind, _, user, length = BLOCK.unpack_from(batch, at)
-        at += BLOCK_SIZE
-        yield kind, user, batch[at : at + length]
-        at += length
+    block = BlockReader(batch)
+    while block.advance():
+        yield block.kind, block.user, block.body()
+
+
+def count_market_records(batch: bytes) -> i64:
+    count: i64 = 0
+    block = BlockReader(batch)
+    while block.advance():
+        if block.kind == MARKET:
+            count += (block.end - block.start) // RECORD_SIZE
+    return count

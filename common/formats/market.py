@@ -129,6 +129,11 @@ def _write(
     write_i32_le(out, i32(fourth))
 
 
+def copy_record(out: BytesWriter, data: bytes, at: i64) -> None:
+    for field in range(at, at + RECORD_SIZE, 8):
+        write_i64_le(out, read_i64_le(data, field))
+
+
 def kind(data: bytes, at: i64) -> i64:
     return data[at]
 

@@ -15,7 +15,6 @@ A bust repeats a trade's reports with the kind BUSTED and the fees negated, and 
 
 from typing import Final, final
 
-from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64, mypyc_attr
 
 from common.formats import market, reasons, wire
@@ -34,11 +33,11 @@ class Party:
 
     def __init__(self, reports: bytes, at: i64) -> None:
         self.at = at  # where its report starts, for a caller that needs the other fields
-        self.side: i64 = reports[at + 2]
-        self.liquidity: i64 = reports[at + 3]
-        self.user = i64(read_i32_le(reports, at + wire.REPORT_USER))
-        self.order = read_i64_le(reports, at + wire.REPORT_ORDER)
-        self.fee = read_i64_le(reports, at + wire.REPORT_FEE)  # a rebate is negative
+        self.side = wire.report_side(reports, at)
+        self.liquidity = wire.report_liquidity(reports, at)
+        self.user = wire.report_user(reports, at)
+        self.order = wire.report_order(reports, at)
+        self.fee = wire.report_fee(reports, at)  # a rebate is negative
 
 
 @final
@@ -48,15 +47,15 @@ class Trade:
 
     def __init__(self, reports: bytes, at: i64) -> None:
         """`at` is the offset of one of the trade's reports."""
-        self.number = read_i64_le(reports, at + wire.REPORT_TRADE)
-        self.time = read_i64_le(reports, at + wire.REPORT_TIME)
-        self.symbol = i64(read_i32_le(reports, at + wire.REPORT_SYMBOL))
-        self.price = read_i64_le(reports, at + wire.REPORT_PRICE)
-        self.shares = i64(read_i32_le(reports, at + wire.REPORT_SHARES))
-        self.reason: i64 = reports[at + 1]
-        self.venue = i64(read_i32_le(reports, at + wire.REPORT_VENUE))  # 0 unless routed
-        self.is_bust = reports[at] == wire.BUSTED
-        self.is_routed = reports[at + 3] == wire.AWAY
+        self.number = wire.report_trade(reports, at)
+        self.time = wire.report_time(reports, at)
+        self.symbol = wire.report_symbol(reports, at)
+        self.price = wire.report_price(reports, at)
+        self.shares = wire.report_shares(reports, at)
+        self.reason = wire.report_reason(reports, at)
+        self.venue = wire.report_venue(reports, at)  # 0 unless routed
+        self.is_bust = wire.report_kind(reports, at) == wire.BUSTED
+        self.is_routed = wire.report_liquidity(reports, at) == wire.AWAY
         self.buyer: Party | None = None
         self.seller: Party | None = None
         self.taker: Party | None = None
@@ -92,8 +91,8 @@ def trade_at(reports: bytes, at: i64) -> Trade:
     second = trade.end
     if (
         second < len(reports)
-        and reports[second] == reports[at]
-        and read_i64_le(reports, second + wire.REPORT_TRADE) == trade.number
+        and wire.report_kind(reports, second) == wire.report_kind(reports, at)
+        and wire.report_trade(reports, second) == trade.number
     ):
         trade.add_report(reports, second)
     return trade
@@ -107,8 +106,8 @@ def trades(reports: bytes, kind: i64 = wire.FILL) -> list[Trade]:
     found: dict[int, Trade] = {}
     at: i64 = 0
     while at < len(reports):
-        if reports[at] == kind:
-            number = read_i64_le(reports, at + wire.REPORT_TRADE)
+        if wire.report_kind(reports, at) == kind:
+            number = wire.report_trade(reports, at)
             trade = found.get(number)
             if trade is None:
                 found[number] = Trade(reports, at)
@@ -125,7 +124,7 @@ def auction_kind(reason: int) -> int:
 
 def counts_trade(reports: bytes, at: i64) -> bool:
     """True for exactly one fill report of each trade: the taker's, or an auction buyer's."""
-    liquidity = reports[at + 3]
+    liquidity = wire.report_liquidity(reports, at)
     if liquidity == wire.REMOVED or liquidity == wire.AWAY:
         return True
-    return liquidity != wire.ADDED and reports[at + 2] == wire.BUY
+    return liquidity != wire.ADDED and wire.report_side(reports, at) == wire.BUY

@@ -1,9 +1,16 @@
-"""The order protocol's frames and records. docs/protocol.md specifies them to the byte."""
+"""The order protocol's frames and records. docs/protocol.md specifies them to the byte.
+
+Only this module knows which field is where. Each `request_` and `report_` function reads one field
+of the record at `data[at:]`. Once compiled, that costs no more than reading the bytes in place.
+"""
 
 # Compiled by mypyc.
 
 import struct
 from typing import Final
+
+from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i32_le, write_i64_le
+from mypy_extensions import i32, i64
 
 VERSION: Final = 1
 
@@ -37,18 +44,8 @@ REFUSAL: Final = 20
 # number, order, symbol, quantity, price, stop, show, minimum, expires
 REQUEST: Final = struct.Struct("<8Bqqiiqqiiq")
 REQUEST_SIZE: Final = 64
+PLAIN_REQUEST: Final = struct.Struct("<3B5xqqiiq24x")  # kind, side, tif, and number to price
 MAX_FRAME: Final = HEADER_SIZE + MAX_REQUESTS_PER_FRAME * REQUEST_SIZE
-REQUEST_SIDE: Final = 1
-REQUEST_FLAGS: Final = 7
-REQUEST_NUMBER: Final = 8
-REQUEST_ORDER: Final = 16
-REQUEST_SYMBOL: Final = 24
-REQUEST_QUANTITY: Final = 28
-REQUEST_PRICE: Final = 32
-REQUEST_STOP: Final = 40
-REQUEST_SHOW: Final = 48
-REQUEST_MINIMUM: Final = 52
-REQUEST_EXPIRES: Final = 56
 
 # Request kinds.
 LIMIT: Final = 1
@@ -113,22 +110,6 @@ NEW_SIDE: Final = 4
 # ranked, shown, price, shares, visible, trade, fee, venue, user
 REPORT: Final = struct.Struct("<4Biqqqqiiqqqiiqq4si")
 REPORT_SIZE: Final = 104
-REPORT_SYMBOL: Final = 4
-REPORT_NUMBER: Final = 8
-REPORT_REQUEST: Final = 16
-REPORT_TIME: Final = 24
-REPORT_ORDER: Final = 32
-REPORT_OPEN: Final = 40
-REPORT_FILLED: Final = 44
-REPORT_RANKED: Final = 48
-REPORT_SHOWN: Final = 56
-REPORT_PRICE: Final = 64
-REPORT_SHARES: Final = 72
-REPORT_VISIBLE: Final = 76
-REPORT_TRADE: Final = 80
-REPORT_FEE: Final = 88
-REPORT_VENUE: Final = 96
-REPORT_USER: Final = 100
 
 # Report kinds. Released clients fail on any other kind or side, so this version gains none.
 STATUS: Final = 0  # an open order in the answer to ORDERS; not numbered
@@ -167,3 +148,248 @@ AUCTION: Final = 67  # C
 
 def frame(kind: int, body: bytes = b"", shard: int = 0) -> bytes:
     return HEADER.pack(kind, VERSION, shard) + body
+
+
+def frame_type(frame: bytes) -> i64:
+    return frame[0]
+
+
+def frame_version(frame: bytes) -> i64:
+    return frame[1]
+
+
+def make_head(
+    kind: i64,
+    side: i64 = BUY,
+    tif: i64 = DAY,
+    slide: i64 = ONCE,
+    peg: i64 = NO_PEG,
+    prevent: i64 = NO_PREVENT,
+    percent: i64 = 0,
+    flags: i64 = 0,
+) -> i64:
+    """A request's head is its eight one-byte fields, as one signed integer."""
+    codes = kind | side << 8 | tif << 16 | slide << 24 | peg << 32 | prevent << 40 | percent << 48
+    return codes | (flags if flags < 128 else flags - 256) << 56
+
+
+def split_head(head: i64) -> tuple[i64, i64, i64, i64, i64, i64, i64, i64]:
+    """The arguments of `make_head`."""
+    kind, side, tif, slide = head & 0xFF, head >> 8 & 0xFF, head >> 16 & 0xFF, head >> 24 & 0xFF
+    peg, prevent, percent = head >> 32 & 0xFF, head >> 40 & 0xFF, head >> 48 & 0xFF
+    return kind, side, tif, slide, peg, prevent, percent, head >> 56 & 0xFF
+
+
+def with_side(head: i64, side: i64) -> i64:
+    return head & ~0xFF00 | side << 8
+
+
+def write_request(
+    out: BytesWriter,
+    head: i64,
+    number: i64,
+    order: i64,
+    symbol: i64,
+    quantity: i64,
+    price: i64,
+    stop: i64 = 0,
+    show: i64 = 0,
+    minimum: i64 = 0,
+    expires: i64 = 0,
+) -> None:
+    write_i64_le(out, head)
+    write_i64_le(out, number)
+    write_i64_le(out, order)
+    write_i32_le(out, i32(symbol))
+    write_i32_le(out, i32(quantity))
+    write_i64_le(out, price)
+    write_i64_le(out, stop)
+    write_i32_le(out, i32(show))
+    write_i32_le(out, i32(minimum))
+    write_i64_le(out, expires)
+
+
+def copy_request(out: BytesWriter, data: bytes, at: i64, number: i64) -> None:
+    """Write the request at `data[at:]` again, with this number."""
+    write_i64_le(out, read_i64_le(data, at))
+    write_i64_le(out, number)
+    for field in range(at + 16, at + REQUEST_SIZE, 8):
+        write_i64_le(out, read_i64_le(data, field))
+
+
+def request_head(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at)
+
+
+def request_kind(data: bytes, at: i64) -> i64:
+    return data[at]
+
+
+def request_side(data: bytes, at: i64) -> i64:
+    return data[at + 1]
+
+
+def request_tif(data: bytes, at: i64) -> i64:
+    return data[at + 2]
+
+
+def request_slide(data: bytes, at: i64) -> i64:
+    return data[at + 3]
+
+
+def request_peg(data: bytes, at: i64) -> i64:
+    return data[at + 4]
+
+
+def request_flags(data: bytes, at: i64) -> i64:
+    return data[at + 7]
+
+
+def request_number(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 8)
+
+
+def request_order(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 16)
+
+
+def request_symbol(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + 24))
+
+
+def request_quantity(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + 28))
+
+
+def request_price(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 32)
+
+
+def request_stop(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 40)
+
+
+def request_show(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + 48))
+
+
+def request_minimum(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + 52))
+
+
+def request_expires(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 56)
+
+
+def report_codes(kind: i64, reason: i64, side: i64, liquidity: i64) -> i64:
+    """A report's four one-byte fields, for `begin_report`."""
+    return kind | reason << 8 | side << 16 | liquidity << 24
+
+
+def begin_report(
+    out: BytesWriter, codes: i64, symbol: i64, number: i64, request: i64, time: i64, order: i64
+) -> None:
+    """A report is written in three parts: this, `write_order_state` and `end_report`."""
+    write_i64_le(out, codes | symbol << 32)
+    write_i64_le(out, number)
+    write_i64_le(out, request)
+    write_i64_le(out, time)
+    write_i64_le(out, order)
+
+
+def write_order_state(
+    out: BytesWriter, open: i64, filled: i64, ranked: i64, shown: i64, price: i64
+) -> None:
+    write_i64_le(out, open | filled << 32)
+    write_i64_le(out, ranked)
+    write_i64_le(out, shown)
+    write_i64_le(out, price)
+
+
+def end_report(
+    out: BytesWriter, shares: i64, visible: i64, trade: i64, fee: i64, venue: i64, user: i64
+) -> None:
+    write_i64_le(out, shares | visible << 32)
+    write_i64_le(out, trade)
+    write_i64_le(out, fee)
+    write_i64_le(out, venue | user << 32)
+
+
+def report_kind(data: bytes, at: i64) -> i64:
+    return data[at]
+
+
+def report_reason(data: bytes, at: i64) -> i64:
+    return data[at + 1]
+
+
+def report_side(data: bytes, at: i64) -> i64:
+    return data[at + 2]
+
+
+def report_liquidity(data: bytes, at: i64) -> i64:
+    return data[at + 3]
+
+
+def report_symbol(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + 4))
+
+
+def report_number(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 8)
+
+
+def report_request(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 16)
+
+
+def report_time(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 24)
+
+
+def report_order(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 32)
+
+
+def report_open(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + 40))
+
+
+def report_filled(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + 44))
+
+
+def report_ranked(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 48)
+
+
+def report_shown(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 56)
+
+
+def report_price(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 64)
+
+
+def report_shares(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + 72))
+
+
+def report_visible(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + 76))
+
+
+def report_trade(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 80)
+
+
+def report_fee(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + 88)
+
+
+def report_venue(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + 96))
+
+
+def report_user(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + 100))

@@ -12,7 +12,6 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Final, cast, final
 
-from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64, mypyc_attr
 
 from common.errors import BadInput
@@ -162,12 +161,12 @@ class Blotter:
 
     def apply(self, reports: bytes) -> None:
         """Bring orders and tickets up to date with one shard's reports."""
-        lane = self._session.lane_of(i64(read_i32_le(reports, wire.REPORT_SYMBOL)))
+        lane = self._session.lane_of(wire.report_symbol(reports, 0))
         if not lane.ready:
             self.progress += 1
         shard = self._at_shard(lane.shard)
         for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
-            ticket = shard.take(read_i64_le(reports, at + wire.REPORT_REQUEST))
+            ticket = shard.take(wire.report_request(reports, at))
             self._update(shard.orders, ticket.order if ticket else None, reports, at)
             if ticket:
                 ticket.reports, ticket.answer_at = reports, at
@@ -179,11 +178,11 @@ class Blotter:
         self, orders: OpenOrders, order: OrderState | None, reports: bytes, at: i64
     ) -> None:
         """`order` is the new order that the report answers, if it answers one."""
-        kind = reports[at]
+        kind = wire.report_kind(reports, at)
         if kind in (wire.REFUSED, wire.BUSTED, wire.MASS_CANCELLED) or kind >= _KNOWN_KINDS:
             return
-        id = read_i64_le(reports, at + wire.REPORT_ORDER)
-        is_open = read_i32_le(reports, at + wire.REPORT_OPEN) != 0
+        id = wire.report_order(reports, at)
+        is_open = wire.report_open(reports, at) != 0
         if kind == wire.REJECTED:
             pass  # its id may be that of another order, which stays open
         elif order is None:

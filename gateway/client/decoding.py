@@ -9,11 +9,10 @@ is named by its number.
 from decimal import Decimal
 from typing import Final
 
-from librt.strings import read_i32_le, read_i64_le
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from common.formats import reasons, wire
+from common.formats import market, reasons, wire
 from common.prices import format_price
 from gateway.client.order_state import OrderState
 from gateway.client.reports import Order, Report
@@ -39,62 +38,59 @@ def read_reports(data: bytes, symbols: list[str]) -> list[Report]:
     # With thousands of symbols these look-ups wait for memory. In short loops, the waits overlap.
     end: i64 = len(data)
     names = [_symbol(data, at, symbols) for at in range(i64(0), end, wire.REPORT_SIZE)]
-    prices = [
-        _dollars(read_i64_le(data, at))
-        for at in range(i64(wire.REPORT_PRICE), end, wire.REPORT_SIZE)
-    ]
+    prices = [_dollars(wire.report_price(data, at)) for at in range(i64(0), end, wire.REPORT_SIZE)]
     return [_report(data, n * wire.REPORT_SIZE, names[n], prices[n]) for n in range(len(names))]
 
 
 def read_report(data: bytes, at: i64, symbols: list[str]) -> Report:
-    price = _dollars(read_i64_le(data, at + wire.REPORT_PRICE))
+    price = _dollars(wire.report_price(data, at))
     return _report(data, at, _symbol(data, at, symbols), price)
 
 
 def _report(data: bytes, at: i64, symbol: str, dollars: Decimal | None) -> Report:
     """`dollars` is its price, which is usually its ranked and shown price too."""
-    price = read_i64_le(data, at + wire.REPORT_PRICE)
-    ranked = read_i64_le(data, at + wire.REPORT_RANKED)
-    shown = read_i64_le(data, at + wire.REPORT_SHOWN)
-    trade = read_i64_le(data, at + wire.REPORT_TRADE)
-    fee = read_i64_le(data, at + wire.REPORT_FEE)
-    venue_at = at + wire.REPORT_VENUE
+    price = wire.report_price(data, at)
+    ranked = wire.report_ranked(data, at)
+    shown = wire.report_shown(data, at)
+    trade = wire.report_trade(data, at)
+    fee = wire.report_fee(data, at)
+    venue = wire.report_venue(data, at)
     return Report(
-        _KINDS[data[at]],
+        _KINDS[wire.report_kind(data, at)],
         _reason(data, at),
-        read_i64_le(data, at + wire.REPORT_TIME),
+        wire.report_time(data, at),
         symbol,
-        read_i64_le(data, at + wire.REPORT_ORDER),
-        _SIDES[data[at + 2]],
-        read_i32_le(data, at + wire.REPORT_OPEN),
-        read_i32_le(data, at + wire.REPORT_FILLED),
-        read_i32_le(data, at + wire.REPORT_VISIBLE),
+        wire.report_order(data, at),
+        _SIDES[wire.report_side(data, at)],
+        wire.report_open(data, at),
+        wire.report_filled(data, at),
+        wire.report_visible(data, at),
         dollars if ranked == price else _dollars(ranked),
         dollars if shown == price else _dollars(shown),
         dollars,
-        read_i32_le(data, at + wire.REPORT_SHARES),
+        wire.report_shares(data, at),
         int(trade) if trade else None,
-        chr(data[at + 3]) if trade else None,
+        chr(wire.report_liquidity(data, at)) if trade else None,
         (_dollars(fee) if fee else _NO_FEE) if trade else None,
-        data[venue_at : venue_at + 4].rstrip(b"\0").decode() if data[venue_at] else None,
+        market.venue_name(venue) if venue else None,
     )
 
 
 def read_order(user: str, data: bytes, at: i64, symbols: list[str]) -> Order:
     """The order that a report names, not yet updated from it."""
-    id = read_i64_le(data, at + wire.REPORT_ORDER)
-    return Order(user, id, _symbol(data, at, symbols), _SIDES[data[at + 2]])
+    id = wire.report_order(data, at)
+    return Order(user, id, _symbol(data, at, symbols), _SIDES[wire.report_side(data, at)])
 
 
 def update_order(order: OrderState, data: bytes, at: i64) -> None:
     """The status is set last, as another thread may be watching it."""
-    open = read_i32_le(data, at + wire.REPORT_OPEN)
+    open = wire.report_open(data, at)
     order.open = open
-    order.filled = read_i32_le(data, at + wire.REPORT_FILLED)
-    order.visible = read_i32_le(data, at + wire.REPORT_VISIBLE)
-    order._ranked = read_i64_le(data, at + wire.REPORT_RANKED)
-    order._shown = read_i64_le(data, at + wire.REPORT_SHOWN)
-    kind = data[at]
+    order.filled = wire.report_filled(data, at)
+    order.visible = wire.report_visible(data, at)
+    order._ranked = wire.report_ranked(data, at)
+    order._shown = wire.report_shown(data, at)
+    kind = wire.report_kind(data, at)
     if kind == wire.CANCELLED or kind == wire.REJECTED:
         order.reason = _reason(data, at)
         order.status = _KINDS[kind]
@@ -103,11 +99,12 @@ def update_order(order: OrderState, data: bytes, at: i64) -> None:
 
 
 def _reason(data: bytes, at: i64) -> str | None:
-    return _REASONS[data[at + 1]] if data[at + 1] else None
+    reason = wire.report_reason(data, at)
+    return _REASONS[reason] if reason else None
 
 
 def _symbol(data: bytes, at: i64, symbols: list[str]) -> str:
-    number = i64(read_i32_le(data, at + wire.REPORT_SYMBOL))
+    number = wire.report_symbol(data, at)
     return symbols[number - 1] if 0 < number <= len(symbols) else ""
 
 

@@ -98,7 +98,7 @@ class Trader:
 
     def _on_reports(self, reports: bytes) -> None:
         self._blotter.apply(reports)
-        if reports[0] != wire.STATUS:
+        if wire.report_kind(reports, 0) != wire.STATUS:
             self._stream.add(reports)
 
     def _log_in(self) -> Steps[None]:

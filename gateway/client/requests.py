@@ -14,13 +14,15 @@ from datetime import datetime
 from decimal import Decimal, InvalidOperation
 from typing import Final
 
-from librt.strings import BytesWriter, read_i64_le, write_i32_le, write_i64_le
-from mypy_extensions import i32, i64
+from librt.strings import BytesWriter
+from mypy_extensions import i64
 
 from common.errors import BadInput, unknown
 from common.formats import wire
 from common.prices import DOLLAR, MAX_PRICE, as_text, whole_number
 from gateway.client.instructions import SWITCHES, check_instruction
+
+Tail = tuple[i64, i64, i64, i64]  # the fields that end a request: stop, show, minimum and expires
 
 _VALUED: Final = {
     "partial": wire.PARTIAL,
@@ -29,14 +31,14 @@ _VALUED: Final = {
     "stop": wire.STOP,
 }
 _SIDES: Final = {name: code for code, name in enumerate(wire.SIDES)}
-_NO_INSTRUCTIONS: Final = bytes(wire.REQUEST_SIZE - wire.REQUEST_STOP)
+_NO_TAIL: Final[Tail] = (0, 0, 0, 0)
 _LARGEST_32: Final = 2**31 - 1
 _LARGEST_64: Final = 2**63 - 1
 _SMALLEST_PRICE: Final = Decimal("0.0001")
 _MAX_CACHED_PRICES: Final = 100_000
 
 _floats: Final[dict[object, int]] = {}  # prices
-_instructions: Final[dict[object, tuple[i64, bytes]]] = {}
+_instructions: Final[dict[object, tuple[i64, Tail]]] = {}
 
 
 def new_order(
@@ -47,17 +49,14 @@ def new_order(
     price: object,
     given: Mapping[str, object],
 ) -> bytes:
-    head: i64 = wire.MARKET if price is None else wire.LIMIT
-    tail = _NO_INSTRUCTIONS
-    if given:
-        codes, tail = _encode_cached(given)
-        head |= codes
+    head, tail = _encode_cached(given) if given else (i64(0), _NO_TAIL)
     shares, limit = _whole(quantity, "the quantity"), _price(price)
-    return _record(head | _side(side) << 8, id, symbol, shares, limit, tail)
+    head |= wire.make_head(wire.MARKET if price is None else wire.LIMIT, _side(side))
+    return _record(head, id, symbol, shares, limit, tail)
 
 
 def cancel(id: i64, symbol: i64) -> bytes:
-    return _record(wire.CANCEL, id, symbol, 0, 0, _NO_INSTRUCTIONS)
+    return _record(wire.CANCEL, id, symbol, 0, 0, _NO_TAIL)
 
 
 def replace(
@@ -72,40 +71,33 @@ def replace(
     """Whatever is None stays as it is."""
     total = 0 if quantity is None else _whole(quantity, "the quantity")
     head: i64 = wire.RESIZE if price is None else wire.REPLACE
-    tail = _NO_INSTRUCTIONS
+    tail = _NO_TAIL
     if quantity is None or stop is not None or show is not None or side is not None:
         head, tail = _encode({"stop": stop, "show": show})
         flags: i64 = 0 if quantity is None else wire.NEW_QUANTITY
         flags |= 0 if price is None else wire.NEW_PRICE
-        if side is not None:
-            flags |= wire.NEW_SIDE
-            head |= _side(side) << 8
-        head |= wire.MODIFY | flags << 56
+        flags |= 0 if side is None else wire.NEW_SIDE
+        head |= wire.make_head(wire.MODIFY, 0 if side is None else _side(side), flags=flags)
     return _record(head, id, symbol, total, _price(price), tail)
 
 
 def cancel_symbol(symbol: i64) -> bytes:
-    return _record(wire.CANCEL_SYMBOL, 0, symbol, 0, 0, _NO_INSTRUCTIONS)
+    return _record(wire.CANCEL_SYMBOL, 0, symbol, 0, 0, _NO_TAIL)
 
 
 def cancel_all(shard: i64) -> bytes:
-    return _record(wire.CANCEL_ALL, 0, shard, 0, 0, _NO_INSTRUCTIONS)
+    return _record(wire.CANCEL_ALL, 0, shard, 0, 0, _NO_TAIL)
 
 
-def _record(head: i64, id: i64, symbol: i64, quantity: i64, price: i64, tail: bytes) -> bytes:
-    """`head` is the record's first eight bytes, and `tail` is all that follows its price."""
+def _record(head: i64, id: i64, symbol: i64, quantity: i64, price: i64, tail: Tail) -> bytes:
+    """It has no number yet, as the session gives it one."""
     record = BytesWriter()
-    write_i64_le(record, head)
-    write_i64_le(record, 0)  # the session numbers it
-    write_i64_le(record, id)
-    write_i32_le(record, i32(symbol))
-    write_i32_le(record, i32(quantity))
-    write_i64_le(record, price)
-    record.write(tail)
+    stop, show, minimum, expires = tail
+    wire.write_request(record, head, 0, id, symbol, quantity, price, stop, show, minimum, expires)
     return record.getvalue()
 
 
-def _encode_cached(given: Mapping[str, object]) -> tuple[i64, bytes]:
+def _encode_cached(given: Mapping[str, object]) -> tuple[i64, Tail]:
     """Only words and switches are cached, as there are few valid combinations of those."""
     key = tuple(given.items())
     for name, value in key:
@@ -117,8 +109,8 @@ def _encode_cached(given: Mapping[str, object]) -> tuple[i64, bytes]:
     return encoded
 
 
-def _encode(given: Mapping[str, object]) -> tuple[i64, bytes]:
-    """The instructions' bits of a record's head, and its tail."""
+def _encode(given: Mapping[str, object]) -> tuple[i64, Tail]:
+    """A request's head, less its kind and side, and its tail."""
     flags = 0
     for name, value in given.items():
         check_instruction(name)
@@ -130,20 +122,18 @@ def _encode(given: Mapping[str, object]) -> tuple[i64, bytes]:
             flags |= SWITCHES.get(name, 0) if value else 0
             flags |= _VALUED.get(name, 0)
     percent = _whole(given.get("partial") or 0, "partial")
-    head = BytesWriter()
-    head.write(bytes(2))  # the kind and the side
-    head.append(_code("tif", given.get("tif"), wire.TIFS))
-    head.append(_code("slide", given.get("slide"), wire.SLIDES))
-    head.append(_code("peg", given.get("peg"), wire.PEGS))
-    head.append(_code("prevent", given.get("prevent"), wire.PREVENTS))
-    head.append(int(percent) if 0 <= percent <= 100 else 255)
-    head.append(flags)
-    tail = BytesWriter()
-    write_i64_le(tail, _price(given.get("stop")))
-    write_i32_le(tail, i32(_whole(given.get("show") or 0, "show")))
-    write_i32_le(tail, i32(_whole(given.get("min") or 0, "min")))
-    write_i64_le(tail, _nanoseconds(given.get("expires")))
-    return read_i64_le(head.getvalue(), 0), tail.getvalue()
+    head = wire.make_head(
+        kind=0,
+        tif=_code("tif", given.get("tif"), wire.TIFS),
+        slide=_code("slide", given.get("slide"), wire.SLIDES),
+        peg=_code("peg", given.get("peg"), wire.PEGS),
+        prevent=_code("prevent", given.get("prevent"), wire.PREVENTS),
+        percent=percent if 0 <= percent <= 100 else 255,
+        flags=flags,
+    )
+    stop, show = _price(given.get("stop")), _whole(given.get("show") or 0, "show")
+    minimum = _whole(given.get("min") or 0, "min")
+    return head, (stop, show, minimum, _nanoseconds(given.get("expires")))
 
 
 def _side(name: object) -> i64:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any, Final, final
 
 import msgpack
-from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
+from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from common.formats import wire
@@ -105,17 +105,10 @@ class Session:
     def submit(self, records: bytes) -> None:
         """Number requests and queue them. Their lanes must be `known`."""
         shards: i64 = len(self.lanes)
-        at: i64 = 0
-        while at < len(records):
-            lane = self.lanes[i64(read_i32_le(records, at + wire.REQUEST_SYMBOL)) % shards]
+        for at in range(i64(0), i64(len(records)), wire.REQUEST_SIZE):
+            lane = self.lanes[wire.request_symbol(records, at) % shards]
             lane.last_request += 1
-            write_i64_le(lane.fresh, read_i64_le(records, at))
-            write_i64_le(lane.fresh, lane.last_request)
-            field = at + wire.REQUEST_ORDER
-            at += wire.REQUEST_SIZE
-            while field < at:
-                write_i64_le(lane.fresh, read_i64_le(records, field))
-                field += 8
+            wire.copy_request(lane.fresh, records, at, lane.last_request)
 
     def sync(self) -> int:
         """Queue a SYNC for every shard. Returns a token for `is_synced`."""
@@ -255,17 +248,15 @@ class Session:
             self.queue_frame(wire.POSITIONS, b"", lane.shard)
 
     def _reports(self, lane: Lane, reports: bytes) -> bytes:
-        repeated = lane.last_report + 1 - read_i64_le(reports, wire.REPORT_NUMBER)
+        repeated = lane.last_report + 1 - wire.report_number(reports, 0)
         if repeated < 0:
             self.log_in()
             return b""
         if repeated:
             reports = reports[repeated * wire.REPORT_SIZE :]
         answered: i64 = 0
-        at: i64 = wire.REPORT_REQUEST
-        while at < len(reports):
+        for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
             lane.last_report += 1
-            answered = max(answered, read_i64_le(reports, at))
-            at += wire.REPORT_SIZE
+            answered = max(answered, wire.report_request(reports, at))
         lane.confirm(answered)
         return reports

@@ -12,8 +12,7 @@ import re
 from collections import deque
 from typing import Final, final
 
-from librt.strings import read_i32_le, read_i64_le
-from mypy_extensions import i64, mypyc_attr
+from mypy_extensions import mypyc_attr
 
 from common.errors import BadInput
 from common.formats import wire
@@ -42,7 +41,7 @@ class Chunk:
         self.shard = shard
         self.count = len(records) // wire.REPORT_SIZE
         self.before = before  # how many reports the stream had received before these
-        self.last_report = read_i64_le(records, wire.REPORT_NUMBER) + self.count - 1
+        self.last_report = wire.report_number(records, 0) + self.count - 1
 
 
 @final
@@ -62,7 +61,7 @@ class ReportStream:
         return bool(self.decoded or self._chunks)
 
     def add(self, records: bytes) -> None:
-        shard = self._session.lane_of(i64(read_i32_le(records, wire.REPORT_SYMBOL))).shard
+        shard = self._session.lane_of(wire.report_symbol(records, 0)).shard
         for at in range(0, len(records), _CHUNK_BYTES):
             chunk = Chunk(records[at : at + _CHUNK_BYTES], shard, self._received)
             self._received += chunk.count

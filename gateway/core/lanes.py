@@ -4,7 +4,6 @@
 
 from typing import Final, final
 
-from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
 from common.formats import wire
@@ -65,7 +64,7 @@ def route(frame: bytes, lanes: list[Lane]) -> bool:
     shards: i64 = len(lanes)
     at: i64 = wire.HEADER_SIZE
     while at < len(frame):
-        shard = i64(read_i32_le(frame, at + wire.REQUEST_SYMBOL)) % shards
+        shard = wire.request_symbol(frame, at) % shards
         lane = lanes[shard]
         start = at
         if lane.ready:
@@ -76,7 +75,7 @@ def route(frame: bytes, lanes: list[Lane]) -> bool:
             if lane.resending:
                 lane.resending, lane.refusal = False, None
             continue
-        number = read_i64_le(frame, at + wire.REQUEST_NUMBER)
+        number = wire.request_number(frame, at)
         is_repeat = lane.may_repeat and 0 < number <= lane.sent
         if lane.ready and not is_repeat and lane.refusal is None:
             lane.refuse(number)
@@ -89,9 +88,9 @@ def _end_of_run(frame: bytes, at: i64, lane: Lane, shard: i64, shards: i64) -> i
     """Count as sent the records from `at` that are next in this lane and within its window."""
     while (
         at < len(frame)
-        and read_i64_le(frame, at + wire.REQUEST_NUMBER) == lane.sent + 1
+        and wire.request_number(frame, at) == lane.sent + 1
         and lane.sent < lane.taken + wire.WINDOW
-        and i64(read_i32_le(frame, at + wire.REQUEST_SYMBOL)) % shards == shard
+        and wire.request_symbol(frame, at) % shards == shard
     ):
         lane.sent += 1
         at += wire.REQUEST_SIZE

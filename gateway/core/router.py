@@ -211,17 +211,17 @@ class Router:
             return
         if len(frame) < wire.HEADER_SIZE:
             raise Refusal("bad_frame", f"a frame begins with a header of {wire.HEADER_SIZE} bytes")
-        if frame[1] != wire.VERSION:
+        if wire.frame_version(frame) != wire.VERSION:
             raise Refusal("bad_version", f"this exchange speaks version {wire.VERSION}")
         connection = self.by_peer.get(peer)
-        if frame[0] == wire.LOGIN:
+        if wire.frame_type(frame) == wire.LOGIN:
             body, launch = frame[wire.HEADER_SIZE :], self._launch
             self._log_in(peer, read_login(body, launch.settings, launch.history_id))
         elif connection is None:
             raise Refusal("not_logged_in", "log in first")
         else:
             connection.silent_seconds = 0
-            if frame[0] == wire.REQUESTS:
+            if wire.frame_type(frame) == wire.REQUESTS:
                 self._route(connection, frame)
             else:
                 self._control(connection, frame)
@@ -253,7 +253,7 @@ class Router:
     def _forward_or_reject(self, connection: Connection, records: bytes, link: "ShardLink") -> None:
         for at in range(0, len(records), wire.REQUEST_SIZE):
             record = records[at : at + wire.REQUEST_SIZE]
-            is_order = record[0] in (wire.LIMIT, wire.MARKET)
+            is_order = wire.request_kind(record, 0) in (wire.LIMIT, wire.MARKET)
             if is_order and self._faults.use("reject", connection.login.user):
                 self.requests += 1
                 link.send(links.REQUESTS, connection.number, reasons.INJECTED_FAULT, record)

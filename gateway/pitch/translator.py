@@ -12,11 +12,11 @@ it last published for that order, and writes the difference. Three things keep t
 
 from typing import Final, final
 
-from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
+from librt.strings import BytesWriter, write_i64_le
 from mypy_extensions import i64
 
 from common.formats import inputs, market, reasons, wire
-from common.formats.trades import Trade, trade_at
+from common.formats.trades import Trade, auction_kind, trade_at
 from common.listings import Listing
 from gateway.pitch import messages, topics
 from gateway.pitch.shown import Shown, ShownOrders
@@ -24,11 +24,6 @@ from gateway.pitch.writer import Writer, symbol_field
 
 _UNKNOWN: Final = 0  # a status
 _END_OF_TIME: Final = 1 << 62
-_AUCTIONS: Final = {
-    reasons.OPENING_AUCTION: market.OPENING,
-    reasons.CLOSING_AUCTION: market.CLOSING,
-    reasons.HALT_AUCTION: market.HALT,
-}
 
 
 @final
@@ -60,14 +55,11 @@ class Stock:
 def highest_symbol(batch: bytes) -> i64:
     """The highest symbol number in a batch's market records, where a new symbol first appears."""
     highest: i64 = 0
-    at: i64 = 0
-    while at < len(batch):
-        record = at + inputs.BLOCK_SIZE
-        end = record + i64(read_i32_le(batch, at + 8))
-        while batch[at] == inputs.MARKET and record < end:
-            highest = max(highest, market.symbol(batch, record))
-            record += market.RECORD_SIZE
-        at = end
+    block = inputs.BlockReader(batch)
+    while block.advance():
+        if block.kind == inputs.MARKET:
+            for at in range(block.start, block.end, market.RECORD_SIZE):
+                highest = max(highest, market.symbol(batch, at))
     return highest
 
 
@@ -92,21 +84,17 @@ class Translator:
         """Input n of `batch` happens at `time` plus n nanoseconds (`common.formats.inputs`)."""
         self.writer.advance(time)
         read: i64 = 0  # of the reports
-        at: i64 = 0
-        while at < len(batch):
-            record = at + inputs.BLOCK_SIZE
-            end = record + i64(read_i32_le(batch, at + 8))
-            if batch[at] == inputs.REQUESTS:
-                time += (end - record) // wire.REQUEST_SIZE
-            elif batch[at] == inputs.COMMAND:
+        block = inputs.BlockReader(batch)
+        while block.advance():
+            if block.kind == inputs.REQUESTS:
+                time += (block.end - block.start) // wire.REQUEST_SIZE
+            elif block.kind == inputs.COMMAND:
                 time += 1
             else:
-                while record < end:
+                for at in range(block.start, block.end, market.RECORD_SIZE):
                     time += 1
                     read = self._read_reports(reports, read, time)
-                    self._on_market_record(batch, record)
-                    record += market.RECORD_SIZE
-            at = end
+                    self._on_market_record(batch, at)
         self._read_reports(reports, read, _END_OF_TIME)
 
     def auction_updates(self, updates: list[market.Indicative]) -> None:
@@ -146,7 +134,7 @@ class Translator:
         return self._stocks[number - 1]
 
     def _find(self, reports: bytes, at: i64) -> Shown | None:
-        return self.orders.get(_user(reports, at), read_i64_le(reports, at + wire.REPORT_ORDER))
+        return self.orders.get(wire.report_user(reports, at), wire.report_order(reports, at))
 
     def _on_market_record(self, batch: bytes, at: i64) -> None:
         stock = self._stock(market.symbol(batch, at))
@@ -183,8 +171,8 @@ class Translator:
             self.writer.status(stock.field, status, ssr)
 
     def _read_reports(self, reports: bytes, at: i64, before: i64) -> i64:
-        while at < len(reports) and read_i64_le(reports, at + wire.REPORT_TIME) < before:
-            kind = reports[at]
+        while at < len(reports) and wire.report_time(reports, at) < before:
+            kind = wire.report_kind(reports, at)
             if kind == wire.FILL or kind == wire.BUSTED:
                 trade = trade_at(reports, at)
                 if trade.is_auction and not trade.is_bust:
@@ -227,7 +215,7 @@ class Translator:
         """
         first = trade_at(reports, at)
         shares: i64 = 0
-        while at < len(reports) and reports[at] == wire.FILL:
+        while at < len(reports) and wire.report_kind(reports, at) == wire.FILL:
             trade = trade_at(reports, at)
             if trade.symbol != first.symbol or trade.reason != first.reason:
                 break
@@ -238,7 +226,7 @@ class Translator:
             shares += trade.shares
             at = trade.end
         if symbol := self._stock(first.symbol).field:
-            self.writer.auction_summary(symbol, _AUCTIONS[first.reason], first.price, shares)
+            self.writer.auction_summary(symbol, auction_kind(first.reason), first.price, shares)
         return at
 
     def _write_trade(self, trade: Trade) -> None:
@@ -252,24 +240,22 @@ class Translator:
     def _on_order_report(self, reports: bytes, at: i64) -> None:
         """Bring the shown order into line with any report but a maker's fill."""
         order = self._find(reports, at)
-        shares = i64(read_i32_le(reports, at + wire.REPORT_VISIBLE))
-        price = read_i64_le(reports, at + wire.REPORT_SHOWN)
+        shares, price = wire.report_visible(reports, at), wire.report_shown(reports, at)
         if order is not None:
-            if shares and not _needs_new_id(order, reports[at], reports[at + 1], shares, price):
-                self._change(order, shares, price, reports[at] == wire.REPLACED)
+            kind, reason = wire.report_kind(reports, at), wire.report_reason(reports, at)
+            if shares and not _needs_new_id(order, kind, reason, shares, price):
+                self._change(order, shares, price, kind == wire.REPLACED)
                 return
             self.orders.remove(order)
             self.writer.delete(order.id)
         if shares:
-            stock = self._stock(i64(read_i32_le(reports, at + wire.REPORT_SYMBOL)))
+            stock = self._stock(wire.report_symbol(reports, at))
             if stock.status != _UNKNOWN:
-                order = Shown(
-                    self._new_id(), stock.field, reports[at + 2] == wire.BUY, shares, price
-                )
-                self.orders.add(
-                    _user(reports, at), read_i64_le(reports, at + wire.REPORT_ORDER), order
-                )
-                self.writer.add(order.id, order.buying, shares, stock.field, price)
+                buying = wire.report_side(reports, at) == wire.BUY
+                order = Shown(self._new_id(), stock.field, buying, shares, price)
+                user, id = wire.report_user(reports, at), wire.report_order(reports, at)
+                self.orders.add(user, id, order)
+                self.writer.add(order.id, buying, shares, stock.field, price)
 
     def _change(self, order: Shown, shares: i64, price: i64, replaced: bool) -> None:
         if replaced or price != order.price:
@@ -283,10 +269,6 @@ class Translator:
 
     def _new_id(self) -> i64:
         return self.writer.sequence * 1000 + self.writer.unit
-
-
-def _user(reports: bytes, at: i64) -> i64:
-    return i64(read_i32_le(reports, at + wire.REPORT_USER))
 
 
 def _needs_new_id(order: Shown, kind: i64, reason: i64, shares: i64, price: i64) -> bool:

@@ -140,7 +140,7 @@ class TapLink(links.Link):
             unit.restart(frame.time)
         if frame.kind == links.BATCH:
             unit.translator.translate(frame.time, frame.inputs, frame.body)
-            if frame.body and frame.body[0] != wire.STATUS:
+            if frame.body and wire.report_kind(frame.body, 0) != wire.STATUS:
                 unit.position += len(frame.body) // wire.REPORT_SIZE
         elif frame.kind == links.MARKET:
             updates = map(Indicative._make, msgpack.unpackb(frame.body))

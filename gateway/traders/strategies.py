@@ -17,15 +17,15 @@ from common.prices import MAX_SHARES, is_valid_price
 from gateway.traders.book import NO_PRICE, Book, Order, Side, round_down
 from gateway.traders.stream import Account
 
-# A request's first eight bytes, less its side. The maker's orders last through the post-market.
-_PLAIN: Final = wire.LIMIT | wire.EXT << 16
-_POST_ONLY: Final = _PLAIN | wire.POST << 56
-_HIDDEN: Final = _PLAIN | wire.HIDDEN << 56
-_RESERVE: Final = _PLAIN | wire.SHOW << 56
-_PRIMARY_PEG: Final = _PLAIN | wire.PRIMARY << 32
-_MIDPOINT_PEG: Final = _PLAIN | wire.MID << 32
-_IMMEDIATE: Final = wire.LIMIT | wire.IOC << 16
-_SWEEP: Final = _IMMEDIATE | wire.ISO << 56
+# The heads of requests, less their sides. The maker's orders last through the post-market.
+_PLAIN: Final = wire.make_head(wire.LIMIT, tif=wire.EXT)
+_POST_ONLY: Final = wire.make_head(wire.LIMIT, tif=wire.EXT, flags=wire.POST)
+_HIDDEN: Final = wire.make_head(wire.LIMIT, tif=wire.EXT, flags=wire.HIDDEN)
+_RESERVE: Final = wire.make_head(wire.LIMIT, tif=wire.EXT, flags=wire.SHOW)
+_PRIMARY_PEG: Final = wire.make_head(wire.LIMIT, tif=wire.EXT, peg=wire.PRIMARY)
+_MIDPOINT_PEG: Final = wire.make_head(wire.LIMIT, tif=wire.EXT, peg=wire.MID)
+_IMMEDIATE: Final = wire.make_head(wire.LIMIT, tif=wire.IOC)
+_SWEEP: Final = wire.make_head(wire.LIMIT, tif=wire.IOC, flags=wire.ISO)
 
 _MIN_LEVELS: Final = 4  # that the maker shows on each side
 _MAX_LEVEL: Final = 20  # an order further back than this does not count as depth
@@ -88,17 +88,10 @@ def join_auctions(book: Book, now: i64) -> None:
 
 def _send_market_orders(book: Book, tif: i64, paired: i64, imbalance: i64) -> None:
     side = book.bids if book.chance(50) else book.offers
-    terms, stream = wire.MARKET | tif << 16, book.stream
+    stream = book.stream
     for account, shares in ((stream.taker, paired + imbalance), (stream.maker, paired)):
-        marking = i64(wire.BUY if side.sign > 0 else wire.SELL)
-        _send(
-            book,
-            account,
-            terms | marking << 8,
-            stream.next_order(),
-            min(shares, i64(MAX_SHARES)),
-            0,
-        )
+        terms = wire.make_head(wire.MARKET, _marking(side), tif)
+        _send(book, account, terms, stream.next_order(), min(shares, i64(MAX_SHARES)), 0)
         side = side.opposite
 
 
@@ -267,14 +260,12 @@ def _enter(book: Book, side: Side, terms: i64, price: i64, shares: i64, now: i64
     if not _is_valid(side, price):
         return None
     order = Order(book.stream.next_order(), price, min(shares, i64(MAX_SHARES)), False, now)
-    marking = i64(wire.BUY if side.sign > 0 else wire.SELL)
+    marking = _marking(side)
     if side.sign < 0 and book.inventory < order.total and terms != _PRIMARY_PEG:
         marking = wire.SHORT
     show = book.lot if terms == _RESERVE else i64(0)
-    maker, limit = book.stream.maker, price * side.sign
-    book.stream.request(
-        maker, terms | marking << 8, order.id, book.symbol, order.total, limit, show
-    )
+    terms, limit = wire.with_side(terms, marking), price * side.sign
+    book.stream.request(book.stream.maker, terms, order.id, book.symbol, order.total, limit, show)
     return order
 
 
@@ -282,9 +273,13 @@ def _send_immediate(
     book: Book, account: Account, terms: i64, side: Side, price: i64, shares: i64
 ) -> None:
     if _is_valid(side, price):
-        terms |= i64(wire.BUY if side.sign > 0 else wire.SELL) << 8
+        terms = wire.with_side(terms, _marking(side))
         shares = min(shares, i64(MAX_SHARES))
         _send(book, account, terms, book.stream.next_order(), shares, price * side.sign)
+
+
+def _marking(side: Side) -> i64:
+    return wire.BUY if side.sign > 0 else wire.SELL
 
 
 def _cancel(book: Book, side: Side, order: Order) -> None:

@@ -4,10 +4,10 @@
 
 from typing import Final, final
 
-from librt.strings import BytesWriter, read_i64_le, write_i64_le
+from librt.strings import BytesWriter
 from mypy_extensions import i64
 
-from common.formats import inputs, market
+from common.formats import inputs, market, wire
 
 _FRAME_BYTES: Final = 1 << 16
 _MARKET: Final = 0  # in place of a user's number, for a block of market records
@@ -61,13 +61,12 @@ class Stream:
     def copy_record(self, records: bytes, at: i64) -> None:
         if self._block_user != _MARKET:
             self._end_block(_MARKET)
-        for field in range(at, at + market.RECORD_SIZE, 8):
-            write_i64_le(self._block, read_i64_le(records, field))
+        market.copy_record(self._block, records, at)
 
     def request(
         self, account: Account, terms: i64, id: i64, symbol: i64, shares: i64, price: i64, show: i64
     ) -> None:
-        """`terms` is the request's first eight bytes: its kind, side and instructions."""
+        """`terms` is the request's head: its kind, side and instructions."""
         # A frame ends only before a request, so never inside the answer to a routed order.
         if len(self._frame) + len(self._block) > _FRAME_BYTES:
             self._end_frame()
@@ -75,15 +74,8 @@ class Stream:
             self._end_block(account.user)
         account.last_request += 1
         self.uncounted += 1
-        out = self._block
-        write_i64_le(out, terms)
-        write_i64_le(out, account.last_request)
-        write_i64_le(out, id)
-        write_i64_le(out, symbol | shares << 32)
-        write_i64_le(out, price)
-        write_i64_le(out, 0)  # no stop price
-        write_i64_le(out, show)  # and no minimum
-        write_i64_le(out, 0)  # no expiry
+        number = account.last_request
+        wire.write_request(self._block, terms, number, id, symbol, shares, price, show=show)
 
     def take_frames(self) -> list[bytes]:
         """What has been written since the last call. Each frame is a run of whole blocks."""

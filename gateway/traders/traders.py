@@ -13,7 +13,6 @@ from random import Random
 from typing import Any, Final, NamedTuple, final
 from zlib import crc32
 
-from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
 from common.formats import market, reasons, wire
@@ -168,8 +167,8 @@ class Traders:
     def on_reports(self, shard: int, reports: bytes) -> None:
         stream = self.streams[shard]
         for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
-            kind: i64 = reports[at]
-            user = i64(read_i32_le(reports, at + wire.REPORT_USER))
+            kind = wire.report_kind(reports, at)
+            user = wire.report_user(reports, at)
             if user == stream.maker.user:
                 stream.maker.last_report += 1
                 if kind == wire.FILL or kind == wire.CANCELLED or kind == wire.REJECTED:
@@ -178,7 +177,7 @@ class Traders:
                 stream.taker.last_report += 1
             elif user == stream.sweeper.user:
                 stream.sweeper.last_report += 1
-                if kind == wire.FILL and read_i32_le(reports, at + wire.REPORT_OPEN) == 0:
+                if kind == wire.FILL and wire.report_open(reports, at) == 0:
                     self._on_sweep_used_up(reports, at)
             else:
                 self._on_user_report(stream, reports, at)
@@ -318,30 +317,32 @@ class Traders:
 
     def _on_maker_report(self, reports: bytes, at: i64) -> None:
         """Cancels that the maker asked for are of orders that it has already forgotten."""
-        if reports[at] == wire.CANCELLED and reports[at + 1] == reasons.USER:
+        kind, reason = wire.report_kind(reports, at), wire.report_reason(reports, at)
+        if kind == wire.CANCELLED and reason == reasons.USER:
             return
         book = self._book_of(reports, at)
         side = _side_of(book, reports, at)
-        if reports[at] == wire.FILL:
-            book.inventory += side.sign * i64(read_i32_le(reports, at + wire.REPORT_SHARES))
-        id = read_i64_le(reports, at + wire.REPORT_ORDER)
-        side.set_open(id, i64(read_i32_le(reports, at + wire.REPORT_OPEN)))
+        if kind == wire.FILL:
+            book.inventory += side.sign * wire.report_shares(reports, at)
+        id = wire.report_order(reports, at)
+        side.set_open(id, wire.report_open(reports, at))
         # A new order that was turned away is not replaced at once, or that could go on for ever.
-        if reports[at] == wire.FILL or reports[at + 1] in (reasons.OPERATOR, reasons.EXPIRED):
+        if kind == wire.FILL or reason in (reasons.OPERATOR, reasons.EXPIRED):
             self._queue_repair(book)
 
     def _on_sweep_used_up(self, reports: bytes, at: i64) -> None:
         """There may be more shares at the price of its last fill, so another sweep must follow."""
         book = self._book_of(reports, at)
         swept = _side_of(book, reports, at).opposite
-        self._note_user_price(book, swept, read_i64_le(reports, at + wire.REPORT_PRICE))
+        self._note_user_price(book, swept, wire.report_price(reports, at))
 
     def _on_user_report(self, stream: Stream, reports: bytes, at: i64) -> None:
         book = self._book_of(reports, at)
         side = _side_of(book, reports, at)
-        if shown := read_i64_le(reports, at + wire.REPORT_SHOWN):
+        if shown := wire.report_shown(reports, at):
             self._note_user_price(book, side, shown)
-        if reports[at] == wire.FILL and reports[at + 3] != wire.ADDED and self._moves_prices:
+        kind, liquidity = wire.report_kind(reports, at), wire.report_liquidity(reports, at)
+        if kind == wire.FILL and liquidity != wire.ADDED and self._moves_prices:
             trade = trade_at(reports, at)
             maker = trade.maker
             if trade.is_routed or (maker is not None and maker.user == stream.maker.user):
@@ -355,8 +356,8 @@ class Traders:
             self._queue_repair(book)
 
     def _book_of(self, reports: bytes, at: i64) -> Book:
-        return self.books[read_i32_le(reports, at + wire.REPORT_SYMBOL) - 1]
+        return self.books[wire.report_symbol(reports, at) - 1]
 
 
 def _side_of(book: Book, reports: bytes, at: i64) -> Side:
-    return book.bids if reports[at + 2] == wire.BUY else book.offers
+    return book.bids if wire.report_side(reports, at) == wire.BUY else book.offers

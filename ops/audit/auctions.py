@@ -218,7 +218,7 @@ class AuctionAuditor:
                 self._violate(left.order, self._time, text)
 
     def _violate_fill(self, order: Order, report: Report, fault: str) -> None:
-        text = f"traded at {format_price(report.price)}, {fault} (trade {report.record().trade})"
+        text = f"traded at {format_price(report.price)}, {fault} (trade {report.trade_number})"
         self._violate(order, report.time, text)
 
     def _violate(self, order: Order, time: i64, text: str) -> None:

@@ -13,7 +13,7 @@ from common.formats import inputs, market, wire
 from common.prices import DOLLAR
 from gateway.client import requests
 from gateway.client.instructions import Instructions
-from ops.load.flow import PLAIN_REQUEST, Flow, Stock
+from ops.load.flow import Flow, Stock
 from shards.engine.engine import Engine
 
 PRICE: Final = 200 * DOLLAR
@@ -51,7 +51,7 @@ class Request(NamedTuple):
 def requests_in(batches: list[bytes]) -> Iterator[Request]:
     for block, _, body in inputs.blocks(b"".join(batches)):
         if block == inputs.REQUESTS:
-            yield from map(Request._make, PLAIN_REQUEST.iter_unpack(body))
+            yield from map(Request._make, wire.PLAIN_REQUEST.iter_unpack(body))
 
 
 def timed(work: Callable[[], None]) -> float:
@@ -103,12 +103,11 @@ class Recorder:
         )
 
     def request(self, records: bytes) -> bytes:
-        numbered = bytearray(records)
-        view = memoryview(numbered).cast("q")
-        for at in range(wire.REQUEST_NUMBER, len(records), wire.REQUEST_SIZE):
+        out = BytesWriter()
+        for at in range(0, len(records), wire.REQUEST_SIZE):
             self._last_request += 1
-            view[at // 8] = self._last_request
-        return self._play(inputs.requests(1, bytes(numbered)), len(records) // wire.REQUEST_SIZE)
+            wire.copy_request(out, records, at, self._last_request)
+        return self._play(inputs.requests(1, out.getvalue()), len(records) // wire.REQUEST_SIZE)
 
     def order(self, side: str, price: int, given: Instructions) -> int:
         """Enter 100 shares in the first symbol, and return the order's id."""

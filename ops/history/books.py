@@ -14,11 +14,6 @@ from mypy_extensions import i64, mypyc_attr
 from common.formats import market, states, wire
 from common.formats.snapshots import SavedBook, SavedOrder, request_of
 
-# Offsets in a request record.
-_TIF: Final = 2
-_SLIDE: Final = 3
-_PEG: Final = 4
-
 _NOT_IN_AUCTIONS: Final = wire.POST | wire.PARTIAL | wire.ISO | wire.STOP
 
 # The kinds of market record that change nothing in a `Book`.
@@ -147,7 +142,7 @@ class Order:
         self.user = user
         self.id = id
         self.request = request
-        self.side: i64 = request[wire.REQUEST_SIDE]
+        self.side = wire.request_side(request, 0)
         self.open: i64 = 0
         self.filled: i64 = 0
         self.ranked: i64 = 0
@@ -166,28 +161,28 @@ class Order:
         self.locking = False  # it came to rest at a price that the other side displayed (rule 11)
 
     def tif(self) -> i64:
-        return self.request[_TIF]
+        return wire.request_tif(self.request, 0)
 
     def slide(self) -> i64:
-        return self.request[_SLIDE]
+        return wire.request_slide(self.request, 0)
 
     def is_peg(self) -> bool:
-        return self.request[_PEG] != wire.NO_PEG
+        return wire.request_peg(self.request, 0) != wire.NO_PEG
 
     def is_undisplayed(self) -> bool:
-        return self.is_peg() or self.request[wire.REQUEST_FLAGS] & wire.HIDDEN != 0
+        return self.is_peg() or wire.request_flags(self.request, 0) & wire.HIDDEN != 0
 
     def may_join_auction(self) -> bool:
         """Rule 16.2. Other orders are queued only in the moment after an auction."""
         is_immediate = self.tif() == wire.IOC or self.tif() == wire.FOK
-        has_flag = self.request[wire.REQUEST_FLAGS] & _NOT_IN_AUCTIONS != 0
+        has_flag = wire.request_flags(self.request, 0) & _NOT_IN_AUCTIONS != 0
         return not (is_immediate or has_flag or self.is_peg())
 
     def is_midpoint_peg(self) -> bool:
-        return self.request[_PEG] == wire.MID
+        return wire.request_peg(self.request, 0) == wire.MID
 
     def is_sweep(self) -> bool:
-        return self.request[wire.REQUEST_FLAGS] & wire.ISO != 0
+        return wire.request_flags(self.request, 0) & wire.ISO != 0
 
     def show(self, shown: i64, visible: i64) -> None:
         display = self.book.bids if self.side == wire.BUY else self.book.offers

@@ -17,12 +17,11 @@ class Entry(NamedTuple):
 
 def read_entry(request: bytes) -> Entry:
     kind, side, *_, quantity, price, stop, show, minimum, _ = wire.REQUEST.unpack(request)
-    (word,) = wire.TOKEN.unpack_from(request)
     return Entry(
         wire.SIDES[side] if side < len(wire.SIDES) else "",
         quantity,
         0 if kind == wire.MARKET else max(0, price),
-        _instructions(word, stop, show, minimum),
+        _instructions(wire.request_head(request, 0), stop, show, minimum),
     )
 
 

@@ -53,7 +53,9 @@ def _order(request: bytes, symbol: str) -> str:
     entry = read_entry(request)
     verb = {"short": "Sell short", "exempt": "Sell short exempt"}.get(entry.side)
     what = f"{verb or entry.side.title() or 'Trade'} {entry.quantity:,} {symbol or 'shares'}"
-    price = "market" if request[0] == wire.MARKET else format_optional(entry.limit)
+    price = (
+        "market" if wire.request_kind(request, 0) == wire.MARKET else format_optional(entry.limit)
+    )
     instructions = f" ({entry.instructions})" if entry.instructions else ""
     return f"{what} at {price or 'no valid price'}{instructions}"
 

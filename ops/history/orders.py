@@ -112,7 +112,7 @@ class _ShardOrders(Observer):
     def on_answer(self, report: Report) -> None:
         if report.kind == wire.REJECTED:
             user = self._replay.users.name(report.user)
-            symbol = self._archive.symbol_if_listed(report.record().symbol)
+            symbol = self._archive.symbol_if_listed(report.symbol)
             record = _OrderRecord(user, report.order, symbol, self._replay.request(), report.time)
             self._rows.append(record.row(report.time, "rejected", report.reason, 0))
 

@@ -10,12 +10,12 @@ from collections import deque
 from typing import Any, Final, final
 
 import msgpack
-from librt.strings import read_i32_le, read_i64_le
-from mypy_extensions import i64
+from librt.strings import BytesWriter
+from mypy_extensions import i64, mypyc_attr
 
 from common.errors import StateError
 from common.formats import inputs, market, wire
-from common.formats.reports import Record, records
+from common.formats.reports import QuickRecord, Record, records
 from common.formats.snapshots import SavedBook, SavedShard
 from common.formats.trades import Party, Trade, trade_at
 from ops.history.archive import Snapshot
@@ -23,56 +23,17 @@ from ops.history.books import Book, Order, restored_book
 
 EVERY_SYMBOL: Final = 1 << 32
 
-# The instructions that a MODIFY can change: its flag, and the field's offset and size.
-_MODIFIABLE: Final = (
-    (wire.NEW_SIDE, wire.REQUEST_SIDE, 1),
-    (wire.STOP, wire.REQUEST_STOP, 8),
-    (wire.SHOW, wire.REQUEST_SHOW, 4),
-)
-
 
 @final
-class Report:
-    """The current report. For speed, a replay reads every report into the same object."""
+@mypyc_attr(acyclic=True)
+class Report(QuickRecord):
+    """A report in a replay. `trade` is None unless it is a fill or a bust."""
 
-    def __init__(self) -> None:
-        self._data = b""
-        self._at: i64 = 0
-        self.kind: i64 = 0
-        self.reason: i64 = 0
-        self.number: i64 = 0
-        self.time: i64 = 0
-        self.user: i64 = 0
-        self.order: i64 = 0
-        self.open: i64 = 0
-        self.filled: i64 = 0
-        self.ranked: i64 = 0
-        self.shown: i64 = 0
-        self.price: i64 = 0
-        self.shares: i64 = 0
-        self.visible: i64 = 0
-        self.trade: Trade | None = None  # if it is a fill or a bust
-
-    def read(self, data: bytes, at: i64) -> None:
-        if data[at] != wire.FILL and data[at] != wire.BUSTED:
-            self.trade = None
-        elif self.trade is None or data is not self._data or at >= self.trade.end:
-            self.trade = trade_at(data, at)
+    def __init__(self, data: bytes, at: i64, trade: Trade | None) -> None:
+        super().__init__(data, at)
         self._data = data
         self._at = at
-        self.kind = data[at]
-        self.reason = data[at + 1]
-        self.number = read_i64_le(data, at + wire.REPORT_NUMBER)
-        self.time = read_i64_le(data, at + wire.REPORT_TIME)
-        self.user = i64(read_i32_le(data, at + wire.REPORT_USER))
-        self.order = read_i64_le(data, at + wire.REPORT_ORDER)
-        self.open = i64(read_i32_le(data, at + wire.REPORT_OPEN))
-        self.filled = i64(read_i32_le(data, at + wire.REPORT_FILLED))
-        self.ranked = read_i64_le(data, at + wire.REPORT_RANKED)
-        self.shown = read_i64_le(data, at + wire.REPORT_SHOWN)
-        self.price = read_i64_le(data, at + wire.REPORT_PRICE)
-        self.shares = i64(read_i32_le(data, at + wire.REPORT_SHARES))
-        self.visible = i64(read_i32_le(data, at + wire.REPORT_VISIBLE))
+        self.trade = trade
 
     def is_for(self, party: Party | None) -> bool:
         """Whether this is the report of one of its trade's parties."""
@@ -138,9 +99,9 @@ class Replay:
         self._books: dict[int, Book] = {}
         self._orders: list[dict[int, Order]] = [{} for _ in self.users.names]
         self._observer = Observer()
-        self._report = Report()
+        self._trade: Trade | None = None  # the latest in the current batch
         self._inputs = self._reports = b""
-        self._next_report: i64 = 0
+        self._next_report: i64 = 0  # the current one, while an observer is called
         self._block: i64 = 0  # where the first input of the current block starts
         self._block_time: i64 = 0  # that input's time
         self._modify_requests: dict[tuple[int, int], bytes] = {}  # by user and request number
@@ -163,33 +124,31 @@ class Replay:
 
     def request(self) -> bytes:
         """The request that caused the current report, which must be the answer to it."""
-        at = self._block + (self._report.time - self._block_time) * wire.REQUEST_SIZE
+        time = wire.report_time(self._reports, self._next_report)
+        at = self._block + (time - self._block_time) * wire.REQUEST_SIZE
         return self._inputs[at : at + wire.REQUEST_SIZE]
 
     def play(self, time: i64, blocks: bytes, reports: bytes, observer: Observer) -> None:
         """Replay one batch (`common.formats.inputs`)."""
         self._inputs, self._reports, self._observer = blocks, reports, observer
-        self._next_report = 0
+        self._next_report, self._trade = 0, None
         while self._deferred:
             self._play_market_record(self._deferred.popleft(), 0, time)
         self._report_until(time)
-        at: i64 = 0
-        while at < len(blocks):
-            start = at + inputs.BLOCK_SIZE
-            self._block, self._block_time = start, time + 1
-            end = start + i64(read_i32_le(blocks, at + 8))
-            if blocks[at] == inputs.REQUESTS:
-                self._note_modify_requests(i64(read_i32_le(blocks, at + 4)), blocks, start, end)
-                time += (end - start) // wire.REQUEST_SIZE
-            elif blocks[at] == inputs.MARKET:
-                time = self._play_market(time, start, end)
-            elif blocks[at] == inputs.COMMAND:
+        block = inputs.BlockReader(blocks)
+        while block.advance():
+            self._block, self._block_time = block.start, time + 1
+            if block.kind == inputs.REQUESTS:
+                self._note_modify_requests(block.user, blocks, block.start, block.end)
+                time += (block.end - block.start) // wire.REQUEST_SIZE
+            elif block.kind == inputs.MARKET:
+                time = self._play_market(time, block.start, block.end)
+            elif block.kind == inputs.COMMAND:
                 time += 1
-                self._play_command(msgpack.unpackb(blocks[start:end]), time)
+                self._play_command(msgpack.unpackb(block.body()), time)
             else:
-                raise StateError(f"a journal has an input of the unknown kind {blocks[at]}")
+                raise StateError(f"a journal has an input of the unknown kind {block.kind}")
             self._report_until(time)
-            at = end
         if self._next_report < len(reports):
             raise StateError("a journal has a report that no input caused")
 
@@ -214,15 +173,15 @@ class Replay:
     def _note_modify_requests(self, user: i64, data: bytes, at: i64, end: i64) -> None:
         """Their answers do not repeat a new stop or show, and come late if the order is away."""
         while at < end:
-            if data[at] == wire.MODIFY:
-                key = (user, read_i64_le(data, at + wire.REQUEST_NUMBER))
+            if wire.request_kind(data, at) == wire.MODIFY:
+                key = (user, wire.request_number(data, at))
                 self._modify_requests[key] = data[at : at + wire.REQUEST_SIZE]
             at += wire.REQUEST_SIZE
 
     def _take_modify_request(self, data: bytes, at: i64) -> bytes:
         """The MODIFY request that this report answers, if there is one."""
-        user = i64(read_i32_le(data, at + wire.REPORT_USER))
-        return self._modify_requests.pop((user, read_i64_le(data, at + wire.REPORT_REQUEST)), b"")
+        user = wire.report_user(data, at)
+        return self._modify_requests.pop((user, wire.report_request(data, at)), b"")
 
     def _play_command(self, command: dict[str, Any], time: i64) -> None:
         self.users.on_command(command)
@@ -234,22 +193,27 @@ class Replay:
 
     def _report_until(self, time: i64) -> None:
         data, at = self._reports, self._next_report
-        while at < len(data) and read_i64_le(data, at + wire.REPORT_TIME) <= time:
-            symbol = i64(read_i32_le(data, at + wire.REPORT_SYMBOL))
+        while at < len(data) and wire.report_time(data, at) <= time:
             modify = self._take_modify_request(data, at) if self._modify_requests else b""
-            if self._wants(symbol):
-                self._report.read(data, at)
-                self._apply(self._report, symbol, modify)
-            at += wire.REPORT_SIZE
-        self._next_report = at
+            if self._wants(wire.report_symbol(data, at)):
+                self._apply(Report(data, at, self._trade_at(data, at)), modify)
+            at = self._next_report = at + wire.REPORT_SIZE
 
-    def _apply(self, report: Report, symbol: i64, modify: bytes) -> None:
+    def _trade_at(self, data: bytes, at: i64) -> Trade | None:
+        """Both reports of a trade get the same object."""
+        if wire.report_kind(data, at) not in (wire.FILL, wire.BUSTED):
+            return None
+        if self._trade is None or at >= self._trade.end:
+            self._trade = trade_at(data, at)
+        return self._trade
+
+    def _apply(self, report: Report, modify: bytes) -> None:
         if report.kind in (wire.REJECTED, wire.REFUSED, wire.BUSTED, wire.MASS_CANCELLED):
             self._observer.on_answer(report)
             return
         orders = self._orders[report.user - 1]
         if report.kind == wire.ACCEPTED:
-            order = Order(self.book(symbol), report.user, report.order, self.request())
+            order = Order(self.book(report.symbol), report.user, report.order, self.request())
             orders[report.order] = order
             order.book.orders.add(order)
         elif (found := orders.get(report.order)) is not None:
@@ -261,7 +225,7 @@ class Replay:
             )
         if modify and report.kind != wire.CANCELLED:
             order.request = _modified(order.request, modify)
-            order.side = order.request[wire.REQUEST_SIDE]
+            order.side = wire.request_side(order.request, 0)
         self._observer.on_change(order, report)
         order.open, order.filled, order.ranked = report.open, report.filled, report.ranked
         order.show(report.shown, report.visible)
@@ -286,8 +250,19 @@ def _arrival(order: Order) -> int:
 
 def _modified(request: bytes, modify: bytes) -> bytes:
     """An order's request, with the side, stop price and shown size that a MODIFY gives it."""
-    changed = bytearray(request)
-    for flag, at, size in _MODIFIABLE:
-        if modify[wire.REQUEST_FLAGS] & flag:
-            changed[at : at + size] = modify[at : at + size]
-    return bytes(changed)
+    given, out = wire.request_flags(modify, 0), BytesWriter()
+    side = wire.request_side(modify if given & wire.NEW_SIDE else request, 0)
+    wire.write_request(
+        out,
+        wire.with_side(wire.request_head(request, 0), side),
+        wire.request_number(request, 0),
+        wire.request_order(request, 0),
+        wire.request_symbol(request, 0),
+        wire.request_quantity(request, 0),
+        wire.request_price(request, 0),
+        wire.request_stop(modify if given & wire.STOP else request, 0),
+        wire.request_show(modify if given & wire.SHOW else request, 0),
+        wire.request_minimum(request, 0),
+        wire.request_expires(request, 0),
+    )
+    return out.getvalue()

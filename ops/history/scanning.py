@@ -5,7 +5,6 @@
 from typing import Any
 
 import msgpack
-from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
 from common.formats import inputs, reasons, wire
@@ -23,10 +22,10 @@ def entries(reports: bytes, user: i64, id: i64) -> bytes:
     at: i64 = 0
     while at < len(reports):
         if (
-            read_i64_le(reports, at + wire.REPORT_ORDER) == id
-            and i64(read_i32_le(reports, at + wire.REPORT_USER)) == user
-            and reports[at] in (wire.ACCEPTED, wire.REJECTED)
-            and reports[at + 1] != reasons.DUPLICATE_ID
+            wire.report_order(reports, at) == id
+            and wire.report_user(reports, at) == user
+            and wire.report_kind(reports, at) in (wire.ACCEPTED, wire.REJECTED)
+            and wire.report_reason(reports, at) != reasons.DUPLICATE_ID
         ):
             found.append(reports[at : at + wire.REPORT_SIZE])
         at += wire.REPORT_SIZE

@@ -5,7 +5,6 @@
 from time import process_time
 from typing import Final, final
 
-from librt.strings import read_i32_le, read_i64_le
 from librt.vecs import vec
 from mypy_extensions import i64
 
@@ -93,8 +92,7 @@ class RequestTracker:
         """The first request was due at `due`, and each next one `step` nanoseconds later."""
         count: i64 = len(requests) // wire.REQUEST_SIZE
         for index in range(count):
-            at = index * wire.REQUEST_SIZE + wire.REQUEST_SYMBOL
-            shard = i64(read_i32_le(requests, at)) % self._shards
+            shard = wire.request_symbol(requests, index * wire.REQUEST_SIZE) % self._shards
             self._last[shard] += 1
             self._due[_slot(shard, self._last[shard])] = due + i64(float(index) * step)
         self.unanswered += count
@@ -102,14 +100,14 @@ class RequestTracker:
 
     def on_reports(self, reports: bytes, now: i64, counters: Counters) -> None:
         """`reports` are all from one shard."""
-        shard = i64(read_i32_le(reports, wire.REPORT_SYMBOL)) % self._shards
+        shard = wire.report_symbol(reports, 0) % self._shards
         answers: i64 = 0
         run_due: i64 = 0  # requests that were due together are counted together
         run: i64 = 0
         at: i64 = 0
         while at < len(reports):
-            kind = reports[at]
-            if request := read_i64_le(reports, at + wire.REPORT_REQUEST):
+            kind = wire.report_kind(reports, at)
+            if request := wire.report_request(reports, at):
                 answers += 1
                 due = self._due[_slot(shard, request)]
                 if run and due != run_due:
@@ -118,7 +116,7 @@ class RequestTracker:
                 run_due = due
                 run += 1
             if kind == wire.REJECTED or kind == wire.REFUSED:
-                counters.add_refusal(reasons.NAMES.get(reports[at + 1], "other"))
+                counters.add_refusal(reasons.NAMES.get(wire.report_reason(reports, at), "other"))
             elif kind == wire.FILL and counts_trade(reports, at):
                 counters.fills += 1
             elif kind == wire.MOVED:

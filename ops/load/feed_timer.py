@@ -11,7 +11,7 @@ from time import monotonic_ns
 from typing import Final, final
 
 import zmq
-from librt.strings import read_i32_le, read_i64_le
+from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from common.errors import BadInput
@@ -30,7 +30,8 @@ _MARK_EVERY: Final = 10
 _GREETING_SECONDS: Final = 10
 _GIVE_UP: Final = 20 * SECOND
 _DATAGRAMS_PER_PUMP: Final = 64
-_SHARES: Final = struct.Struct("<i")
+_PLAIN_BUY: Final = wire.make_head(wire.LIMIT, wire.BUY)
+_PLAIN_SELL: Final = wire.make_head(wire.LIMIT, wire.SELL)
 
 # Each form of Add Order from its side onwards, and the unit of its price.
 _SIDE_OFFSET: Final = 14
@@ -63,29 +64,24 @@ class FeedTimer(Channel):
 
     def mark(self, records: bytes, due: int, step: float) -> bytes:
         """Return the requests with some marked. `due` and `step` are as for `Sender.queue`."""
-        marked = bytearray(records)
-        for index in range(len(records) // wire.REQUEST_SIZE):
-            at: i64 = index * wire.REQUEST_SIZE
-            shares = i64(read_i32_le(records, at + wire.REQUEST_QUANTITY))
-            is_plain = read_i64_le(records, at) & ~(wire.SELL << 8) == wire.LIMIT
-            if not is_plain or shares % 100:
+        out = BytesWriter()
+        for index in range(i64(len(records) // wire.REQUEST_SIZE)):
+            at = index * wire.REQUEST_SIZE
+            head, shares = wire.request_head(records, at), wire.request_quantity(records, at)
+            is_plain = head in (_PLAIN_BUY, _PLAIN_SELL) and shares % 100 == 0
+            self._orders += i64(is_plain)
+            if not is_plain or self._orders % _MARK_EVERY:
+                wire.copy_request(out, records, at, 0)
                 continue
-            self._orders += 1
-            if self._orders % _MARK_EVERY == 0:
-                shares += self._orders // _MARK_EVERY % 99 + 1
-                _SHARES.pack_into(marked, at + wire.REQUEST_QUANTITY, shares)
-                side = b"B" if records[at + 1] == wire.BUY else b"S"
-                symbol = self._symbols[int(read_i32_le(records, at + wire.REQUEST_SYMBOL))]
-                key: Key = (
-                    side,
-                    symbol,
-                    int(shares),
-                    int(read_i64_le(records, at + wire.REQUEST_PRICE)),
-                )
-                self.due.pop(key, None)  # an earlier order that never appeared
-                self.due[key] = due + int(index * step)
-                self._counters.marked += 1
-        return bytes(marked)
+            shares += self._orders // _MARK_EVERY % 99 + 1
+            symbol, price = wire.request_symbol(records, at), wire.request_price(records, at)
+            wire.write_request(out, head, 0, wire.request_order(records, at), symbol, shares, price)
+            side = b"B" if head == _PLAIN_BUY else b"S"
+            key: Key = side, self._symbols[symbol], shares, price
+            self.due.pop(key, None)  # an earlier order that never appeared
+            self.due[key] = due + int(float(index) * step)
+            self._counters.marked += 1
+        return out.getvalue()
 
     def forget_old_orders(self, now: int) -> None:
         """An order that is rejected, repriced or filled on arrival never appears as it was sent."""

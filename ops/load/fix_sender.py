@@ -11,7 +11,6 @@ from contextlib import suppress
 from time import monotonic_ns
 from typing import Final, final
 
-from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
 from common.errors import HalftickError
@@ -111,8 +110,8 @@ class FixSender(Sender):
         self._session.close()
 
     def _translate(self, records: bytes, at: i64, due: int) -> None:
-        kind = records[at]
-        id = read_i64_le(records, at + wire.REQUEST_ORDER)
+        kind = wire.request_kind(records, at)
+        id = wire.request_order(records, at)
         order = self._open.get(id)
         if order is None:
             # A cancel or replace of an order that has ended is still sent, and is refused.
@@ -124,17 +123,16 @@ class FixSender(Sender):
         if kind == wire.CANCEL:
             self._send("F", order, "", due)
         else:
-            order.quantity = int(read_i32_le(records, at + wire.REQUEST_QUANTITY))
-            price = format_price(read_i64_le(records, at + wire.REQUEST_PRICE))
+            order.quantity = int(wire.request_quantity(records, at))
+            price = format_price(wire.request_price(records, at))
             self._send(
                 "D" if kind == wire.LIMIT else "G", order, f"44={price}\x01{order.terms}", due
             )
 
     def _new_order(self, id: int, records: bytes, at: i64) -> Order:
         """The `rules` mix's instructions are given by the tags of Halftick's own dialect."""
-        side, tif, slide, peg = records[at + 1], records[at + 2], records[at + 3], records[at + 4]
-        flags = records[at + 7]
-        symbol = self._symbols[int(read_i32_le(records, at + wire.REQUEST_SYMBOL))]
+        _, side, tif, slide, peg, _, _, flags = wire.split_head(wire.request_head(records, at))
+        symbol = self._symbols[int(wire.request_symbol(records, at))]
         terms = f"40=P\x0118={_PEGS[peg]}\x01" if peg else "40=2\x01"
         terms += "21=1\x0159=3\x01" if tif == wire.IOC else "21=1\x0159=0\x01"
         if side == wire.SHORT:

@@ -7,12 +7,11 @@ go with every seven requests.
 
 # Compiled by mypyc.
 
-import struct
 from collections.abc import Sequence
 from typing import Final, final
 
 from librt.random import Random
-from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i64_le
+from librt.strings import BytesWriter
 from librt.vecs import append, vec
 from mypy_extensions import i32, i64, mypyc_attr
 
@@ -22,18 +21,16 @@ from common.prices import CENT, DOLLAR
 MIXES: Final = ("plain", "rules")
 DEPTH: Final = 10  # passive orders rest up to this many ticks from the middle
 VENUE: Final = "LOAD"  # of the away quotes
-# A request with no instructions: kind, side, tif, number, order, symbol, quantity and price.
-PLAIN_REQUEST: Final = struct.Struct("<3B5xqqiiq24x")
 
 _POPULARITY_SLOTS: Final = 1 << 16
 _SYMBOL_BITS: Final = 20
 _SYMBOL_MASK: Final = (1 << _SYMBOL_BITS) - 1
 
-# The first eight bytes of a request, as one integer: its kind, side and instructions.
-_IOC: Final = wire.LIMIT | wire.IOC << 16
-_MULTIPLE: Final = wire.LIMIT | wire.MULTIPLE << 24
-_HIDDEN: Final = wire.LIMIT | wire.HIDDEN << 56
-_POST: Final = wire.LIMIT | wire.POST << 56
+# The heads of requests, less their sides.
+_IOC: Final = wire.make_head(wire.LIMIT, tif=wire.IOC)
+_MULTIPLE: Final = wire.make_head(wire.LIMIT, slide=wire.MULTIPLE)
+_HIDDEN: Final = wire.make_head(wire.LIMIT, flags=wire.HIDDEN)
+_POST: Final = wire.make_head(wire.LIMIT, flags=wire.POST)
 
 
 @final
@@ -45,10 +42,7 @@ class Stock:
         self._half_spread: i64 = 1 if mix == "rules" else DEPTH + 2  # in ticks
         self.number = number
         self.symbol = symbol
-        record = quote_socket.RECORD.pack(
-            quote_socket.QUOTE, VENUE.encode(), symbol.encode(), 0, 0, 0, 0
-        )
-        self.quote_head = record[: quote_socket.FIRST_PRICE]  # the same in all its away quotes
+        self.quote_head = quote_socket.record_head(quote_socket.QUOTE, VENUE, symbol)
         self.tick: i64 = 1
         self.middle: i64 = 0
         self.bid: i64 = 0  # the away quote
@@ -178,13 +172,13 @@ class Flow:
     def on_reports(self, reports: bytes) -> None:
         at: i64 = 0
         while at < len(reports):
-            kind, reason = reports[at], reports[at + 1]
-            if read_i32_le(reports, at + wire.REPORT_OPEN) == 0:
+            kind, reason = wire.report_kind(reports, at), wire.report_reason(reports, at)
+            if wire.report_open(reports, at) == 0:
                 if reason != reasons.USER:
-                    self._resting.discard(read_i64_le(reports, at + wire.REPORT_ORDER))
+                    self._resting.discard(wire.report_order(reports, at))
             elif self.follows_market and kind == wire.ACCEPTED and reason == reasons.AWAY_QUOTE:
-                stock = self._by_number[i64(read_i32_le(reports, at + wire.REPORT_SYMBOL))]
-                stock.centre(read_i64_le(reports, at + wire.REPORT_RANKED))
+                stock = self._by_number[wire.report_symbol(reports, at)]
+                stock.centre(wire.report_ranked(reports, at))
             at += wire.REPORT_SIZE
 
     def on_order_ended(self, id: i64) -> None:
@@ -193,12 +187,8 @@ class Flow:
 
     def take_quote_records(self) -> bytes:
         """Empty `quoted` into records for the quote socket, with 100 shares on each side."""
-        out = self._out
         for stock, bid, ask in self.quoted:
-            out.write(stock.quote_head)
-            write_i64_le(out, bid)
-            write_i64_le(out, ask)
-            write_i64_le(out, 100 | 100 << 32)
+            quote_socket.write_record(self._out, stock.quote_head, bid, ask, 100, 100)
         self.quoted.clear()
         return self._take_output()
 
@@ -228,23 +218,22 @@ class Flow:
         elif special == 2:
             word = _POST
         elif special == 3:
-            word |= self._random.randint(wire.PRIMARY, wire.MID) << 32
+            word = wire.make_head(wire.LIMIT, peg=self._random.randint(wire.PRIMARY, wire.MID))
             price = stock.middle
         elif special == 4:
             word, side, sign = _MULTIPLE, wire.SHORT, -1
             price = stock.bid
         self._last_id += 1
         self._resting.add(self._last_id, stock.number, sign * price)
-        self._write(
-            word | side << 8, self._last_id, stock.number, self._random.randint(1, 5) * 100, price
-        )
+        shares = self._random.randint(1, 5) * 100
+        self._write(wire.with_side(word, side), self._last_id, stock.number, shares, price)
 
     def _take_liquidity(self) -> None:
         stock = self._any_stock()
         side = self._random.randrange(2)
         price = stock.middle + (1 - 2 * side) * DEPTH * stock.tick
         self._last_id += 1
-        self._write(_IOC | side << 8, self._last_id, stock.number, 100, price)
+        self._write(wire.with_side(_IOC, side), self._last_id, stock.number, 100, price)
 
     def _cancel(self) -> None:
         resting = self._resting
@@ -278,11 +267,4 @@ class Flow:
         self.quoted.append((stock, stock.bid, stock.ask))
 
     def _write(self, word: i64, id: i64, symbol: i64, quantity: i64, price: i64) -> None:
-        out = self._out
-        write_i64_le(out, word)
-        write_i64_le(out, 0)
-        write_i64_le(out, id)
-        write_i64_le(out, symbol | quantity << 32)
-        write_i64_le(out, price)
-        for _ in range(3):
-            write_i64_le(out, 0)
+        wire.write_request(self._out, word, 0, id, symbol, quantity, price)

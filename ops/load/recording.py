@@ -8,7 +8,6 @@ from typing import Final
 from common.errors import BadInput
 from common.formats import wire
 from common.newyork import SECOND
-from ops.load.flow import PLAIN_REQUEST
 from ops.load.plan import BEFORE_START, RecordedRequests
 from ops.replay.flow import Add, Cancel, Event, Execute, Reduce, Replace
 
@@ -113,6 +112,6 @@ class Recording:
         if kind == wire.CANCEL:
             shares = price = 0
         part = self.parts[worker]
-        part.records += PLAIN_REQUEST.pack(kind, side, tif, 0, order.id, stock, shares, price)
+        part.records += wire.PLAIN_REQUEST.pack(kind, side, tif, 0, order.id, stock, shares, price)
         part.times += _TIME.pack(self._due)
         self.count += 1

@@ -5,8 +5,8 @@
 from time import monotonic_ns
 from typing import Final, final
 
-from librt.strings import BytesWriter, read_i32_le, read_i64_le, write_i32_le, write_i64_le
-from mypy_extensions import i32, i64
+from librt.strings import BytesWriter, read_i64_le
+from mypy_extensions import i64
 
 from common.formats import wire
 from common.newyork import SECOND
@@ -123,7 +123,7 @@ class RecordedSchedule(Schedule):
         count = 0
         while count < _BURST and (time := self.next_due(now)) is not None and time <= now:
             at = self._next * wire.REQUEST_SIZE
-            stock = int(read_i32_le(self._records, at + wire.REQUEST_SYMBOL))
+            stock = int(wire.request_symbol(self._records, at))
             sender = self._senders[stock % len(self._senders)]
             if not sender.has_failed:
                 if sender.unanswered() >= MAX_UNANSWERED:
@@ -146,8 +146,7 @@ class RecordedSchedule(Schedule):
     def _request(self, at: i64, symbol: int, sender: Sender) -> bytes:
         """The recorded request, with the exchange's symbol number and an unused order id."""
         records, out = self._records, BytesWriter()
-        out.write(records[at : at + wire.REQUEST_ORDER])
-        write_i64_le(out, read_i64_le(records, at + wire.REQUEST_ORDER) + sender.flow.first_id)
-        write_i32_le(out, i32(symbol))
-        out.write(records[at + wire.REQUEST_QUANTITY : at + wire.REQUEST_SIZE])
+        id = wire.request_order(records, at) + sender.flow.first_id
+        quantity, price = wire.request_quantity(records, at), wire.request_price(records, at)
+        wire.write_request(out, wire.request_head(records, at), 0, id, symbol, quantity, price)
         return out.getvalue()

@@ -1,7 +1,9 @@
 """Where scenarios run: on an engine in this process, or through a real daemon."""
 
 from functools import partial
-from typing import Any, Final, Protocol
+from typing import Any, Protocol
+
+from librt.strings import BytesWriter
 
 from common.formats import inputs, market, wire
 from common.formats.reports import Record, records
@@ -13,8 +15,6 @@ from ops.lab import Exchange
 from ops.scenario.script import DEFAULT_TERMS, Operate
 from shards import views
 from shards.engine.engine import Engine
-
-_NUMBER: Final = slice(wire.REQUEST_NUMBER, wire.REQUEST_ORDER)
 
 
 class Backend(Protocol):
@@ -59,9 +59,9 @@ class LocalBackend:
         if user not in self.engine.users:
             self.apply(inputs.command("login", user=user, firm=firm))
         account = self.engine.users[user]
-        numbered = bytearray(request)
-        numbered[_NUMBER] = wire.TOKEN.pack(account.last_request + 1)
-        self.apply(inputs.requests(account.number, bytes(numbered)))
+        numbered = BytesWriter()
+        wire.copy_request(numbered, request, 0, account.last_request + 1)
+        self.apply(inputs.requests(account.number, numbered.getvalue()))
 
     def settle(self) -> list[Record]:
         while market_records := self.market.take(0):

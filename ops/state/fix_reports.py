@@ -5,11 +5,11 @@ turns them into ExecutionReports when it next starts.
 """
 
 from common.formats import wire
-from common.formats.reports import records
+from common.formats.reports import by_user, records
 from gateway.fix.store.journal import Journal
 from gateway.fix.store.session_store import SessionStore
 from ops.state.directory import FIX_FOLDERS, State
-from shards import history, reports
+from shards import history
 from shards.engine.engine import Engine
 
 
@@ -44,7 +44,7 @@ def _read_shard(state: State, shard: int, stores: dict[int, SessionStore]) -> No
         if all(position.last_report(user) <= place for user, place in places.items()):
             first = number
     for batch in history.Cursor(directory, first):
-        for user, own in reports.by_user(batch.reports).items():
+        for user, own in by_user(batch.reports).items():
             for record in records(own) if user in stores else ():
                 if record.number > places[user]:
                     places[user] = record.number

@@ -2,7 +2,6 @@
 
 # Compiled by mypyc.
 
-from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
 from common.formats import market, reasons, wire
@@ -21,8 +20,8 @@ def accept(book: Book, account: Account, data: bytes, at: i64, reject_reason: i6
     """Enter the order at `at`, or return why not. `reject_reason` is the gateway's, if any."""
     terms = read_terms(data, at)
     side = book.bids if terms.side == wire.BUY else book.offers
-    quantity = i64(read_i32_le(data, at + wire.REQUEST_QUANTITY))
-    price = read_i64_le(data, at + wire.REQUEST_PRICE)
+    quantity = wire.request_quantity(data, at)
+    price = wire.request_price(data, at)
     reason = reject_reason or over_limit(account, side, terms, quantity, price, quantity)
     if not reason and account.orders.count >= account.open_order_limit:
         reason = reasons.OPEN_ORDER_LIMIT
@@ -30,7 +29,7 @@ def accept(book: Book, account: Account, data: bytes, at: i64, reject_reason: i6
     if reason:
         return reason
 
-    id = read_i64_le(data, at + wire.REQUEST_ORDER)
+    id = wire.request_order(data, at)
     limit = UNLIMITED if terms.market else price * side.sign
     order = Order(account, id, side, terms, limit, quantity)
     book.context.admit(order)

@@ -4,7 +4,6 @@
 
 from typing import Final
 
-from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
 from common.formats import reasons, states, wire
@@ -25,8 +24,8 @@ _MODIFY_FLAGS: Final = wire.NEW_QUANTITY | wire.NEW_PRICE | wire.NEW_SIDE | wire
 def amend(order: Order, data: bytes, at: i64, reject_reason: i64) -> None:
     """Carry out the cancel or replace at `at`, or hold it while the order is away (rule 8)."""
     book = order.side.book
-    request = read_i64_le(data, at + wire.REQUEST_NUMBER)
-    if reject_reason and data[at] != wire.CANCEL:
+    request = wire.request_number(data, at)
+    if reject_reason and wire.request_kind(data, at) != wire.CANCEL:
         book.outbox.report(order, wire.REFUSED, reject_reason, request)
     elif order.route is not None:
         if len(order.route.held) < _MAX_HELD:
@@ -45,8 +44,8 @@ def amend(order: Order, data: bytes, at: i64, reject_reason: i64) -> None:
 def change(order: Order, data: bytes, at: i64) -> bool:
     """Returns True if the order has lost its place, and must arrive again."""
     book = order.side.book
-    request = read_i64_le(data, at + wire.REQUEST_NUMBER)
-    if data[at] != wire.CANCEL:
+    request = wire.request_number(data, at)
+    if wire.request_kind(data, at) != wire.CANCEL:
         return _replace(order, data, at, request)
     if order.state == states.QUEUED and book.is_past_cutoff(order.terms):
         book.outbox.report(order, wire.REFUSED, reasons.TOO_LATE, request)
@@ -61,9 +60,9 @@ def _replace(order: Order, data: bytes, at: i64, request: i64) -> bool:
     given = _given_fields(data, at)
     total, price, terms = order.total, order.limit * side.sign, order.terms
     if given & wire.NEW_QUANTITY:
-        total = i64(read_i32_le(data, at + wire.REQUEST_QUANTITY))
+        total = wire.request_quantity(data, at)
     if given & wire.NEW_PRICE:
-        price = read_i64_le(data, at + wire.REQUEST_PRICE)
+        price = wire.request_price(data, at)
     if given & (wire.NEW_SIDE | wire.STOP | wire.SHOW):
         terms = _new_terms(terms, given, data, at)
     same_priority = terms.side == order.terms.side and terms.stop == order.terms.stop
@@ -90,19 +89,23 @@ def _replace(order: Order, data: bytes, at: i64, request: i64) -> bool:
 
 def _given_fields(data: bytes, at: i64) -> i64:
     """Which fields a replace gives, as the flags of a MODIFY."""
-    if data[at] == wire.REPLACE:
+    if wire.request_kind(data, at) == wire.REPLACE:
         return wire.NEW_QUANTITY | wire.NEW_PRICE
-    return wire.NEW_QUANTITY if data[at] == wire.RESIZE else i64(data[at + wire.REQUEST_FLAGS])
+    return (
+        wire.NEW_QUANTITY
+        if wire.request_kind(data, at) == wire.RESIZE
+        else wire.request_flags(data, at)
+    )
 
 
 def _new_terms(terms: Terms, given: i64, data: bytes, at: i64) -> Terms:
     side, stop, show = terms.side, terms.stop, terms.show
     if given & wire.NEW_SIDE:
-        side = data[at + wire.REQUEST_SIDE]
+        side = wire.request_side(data, at)
     if given & wire.STOP:
-        stop = read_i64_le(data, at + wire.REQUEST_STOP)
+        stop = wire.request_stop(data, at)
     if given & wire.SHOW:
-        show = i64(read_i32_le(data, at + wire.REQUEST_SHOW))
+        show = wire.request_show(data, at)
     return changed_terms(terms, side, stop, show)
 
 

@@ -13,7 +13,6 @@ from shards.engine.auction_price import Auction, has_market_order_left, resting_
 from shards.engine.book import Book
 from shards.engine.entering import arrival_flags, arrive
 from shards.engine.orders import Order, in_arrival_order
-from shards.engine.outbox import fill_head
 from shards.engine.settling import settle
 
 
@@ -137,22 +136,21 @@ def _own_orders(book: Book, kind: i64) -> list[Order]:
 
 def _execute(book: Book, kind: i64, auction: Auction, own: list[Order]) -> None:
     """Rule 16.5."""
-    head = fill_head(wire.AUCTION, _fill_reason(kind))
     for allocation in auction.allocations:
         trade = book.context.next_trade()
-        _fill(allocation.buyer, head, auction.price, allocation.shares, trade)
-        _fill(allocation.seller, head, auction.price, allocation.shares, trade)
+        _fill(allocation.buyer, kind, auction.price, allocation.shares, trade)
+        _fill(allocation.seller, kind, auction.price, allocation.shares, trade)
     for order in own:
         terms = order.terms
         if order.open and (kind == market.CLOSING or terms.market or terms.tif == wire.ON_OPEN):
             book.cancel(order, reasons.UNFILLED)
 
 
-def _fill(order: Order, head: i64, price: i64, shares: i64, trade: i64) -> None:
+def _fill(order: Order, kind: i64, price: i64, shares: i64, trade: i64) -> None:
     book = order.side.book
     order.filled += shares
     book.shrink(order, shares, False)
-    book.outbox.fill(order, head, price, shares, trade, 0, 0)
+    book.outbox.fill(order, (wire.AUCTION, _fill_reason(kind), 0), price, shares, trade, 0)
 
 
 def _fill_reason(kind: i64) -> i64:

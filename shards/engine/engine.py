@@ -5,7 +5,6 @@
 from typing import Any, Final, final
 
 import msgpack
-from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
 from common.errors import StateError
@@ -44,20 +43,17 @@ class Engine:
         self.outbox.time = time
         if self.context.expiries:
             hours.expire_by_time(self.context)
-        at: i64 = 0
-        while at < len(batch):
-            start = at + inputs.BLOCK_SIZE
-            end = start + i64(read_i32_le(batch, at + 8))
-            if batch[at] == inputs.REQUESTS:
-                account = self.accounts[read_i32_le(batch, at + 4) - 1]
-                self._apply_requests(account, batch, start, end, batch[at + 1])
-            elif batch[at] == inputs.MARKET:
-                self._apply_market(batch, start, end)
-            elif batch[at] == inputs.COMMAND:
-                self._apply_command(msgpack.unpackb(batch[start:end]))
+        block = inputs.BlockReader(batch)
+        while block.advance():
+            if block.kind == inputs.REQUESTS:
+                account = self.accounts[block.user - 1]
+                self._apply_requests(account, batch, block.start, block.end, block.refusal)
+            elif block.kind == inputs.MARKET:
+                self._apply_market(batch, block.start, block.end)
+            elif block.kind == inputs.COMMAND:
+                self._apply_command(msgpack.unpackb(block.body()))
             else:
-                raise inputs.unknown_kind(batch[at])
-            at = end
+                raise inputs.unknown_kind(block.kind)
         return take(self.outbox.reports)
 
     def take_market_records(self) -> bytes:
@@ -99,11 +95,11 @@ class Engine:
                 self._lookahead.requests(account.orders, data, at, fetched)
             self.outbox.time += 1
             account.last_request += 1
-            if read_i64_le(data, at + wire.REQUEST_NUMBER) != account.last_request:
+            if wire.request_number(data, at) != account.last_request:
                 raise AssertionError("a request is out of sequence")
-            kind: i64 = data[at]
+            kind = wire.request_kind(data, at)
             # Done for a cancel too, so that the book loads from memory while the order is found.
-            book = self.book(i64(read_i32_le(data, at + wire.REQUEST_SYMBOL)))
+            book = self.book(wire.request_symbol(data, at))
             if kind == wire.LIMIT or kind == wire.MARKET:
                 self._enter(account, book, data, at, reject_reason)
             elif self._is_amendment(kind):
@@ -122,7 +118,7 @@ class Engine:
     def _enter(
         self, account: Account, book: Book | None, data: bytes, at: i64, reject_reason: i64
     ) -> None:
-        id = read_i64_le(data, at + wire.REQUEST_ORDER)
+        id = wire.request_order(data, at)
         # An id above all earlier ones cannot be a duplicate, so it need not be looked up.
         is_highest = account.highest_order < id <= _MAX_COUNTED_ID
         if is_highest:
@@ -137,7 +133,7 @@ class Engine:
             settle(book)
 
     def _amend(self, account: Account, data: bytes, at: i64, reject_reason: i64) -> None:
-        order = account.orders.get(read_i64_le(data, at + wire.REQUEST_ORDER))
+        order = account.orders.get(wire.request_order(data, at))
         if order is None:
             self._answer(account, data, at, wire.REFUSED, reasons.UNKNOWN_ORDER, 0)
         else:
@@ -145,7 +141,7 @@ class Engine:
             settle(order.side.book)
 
     def _cancel_many(self, account: Account, book: Book | None, data: bytes, at: i64) -> None:
-        if data[at] == wire.CANCEL_ALL:
+        if wire.request_kind(data, at) == wire.CANCEL_ALL:
             orders = account.orders.values()
         elif book is not None:
             orders = account.orders.in_symbol(book.number)
@@ -158,13 +154,9 @@ class Engine:
     def _answer(
         self, account: Account, data: bytes, at: i64, kind: i64, reason: i64, count: i64
     ) -> None:
-        side = i64(data[at + wire.REQUEST_SIDE]) % len(
-            wire.SIDES
-        )  # a report's side is valid, whatever was sent
-        head = kind | reason << 8 | side << 16
-        symbol = i64(read_i32_le(data, at + wire.REQUEST_SYMBOL))
-        id = read_i64_le(data, at + wire.REQUEST_ORDER)
-        self.outbox.answer(account, head, symbol, account.last_request, id, count)
+        side = wire.request_side(data, at) % len(wire.SIDES)  # valid, whatever was sent
+        symbol, id = wire.request_symbol(data, at), wire.request_order(data, at)
+        self.outbox.answer(account, wire.report_codes(kind, reason, side, 0), symbol, id, count)
 
     def _apply_market(self, data: bytes, at: i64, end: i64) -> None:
         fetched = at

@@ -10,7 +10,6 @@ fetches itself. The fields that it reads are any that lie in the right lines of 
 
 from typing import Final, final
 
-from librt.strings import read_i32_le, read_i64_le
 from librt.vecs import vec
 from mypy_extensions import i64
 
@@ -44,15 +43,15 @@ class Lookahead:
         adds: i64 = 0
         others: i64 = 0
         while at < end:
-            symbol = i64(read_i32_le(data, at + wire.REQUEST_SYMBOL))
-            price = read_i64_le(data, at + wire.REQUEST_PRICE)
+            symbol = wire.request_symbol(data, at)
+            price = wire.request_price(data, at)
             if 0 <= symbol < books and 0 <= price <= MAX_PRICE:
-                selling = i64(data[at + 1] != wire.BUY)
-                is_add = i64(data[at] == wire.LIMIT)
+                selling = i64(wire.request_side(data, at) != wire.BUY)
+                is_add = i64(wire.request_kind(data, at) == wire.LIMIT)
                 symbols[adds + others] = symbol
                 joined[adds] = 2 * symbol + selling
                 shortcuts[adds] = shortcut(price * (1 - 2 * selling), SHOWN)
-                slots[others] = table.slot(read_i64_le(data, at + wire.REQUEST_ORDER))
+                slots[others] = table.slot(wire.request_order(data, at))
                 adds += is_add
                 others += 1 - is_add
             at += wire.REQUEST_SIZE

@@ -4,12 +4,14 @@
 
 from typing import final
 
-from librt.strings import BytesWriter, write_i64_le
+from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from common.formats import reasons, wire
 from shards.engine.accounts import Account
 from shards.engine.orders import UNLIMITED, Order
+
+Execution = tuple[i64, i64, i64]  # a fill's liquidity flag, its reason, and its venue if routed
 
 
 @final
@@ -44,71 +46,45 @@ class Outbox:
 
     def report(self, order: Order, kind: i64, reason: i64, request: i64) -> None:
         order.account.last_report += 1
-        self.describe(self.reports, order, kind | reason << 8, request)
+        self.describe(self.reports, order, kind, reason, request)
 
-    def describe(self, out: BytesWriter, order: Order, head: i64, request: i64) -> None:
-        self._write_order(out, order, head, request)
+    def describe(
+        self, out: BytesWriter, order: Order, kind: i64, reason: i64 = 0, request: i64 = 0
+    ) -> None:
         limit = i64(0) if order.limit == UNLIMITED else order.limit * order.side.sign
-        _write_tail(out, order.account, limit, order.total, order.visible, 0, 0, 0)
+        self._begin(out, order, wire.report_codes(kind, reason, order.terms.side, 0), request)
+        _write_state(out, order, limit)
+        wire.end_report(out, order.total, order.visible, 0, 0, 0, order.account.number)
 
     def fill(
-        self, order: Order, head: i64, price: i64, shares: i64, trade: i64, fee: i64, venue: i64
+        self, order: Order, how: Execution, price: i64, shares: i64, trade: i64, fee: i64
     ) -> None:
-        """`head` comes from `fill_head`."""
-        account, side = order.account, order.side
+        liquidity, reason, venue = how
+        account, side, out = order.account, order.side, self.reports
         positions = side.book.context.positions
         positions.on_fill(account.number, side.book.number, trade, shares * side.sign, price, fee)
         account.last_report += 1
-        self._write_order(self.reports, order, head, 0)
-        _write_tail(self.reports, account, price, shares, order.visible, trade, fee, venue)
+        codes = wire.report_codes(wire.FILL, reason, order.terms.side, liquidity)
+        self._begin(out, order, codes, 0)
+        _write_state(out, order, price)
+        wire.end_report(out, shares, order.visible, trade, fee, venue, account.number)
 
-    def answer(
-        self, account: Account, head: i64, symbol: i64, request: i64, id: i64, shares: i64
-    ) -> None:
-        """An answer that describes no open order. `head` is kind, reason and side, as bytes."""
+    def answer(self, account: Account, codes: i64, symbol: i64, id: i64, shares: i64) -> None:
+        """Answer the user's last request with a report that describes no open order."""
         account.last_report += 1
-        self._write_head(self.reports, account, head, symbol, request, id)
-        for _ in range(3):
-            write_i64_le(self.reports, 0)
-        _write_tail(self.reports, account, 0, shares, 0, 0, 0, 0)
+        out, request = self.reports, account.last_request
+        wire.begin_report(out, codes, symbol, account.last_report, request, self.time, id)
+        wire.write_order_state(out, 0, 0, 0, 0, 0)
+        wire.end_report(out, shares, 0, 0, 0, 0, account.number)
 
-    def _write_order(self, out: BytesWriter, order: Order, head: i64, request: i64) -> None:
-        side = order.side
-        head |= order.terms.side << 16
-        self._write_head(out, order.account, head, side.book.number, request, order.id)
-        write_i64_le(out, order.open | order.filled << 32)
-        write_i64_le(out, order.ranked * side.sign)
-        write_i64_le(out, order.shown * side.sign)
-
-    def _write_head(
-        self, out: BytesWriter, account: Account, head: i64, symbol: i64, request: i64, id: i64
-    ) -> None:
-        write_i64_le(out, head | symbol << 32)
-        write_i64_le(out, account.last_report)
-        write_i64_le(out, request)
-        write_i64_le(out, self.time)
-        write_i64_le(out, id)
+    def _begin(self, out: BytesWriter, order: Order, codes: i64, request: i64) -> None:
+        symbol, number = order.side.book.number, order.account.last_report
+        wire.begin_report(out, codes, symbol, number, request, self.time, order.id)
 
 
-def fill_head(liquidity: i64, reason: i64) -> i64:
-    return wire.FILL | reason << 8 | liquidity << 24
-
-
-def _write_tail(
-    out: BytesWriter,
-    account: Account,
-    price: i64,
-    shares: i64,
-    visible: i64,
-    trade: i64,
-    fee: i64,
-    venue: i64,
-) -> None:
-    write_i64_le(out, price)
-    write_i64_le(out, shares | visible << 32)
-    write_i64_le(out, trade)
-    write_i64_le(out, fee)
-    write_i64_le(out, venue | account.number << 32)
+def _write_state(out: BytesWriter, order: Order, price: i64) -> None:
+    ranked, shown = order.ranked * order.side.sign, order.shown * order.side.sign
+    wire.write_order_state(out, order.open, order.filled, ranked, shown, price)
 
 
 def take(out: BytesWriter) -> bytes:

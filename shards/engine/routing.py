@@ -2,14 +2,12 @@
 
 # Compiled by mypyc.
 
-from librt.strings import read_i64_le
 from mypy_extensions import i64
 
 from common.formats import reasons, wire
 from shards.engine.amending import change
 from shards.engine.entering import arrive
 from shards.engine.orders import UNLIMITED, Route
-from shards.engine.outbox import fill_head
 from shards.engine.placing import ARRIVING, ROUTABLE
 
 
@@ -21,8 +19,8 @@ def fill_away(route: Route, price: i64, shares: i64, venue: i64) -> None:
     route.any_filled = True
     order.filled += shares
     book.shrink(order, shares, False)
-    head, fee = fill_head(wire.AWAY, reasons.NONE), book.fee_for(price, shares)
-    book.outbox.fill(order, head, price, shares, book.context.next_trade(), fee, venue)
+    trade, fee = book.context.next_trade(), book.fee_for(price, shares)
+    book.outbox.fill(order, (wire.AWAY, reasons.NONE, venue), price, shares, trade, fee)
 
 
 def come_back(route: Route) -> None:
@@ -37,7 +35,7 @@ def come_back(route: Route) -> None:
     collar = route.collar
     for request in route.held:
         if not order.open:
-            number = read_i64_le(request, wire.REQUEST_NUMBER)
+            number = wire.request_number(request, 0)
             book.outbox.report(order, wire.REFUSED, reasons.UNKNOWN_ORDER, number)
         elif change(order, request, 0):
             book.outbox.acknowledge()

@@ -15,7 +15,6 @@ from common.formats import market, reasons, wire
 from common.prices import DOLLAR
 from shards.engine.ladder import SHOWN, SLID, Level
 from shards.engine.orders import UNLIMITED, Order, behind, magnitude
-from shards.engine.outbox import fill_head
 from shards.engine.placing import ARRIVING, SWEEPING
 
 _HALF_TICK: Final = 50
@@ -160,7 +159,7 @@ def _trade(taker: Order, match: Match) -> None:
     outbox = book.outbox
     resting, shares = match.resting, match.shares
     price = match.price * taker.side.sign
-    reason = reasons.NONE if match.price == -resting.ranked else reasons.HALF_TICK
+    reason = i64(reasons.NONE if match.price == -resting.ranked else reasons.HALF_TICK)
     trade = book.context.next_trade()
 
     taker.filled += shares
@@ -169,8 +168,8 @@ def _trade(taker: Order, match: Match) -> None:
     book.shrink(resting, shares, True)
 
     fee, rebate = book.fee_for(price, shares), book.rebate_for(price, shares)
-    outbox.fill(taker, fill_head(wire.REMOVED, reason), price, shares, trade, fee, 0)
-    outbox.fill(resting, fill_head(wire.ADDED, reason), price, shares, trade, -rebate, 0)
+    outbox.fill(taker, (wire.REMOVED, reason, 0), price, shares, trade, fee)
+    outbox.fill(resting, (wire.ADDED, reason, 0), price, shares, trade, -rebate)
     market.write_our_trade(outbox.market, book.number, price, shares)
     book.on_trade(price, shares)
 

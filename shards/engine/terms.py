@@ -4,7 +4,6 @@
 
 from typing import Final, final
 
-from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64, mypyc_attr
 
 from common.formats import wire
@@ -18,21 +17,16 @@ class Terms:
     """Orders with the same instructions share one of these, so each is decoded and checked once."""
 
     def __init__(self, word: i64, stop: i64, show: i64, minimum: i64, expires: i64) -> None:
-        """`word` is a request's first eight bytes."""
+        """`word` is a request's head (`wire.make_head`)."""
         self.word = word
         self.stop = stop
         self.show = show
         self.minimum = minimum
         self.expires = expires
 
-        self.side = word >> 8 & 0xFF
-        self.tif = word >> 16 & 0xFF
-        self.slide = word >> 24 & 0xFF
-        self.peg = word >> 32 & 0xFF
-        self.prevent = word >> 40 & 0xFF
-        self.percent = word >> 48 & 0xFF
-
-        flags = word >> 56 & 0xFF
+        kind, self.side, self.tif, self.slide, self.peg, self.prevent, self.percent, flags = (
+            wire.split_head(word)
+        )
         self.post = flags & wire.POST != 0
         self.partial = flags & wire.PARTIAL != 0
         self.hidden = flags & wire.HIDDEN != 0
@@ -42,7 +36,7 @@ class Terms:
         self.has_minimum = flags & wire.MINIMUM != 0
         self.has_stop = flags & wire.STOP != 0
 
-        self.market = word & 0xFF == wire.MARKET
+        self.market = kind == wire.MARKET
         self.short = self.side == wire.SHORT
         self.pegged = self.peg != wire.NO_PEG
         self.passive = self.post or self.partial
@@ -106,15 +100,14 @@ def terms_of(word: i64, stop: i64, show: i64, minimum: i64, expires: i64) -> Ter
 
 
 def changed_terms(terms: Terms, side: i64, stop: i64, show: i64) -> Terms:
-    word = terms.word & ~0xFF00 | side << 8
-    return terms_of(word, stop, show, terms.minimum, terms.expires)
+    return terms_of(wire.with_side(terms.word, side), stop, show, terms.minimum, terms.expires)
 
 
 def read_terms(data: bytes, at: i64) -> Terms:
     return terms_of(
-        read_i64_le(data, at),
-        read_i64_le(data, at + wire.REQUEST_STOP),
-        i64(read_i32_le(data, at + wire.REQUEST_SHOW)),
-        i64(read_i32_le(data, at + wire.REQUEST_MINIMUM)),
-        read_i64_le(data, at + wire.REQUEST_EXPIRES),
+        wire.request_head(data, at),
+        wire.request_stop(data, at),
+        wire.request_show(data, at),
+        wire.request_minimum(data, at),
+        wire.request_expires(data, at),
     )

@@ -9,12 +9,11 @@ import msgpack
 from librt.strings import BytesWriter
 
 from common.formats import inputs, market, wire
-from common.formats.reports import records
+from common.formats.reports import QuickRecord, records
 from common.listings import SymbolIndex
 from gateway.client.requests import new_order
 from gateway.fix.messages import dialects
 from gateway.fix.orders.delivery import FixUser
-from gateway.fix.orders.records import Record
 from gateway.fix.orders.translator import OrderTranslator
 from gateway.fix.session.acceptor import Session
 from gateway.fix.store.session_store import SessionStore
@@ -128,7 +127,7 @@ class Harness:
     def _apply(self, block):
         for record in records(self.engine.apply(next(self._times), block)):
             if record.user == ALICE:
-                self.translator.report(Record(wire.REPORT.pack(*record), 0))
+                self.translator.report(QuickRecord(wire.REPORT.pack(*record), 0))
             if record.kind == wire.FILL:
                 self.fills.append(wire.REPORT.pack(*record))
 

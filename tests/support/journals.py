@@ -4,7 +4,7 @@ import asyncio
 
 from common.disk.storage import Appender
 from common.formats import inputs, wire
-from common.formats.reports import records
+from common.formats.reports import of_trade, records
 from common.listings import Listing
 from common.prices import parse_price
 from common.settings.journal import JournalSettings
@@ -14,7 +14,6 @@ from ops.scenario.script import Amend, Enter, Operate
 from ops.state.opening import create_state
 from shards import history
 from shards.journal import Journal
-from shards.reports import of_trade
 from support.scenarios import parse
 
 START = 1_700_000_000 * 10**9  # 2023-11-14T22:13:20Z

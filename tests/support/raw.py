@@ -17,8 +17,7 @@ from gateway.core.router import Router, ShardLink
 
 
 def numbered(request, number):
-    at = wire.REQUEST_NUMBER
-    return request[:at] + wire.TOKEN.pack(number) + request[at + wire.TOKEN.size :]
+    return request[:8] + wire.TOKEN.pack(number) + request[16:]
 
 
 def order(number, side="buy", price="1.00", symbol=1, **given):

@@ -4,7 +4,6 @@
 
 from typing import Final, final
 
-from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
 from common.formats import wire
@@ -32,14 +31,14 @@ class LevelBook:
             self.on_order_report(reports, at)
 
     def on_order_report(self, reports: bytes, at: i64) -> None:
-        user = int(read_i32_le(reports, at + wire.REPORT_USER))
-        key = user, int(read_i64_le(reports, at + wire.REPORT_ORDER))
+        user = int(wire.report_user(reports, at))
+        key = user, int(wire.report_order(reports, at))
         if key in self._orders:
             level, shares = self._orders.pop(key)
             self._add(level, -shares, -1)
-        if shares := int(read_i32_le(reports, at + wire.REPORT_VISIBLE)):
-            price = int(read_i64_le(reports, at + wire.REPORT_SHOWN))
-            level = -price if reports[at + 2] == wire.BUY else price
+        if shares := int(wire.report_visible(reports, at)):
+            price = int(wire.report_shown(reports, at))
+            level = -price if wire.report_side(reports, at) == wire.BUY else price
             self._orders[key] = level, shares
             self._add(level, shares, 1)
 
@@ -55,11 +54,11 @@ def apply_reports(books: dict[int, LevelBook], reports: bytes, touched: set[int]
     at: i64 = 0
     trade_end: i64 = 0
     while at < len(reports):
-        symbol = int(read_i32_le(reports, at + wire.REPORT_SYMBOL))
+        symbol = int(wire.report_symbol(reports, at))
         book = books.get(symbol)
         if book is not None:
             touched.add(symbol)
-            kind = reports[at]
+            kind = wire.report_kind(reports, at)
             if (kind == wire.FILL or kind == wire.BUSTED) and at >= trade_end:
                 trade = trade_at(reports, at)
                 trade_end = trade.end

@@ -5,13 +5,14 @@
 from typing import Final
 
 from common.formats import reasons, wire
+from common.formats.market import venue_name
+from common.formats.reports import QuickRecord
 from common.prices import DOLLAR, format_price
 from gateway.fix.dictionary import tags
 from gateway.fix.dictionary.fields import CANCEL
 from gateway.fix.messages import codec
 from gateway.fix.messages.message import Message, TagSet, message_of, reverse_route
 from gateway.fix.orders import order_fields
-from gateway.fix.orders.records import Record
 from gateway.fix.store.stored_orders import Order, Request
 
 # ExecType, and all but the last are OrdStatus too.
@@ -60,7 +61,7 @@ _MAX_CACHED_PRICES: Final = 100_000
 _price_texts: Final[dict[int, str]] = {}
 
 
-def apply(order: Order, record: Record, is_replace: bool) -> None:
+def apply(order: Order, record: QuickRecord, is_replace: bool) -> None:
     """A busted trade's shares leave CumQty and do not reopen, so an open order's OrderQty falls."""
     kind, open = record.kind, record.open
     if kind == wire.FILL:
@@ -103,7 +104,7 @@ def describe(order: Order, order_id: str, type: str) -> Message:
     return report
 
 
-def build_report(order: Order, order_id: str, record: Record, is_replace: bool) -> Message:
+def build_report(order: Order, order_id: str, record: QuickRecord, is_replace: bool) -> Message:
     """The ExecutionReport for a record that has already been applied to `order`."""
     type = _type(order, record, is_replace)
     report = describe(order, order_id, type)
@@ -113,7 +114,7 @@ def build_report(order: Order, order_id: str, record: Record, is_replace: bool) 
     shown = ranked if record.shown == record.ranked else _price(record.shown)
     report.append(tags.InitialDisplayPrice, shown)
     report.append(tags.Text, reasons.NAMES.get(record.reason, "") if record.reason else "")
-    if record.trade:
+    if record.trade_number:
         _add_trade(report, order, record)
     elif record.kind == wire.REJECTED:
         report[tags.OrdRejReason] = _REJECT_REASONS.get(record.reason, "0")
@@ -156,7 +157,7 @@ def cancel_reject(order: Order | None, order_id: str, request: Request, reason: 
     return reverse_route(request.changes or Message()).plus(reject)
 
 
-def _status(order: Order, record: Record, is_replace: bool) -> str:
+def _status(order: Order, record: QuickRecord, is_replace: bool) -> str:
     if record.kind == wire.REJECTED:
         return REJECTED
     if record.kind == wire.CANCELLED:
@@ -172,7 +173,7 @@ def _status(order: Order, record: Record, is_replace: bool) -> str:
     return REPLACED if is_replace else NEW
 
 
-def _type(order: Order, record: Record, is_replace: bool) -> str:
+def _type(order: Order, record: QuickRecord, is_replace: bool) -> str:
     if record.kind == wire.BUSTED:
         return PARTLY_FILLED if record.shares < order.quantity or record.open else FILLED
     if is_replace and order.status != CANCELLED:
@@ -181,7 +182,7 @@ def _type(order: Order, record: Record, is_replace: bool) -> str:
     return RESTATED if is_restated else order.status
 
 
-def _restatement_reason(order: Order, record: Record) -> str:
+def _restatement_reason(order: Order, record: QuickRecord) -> str:
     if record.kind != wire.MOVED:
         return "reconciled" if record.kind == wire.STATUS else "decrement"
     if record.reason in _CHANGES_OF_STATE:
@@ -189,14 +190,14 @@ def _restatement_reason(order: Order, record: Record) -> str:
     return "peg" if order.terms[tags.OrdType] == "P" else "slide"
 
 
-def execution_id(record: Record) -> str:
+def execution_id(record: QuickRecord) -> str:
     """A fill's ExecID comes from its trade, so that a bust can name it however late it is."""
     if record.liquidity == wire.AUCTION:  # both sides have the same flag
-        return f"{record.trade}{'B' if record.side == wire.BUY else 'S'}"
-    return f"{record.trade}{chr(record.liquidity)}"
+        return f"{record.trade_number}{'B' if record.side == wire.BUY else 'S'}"
+    return f"{record.trade_number}{chr(record.liquidity)}"
 
 
-def _add_trade(report: Message, order: Order, record: Record) -> None:
+def _add_trade(report: Message, order: Order, record: QuickRecord) -> None:
     indicator = chr(record.liquidity)
     if record.liquidity == wire.AUCTION and not order_fields.is_for_auction(order.terms):
         indicator = "rested into auction"
@@ -204,7 +205,7 @@ def _add_trade(report: Message, order: Order, record: Record) -> None:
     report[tags.LastShares] = str(record.shares)
     report[tags.LastPx] = _price(record.price)
     if record.liquidity == wire.AWAY:
-        venue = record.venue.rstrip(b"\0").decode("latin-1")
+        venue = venue_name(record.venue)
         report.update({tags.LastMkt: venue, tags.NoContraBrokers: "1", tags.ContraBroker: venue})
     report[tags.TradeLiquidityIndicator] = indicator
     report[tags.LastLiquidityInd] = _LAST_LIQUIDITY.get(record.liquidity, "")

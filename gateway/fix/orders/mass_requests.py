@@ -9,6 +9,7 @@ store, and the summary follows the last order's own report.
 from typing import Final
 
 from common.formats import wire
+from common.formats.reports import QuickRecord
 from common.listings import SymbolIndex
 from gateway.client import requests
 from gateway.fix.dictionary import tags
@@ -26,7 +27,6 @@ from gateway.fix.messages.errors import Invalid, Reason, Unsupported
 from gateway.fix.messages.message import Message, TagSet, message_of, reverse_route
 from gateway.fix.orders import executions, order_fields
 from gateway.fix.orders.delivery import FixUser
-from gateway.fix.orders.records import Record
 from gateway.fix.session import rejects
 from gateway.fix.store.stored_orders import Order, Request
 
@@ -94,7 +94,7 @@ def start_cancel(
     return [(id, Request(MASS_CANCEL, "", "", number, record)) for id, number, record in parts]
 
 
-def count_answer(user: FixUser, record: Record, is_last: bool) -> None:
+def count_answer(user: FixUser, record: QuickRecord, is_last: bool) -> None:
     if record.kind == wire.MASS_CANCELLED:
         user.store.numbers.mass_cancelled += record.shares
     elif record.kind == wire.CANCELLED:

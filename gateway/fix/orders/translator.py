@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Final, final
 
 from common.formats import reasons, wire
+from common.formats.reports import QuickRecord, quick_records
 from common.listings import SymbolIndex
 from gateway.client import requests
 from gateway.fix.dictionary import tags
@@ -26,7 +27,6 @@ from gateway.fix.messages.errors import Unsupported
 from gateway.fix.messages.message import Message, TagSet, message_of
 from gateway.fix.orders import executions, mass_requests, order_fields
 from gateway.fix.orders.delivery import FixUser
-from gateway.fix.orders.records import Record, records
 from gateway.fix.store.stored_orders import Fill, Order, Request
 
 # CxlRejReason
@@ -97,7 +97,7 @@ class OrderTranslator:
         else:
             self._amend(message, name)
 
-    def report(self, record: Record) -> None:
+    def report(self, record: QuickRecord) -> None:
         """The reports of orders that the user entered by the native protocol are ignored."""
         kind, order = record.kind, self._store.open.get(record.order)
         request = self._store.requests.remove(_key_of(record)) if record.request else None
@@ -112,7 +112,7 @@ class OrderTranslator:
             pass
         elif kind != wire.ROUTED and (kind != wire.REJECTED or request is not None):
             self._apply_report(order, record, request)
-        if record.trade:
+        if record.trade_number:
             self._keep_fill(record, order)
         if request is not None and request.type == MASS_CANCEL:
             mass_requests.count_answer(self.user, record, self._mass_cancel_parts == 0)
@@ -120,7 +120,7 @@ class OrderTranslator:
     def follow(self, shard: int, reports: bytes) -> None:
         """Take a shard's reports while the user has no upstream session, and save the place."""
         places = self._store.numbers.places = list(self._store.numbers.places)
-        for record in records(reports):
+        for record in quick_records(reports):
             last_report, taken = places[shard]
             if record.number > last_report:
                 is_ours = _key_of(record) in self._store.requests.rows
@@ -130,7 +130,7 @@ class OrderTranslator:
     def take_missed(self) -> None:
         """Translate the reports that a reshard has left in the store."""
         missed, self._store.numbers.missed = self._store.numbers.missed, b""
-        for record in records(missed):
+        for record in quick_records(missed):
             self.report(record)
 
     def reconcile(self, still_open: set[int]) -> None:
@@ -238,7 +238,7 @@ class OrderTranslator:
         elif order is not None:
             order.amendments += step
 
-    def _apply_report(self, order: Order, record: Record, request: Request | None) -> None:
+    def _apply_report(self, order: Order, record: QuickRecord, request: Request | None) -> None:
         original, filled, leaves = "", order.filled, order.leaves
         is_replace = False
         if request is not None and request.type in (CANCEL, REPLACE):
@@ -259,7 +259,7 @@ class OrderTranslator:
         is_peg_move = record.kind == wire.MOVED and record.reason == reasons.PEG
         self.user.send_execution(report, dialects.PEG_MOVE if is_peg_move else EXECUTION_REPORT)
 
-    def _keep_fill(self, record: Record, order: Order | None) -> None:
+    def _keep_fill(self, record: QuickRecord, order: Order | None) -> None:
         """For trade capture, which also has the fills of orders that were entered natively."""
         id, side = executions.execution_id(record), _SIDES[record.side]
         name = order.name if order is not None and order.symbol == record.symbol else ""
@@ -271,7 +271,7 @@ class OrderTranslator:
         self._store.fills.put(id, fill)
         self.user.announce(fill)
 
-    def _on_refused(self, record: Record, request: Request) -> None:
+    def _on_refused(self, record: QuickRecord, request: Request) -> None:
         if request.type in (CANCEL, REPLACE):
             order, why = self._order(record.order), reasons.NAMES.get(record.reason, "")
             if record.reason == reasons.BAD_INSTRUCTIONS:
@@ -282,7 +282,7 @@ class OrderTranslator:
             if order is not None:
                 self._cancel_after_refusal(order, request)
 
-    def _bust(self, record: Record) -> None:
+    def _bust(self, record: QuickRecord) -> None:
         """A client must be sent a bust even when the order is forgotten, and its CumQty with it."""
         order = self._order(record.order)
         if order is not None and order.symbol == record.symbol and order.filled >= record.shares:
@@ -298,7 +298,9 @@ class OrderTranslator:
             )
         report = executions.build_report(order, self.user.order_id(order.id), record, False)
         fill = self._store.fills.get(executions.execution_id(record))
-        fill_time = fill.time if fill else self._store.fill_times.get(record.trade) or record.time
+        fill_time = (
+            fill.time if fill else self._store.fill_times.get(record.trade_number) or record.time
+        )
         report[tags.OrigTime] = codec.format_time(fill_time // 1_000_000)
         self.user.send_execution(report, dialects.BUST)
 
@@ -360,6 +362,6 @@ class OrderTranslator:
         self._store.names.put(order.name, order.id)
 
 
-def _key_of(record: Record) -> tuple[int, int]:
+def _key_of(record: QuickRecord) -> tuple[int, int]:
     """The key of the request that a report answers."""
     return record.order or mass_requests.stand_in_id(record.symbol), record.request

@@ -18,10 +18,10 @@ from typing import Any, Final, final
 import msgpack
 
 from common.formats import wire
+from common.formats.reports import quick_records
 from gateway.client.errors import Refused
 from gateway.client.session import Session
 from gateway.fix.messages.message import Message
-from gateway.fix.orders.records import records
 from gateway.fix.orders.translator import OrderTranslator
 
 MAX_UNANSWERED: Final = 4096  # well within the native window, so that none waits to be sent
@@ -84,7 +84,8 @@ class UpstreamSession:
 
     def queue(self, frame: bytes) -> None:
         """Take a frame from the router."""
-        self._has_overflowed |= frame[0] == wire.REPORTS and self.queued > self.max_queued
+        if self.queued > self.max_queued and wire.frame_type(frame) == wire.REPORTS:
+            self._has_overflowed = True
         if not self._has_overflowed:
             self._frames.append(frame)
             self.queued += len(frame)
@@ -114,7 +115,7 @@ class UpstreamSession:
 
     def _translate(self, reports: bytes) -> None:
         try:
-            for record in records(reports):
+            for record in quick_records(reports):
                 if record.kind == wire.STATUS:
                     self._listed.add(record.order)
                 self.translator.report(record)

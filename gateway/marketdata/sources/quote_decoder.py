@@ -4,25 +4,10 @@
 
 from typing import final
 
-from librt.strings import read_i32_le, read_i64_le
 from mypy_extensions import i64
 
-from common.formats.quote_socket import (
-    BANDS,
-    CLOSE,
-    FIRST_PRICE,
-    FIRST_SIZE,
-    HEADER,
-    HEADER_SIZE,
-    MAX_RECORDS,
-    QUOTE,
-    RECORD_SIZE,
-    SECOND_PRICE,
-    SECOND_SIZE,
-    SYMBOL,
-    TRADE,
-    VENUE,
-)
+from common.formats import quote_socket
+from common.formats.quote_socket import HEADER, HEADER_SIZE, MAX_RECORDS, RECORD_SIZE
 from common.listings import SymbolIndex
 from common.prices import MAX_PRICE, is_valid_price
 from gateway.marketdata.rules.market import Market
@@ -56,7 +41,7 @@ class Decoder:
             self._numbers[stock.symbol.encode().ljust(16, b"\0")] = stock.number
             self._listed.add(stock.symbol)
         for at in range(i64(HEADER_SIZE), HEADER_SIZE + size, RECORD_SIZE):
-            field = frame[at + SYMBOL : at + FIRST_PRICE]
+            field = quote_socket.symbol_field(frame, at)
             symbol = self._numbers.get(field) or self._listed.number(
                 field.rstrip(b"\0").decode("latin-1")
             )
@@ -66,22 +51,17 @@ class Decoder:
                 self.dropped["bad_record"] += 1
 
     def _apply_record(self, frame: bytes, at: i64, symbol: i64) -> bool:
-        kind = read_i32_le(frame, at)
-        venue = i64(read_i32_le(frame, at + VENUE))
-        first = read_i64_le(frame, at + FIRST_PRICE)
-        second = read_i64_le(frame, at + SECOND_PRICE)
-        first_size = i64(read_i32_le(frame, at + FIRST_SIZE))
-        second_size = i64(read_i32_le(frame, at + SECOND_SIZE))
+        kind, venue, first, second, first_size, second_size = quote_socket.read_record(frame, at)
         if first | second | first_size | second_size < 0 or max(first, second) > MAX_PRICE:
             return False
-        if kind == QUOTE and _is_venue(venue):
+        if kind == quote_socket.QUOTE and _is_venue(venue):
             if not self._market.quote(symbol, venue, first, first_size, second, second_size):
                 self.dropped["too_many_venues"] += 1
-        elif kind == TRADE and first and first_size:
+        elif kind == quote_socket.TRADE and first and first_size:
             self._market.trade(symbol, first, first_size)
-        elif kind == CLOSE and first:
+        elif kind == quote_socket.CLOSE and first:
             self._market.stock(symbol).closing_print(first)
-        elif kind == BANDS and _are_bands(first, second):
+        elif kind == quote_socket.BANDS and _are_bands(first, second):
             self._market.set_bands(symbol, first, second)
         else:
             return False

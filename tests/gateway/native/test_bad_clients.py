@@ -82,7 +82,7 @@ def test_any_request_gets_exactly_one_answer(junk):
     sent = b""
     for number, (kind, rest) in enumerate(junk, 1):
         request = numbered(bytes([kind]) + rest, number)
-        sent += request[: wire.REQUEST_SYMBOL] + b"\1\0\0\0" + request[wire.REQUEST_QUANTITY :]
+        sent += request[:24] + b"\1\0\0\0" + request[28:]  # in a listed symbol
     reports = engine.apply(1, inputs.command("login", user="a", firm="") + inputs.requests(1, sent))
     answered = [record.request for record in records(reports) if record.request]
     assert answered == list(range(1, len(junk) + 1))

@@ -9,6 +9,7 @@ from gateway.pitch import topics
 from ops.scenario.runner import Run
 from support.examples import examples
 from support.pitch import Feed, TappedBackend, play, shown_by_engine, shown_by_feed
+from support.raw import numbered
 from support.scenarios import scenarios
 
 
@@ -114,9 +115,7 @@ def test_orders_and_statuses_in_one_batch_keep_their_order():
         return inputs.market(out.getvalue())
 
     def buy(number):
-        request = bytearray(requests.new_order(number, 1, "buy", number, "10.10", {}))
-        wire.TOKEN.pack_into(request, wire.REQUEST_NUMBER, number)
-        return bytes(request)
+        return numbered(requests.new_order(number, 1, "buy", number, "10.10", {}), number)
 
     backend = TappedBackend()
     login = inputs.command("login", user="alice", firm="")

@@ -9,11 +9,12 @@ import pytest
 
 from common.errors import BadInput, HalftickError
 from common.formats import wire
+from common.formats.wire import PLAIN_REQUEST
 from common.users import hash_secret
 from ops.lab import Exchange
 from ops.load.accounting import Counters
 from ops.load.fix_sender import FixSender
-from ops.load.flow import PLAIN_REQUEST, Stock
+from ops.load.flow import Stock
 from ops.load.plan import FixOptions, Job, PricedSymbol, User
 from support.acceptor import Acceptor, report
 from support.commands import run

@@ -5,12 +5,12 @@ import pytest
 
 from common.errors import BadInput
 from common.formats import wire
+from common.formats.wire import PLAIN_REQUEST
 from common.newyork import SECOND
 from ops.lab import Exchange
 from ops.load import recording
 from ops.load.accounting import Counters
 from ops.load.fix_sender import FixSender
-from ops.load.flow import PLAIN_REQUEST
 from ops.load.plan import FixOptions, Job, PricedSymbol, User
 from ops.load.recording import Recording
 from ops.load.schedule import RecordedSchedule

@@ -134,7 +134,7 @@ def test_over_the_message_rate_only_cancels_get_through():
     id = driver.id("x")
     sent = requests.new_order(0, 1, "buy", 1, "1", {}), requests.replace(id, 1, 50, None)
     numbered = [
-        record[: wire.REQUEST_NUMBER] + wire.TOKEN.pack(number) + record[wire.REQUEST_ORDER :]
+        record[:8] + wire.TOKEN.pack(number) + record[16:]
         for number, record in enumerate([*sent, requests.cancel(id, 1)], 2)
     ]
     driver.apply(inputs.requests(1, b"".join(numbered), reasons.RATE_LIMIT))

@@ -7,10 +7,10 @@ from fractions import Fraction
 import pytest
 from hypothesis import given, strategies
 
-from common.formats import wire
+from common.formats import reports, wire
 from common.formats.reports import records
 from common.prices import MAX_PRICE, MAX_SHARES, parse_amount
-from shards import position_views, reports
+from shards import position_views
 from shards.engine import snapshots
 from shards.engine.positions import MAX_RECENT_FILLS, Positions, resharded
 from support.engine_driver import EngineDriver
