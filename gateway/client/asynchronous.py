@@ -1,10 +1,8 @@
 """The client for asyncio programs."""
 
 import asyncio
-from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import suppress
-from itertools import repeat
 from math import inf
 from time import monotonic
 from typing import Final, Self, Unpack
@@ -139,7 +137,7 @@ class AsyncClient(Trader):
         self._check_for_interrupt()
         while stream.refill() or await self._wait_for_reports(wait):
             with suppress(IndexError):
-                for report in map(deque.popleft, repeat(stream.decoded)):
+                for report in stream.take_decoded():
                     yield report
 
     async def _wait_for_reports(self, wait: float | None) -> bool:

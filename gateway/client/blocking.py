@@ -1,10 +1,8 @@
 """The client for ordinary, blocking programs."""
 
 import atexit
-from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import repeat
 from math import inf
 from time import monotonic
 from typing import Final, Self, Unpack
@@ -159,10 +157,8 @@ class Client(Trader):
         stream = self._stream
         is_up_to_date = wait == 0 and monotonic() - self._worker.last_round < _JUST_NOW_SECONDS
         while stream.refill() or self._wait_for_reports(wait):
-            # No Python code runs between taking a report and yielding it, so an interrupt cannot
-            # come between the two.
             with suppress(IndexError):
-                yield from map(deque.popleft, repeat(stream.decoded))
+                yield from stream.take_decoded()
             if is_up_to_date and not (stream.has_unread() or self._connection.failure):
                 return
 

@@ -18,6 +18,7 @@ from common.errors import BadInput
 from common.formats import wire
 from gateway.client import requests
 from gateway.client.decoding import read_order, update_order
+from gateway.client.lock_free import OrderIds
 from gateway.client.open_orders import OpenOrders
 from gateway.client.order_state import OrderState
 from gateway.client.reports import Order
@@ -78,6 +79,7 @@ class Blotter:
         self.progress: i64 = 0  # grows with each answer, and while missed reports arrive
         self._user = user
         self._session = session
+        self._ids = OrderIds()
         self._shards: list[_AtShard] = []  # by shard
         self._submitted: i64 = 0  # requests that the session has, and that await an answer
 
@@ -121,12 +123,9 @@ class Blotter:
         """Queue a new order. `number` is 0 if the symbol is not listed."""
         session = self._session
         while True:
-            id = session.highest_order + 1
+            id = max(session.highest_order, self._ids.last) + 1
             request = requests.new_order(id, number, side, quantity, price, given)
-            # CPython switches threads and runs signal handlers only at calls and at the ends of
-            # loops, so nothing can take the id between this test and the assignment.
-            if session.highest_order < id:
-                session.highest_order = id
+            if self._ids.claim(id):
                 break
         name = session.symbols[number - 1] if number else str(symbol).upper()
         side_name = side if isinstance(side, str) else str(side)

@@ -7,10 +7,9 @@ is named by its number.
 # Compiled by mypyc.
 
 from decimal import Decimal
-from typing import Final
+from typing import Final, final
 
-from librt.vecs import vec
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.formats import market, reasons, wire
 from common.prices import format_price
@@ -20,8 +19,18 @@ from gateway.client.reports import Order, Report
 _CACHE_SLOTS: Final = 65_521  # a prime, so that whole cents use them all
 _NO_FEE: Final = Decimal("0.00")
 
-_cached_amounts: Final = vec[i64]([0] * _CACHE_SLOTS)
-_cached_dollars: Final[list[Decimal | None]] = [None] * _CACHE_SLOTS
+
+@final
+@mypyc_attr(acyclic=True)
+class _Amount:
+    """An entry of the cache. It never changes, so threads can share it."""
+
+    def __init__(self, amount: i64) -> None:
+        self.amount = amount
+        self.dollars = Decimal(format_price(amount)) if amount else None
+
+
+_cache: Final = [_Amount(0)] * _CACHE_SLOTS
 
 
 def _names(known: dict[int, str]) -> list[str]:
@@ -109,10 +118,7 @@ def _symbol(data: bytes, at: i64, symbols: list[str]) -> str:
 
 
 def _dollars(amount: i64) -> Decimal | None:
-    """No call comes between the two uses of a slot, so no other thread can either."""
-    slot = amount % _CACHE_SLOTS
-    if _cached_amounts[slot] == amount:
-        return _cached_dollars[slot]
-    dollars = Decimal(format_price(amount)) if amount else None
-    _cached_amounts[slot], _cached_dollars[slot] = amount, dollars
-    return dollars
+    cached = _cache[amount % _CACHE_SLOTS]
+    if cached.amount != amount:
+        cached = _cache[amount % _CACHE_SLOTS] = _Amount(amount)
+    return cached.dollars

@@ -17,12 +17,13 @@ from common.formats import wire
 from common.process import forks
 from gateway.client import requests
 from gateway.client.blotter import MAX_UNANSWERED, Blotter, Ticket
+from gateway.client.checkpoints import read_checkpoint, write_checkpoint
 from gateway.client.connection import DEFAULT_ENDPOINT, Connection
 from gateway.client.decoding import read_report
 from gateway.client.errors import inherited
 from gateway.client.instructions import Instructions, Price
+from gateway.client.lock_free import ReportStream, require_global_lock
 from gateway.client.reports import Order, Position, Report
-from gateway.client.stream import ReportStream, read_checkpoint
 
 Result = TypeVar("Result")
 Condition = Callable[[], object]
@@ -48,6 +49,7 @@ class Trader:
         how many seconds the exchange may be silent. `server_key` is its public CURVE key.
         `resume` is an earlier client's `checkpoint()`: `reports()` then continues from there.
         """
+        require_global_lock()
         self.user = user
         login: dict[str, Any] = {"user": user, "secret": secret, "firm": firm}
         login["cancel_on_disconnect"] = bool(cancel_on_disconnect)
@@ -72,7 +74,7 @@ class Trader:
 
         It does not wait, and it also works once the client is closed.
         """
-        return self._stream.checkpoint(self.user)
+        return write_checkpoint(self.user, self._stream.last_read(), self._session.history)
 
     @contextmanager
     def batch(self) -> Iterator[None]:

@@ -71,7 +71,7 @@ class Session:
         self.numbers: dict[str, int] = self.index.numbers
         self._symbol_requests = 0
         self.symbol_lists = 0  # how many of those requests have been answered
-        self.highest_order = 0
+        self.highest_order = 0  # that any shard's READY has given
         self.listing: set[int] = set()  # the shards that owe an answer to ORDERS
         self.valuing: set[int] = set()  # and those that owe one to POSITIONS
 
@@ -222,9 +222,7 @@ class Session:
                 self.index.add(symbol)
 
     def _ready(self, lane: Lane, ready: dict[str, int]) -> None:
-        # Not `max`, as another thread could take an id during the call; see `Blotter.enter`.
-        if ready["highest_order"] > self.highest_order:
-            self.highest_order = ready["highest_order"]
+        self.highest_order = max(self.highest_order, ready["highest_order"])
         self.history = self._welcome_history
         if lane.start is None:
             lane.last_report = lane.start = ready["last_report"]

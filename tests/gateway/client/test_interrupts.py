@@ -10,7 +10,7 @@ from random import Random
 
 import pytest
 
-from gateway.client import AsyncClient, ClientError, Publisher
+from gateway.client import AsyncClient, Client, ClientError, Publisher
 from ops.lab import Exchange, HalftickError
 from support.daemon import has_ended, until
 
@@ -268,3 +268,9 @@ def test_an_async_client_that_is_interrupted_while_receiving_raises(exchange, us
             runner.run(client.sync())
     with exchange.client(user, resume=client.checkpoint()) as successor:
         assert [report.kind for report in successor.reports()] == ["accepted"]
+
+
+def test_a_python_without_the_global_lock_is_refused(monkeypatch):
+    monkeypatch.setattr("sys._is_gil_enabled", lambda: False, raising=False)
+    with pytest.raises(ClientError, match=r"not safe on free-threaded Python; .* -X gil=1"):
+        Client("127.0.0.1:1")

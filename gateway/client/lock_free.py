@@ -1,20 +1,25 @@
-"""The reports that a program has not read yet, and the checkpoint that says how far it has read.
+"""The only code that relies on where CPython switches threads: order ids, and unread reports.
 
-The thread that serves the connection calls `add`. Any thread may read, and may be interrupted
-anywhere without losing a report. That needs no lock, because CPython switches threads and runs
-signal handlers only at calls and at the ends of loops: each change of state below is a run of
-statements with neither.
+A program's threads and signal handlers share these with the client's own thread. A lock would not
+do, because a signal handler can call the client while the code that it interrupted holds the lock,
+and an interrupt can leave a locked change half made.
+
+CPython, with its global lock, switches threads and runs signal handlers only at calls and at the
+ends of loops. So a run of statements with neither is one indivisible step. Each such step is marked
+below, and no call may be added inside one. Elsewhere, the threads hand things over by a single
+assignment or `deque` operation.
 """
 
 # Compiled by mypyc.
 
-import re
+import sys
 from collections import deque
+from collections.abc import Iterator
+from itertools import repeat
 from typing import Final, final
 
 from mypy_extensions import mypyc_attr
 
-from common.errors import BadInput
 from common.formats import wire
 from gateway.client.decoding import read_reports
 from gateway.client.errors import ClientError, ReportsDropped
@@ -26,9 +31,27 @@ MAX_UNREAD: Final = 500_000
 # Reports are decoded this many at a time. A reader then frees them before their number sets off
 # the garbage collector.
 _CHUNK_BYTES: Final = 128 * wire.REPORT_SIZE
-_NUMBER: Final = "(?:-|[0-9]{1,18})"
-# A checkpoint of Halftick 0.2 has no history.
-_CHECKPOINT: Final = re.compile(rf"([^:]*):({_NUMBER}(?:,{_NUMBER})*)(?::([0-9a-f]{{16}}))?")
+
+
+def require_global_lock() -> None:
+    if not getattr(sys, "_is_gil_enabled", lambda: True)():
+        raise ClientError(
+            "the client is not safe on free-threaded Python; run Python with -X gil=1, "
+            "or use an ordinary build"
+        )
+
+
+@final
+class OrderIds:
+    def __init__(self) -> None:
+        self.last = 0
+
+    def claim(self, id: int) -> bool:
+        """Take this id, unless another thread has meanwhile taken it or a later one."""
+        if id <= self.last:  # one step, to the assignment
+            return False
+        self.last = id
+        return True
 
 
 @final
@@ -46,8 +69,10 @@ class Chunk:
 
 @final
 class ReportStream:
+    """The reports that are not yet read. One thread adds them, and any may read them."""
+
     def __init__(self, session: Session) -> None:
-        self.decoded: deque[Report] = deque()  # the rest of one chunk, for readers to pop
+        self._decoded: deque[Report] = deque()  # the rest of one chunk, for readers to pop
         self.max_unread = MAX_UNREAD
         self.failure: ClientError | None = None  # raised in place of any more reports
         self._session = session
@@ -58,7 +83,7 @@ class ReportStream:
         self._decoded_shard = 0
 
     def has_unread(self) -> bool:
-        return bool(self.decoded or self._chunks)
+        return bool(self._decoded or self._chunks)
 
     def add(self, records: bytes) -> None:
         shard = self._session.lane_of(wire.report_symbol(records, 0)).shard
@@ -66,7 +91,7 @@ class ReportStream:
             chunk = Chunk(records[at : at + _CHUNK_BYTES], shard, self._received)
             self._received += chunk.count
             self._chunks.append(chunk)
-        while self._chunks:
+        while self._chunks:  # each turn is one step
             oldest = self._chunks[0]
             if self._received - oldest.before - oldest.count < self.max_unread:
                 break
@@ -74,49 +99,40 @@ class ReportStream:
             self._dropped += oldest.count
 
     def refill(self) -> bool:
-        """Decode the next chunk if `decoded` is empty. Returns whether there is anything in it."""
+        """Decode the next chunk if the last is used up. Returns whether a report can be taken."""
         if self.failure:
             raise self.failure
-        while not self.decoded:
+        while not self._decoded:
             if dropped := self._dropped:
                 error = ReportsDropped(
                     f"{dropped} reports were dropped unread; the rest can be read"
                 )
-                self._dropped -= dropped
+                self._dropped -= dropped  # one step, with the raise
                 raise error
-            if not self._chunks:
+            if not self._chunks:  # one step, with taking the first
                 return False
             chunk = self._chunks[0]
             reports = read_reports(chunk.records, self._session.symbols)
             # Meanwhile another reader may have taken the chunk, or `add` may have dropped it.
-            if self._chunks and self._chunks[0] is chunk:
+            if self._chunks and self._chunks[0] is chunk:  # one step, with its block
                 del self._chunks[0]
                 self._last_decoded[chunk.shard] = chunk.last_report
                 self._decoded_shard = chunk.shard
-                self.decoded += reports
+                self._decoded += reports
         return True
 
-    def checkpoint(self, user: str) -> str:
-        """The user; each shard's last report that was read, or `-` if unknown; and the history."""
+    def take_decoded(self) -> Iterator[Report]:
+        """Ends in an IndexError. It runs no Python code, so no interrupt can lose a report."""
+        return map(deque.popleft, repeat(self._decoded))
+
+    def last_read(self) -> list[int | None]:
+        """For each shard, the number of the last report that a reader has taken, if it is known."""
         if self.failure:
             raise self.failure
         numbers = []
         for lane in self._session.lanes:
             number = self._last_decoded.get(lane.shard, lane.start)
             if number is not None and lane.shard == self._decoded_shard:
-                number -= len(self.decoded)
-            numbers.append("-" if number is None else str(number))
-        history = self._session.history
-        return f"{user}:{','.join(numbers)}" + (f":{history}" if history else "")
-
-
-def read_checkpoint(checkpoint: object, user: object) -> dict[str, object]:
-    """The fields of a login that resumes from what `ReportStream.checkpoint` gave."""
-    parts = _CHECKPOINT.fullmatch(str(checkpoint).strip())
-    if parts is None:
-        raise BadInput(f"{str(checkpoint)[:80]!r} is not a checkpoint; `checkpoint()` gives one")
-    owner, numbers, history = parts.groups()
-    if owner != user:
-        raise BadInput(f"the checkpoint is {owner[:40]}'s, not {user}'s")
-    last_reports = [None if number == "-" else int(number) for number in numbers.split(",")]
-    return {"last_reports": last_reports, "history": history}
+                number -= len(self._decoded)
+            numbers.append(number)
+        return numbers
