@@ -27,7 +27,7 @@ COMMANDS = {
     "load": "load-test an exchange",
     "bench": "measure the speed ratios, side by side",
     "audit": "check every recorded trade and quote against the rules",
-    "export": "write the recorded orders or trades as CSV",
+    "export": "write the recorded orders, trades or positions as CSV",
     "secret": "make a user's secret, or the exchange's CURVE key",
     "reshard": "change the shard count of a stopped exchange",
 }

@@ -52,15 +52,15 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     batch = between(1, wire.MAX_REQUESTS_PER_FRAME)
     add("--batch", type=batch, metavar="N", help="maximum requests per frame (default: 4096)")
     add("--users", type=between(1, 10_000), metavar="N", help="sessions (default: one per process)")
-    add("--processes", type=between(1, 200), metavar="N", help="that generate it (default: 1)")
+    add("--processes", type=between(1, 200), metavar="N", help="generator processes (default: 1)")
     add("--seed", type=between(0, 10**12), metavar="N", help="default: 1")
     add("--recording", type=Path, metavar="FILE", help="send this recorded flow, not a mix")
     add("--speed", type=between(0.001, 1e6), metavar="N", help="times its own pace (default: 1)")
 
     add = parser.add_argument_group("an exchange of its own, by default").add_argument
     add("--protocol", choices=("native", "fix"), help="default: native")
-    add("--shards", type=int, metavar="N")
-    add("--gateways", type=int, metavar="N")
+    add("--shards", type=int, metavar="N", help="matching processes")
+    add("--gateways", type=int, metavar="N", help="gateways for that protocol")
 
     add = parser.add_argument_group("a running exchange").add_argument
     add("--connect", action="append", metavar="ENDPOINT", help="a gateway; may be repeated")

@@ -12,7 +12,7 @@ from ops.scenario.script import read_scenarios
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="a scenario file")
     parser.add_argument("--live", action="store_true", help="run them through a real daemon")
     parser.add_argument("--trace", action="store_true", help="show each step's reports and book")
 
