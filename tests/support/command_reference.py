@@ -20,6 +20,7 @@ PAGE = PROJECT / "docs/commands.md"
 
 _WIDTH = 100
 _HELP_COLUMN = 30
+_SHORT_HELP = 25  # characters
 _TOPICS = {
     "serve": "operations.md",
     "admin": "admin.md",
@@ -41,17 +42,18 @@ _TOPICS = {
 def up_to_date(page):
     """The text that the page should have, given the text that it has."""
     introduction = page.partition("\n## ")[0]
-    top = _block(_options(cli._parser("")))
-    sections = [f"## halftick\n\n{top}", *map(_section, cli.COMMANDS)]
+    first_uses = {}
+    top = _block(_options("halftick", cli._parser(""), first_uses))
+    sections = [f"## halftick\n\n{top}", *(_section(name, first_uses) for name in cli.COMMANDS)]
     return "\n".join([introduction, *sections])
 
 
-def _section(name):
+def _section(name, first_uses):
     parser = _subcommands(cli._parser(name)).choices[name]
     summary = cli.COMMANDS[name][0].upper() + cli.COMMANDS[name][1:]
     if name in _TOPICS:
         summary = f"[{summary}]({_TOPICS[name]})"
-    blocks = [_block(_options(parser))]
+    blocks = [_block(_options(name, parser, first_uses))]
     if _subcommands(parser):
         blocks.append(_block(_actions(parser)))
     if name == "admin":
@@ -60,14 +62,20 @@ def _section(name):
     return "\n".join([f"## {name}\n\n{summary}.\n", *blocks])
 
 
-def _options(parser):
-    """A line for each argument and flag, under the title of its group if it has one."""
+def _options(command, parser, first_uses):
+    """A line for each argument and flag, under the title of its group if it has one.
+
+    A long help that commands share is given once. `first_uses` records under which command.
+    """
     for index, group in enumerate(parser._action_groups):
         if index >= 2:  # the first two are argparse's own
             yield f"\n# {group.title}"
         for action in filter(_is_listed, group._group_actions):
             required = " (required)" if action.required and action.option_strings else ""
-            yield _row(_spelling(action), (action.help or "") + required)
+            name, meaning = _spelling(action), (action.help or "") + required
+            first = first_uses.setdefault((name, meaning), command)
+            is_repeated = first != command and len(meaning) > _SHORT_HELP
+            yield _row(name, f"as for {first}" if is_repeated else meaning)
 
 
 def _actions(parser):
