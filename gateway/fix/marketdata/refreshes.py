@@ -8,34 +8,15 @@ from common.errors import BadInput
 from common.formats.trades import Trade
 from common.listings import SymbolIndex
 from common.prices import format_price
+from gateway.fix.dictionary import tags
 from gateway.fix.marketdata.books import LevelBook
 from gateway.fix.messages.codec import format_time, is_count, printable
 from gateway.fix.messages.message import Answer, Fields
 from gateway.fix.orders.order_fields import NO_SYMBOL
 
-SECURITY_ID: Final = 48
-SYMBOL: Final = 55
-TEXT: Final = 58
-SYMBOL_SUFFIX: Final = 65
-REQUEST_ID: Final = 262
-REQUEST_TYPE: Final = 263
-MARKET_DEPTH: Final = 264
-UPDATE_TYPE: Final = 265
-AGGREGATED_BOOK: Final = 266
-ENTRY_COUNT: Final = 268
-ENTRY_TYPE: Final = 269
-PRICE: Final = 270
-SIZE: Final = 271
-DATE: Final = 272
-TIME: Final = 273
-ENTRY_ID: Final = 278
-UPDATE_ACTION: Final = 279
-REJECT_REASON: Final = 281
-POSITION: Final = 290
-ORDER_COUNT: Final = 346
-
 SNAPSHOT, SUBSCRIBE, UNSUBSCRIBE = "012"  # SubscriptionRequestType
 _BID, _OFFER, _TRADE = "012"  # MDEntryType
+_ENTRY_TYPES: Final = frozenset([_BID, _OFFER, _TRADE])
 _NEW, _CHANGE, _DELETE = "012"  # MDUpdateAction
 
 _ENTRIES_PER_INCREMENT: Final = 100
@@ -62,8 +43,8 @@ class Rejected(BadInput):
         self.reason = reason
 
     def message(self, request_id: str) -> Answer:
-        reason = [] if self.reason is None else [(REJECT_REASON, str(self.reason.value))]
-        return "Y", [(REQUEST_ID, request_id), *reason, (TEXT, str(self))]
+        reason = [] if self.reason is None else [(tags.MDReqRejReason, str(self.reason.value))]
+        return "Y", [(tags.MDReqID, request_id), *reason, (tags.Text, str(self))]
 
 
 class Request(NamedTuple):
@@ -78,38 +59,33 @@ class Request(NamedTuple):
 def read_request(fields: Fields, listed: SymbolIndex) -> Request:
     """A snapshot or a subscription. A tag that is left out has its usual value."""
     values = dict(fields)
-    request_type, depth = values.get(REQUEST_TYPE), values.get(MARKET_DEPTH, "0")
-    update_type = values.get(UPDATE_TYPE, "1")
-    entry_types = {value for tag, value in fields if tag == ENTRY_TYPE} & {_BID, _OFFER, _TRADE}
+    request_type = values.get(tags.SubscriptionRequestType)
+    depth, update_type = values.get(tags.MarketDepth, "0"), values.get(tags.MDUpdateType, "1")
+    entry_types = _ENTRY_TYPES & {value for tag, value in fields if tag == tags.MDEntryType}
     if request_type not in (SNAPSHOT, SUBSCRIBE):
         raise Rejected(Reason.REQUEST_TYPE, "SubscriptionRequestType (263) must be 0, 1 or 2")
     if not is_count(depth):
         raise Rejected(Reason.MARKET_DEPTH, "MarketDepth (264) must be 0 or a number of levels")
     if update_type not in ("0", "1"):
         raise Rejected(Reason.UPDATE_TYPE, "MDUpdateType (265) must be 0 or 1")
-    if values.get(AGGREGATED_BOOK, "Y") != "Y":
+    if values.get(tags.AggregatedBook, "Y") != "Y":
         raise Rejected(Reason.AGGREGATED_BOOK, "AggregatedBook (266) must be Y; PITCH has orders")
     if not entry_types:
         raise Rejected(Reason.ENTRY_TYPE, "MDEntryType (269) must include 0, 1 or 2")
-    return Request(
-        values[REQUEST_ID],
-        request_type == SUBSCRIBE,
-        update_type == "1",
-        int(depth),
-        frozenset(entry_types),
-        _read_symbols(fields, listed),
-    )
+    is_subscription, is_incremental = request_type == SUBSCRIBE, update_type == "1"
+    id, symbols = values[tags.MDReqID], _read_symbols(fields, listed)
+    return Request(id, is_subscription, is_incremental, int(depth), entry_types, symbols)
 
 
 def _read_symbols(fields: Fields, listed: SymbolIndex) -> dict[int, str]:
     names: list[str] = []
-    naming_tag = SYMBOL if any(tag == SYMBOL for tag, _ in fields) else SECURITY_ID
+    naming_tag = tags.Symbol if any(tag == tags.Symbol for tag, _ in fields) else tags.SecurityID
     for tag, value in fields:
         if tag == naming_tag:
             names.append(value)
-        elif tag == SECURITY_ID and names[-1:] == [NO_SYMBOL]:
+        elif tag == tags.SecurityID and names[-1:] == [NO_SYMBOL]:
             names[-1] = value
-        elif tag == SYMBOL_SUFFIX and names:
+        elif tag == tags.SymbolSfx and names:
             names[-1] += f" {value}"
     if not names:
         raise Rejected(Reason.UNKNOWN_SYMBOL, "Symbol (55) is missing")
@@ -189,25 +165,24 @@ class View:
 
     def _entry_head(self, action: str, entry_type: str, id: str) -> Fields:
         return [
-            (UPDATE_ACTION, action),
-            (ENTRY_TYPE, entry_type),
-            (ENTRY_ID, id),
-            (SYMBOL, self._name),
+            (tags.MDUpdateAction, action),
+            (tags.MDEntryType, entry_type),
+            (tags.MDEntryID, id),
+            (tags.Symbol, self._name),
         ]
 
     def _increment(self, entries: list[Fields]) -> Answer:
-        return "X", [(REQUEST_ID, self.request.id), *_group(entries)]
+        return "X", [(tags.MDReqID, self.request.id), *_group(entries)]
 
     def _snapshot(self, trades: list[Trade]) -> Answer:
         entries = []
         for side in (_BID, _OFFER):
             levels = sorted(level for level in self._sent if _type_of(level) == side)
-            entries += [
-                [(ENTRY_TYPE, side), *_level(level, self._sent[level]), (POSITION, str(position))]
-                for position, level in enumerate(levels, 1)
-            ]
-        entries += [[(ENTRY_TYPE, _TRADE), *_trade(trade)] for trade in trades]
-        return "W", [(REQUEST_ID, self.request.id), (SYMBOL, self._name), *_group(entries)]
+            for position, level in enumerate(levels, 1):
+                entry = [(tags.MDEntryType, side), *_level(level, self._sent[level])]
+                entries.append([*entry, (tags.MDEntryPositionNo, str(position))])
+        entries += [[(tags.MDEntryType, _TRADE), *_trade(trade)] for trade in trades]
+        return "W", [(tags.MDReqID, self.request.id), (tags.Symbol, self._name), *_group(entries)]
 
 
 def _type_of(level: int) -> str:
@@ -215,22 +190,22 @@ def _type_of(level: int) -> str:
 
 
 def _level(level: int, size: tuple[int, int] | None) -> Fields:
-    price = (PRICE, format_price(abs(level)))
+    price = (tags.MDEntryPx, format_price(abs(level)))
     if size is None:
         return [price]
     shares, orders = size
-    return [price, (SIZE, str(shares)), (ORDER_COUNT, str(orders))]
+    return [price, (tags.MDEntrySize, str(shares)), (tags.NumberOfOrders, str(orders))]
 
 
 def _trade(trade: Trade) -> Fields:
     date, time = format_time(int(trade.time) // 1_000_000).split("-")
     return [
-        (PRICE, format_price(trade.price)),
-        (SIZE, str(trade.shares)),
-        (DATE, date),
-        (TIME, time),
+        (tags.MDEntryPx, format_price(trade.price)),
+        (tags.MDEntrySize, str(trade.shares)),
+        (tags.MDEntryDate, date),
+        (tags.MDEntryTime, time),
     ]
 
 
 def _group(entries: list[Fields]) -> Fields:
-    return [(ENTRY_COUNT, str(len(entries))), *(field for entry in entries for field in entry)]
+    return [(tags.NoMDEntries, str(len(entries))), *(field for entry in entries for field in entry)]

@@ -15,10 +15,9 @@ from typing import Any, Final, Protocol
 
 from common.listings import SymbolIndex
 from common.process import links
+from gateway.fix.dictionary import tags
 from gateway.fix.marketdata.books import LevelBook, apply_reports
 from gateway.fix.marketdata.refreshes import (
-    REQUEST_ID,
-    REQUEST_TYPE,
     UNSUBSCRIBE,
     Reason,
     Rejected,
@@ -61,9 +60,9 @@ class MarketData:
 
     def on_request(self, client: Client, fields: Fields) -> None:
         values = dict(fields)
-        id = values[REQUEST_ID]
+        id = values[tags.MDReqID]
         try:
-            if values.get(REQUEST_TYPE) != UNSUBSCRIBE:
+            if values.get(tags.SubscriptionRequestType) != UNSUBSCRIBE:
                 self._open(client, read_request(fields, self._listed))
             elif id in self._requests[client]:
                 self._close(client, id)
@@ -89,10 +88,8 @@ class MarketData:
             if view.unsent_trades > MAX_UNSENT_TRADES:
                 client, id = self._clients[view], view.request.id
                 self._close(client, id)
-                rejection = Rejected(
-                    Reason.BANDWIDTH, "ended, as it fell too far behind the trades"
-                )
-                client.send_once(*rejection.message(id))
+                why = "ended, as it fell too far behind the trades"
+                client.send_once(*Rejected(Reason.BANDWIDTH, why).message(id))
         book.changed.clear()
         book.trades.clear()
         self._is_due.set()
