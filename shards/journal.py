@@ -33,6 +33,7 @@ from common.disk.storage import Appender, SyncFailed
 from common.errors import HalftickError, StateError
 from common.process import clock, system
 from common.process.clock import DAY
+from common.process.waiting import wait_at_most
 from common.settings.journal import JournalSettings
 from shards import files, history, retention
 from shards.disk_guard import DiskGuard
@@ -161,9 +162,7 @@ class Journal:
         """Sync about once a second, and take a snapshot when one is due."""
         synced_at = indexed_at = monotonic()
         while True:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_TICK_SECONDS):
-                    await self._is_overdue.wait()
+            await wait_at_most(_TICK_SECONDS, self._is_overdue)
             self._is_overdue.clear()
             now, unsynced = monotonic(), self.written - self._synced
             if now >= self._retry_at and self._snapshot_is_due():

@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import logging
-from contextlib import suppress
 from typing import Any, Final
 
 from common.disk.storage import FORMAT
@@ -12,6 +11,7 @@ from common.formats.reports import of_trade, records
 from common.prices import format_price
 from common.process import links
 from common.process.service import Launch, Service, watch_real_clock
+from common.process.waiting import wait_at_most
 from common.users import is_name
 from shards import history, position_views, tap, views
 from shards.clients import Clients, GatewayLink
@@ -53,9 +53,7 @@ class Shard(Service):
         self.spawn(self._market.follow())
         self.spawn(self._market.watch_for_silence())
         wait = _MARKET_WAIT_SECONDS if self.launch.restarted else _FIRST_MARKET_WAIT_SECONDS
-        with suppress(TimeoutError):
-            async with asyncio.timeout(wait):
-                await self._market.fresh.wait()
+        await wait_at_most(wait, self._market.fresh)
         await links.listen(
             links.shard_socket(self.launch.index), lambda: GatewayLink(self._clients)
         )

@@ -16,6 +16,7 @@ import msgpack
 
 from common.disk.storage import make_directory
 from common.errors import StateError
+from common.process.waiting import wait_at_most
 
 _HEADER: Final = struct.Struct("<IIqq")  # length of the body, kind, tag, number
 _HIGH_WATER: Final = 1 << 20
@@ -105,8 +106,7 @@ class Link(asyncio.Protocol):
         """Read nothing until the event is set, or the seconds have passed."""
 
         async def resume() -> None:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(event.wait(), seconds)
+            await wait_at_most(seconds, event)
             if not self.transport.is_closing():
                 self.transport.resume_reading()
 

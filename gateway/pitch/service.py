@@ -4,7 +4,6 @@ import asyncio
 import json
 import logging
 import socket
-from collections.abc import Awaitable, Iterable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -16,6 +15,7 @@ from common.listings import Listing
 from common.process import clock
 from common.process.faults import FaultService
 from common.process.service import Launch
+from common.process.waiting import wait_at_most
 from gateway.pitch import ports, topics
 from gateway.pitch.gaps import GapProxy
 from gateway.pitch.messages import MAX_UNITS
@@ -77,12 +77,12 @@ class PitchFeed(FaultService):
             self.spawn(unit.send_heartbeats())
             self.spawn(self._spins[unit.number].offer_images())
         seconds = _SHARD_WAIT_SECONDS if launch.restarted or self._udp else None
-        await _wait_for((unit.is_complete.wait() for unit in self._units), seconds)
+        await wait_at_most(seconds, *(unit.is_complete for unit in self._units))
 
     async def stop(self) -> None:
         """The shards have stopped already, so their links end once their last batches are read."""
         taps = [unit.link for unit in self._units if unit.link]
-        await _wait_for((tap.closed.wait() for tap in taps), _SHARD_WAIT_SECONDS)
+        await wait_at_most(_SHARD_WAIT_SECONDS, *(tap.closed for tap in taps))
         for task in list(self._tasks):
             task.cancel()
         for tap in taps:
@@ -93,7 +93,7 @@ class PitchFeed(FaultService):
                 unit.writer.advance(clock.now())
             if unit.clears:
                 unit.end_session()
-        await _wait_for((sender.idle.wait() for sender in self._senders), _SHARD_WAIT_SECONDS)
+        await wait_at_most(_SHARD_WAIT_SECONDS, *(sender.idle for sender in self._senders))
         self._sequences.save({unit.number: unit.writer.sequence for unit in self._units})
         for unit in self._units:
             if self._sequences.is_saved and unit.is_complete.is_set():
@@ -159,14 +159,6 @@ class PitchFeed(FaultService):
 
 def _any_sub_id(handler: Handler) -> Router:
     return lambda _: handler
-
-
-async def _wait_for(events: Iterable[Awaitable[object]], seconds: float | None) -> None:
-    """Wait for all of them, or until the time is up."""
-    with suppress(TimeoutError):
-        async with asyncio.timeout(seconds):
-            for event in events:
-                await event
 
 
 def _warn_of_long_symbols(listings: list[Listing]) -> None:

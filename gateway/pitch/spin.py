@@ -5,9 +5,9 @@ An image of the book is made each second, but only while somebody is logged in.
 
 import asyncio
 from collections import deque
-from contextlib import suppress
 from typing import Final, NamedTuple
 
+from common.process.waiting import wait_at_most
 from gateway.pitch import messages
 from gateway.pitch.gaps import GapProxy
 from gateway.pitch.messages import session_frame
@@ -37,9 +37,7 @@ class SpinServer:
 
     async def offer_images(self) -> None:
         while True:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_OFFER_SECONDS - _MIN_OFFER_SECONDS):
-                    await self._logged_in.wait()
+            await wait_at_most(_OFFER_SECONDS - _MIN_OFFER_SECONDS, self._logged_in)
             await self._unit.is_complete.wait()
             self._logged_in.clear()
             if self._sessions:

@@ -17,6 +17,7 @@ import msgpack
 from common.errors import BadInput, HalftickError
 from common.process import clock, links, python, system
 from common.process.service import Launch
+from common.process.waiting import wait_at_most
 from ops.daemon.child_main import SYNC_FAILED
 
 _HUNG_SECONDS: Final = 10  # without an answer, from a child that is running
@@ -196,8 +197,7 @@ class Child:
             await self._check_responds()
             if monotonic() - started > _STEADY_SECONDS:
                 self._recent_crashes = 0
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._link.closed.wait(), 1)
+            await wait_at_most(1, self._link.closed)
 
     async def _check_responds(self) -> None:
         await self._unless_hung(self._link.call("status"), _HUNG_SECONDS, lambda: False)
