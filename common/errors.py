@@ -29,3 +29,8 @@ def unknown(what: str, name: str, known: Iterable[str]) -> BadInput:
     if 0 < len(names) <= 12:
         return BadInput(f"{message}; choose from {', '.join(names)}")
     return BadInput(message)
+
+
+def needs_backup(what: object, fault: str) -> StateError:
+    """The error for a file or a folder of the state that is lost or damaged."""
+    return StateError(f"{what} {fault}; restore it from a backup")

@@ -19,7 +19,7 @@ from typing import Any, Final, NamedTuple
 import msgpack
 
 from common.disk.storage import Reader, require
-from common.errors import StateError
+from common.errors import StateError, needs_backup
 
 JOURNAL: Final = "journal"
 SNAPSHOT: Final = "snapshot"
@@ -104,7 +104,7 @@ def check_files(directory: Path) -> Index:
     listed = read_index(directory)
     if listed is None:
         if not snapshots:
-            raise StateError(f"{directory} has no snapshot; restore it from a backup")
+            raise needs_backup(directory, "has no snapshot")
         if format_of(directory, SNAPSHOT, snapshots[-1]) >= _FIRST_FORMAT_WITH_INDEX:
             require(directory / INDEX)
         listed = Index(min(journals + snapshots[-1:]), 0, 0, [])
@@ -118,7 +118,7 @@ def check_files(directory: Path) -> Index:
     missing = [(JOURNAL, n) for n in sorted(set(range(first, last + 1)).difference(journals))]
     missing += [(SNAPSHOT, n) for n in listed.snapshots if n >= first and n not in snapshots]
     if missing:
-        raise StateError(f"{path_of(directory, *missing[0])} is missing; restore it from a backup")
+        raise needs_backup(path_of(directory, *missing[0]), "is missing")
     synced = listed.synced if last == listed.last_journal else 0
     return Index(first, last, synced, [n for n in snapshots if n >= first])
 
@@ -130,7 +130,7 @@ def read_snapshot(directory: Path, number: int) -> Iterator[dict[str, Any]]:
         if not record:
             return
         yield msgpack.unpackb(record)
-    raise StateError(f"{path} is cut short; restore it from a backup")
+    raise needs_backup(path, "is cut short")
 
 
 def check_latest(directory: Path, max_bytes: int = 128 << 20) -> None:

@@ -30,7 +30,7 @@ from common.disk import space, storage
 from common.disk.background import Background
 from common.disk.space import MEGABYTE
 from common.disk.storage import Appender, SyncFailed
-from common.errors import HalftickError, StateError
+from common.errors import HalftickError, StateError, needs_backup
 from common.process import clock, system
 from common.process.clock import DAY
 from common.process.waiting import wait_at_most
@@ -239,9 +239,7 @@ class Journal:
         self.engine.context.format = storage.FORMAT
         recovered = files.position(self.engine, 0, 0)
         if any(map(gt, self._starts[-1].last_reports, recovered.last_reports)):
-            raise StateError(
-                f"a journal in {self.directory} is cut short; restore it from a backup"
-            )
+            raise needs_backup(f"a journal in {self.directory}", "is cut short")
         return tail
 
     def _grew(self, size: int, journal: int, offset: int) -> None:

@@ -28,7 +28,7 @@ from typing import BinaryIO, Final
 from zlib import crc32
 
 from common.disk import space
-from common.errors import StateError
+from common.errors import StateError, needs_backup
 
 FORMAT: Final = 2  # `ops.state.migrations` says what each format changed
 
@@ -177,7 +177,7 @@ class Reader:
     def first(self) -> bytes:
         for record in self:
             return record
-        raise StateError(f"{self.path} is cut short; restore it from a backup")
+        raise needs_backup(self.path, "is cut short")
 
     def set_torn_end_aside(self) -> None:
         """Copy the torn end, if there is one, to a file of its own. The caller then cuts it off."""
@@ -229,7 +229,7 @@ class Reader:
         raise self._damage()
 
     def _damage(self) -> StateError:
-        return StateError(f"{self.path} is damaged at byte {self.end}; restore it from a backup")
+        return needs_backup(self.path, f"is damaged at byte {self.end}")
 
 
 def _only_zeros_remain(file: BinaryIO) -> bool:

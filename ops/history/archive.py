@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Final
 
-from common.errors import StateError
+from common.errors import needs_backup
 from common.formats import snapshots
 from ops.state.directory import State, shard_directories
 from shards import history
@@ -29,16 +29,16 @@ class ShardHistory:
         journals = history.numbers(directory, JOURNAL)
         index = history.read_index(directory)
         if not saved:
-            raise _missing(history.path_of(directory, SNAPSHOT, min(journals, default=1)))
-        if lost := [
-            n for n in (index.snapshots if index else ()) if n < saved[0] and n in journals
-        ]:
-            raise _missing(history.path_of(directory, SNAPSHOT, lost[0]))
+            first = min(journals, default=1)
+            raise needs_backup(history.path_of(directory, SNAPSHOT, first), "is missing")
+        listed = index.snapshots if index else []
+        if lost := [n for n in listed if n < saved[0] and n in journals]:
+            raise needs_backup(history.path_of(directory, SNAPSHOT, lost[0]), "is missing")
         # Pruning removes journals first, so an old snapshot may briefly have no journal.
         self.snapshots = [n for n in saved if n >= min(journals, default=0)] or saved[-1:]
         self.journals = range(self.snapshots[0], max(journals + saved) + 1)
         if absent := set(self.journals).difference(journals):
-            raise _missing(history.path_of(directory, JOURNAL, min(absent)))
+            raise needs_backup(history.path_of(directory, JOURNAL, min(absent)), "is missing")
 
     def snapshot(self, number: int) -> Snapshot:
         return snapshots.decode(history.read_snapshot(self.directory, number))
@@ -104,7 +104,3 @@ class Archive:
 
 def _shards(books: Path, count: int) -> list[ShardHistory]:
     return [ShardHistory(books / f"shard-{index}") for index in range(count)]
-
-
-def _missing(path: Path) -> StateError:
-    return StateError(f"{path} is missing; restore it from a backup")

@@ -17,7 +17,7 @@ from typing import Final
 import msgpack
 
 from common.disk.storage import FORMAT, Reader, write_file
-from common.errors import BadInput, StateError
+from common.errors import BadInput, StateError, needs_backup
 from common.listings import MAX_SYMBOLS, Listing, SymbolIndex
 from common.settings import MAX_SHARDS
 from common.settings.journal import DEFAULT_MAX_MEGABYTES
@@ -59,7 +59,7 @@ class State:
         path = directory / MANIFEST
         if not path.exists():
             if any(directory.glob("books-*/shard-*")):
-                raise StateError(f"{path} is missing; restore it from a backup")
+                raise needs_backup(path, "is missing")
             raise StateError(
                 f"{directory} is not a Halftick state directory; name one with --state"
             )

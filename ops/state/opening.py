@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Final
 
 from common.disk.storage import require, sync_directory
-from common.errors import StateError
+from common.errors import StateError, needs_backup
 from common.settings import Settings
 from ops.state.directory import FIX_FOLDERS, MANIFEST, PROCESS_FILES, State, shard_directories
 from shards import files, history
@@ -60,7 +60,7 @@ def open_state(settings: Settings, default_shards: int) -> State:
 
 def create_state(directory: Path, shards: int) -> State:
     if _has_run(directory):
-        raise StateError(f"{directory / MANIFEST} is missing; restore it from a backup")
+        raise needs_backup(directory / MANIFEST, "is missing")
     state = State(directory, shards, [])
     for shard in range(shards):
         files.create(state.shard_directory(shard), Engine(shard, shards))
