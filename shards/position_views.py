@@ -59,13 +59,18 @@ def row(positions: Positions, user: int, name: str, symbol: int, away: tuple[int
     }
 
 
-def user_order(name: str) -> tuple[bool, str]:
+def row_order(named: Row) -> tuple[tuple[bool, str], str]:
+    """A sort key for rows whose symbols have been given their names."""
+    return _user_order(named["user"]), named["symbol"]
+
+
+def _user_order(name: str) -> tuple[bool, str]:
     """A sort key that puts real users before the simulated traders."""
     return name in traders.NAMES, name
 
 
 def _matching(engine: Engine, user: str, symbol: int) -> Iterator[tuple[Account, int]]:
-    for name in [user] if user else sorted(engine.users, key=user_order):
+    for name in [user] if user else sorted(engine.users, key=_user_order):
         if account := engine.users.get(name):
             held = engine.context.positions.portfolio(account.number).positions
             for number in [symbol] if symbol else sorted(held):

@@ -35,6 +35,13 @@ def argument(name: str, help: str, **options: Any) -> Argument:
     return name, {"help": help, **options}
 
 
+SYMBOL: Final = argument("symbol", "a listed symbol")
+USER: Final = argument("user", "a user's name")
+ONE_USER: Final = argument("--user", "only this user's", default="")
+ONE_SYMBOL: Final = argument("--symbol", "only in this symbol")
+LIMIT: Final = argument("--limit", "at most this many", default="0")
+
+
 def command(name: str, summary: str, *arguments: Argument) -> Callable[[Handler], Handler]:
     def register(handler: Handler) -> Handler:
         parser = _Parser(prog=name, description=summary, add_help=False)
@@ -48,9 +55,8 @@ def command(name: str, summary: str, *arguments: Argument) -> Callable[[Handler]
 
 def whole(text: str, what: str, lowest: int, highest: int) -> int:
     if not (re.fullmatch("-?[0-9]{1,19}", text) and lowest <= int(text) <= highest):
-        raise BadInput(
-            f"{what} must be a whole number from {lowest} to {highest}, not {text[:40]!r}"
-        )
+        wanted = f"a whole number from {lowest} to {highest}"
+        raise BadInput(f"{what} must be {wanted}, not {text[:40]!r}")
     return int(text)
 
 

@@ -79,7 +79,7 @@ def rows(archive: Archive) -> Iterator[list[object]]:
         for shard in _from_snapshots(archive) or _from_history(archive)
         for row in shard.rows()
     ]
-    found.sort(key=lambda row: (position_views.user_order(row["user"]), row["symbol"]))
+    found.sort(key=position_views.row_order)
     return ([row[column] for column in COLUMNS] for row in found)
 
 

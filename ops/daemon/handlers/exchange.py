@@ -2,22 +2,19 @@
 
 import re
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any, Final
 
 from common import users
 from common.errors import BadInput, unknown
 from common.listings import Listing, parse_symbol
 from common.prices import MAX_SHARES, parse_price
-from ops.admin.grammar import argument, command, whole
+from ops.admin.grammar import LIMIT, ONE_SYMBOL, ONE_USER, SYMBOL, USER, argument, command, whole
 from ops.daemon.supervisor import Supervisor
 
 Row = dict[str, Any]
 
 _MAX_ROWS: Final = 10_000_000
-_SYMBOL: Final = argument("symbol", "a listed symbol")
-_USER: Final = argument("user", "a user's name")
-_ONE_USER: Final = argument("--user", "only this user's", default="")
-_ONE_SYMBOL: Final = argument("--symbol", "only in this symbol")
 
 
 @command("status", "show the processes, and what they have done")
@@ -28,7 +25,7 @@ async def status(exchange: Supervisor) -> Row:
 @command(
     "book",
     "show a symbol's orders in priority order, with its market",
-    _SYMBOL,
+    SYMBOL,
     argument("--depth", "at most this many orders a side", default="0"),
 )
 async def book(exchange: Supervisor, symbol: str, depth: str) -> Row:
@@ -40,17 +37,9 @@ async def book(exchange: Supervisor, symbol: str, depth: str) -> Row:
     return {**{name: market[name] for name in shown}, **orders}
 
 
-@command(
-    "orders",
-    "list open orders",
-    _ONE_USER,
-    _ONE_SYMBOL,
-    argument("--limit", "at most this many", default="0"),
-)
+@command("orders", "list open orders", ONE_USER, ONE_SYMBOL, LIMIT)
 async def orders(exchange: Supervisor, user: str, symbol: str | None, limit: str) -> list[Row]:
-    return await list_from_shards(
-        exchange, "orders", user, symbol, limit, sort_key=lambda row: (row["user"], row["id"])
-    )
+    return await list_from_shards(exchange, "orders", user, symbol, limit, itemgetter("user", "id"))
 
 
 async def list_from_shards(
@@ -107,7 +96,7 @@ async def add_symbol(
     await exchange.add_symbol(listing)
 
 
-@command("cancel", "cancel all the orders of a user, in a symbol, or both", _ONE_USER, _ONE_SYMBOL)
+@command("cancel", "cancel all the orders of a user, in a symbol, or both", ONE_USER, ONE_SYMBOL)
 async def cancel(exchange: Supervisor, user: str, symbol: str | None) -> Row:
     if not (user or symbol):
         raise BadInput("say whose orders with --user, or which with --symbol")
@@ -118,7 +107,7 @@ async def cancel(exchange: Supervisor, user: str, symbol: str | None) -> Row:
     return {"cancelled": cancelled}
 
 
-@command("kill", "cancel all of a user's orders, and reject its new ones", _USER)
+@command("kill", "cancel all of a user's orders, and reject its new ones", USER)
 async def kill(exchange: Supervisor, user: str) -> Row:
     """A user can be blocked before its first login, so a mistyped name gets a warning."""
     users.check_name(user)
@@ -128,7 +117,7 @@ async def kill(exchange: Supervisor, user: str) -> Row:
     return {"cancelled": sum(cancelled for _, cancelled in answers)}
 
 
-@command("allow", "take a killed user's orders again", _USER)
+@command("allow", "take a killed user's orders again", USER)
 async def allow(exchange: Supervisor, user: str) -> None:
     users.check_name(user)
     if not any(await exchange.call_shards("allow", user=user)):

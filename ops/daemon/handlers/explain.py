@@ -8,7 +8,7 @@ import msgpack
 
 from common.errors import BadInput, HalftickError
 from common.process import python
-from ops.admin.grammar import argument, command, whole
+from ops.admin.grammar import USER, argument, command, whole
 from ops.daemon.supervisor import Supervisor
 
 _LARGEST_ID: Final = 2**63 - 1
@@ -18,7 +18,7 @@ _READERS: Final = asyncio.Semaphore(2)  # other callers wait their turn
 @command(
     "explain",
     "tell what happened to an order, and why",
-    argument("user", "a user's name"),
+    USER,
     argument("order", "the order's id"),
     argument("--symbol", "only in this symbol, if the user gave the id to several orders"),
 )

@@ -3,7 +3,7 @@
 from typing import Any, Final
 
 from common.errors import BadInput, unknown
-from ops.admin.grammar import argument, command, whole
+from ops.admin.grammar import USER, argument, command, whole
 from ops.daemon.supervisor import Supervisor
 
 _MAX_SEQUENCE: Final = 2**31 - 1  # many FIX engines hold no larger number
@@ -20,7 +20,7 @@ async def fix_sessions(exchange: Supervisor) -> list[dict[str, Any]]:
 @command(
     "fix-sequence",
     "log a FIX session out and set its sequence numbers; with neither option, reset both to 1",
-    argument("user", "a user's name"),
+    USER,
     argument("--next-in", "the MsgSeqNum that the exchange expects next", metavar="N"),
     argument("--next-out", "the MsgSeqNum that the exchange sends next", metavar="N"),
 )

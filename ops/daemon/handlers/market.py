@@ -1,5 +1,6 @@
 """The admin commands that change the market. Each returns once the shards have the change."""
 
+from collections.abc import Callable
 from typing import Any, Final
 
 from common.errors import BadInput
@@ -7,14 +8,30 @@ from common.formats import market
 from common.listings import MAX_SYMBOLS
 from common.prices import MAX_SHARES, parse_price
 from gateway.marketdata.views import FILTERS, format_time
-from ops.admin.grammar import argument, command, parse_bands, parse_fee, parse_side, whole
+from ops.admin.grammar import (
+    LIMIT,
+    SYMBOL,
+    argument,
+    command,
+    parse_bands,
+    parse_fee,
+    parse_side,
+    whole,
+)
 from ops.daemon.supervisor import Supervisor
 
-_SYMBOL: Final = argument("symbol", "a listed symbol")
 _ONE_OR_ALL: Final = (
     argument("symbol", "a listed symbol", nargs="?"),
     argument("--all", "every symbol", action="store_true"),
 )
+# How `set` reads each of its options.
+_TERMS: Final[dict[str, Callable[[str], int]]] = {
+    "fee": parse_fee,
+    "rebate": parse_fee,
+    "lot": lambda text: whole(text, "the round lot", 1, MAX_SHARES),
+    "auctions": lambda text: text == "on",
+    "previous_close": parse_price,
+}
 
 
 @command(
@@ -22,7 +39,7 @@ _ONE_OR_ALL: Final = (
     "list the symbols and their states",
     argument("search", "only those that contain this", nargs="?", default=""),
     argument("--only", "only those under the SSR, in a limit state, or halted", choices=FILTERS),
-    argument("--limit", "at most this many", default="0"),
+    LIMIT,
 )
 async def symbols(exchange: Supervisor, search: str, only: str | None, limit: str) -> Any:
     most = whole(limit, "the limit", 0, MAX_SYMBOLS)
@@ -32,7 +49,7 @@ async def symbols(exchange: Supervisor, search: str, only: str | None, limit: st
 @command(
     "symbol",
     "show a symbol's state, bands, terms and away venues",
-    _SYMBOL,
+    SYMBOL,
     argument("--history", "also its latest trades and changes of bands", action="store_true"),
 )
 async def show_symbol(exchange: Supervisor, symbol: str, history: bool) -> Any:
@@ -49,7 +66,7 @@ async def show_symbol(exchange: Supervisor, symbol: str, history: bool) -> Any:
 @command(
     "quote",
     "replace an away venue's quote",
-    _SYMBOL,
+    SYMBOL,
     argument("bid", "PRICE, SHARES@PRICE or -"),
     argument("ask", "PRICE, SHARES@PRICE or -"),
     argument("--venue", "one to four letters or digits", default="A"),
@@ -64,7 +81,7 @@ async def quote(exchange: Supervisor, symbol: str, bid: str, ask: str, venue: st
 @command(
     "trade",
     "report a trade on another venue",
-    _SYMBOL,
+    SYMBOL,
     argument("price", "its price"),
     argument("--shares", "its size; by default a round lot"),
 )
@@ -77,7 +94,7 @@ async def trade(exchange: Supervisor, symbol: str, price: str, shares: str | Non
 @command(
     "bands",
     "set a symbol's price bands, or release them",
-    _SYMBOL,
+    SYMBOL,
     argument("lower", "the lower band, or off"),
     argument("upper", "the upper band", nargs="?"),
 )
@@ -129,29 +146,15 @@ async def cutoff(exchange: Supervisor, symbol: str | None) -> None:
 @command(
     "set",
     "change a symbol's fees, round lot, auctions or previous close",
-    _SYMBOL,
+    SYMBOL,
     argument("--fee", "dollars a share for taking"),
     argument("--rebate", "dollars a share for adding"),
     argument("--lot", "the round lot"),
     argument("--auctions", "whether it holds auctions", choices=("on", "off")),
     argument("--previous-close", "its previous close, as after a split"),
 )
-async def set_symbol(
-    exchange: Supervisor,
-    symbol: str,
-    fee: str | None,
-    rebate: str | None,
-    lot: str | None,
-    auctions: str | None,
-    previous_close: str | None,
-) -> None:
-    changes = {
-        "fee": None if fee is None else parse_fee(fee),
-        "rebate": None if rebate is None else parse_fee(rebate),
-        "lot": None if lot is None else whole(lot, "the round lot", 1, MAX_SHARES),
-        "auctions": None if auctions is None else auctions == "on",
-        "previous_close": None if previous_close is None else parse_price(previous_close),
-    }
+async def set_symbol(exchange: Supervisor, symbol: str, **given: str | None) -> None:
+    changes = {name: None if text is None else _TERMS[name](text) for name, text in given.items()}
     if all(value is None for value in changes.values()):
         raise BadInput(
             "say what to change, with --fee, --rebate, --lot, --auctions or --previous-close"
@@ -185,14 +188,14 @@ async def begin_fix_day(exchange: Supervisor) -> None:
 @command(
     "shock",
     "drive a simulated symbol into a limit state and a pause",
-    _SYMBOL,
+    SYMBOL,
     argument("kind", "down, which also triggers the SSR, or up", choices=("crash", "spike")),
 )
 async def shock(exchange: Supervisor, symbol: str, kind: str) -> None:
     await exchange.market.call("shock", symbol=exchange.number(symbol), kind=kind)
 
 
-@command("simulate", "give a symbol that you have quoted back to the simulator", _SYMBOL)
+@command("simulate", "give a symbol that you have quoted back to the simulator", SYMBOL)
 async def simulate(exchange: Supervisor, symbol: str) -> None:
     await exchange.market.call("simulate", symbol=exchange.number(symbol))
 
