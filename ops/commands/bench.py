@@ -3,7 +3,6 @@
 import argparse
 import json
 import platform
-import sys
 from importlib.util import find_spec
 from typing import Any
 
@@ -11,6 +10,7 @@ from common.build import is_compiled
 from common.process import system
 from ops.bench.core import Figures
 from ops.bench.ratios import RATIOS, measurements
+from ops.commands.progress import log
 from ops.tables import render
 
 
@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     names = [name for name in RATIOS if name in (arguments.only or RATIOS)]
     with_liquibook = find_spec("liquibook") is not None
     if not with_liquibook:
-        _log("liquibook is not installed, so its ratios are left out; install halftick[bench]")
+        log("liquibook is not installed, so its ratios are left out; install halftick[bench]")
     possible = [name for name in names if with_liquibook or not name.endswith("_vs_liquibook")]
     figures = _measure(arguments, possible, with_liquibook)
     ratios = {
@@ -59,7 +59,7 @@ def _measure(arguments: argparse.Namespace, ratios: list[str], with_liquibook: b
     settings = {"pitch": {"port": 0}} if arguments.pitch else {}
     for name, measure in measurements(figures, scale, settings, with_liquibook).items():
         if name in needed:
-            _log(f"measuring {name.replace('_', ' ')}")
+            log(f"measuring {name.replace('_', ' ')}")
             figures.update(measure())
     return figures
 
@@ -68,7 +68,3 @@ def _row(name: str, value: float | None) -> dict[str, Any]:
     ratio = RATIOS[name]
     met = ratio.is_met(value) if ratio.target and value is not None else None
     return {"ratio": name, "measured": value, "target": ratio.target, "met": met}
-
-
-def _log(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)

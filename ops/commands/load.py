@@ -16,6 +16,7 @@ from common.build import is_compiled
 from common.errors import BadInput
 from ops.commands.load_options import add_options, check_options
 from ops.commands.options import log_in, secret
+from ops.commands.progress import log
 from ops.load import comparison, distributed, report
 from ops.load.addresses import parse_address
 from ops.load.driver import Driver, LoadProfile
@@ -68,7 +69,7 @@ def _measure(
         comparison.check_comparable(saved, workload)
         if arguments.expect_workers:
             address = parse_address(arguments.bind or distributed.DEFAULT_ADDRESS)
-            master = stack.enter_context(closing(distributed.Master(*address, _log)))
+            master = stack.enter_context(closing(distributed.Master(*address, log)))
             master.wait_for_workers(arguments.expect_workers)
             driver = Driver(target, profile, _show_progress, master.start_worker)
         else:
@@ -126,7 +127,7 @@ def _read_recording(arguments: argparse.Namespace, workers: int) -> Recording:
     recording.read(events, arguments.speed or 1, arguments.seconds)
     if not recording.timed:
         raise BadInput(f"{arguments.recording} has no order flow to send")
-    _log(f"read {recording.timed:,} requests, which take {recording.seconds:,.1f} s to send")
+    log(f"read {recording.timed:,} requests, which take {recording.seconds:,.1f} s to send")
     return recording
 
 
@@ -202,7 +203,3 @@ def _show_progress(results: Results) -> None:
 def _clear_progress() -> None:
     if sys.stderr.isatty():
         print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-
-
-def _log(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)

@@ -123,9 +123,8 @@ def check_options(arguments: argparse.Namespace) -> None:
 
 
 def _check_protocol(arguments: argparse.Namespace, given: list[str]) -> None:
-    if arguments.protocol == ("native" if arguments.fix else "fix") and _first(
-        "fix connect", given
-    ):
+    other_protocol = "native" if arguments.fix else "fix"
+    if (arguments.fix or arguments.connect) and arguments.protocol == other_protocol:
         raise BadInput(
             "--connect is for the native protocol and --fix for FIX; leave --protocol out"
         )

@@ -1,4 +1,4 @@
-"""A progress line for commands that read long files."""
+"""What commands that take long say on standard error meanwhile."""
 
 import sys
 from collections.abc import Iterator
@@ -8,6 +8,10 @@ from time import monotonic
 from common.readers.text import Progress
 
 _SECONDS_BETWEEN_UPDATES = 0.2
+
+
+def log(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -19,15 +19,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     scenarios = [scenario for path in arguments.files for scenario in read_scenarios(path)]
+    trace = print if arguments.trace else None
     failed = 0
     with _backends(len(scenarios), arguments.live) as next_backend:
         for scenario in scenarios:
             if arguments.trace:
                 print(f"scenario {scenario.name}")
             passed = True
-            for failure in Run(scenario, next_backend()).failures(
-                print if arguments.trace else None
-            ):
+            for failure in Run(scenario, next_backend()).failures(trace):
                 print(failure)
                 passed = False
             failed += not passed

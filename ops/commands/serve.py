@@ -74,9 +74,8 @@ def _market(market: MarketSettings, arguments: argparse.Namespace) -> MarketSett
     flags = vars(arguments)
     given = {f.name: flags[f.name] for f in fields(market) if flags.get(f.name) is not None}
     read = settings_from({"market": given}, Path.cwd()).market
-    return _override(
-        market, source=arguments.market, **{name: getattr(read, name) for name in given}
-    )
+    changes = {name: getattr(read, name) for name in given}
+    return _override(market, source=arguments.market, **changes)
 
 
 def _override(table: Table, **given: Any) -> Table:

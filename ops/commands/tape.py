@@ -33,6 +33,7 @@ COLUMNS = {
 
 Cells = tuple[object, ...]
 
+_ABSENT_SIDE: Cells = (None, None, None)
 _price = lru_cache(maxsize=1 << 16)(format_optional)
 _venue = lru_cache(maxsize=256)(venue_name)
 
@@ -88,21 +89,12 @@ def best_quotes(quotes: Iterable[Quote]) -> Iterator[Cells]:
         if not away.update(*venue_quote(quote)):
             raise BadInput(f"{quote.symbol} has quotes from more than {MAX_VENUES} venues")
         bid, ask = away.best(True), away.best(False)
-        yield (
-            day,
-            time,
-            quote.symbol,
-            *(
-                (_price(bid.bid), bid.bid_size, quote.bid_venue or _venue(bid.code))
-                if bid
-                else (None,) * 3
-            ),
-            *(
-                (_price(ask.ask), ask.ask_size, quote.ask_venue or _venue(ask.code))
-                if ask
-                else (None,) * 3
-            ),
-        )
+        bid_cells = ask_cells = _ABSENT_SIDE
+        if bid:
+            bid_cells = _price(bid.bid), bid.bid_size, quote.bid_venue or _venue(bid.code)
+        if ask:
+            ask_cells = _price(ask.ask), ask.ask_size, quote.ask_venue or _venue(ask.code)
+        yield day, time, quote.symbol, *bid_cells, *ask_cells
 
 
 def status_changes(
