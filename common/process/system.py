@@ -32,10 +32,10 @@ def keep_freed_memory() -> None:
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 4 << 20)
 
 
-def usable_cores(process: int = 0) -> list[int]:
+def usable_cores() -> list[int]:
     if sys.platform == "linux":
         with suppress(PermissionError):
-            return sorted(os.sched_getaffinity(process))
+            return sorted(os.sched_getaffinity(0))
     return list(range(os.cpu_count() or 1))
 
 

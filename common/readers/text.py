@@ -25,6 +25,7 @@ MAX_LINE = 65_536  # characters
 UNREADABLE = "\ufffd"  # replaces characters whose code page cannot be identified
 
 _CHUNK = MAX_LINE  # so that only a line that spans two chunks can be too long
+_MAX_NAMED = 10  # in a message
 _NOT_ASCII = re.compile(rb"[\x80-\xff]+")
 _GZIP = b"\x1f\x8b"
 _ZSTD = b"\x28\xb5\x2f\xfd"
@@ -58,10 +59,10 @@ def warn(message: str) -> None:
     print(f"halftick: warning: {message}", file=sys.stderr, flush=True)
 
 
-def name_some(names: Sequence[str], maximum: int = 10) -> str:
+def name_some(names: Sequence[str]) -> str:
     """A list for a message, such as `A, B and 40 more`."""
-    more = len(names) - maximum
-    return ", ".join(names[:maximum]) + (f" and {more:,} more" if more > 0 else "")
+    more = len(names) - _MAX_NAMED
+    return ", ".join(names[:_MAX_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 class InputFile:

@@ -36,14 +36,8 @@ _LOOPBACK: Final = socket.inet_aton("127.0.0.1")
 _PORT: Final = 30_001
 
 
-class Packet(NamedTuple):
-    time: int  # when it was captured, in nanoseconds since the Unix epoch
-    link_type: int
-    frame: bytes
-
-
 class Payload(NamedTuple):
-    time: int
+    time: int  # when it was captured, in nanoseconds since the Unix epoch
     data: bytes
 
 
@@ -63,9 +57,8 @@ def udp_payloads(file: BinaryIO, path: Path) -> Iterator[Payload]:
     if not is_capture(magic):
         raise BadInput(f"{path} is not a pcap or pcapng file")
     try:
-        for each in _pcapng(file) if magic == _SECTION else _pcap(file, *_FORMS[magic]):
-            if data := _udp_payload(each.link_type, each.frame):
-                yield Payload(each.time, data)
+        payloads = _pcapng(file) if magic == _SECTION else _pcap(file, *_FORMS[magic])
+        yield from (payload for payload in payloads if payload.data)
     except EOFError:
         pass
     except (struct.error, IndexError, OverflowError):
@@ -130,14 +123,15 @@ def packet(time: int, datagram: bytes) -> bytes:
     return struct.pack("<4I", *divmod(time, SECOND), len(frame), len(frame)) + frame
 
 
-def _pcap(file: BinaryIO, order: str, tick: int) -> Iterator[Packet]:
+def _pcap(file: BinaryIO, order: str, tick: int) -> Iterator[Payload]:
     (link,) = struct.unpack(f"{order}16xI", _read(file, 20))
     while True:
         seconds, ticks, length = struct.unpack(f"{order}3I4x", _read(file, 16))
-        yield Packet(seconds * SECOND + ticks * tick, link & 0xFFFF, _read(file, length))
+        time = seconds * SECOND + ticks * tick
+        yield Payload(time, _udp_payload(link & 0xFFFF, _read(file, length)))
 
 
-def _pcapng(file: BinaryIO) -> Iterator[Packet]:
+def _pcapng(file: BinaryIO) -> Iterator[Payload]:
     head = _SECTION + _read(file, 8)
     while True:
         if head.startswith(_SECTION):
@@ -149,8 +143,9 @@ def _pcapng(file: BinaryIO) -> Iterator[Packet]:
             interfaces.append(_read_interface(body, order))
         elif kind == _ENHANCED_PACKET:
             index, high, low, captured = struct.unpack_from(f"{order}4I", body)
-            time = (high << 32 | low) * SECOND // interfaces[index].ticks_per_second
-            yield Packet(time, interfaces[index].link_type, body[20 : 20 + captured])
+            link_type, ticks_per_second = interfaces[index]
+            time = (high << 32 | low) * SECOND // ticks_per_second
+            yield Payload(time, _udp_payload(link_type, body[20 : 20 + captured]))
         head = _read(file, 12)
 
 

@@ -12,7 +12,7 @@ from mypy_extensions import i64
 
 from common.formats import market, wire
 from common.formats.trades import Trade, auction_kind
-from common.prices import CENT, DOLLAR, format_price
+from common.prices import format_price, tick_above
 from ops.audit.auction_rules import Interest, Outcome, best_outcome, passed_over
 from ops.audit.findings import AUCTIONS, Findings, Violation
 from ops.history.books import Book, Order
@@ -67,7 +67,7 @@ class _Auction:
     def _interest(self, order: Order, price: int) -> Interest:
         bid = self.nbbo[0]
         if order.side == wire.SHORT and self.ssr and bid:
-            price = max(price, bid + (CENT if bid >= DOLLAR else 1))
+            price = max(price, tick_above(bid))
         return Interest(order, price)
 
 

@@ -59,9 +59,8 @@ def single(symbols: int, seconds: float, settings: Settings) -> Figures:
 
 def quotes(symbols: int, seconds: float, settings: Settings) -> Figures:
     with _loaded_exchange(symbols, settings) as (target, _):
-        return {
-            "quotes_per_second": median_low(_quote_rate(target, seconds) for _ in range(ROUNDS))
-        }
+        rates = [_quote_rate(target, seconds) for _ in range(ROUNDS)]
+    return {"quotes_per_second": median_low(rates)}
 
 
 def rules(symbols: int, seconds: float, settings: Settings) -> Figures:

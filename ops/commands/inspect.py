@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from common.errors import BadInput
 from common.newyork import SECOND, date_of, time_of_day
 from common.prices import format_optional
+from common.process.clock import DAY
 from common.readers.symbols import MAX_FILE, read_symbol_list
 from common.readers.tables import Layout, Table, has_header
 from common.readers.text import InputFile
@@ -89,7 +90,7 @@ def _cell(name: str, value: Any) -> Any:
         return format_optional(value)
     if name != "time":
         return value
-    is_instant = value > 366 * 86_400 * SECOND  # a recording's times count from midnight
+    is_instant = value > 366 * DAY  # a recording's times count from midnight
     seconds, fraction = divmod(time_of_day(value) if is_instant else value, SECOND)
     clock = f"{datetime.timedelta(seconds=seconds)}.{fraction:09}"
     return f"{date_of(value)} {clock}" if is_instant else clock

@@ -56,10 +56,9 @@ class Supervisor:
         self._spare_cores = spare if len(spare) > gateways else []
         self.shards = [self._shard(shard, core) for shard, core in enumerate(pinned)]
         self.market = self._market_data()
+        native = "gateway.native.service:Gateway"
         self.outward = [
-            self._child(
-                f"gateway-{index}", "gateway", "gateway.native.service:Gateway", index, orders=port
-            )
+            self._child(f"gateway-{index}", "gateway", native, index, orders=port)
             for index, port in enumerate(order_ports)
         ]
         self.fix = self._fix_gateways()

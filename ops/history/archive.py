@@ -8,13 +8,14 @@ from typing import Final
 
 from common.errors import needs_backup
 from common.formats import snapshots
+from common.process.clock import DAY
 from ops.state.directory import State, shard_directories
 from shards import history
 from shards.history import JOURNAL, SNAPSHOT, Batch, Cursor, JournalPosition
 
 _FIRST_FORMAT_WITH_MARKET_TIME: Final = 2
 _MAX_UNDATED_BATCHES: Final = 100
-_YEAR_1971: Final = 365 * 86_400 * 10**9
+_YEAR_1971: Final = 365 * DAY
 
 Snapshot = tuple[snapshots.SavedShard, Iterator[snapshots.SavedBook]]
 

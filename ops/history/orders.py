@@ -4,7 +4,7 @@
 
 from collections.abc import Iterator
 from heapq import merge
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Final, final
 
 from common.formats import reasons, wire
@@ -102,12 +102,9 @@ class _ShardOrders(Observer):
             )
         if not report.open:
             del self.unended[key]
-            if report.kind == wire.FILL:
-                self._rows.append(record.row(report.time, "filled", reasons.NONE, report.filled))
-            else:
-                self._rows.append(
-                    record.row(report.time, "cancelled", report.reason, report.filled)
-                )
+            status = "filled" if report.kind == wire.FILL else "cancelled"
+            reason = reasons.NONE if report.kind == wire.FILL else int(report.reason)
+            self._rows.append(record.row(report.time, status, reason, report.filled))
 
     def on_answer(self, report: Report) -> None:
         if report.kind == wire.REJECTED:
@@ -121,9 +118,8 @@ class _ShardOrders(Observer):
 
     def _new_record(self, order: Order, time: int) -> _OrderRecord:
         user = self._replay.users.name(order.user)
-        record = _OrderRecord(
-            user, order.id, self._archive.symbol(order.book.symbol), order.request, time
-        )
+        symbol = self._archive.symbol(order.book.symbol)
+        record = _OrderRecord(user, order.id, symbol, order.request, time)
         record.order = order
         return record
 
@@ -136,9 +132,5 @@ def rows(archive: Archive) -> Iterator[Row]:
         yield from [record.row_without_end("unknown") for record in unended.values()]
         yield from merge(*[shard.rows() for shard in shards], key=itemgetter(1))
         unended = {key: record for shard in shards for key, record in shard.unended.items()}
-    for record in sorted(unended.values(), key=_entered):
+    for record in sorted(unended.values(), key=attrgetter("entered")):
         yield record.row_without_end("open")
-
-
-def _entered(record: _OrderRecord) -> int:
-    return record.entered

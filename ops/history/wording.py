@@ -153,7 +153,7 @@ class Wording:
         report = self._report
         match report.reason:
             case reasons.AWAY_QUOTE | reasons.STEPPED_BACK:
-                return self._away_was() if self._is_at_away() else self._restricted()
+                return self._away_was() if self._reaches_away(report.ranked) else self._restricted()
             case reasons.SHORT_SALE:
                 return self._restricted(tick_below(report.ranked))
             case reasons.BAND:
@@ -164,7 +164,7 @@ class Wording:
                 return self._release()
             case reasons.REFILLED if report.shown != report.ranked:
                 return self._away_was()
-        swept = self._terms.iso and report.shown and self._is_at_away()
+        swept = self._terms.iso and report.shown and self._reaches_away(report.ranked)
         return f"a sweep may lock or cross, and {self._away_was()}" if swept else ""
 
     def _move(self) -> str:
@@ -257,12 +257,10 @@ class Wording:
                 return f"it was good until {format_time(terms.expires)}"
             case reasons.EXPIRED if terms.for_auction:
                 return "the day ended without its auction"
+            case reasons.EXPIRED if terms.ends_with_day or self._was_queued():
+                return "regular hours ended"
             case reasons.EXPIRED:
-                return (
-                    "regular hours ended"
-                    if terms.ends_with_day or self._was_queued()
-                    else "the market closed"
-                )
+                return "the market closed"
             case reasons.HALTED if self._was_queued():
                 return "a new halt began before it could enter"
             case reasons.UNFILLED if self._was_left_by_auction():
@@ -295,8 +293,7 @@ class Wording:
     def _lock(self) -> str:
         report, terms = self._report, self._terms
         limit = report.price or self._away
-        reaches_away = self._away and (limit >= self._away if self._buying else limit <= self._away)
-        if report.reason == reasons.WOULD_LOCK and reaches_away:
+        if report.reason == reasons.WOULD_LOCK and self._reaches_away(limit):
             if terms.slide == wire.NO_SLIDE:
                 return f"{self._away_was()}, and it may not slide"
             if terms.slide == wire.LOCK_ONLY and limit != self._away:
@@ -315,9 +312,8 @@ class Wording:
             facts.append(self._restricted())
         return ", ".join(facts)
 
-    def _is_at_away(self) -> bool:
-        ranked = self._report.ranked
-        return self._away != 0 and (ranked >= self._away if self._buying else ranked <= self._away)
+    def _reaches_away(self, price: int) -> bool:
+        return self._away != 0 and (price >= self._away if self._buying else price <= self._away)
 
     def _away_was(self, verb: str = "was") -> str:
         return _was(f"the away {self._opposite}", self._away, verb)
@@ -326,9 +322,8 @@ class Wording:
         return _was("the upper band" if self._buying else "the lower band", self._band, verb)
 
     def _restricted(self, bid: int = 0) -> str:
-        return (
-            f"short sales were restricted and {_was('the NBB', bid or self._market.national_bid)}"
-        )
+        nbb_was = _was("the NBB", bid or self._market.national_bid)
+        return f"short sales were restricted and {nbb_was}"
 
     def _nbbo(self) -> str:
         quote = self._market.national_bid, self._market.national_offer

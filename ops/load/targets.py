@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,7 +66,7 @@ def own_exchange(
         settings["pitch"] = {"port": 0}
     with Exchange(source, market={"feed_port": 0}, **settings) as exchange:
         endpoints = exchange.endpoints
-        stocks = [PricedSymbol(n, each.symbol, _price(each)) for n, each in enumerate(listings, 1)]
+        stocks = _priced(listings)
         if mix != "recording":
             with Publisher(endpoints["feed"]) as publisher:
                 markets = (Stock(*stock, mix) for stock in stocks)
@@ -74,13 +74,9 @@ def own_exchange(
                 publisher.send(Publisher.pack(quotes))
         if mix == "rules":
             exchange.admin("ssr", "--all", "on")
-        fix_gateways = [
-            str(endpoint) for name, endpoint in endpoints.items() if name.startswith("fix")
-        ]
+        fix = [str(endpoint) for name, endpoint in endpoints.items() if name.startswith("fix")]
         pitch = endpoints["pitch"] if time_feed else None
-        yield Target(
-            fix_gateways or endpoints["orders"], stocks, endpoints["feed"], exchange.admin, pitch
-        )
+        yield Target(fix or endpoints["orders"], stocks, endpoints["feed"], exchange.admin, pitch)
 
 
 @contextmanager
@@ -111,10 +107,8 @@ def running_exchange(
 def _guess_stocks(symbols: Symbols | None) -> list[PricedSymbol]:
     """By default an acceptor is taken to know the real tickers that `halftick serve` lists."""
     if symbols is None or (isinstance(symbols, int) and symbols <= len(BUILT_IN)):
-        listings = list(BUILT_IN[:symbols])
-    else:
-        listings = listings_of(symbols)
-    return [PricedSymbol(n, each.symbol, _price(each)) for n, each in enumerate(listings, 1)]
+        return _priced(BUILT_IN[:symbols])
+    return _priced(listings_of(symbols))
 
 
 def _choose_stocks(listed: list[str], symbols: Symbols | None) -> list[PricedSymbol]:
@@ -128,6 +122,10 @@ def _choose_stocks(listed: list[str], symbols: Symbols | None) -> list[PricedSym
         where = f"in {symbols}" if isinstance(symbols, Path) else f"such as {wanted[0].symbol}"
         raise BadInput(f"the exchange lists none of the symbols {where}")
     return stocks
+
+
+def _priced(listings: Iterable[Listing]) -> list[PricedSymbol]:
+    return [PricedSymbol(n, each.symbol, _price(each)) for n, each in enumerate(listings, 1)]
 
 
 def _price(listing: Listing) -> int:

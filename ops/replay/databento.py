@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 from common.errors import BadInput
 from common.listings import standard_symbol
-from common.newyork import SECOND, YEARS, date_of, midnight
+from common.newyork import YEARS, date_of, midnight
+from common.process.clock import DAY
 from common.readers.tables import Layout, Table
 from common.readers.text import InputFile
 from common.readers.times import Times
@@ -39,7 +40,7 @@ LAYOUT = Layout(
 _PRICE_SCALE = 100_000  # Databento's unit is a billionth of a dollar, and ours is $0.0001
 _NO_PRICE = 2**63 - 1
 _SNAPSHOT = 32  # a flag: the record restates the book, and is not news
-_LATEST_TIME = (YEARS.stop - 1971) * 365 * 86_400 * SECOND
+_LATEST_TIME = (YEARS.stop - 1971) * 365 * DAY
 
 _symbol = lru_cache(maxsize=1 << 16)(standard_symbol)
 
@@ -69,7 +70,7 @@ def read_flow(records: Iterable[Record], path: Path, symbol: str | None) -> Iter
                         "or name a single instrument with --symbol"
                     )
                 book = books[record.book] = _Book(len(books))
-            if not SECOND * 86_400 <= record.time < _LATEST_TIME:
+            if not DAY <= record.time < _LATEST_TIME:
                 raise BadInput("the timestamp is out of range")
             origin = origin or midnight(date_of(record.time))
             name = _symbol(record.symbol or symbol or "")
@@ -223,7 +224,7 @@ class _SymbolMap:
                 self._intervals.setdefault(id, []).append((start, end, symbol))
 
     def find(self, instrument: int, time: int) -> str:
-        day = time // (86_400 * SECOND)
+        day = time // DAY
         for start, end, symbol in self._intervals.get(str(instrument), ()):
             if start <= day < end:
                 return symbol

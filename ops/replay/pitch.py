@@ -6,10 +6,9 @@ from functools import lru_cache
 
 from common.listings import parse_symbol
 from common.newyork import SECOND
+from common.process.clock import DAY
 from gateway.pitch.messages import KEEPS_PRIORITY, Message
 from ops.replay.flow import Add, Cancel, Event, Execute, HiddenTrade, Reduce, Replace
-
-_DAY = 86_400 * SECOND
 
 _symbol = lru_cache(maxsize=1 << 16)(parse_symbol)
 
@@ -21,7 +20,7 @@ def read_flow(messages: Iterable[Message]) -> Iterator[Event]:
         if message.kind == "time":
             time = message.seconds * SECOND
             latest = max(seconds.values(), default=time)
-            seconds[message.unit] = time + round((latest - time) / _DAY) * _DAY  # past midnight
+            seconds[message.unit] = time + round((latest - time) / DAY) * DAY  # past midnight
         else:
             time = seconds.get(message.unit, 0) + message.offset
             yield from units[message.unit].events(time, message)

@@ -6,19 +6,14 @@ from typing import Any, Final
 
 from common.errors import BadInput
 from common.newyork import SECOND, date_of
+from common.process.clock import DAY
 from common.readers.values import parse_time
 from common.settings.market import MAX_SPEED
 from ops.admin.grammar import argument, command
 from ops.daemon.handlers.market import begin_fix_day
 from ops.daemon.supervisor import Supervisor
 
-_UNITS: Final = {
-    "ms": SECOND // 1000,
-    "s": SECOND,
-    "m": 60 * SECOND,
-    "h": 3600 * SECOND,
-    "d": 86_400 * SECOND,
-}
+_UNITS: Final = {"ms": SECOND // 1000, "s": SECOND, "m": 60 * SECOND, "h": 3600 * SECOND, "d": DAY}
 _NUMBER: Final = r"[0-9]{1,9}(?:\.[0-9]{1,9})?"
 _PART: Final = re.compile(rf"({_NUMBER})({'|'.join(_UNITS)})")
 
