@@ -64,9 +64,8 @@ class Journal:
         self._max_bytes = (settings.max_megabytes or 0) * MEGABYTE // shards
         self._index = index = history.check_files(directory)
         self.format = history.format_of(directory, SNAPSHOT, index.snapshots[-1])
-        self.engine = snapshots.restore(
-            history.read_snapshot(directory, index.snapshots[-1]), shard, shards
-        )
+        saved = history.read_snapshot(directory, index.snapshots[-1])
+        self.engine = snapshots.restore(saved, shard, shards)
         numbers = range(index.first_journal, index.last_journal + 1)
         self._starts = [history.read_position(directory, number) for number in numbers]
         self._recent: deque[JournalPosition] = deque(maxlen=64)

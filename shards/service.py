@@ -29,10 +29,8 @@ log = logging.getLogger(__name__)
 class Shard(Service):
     def __init__(self, launch: Launch) -> None:
         super().__init__(launch)
-        settings = launch.settings
-        self._journal = Journal(
-            launch.directory, launch.index, settings.shards or 1, settings.journal
-        )
+        settings, shards = launch.settings, launch.settings.shards or 1
+        self._journal = Journal(launch.directory, launch.index, shards, settings.journal)
         if self._journal.format < FORMAT:
             raise StateError(f"{launch.directory} is older than the rest of the state directory")
         if not launch.restarted:  # a restart skips this check, so that trading resumes sooner
@@ -54,9 +52,8 @@ class Shard(Service):
         self.spawn(self._market.watch_for_silence())
         wait = _MARKET_WAIT_SECONDS if self.launch.restarted else _FIRST_MARKET_WAIT_SECONDS
         await wait_at_most(wait, self._market.fresh)
-        await links.listen(
-            links.shard_socket(self.launch.index), lambda: GatewayLink(self._clients)
-        )
+        path = links.shard_socket(self.launch.index)
+        await links.listen(path, lambda: GatewayLink(self._clients))
         self.spawn(self._journal.maintain())
         self.spawn(self._pipeline.expire_orders())
         if not self.launch.settings.market.stamps_market_time:

@@ -359,7 +359,5 @@ def _typos(name: str, written: list[str]) -> list[str]:
 def _split(text: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         text = text.strip()
-    reader = csv.reader(
-        [text[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True
-    )
-    return next(reader) or [""]
+    text = text[: csv.field_size_limit()]
+    return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) or [""]

@@ -239,10 +239,9 @@ def _unzip(path: Path, file: BinaryIO) -> Iterator[bytes]:
 
 
 def _unzstd(path: Path, file: "_Stream") -> Iterator[bytes]:
+    module = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
     try:
-        zstd = import_module(
-            "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
-        )
+        zstd = import_module(module)
     except ImportError:
         raise BadInput(
             f"{path} is packed with zstd; unpack it, or run `pip install 'halftick[databento]'`"

@@ -48,10 +48,8 @@ _MESSAGES: Final = {
     ("A", "Logon"): """
         EncryptMethod! HeartBtInt! RawDataLength RawData ResetSeqNumFlag Username Password
         CancelOnDisconnect""",
-    (
-        "D",
-        "NewOrderSingle",
-    ): f"ClOrdID! Symbol! Side! OrderQty! OrdType! {_INSTRUCTIONS} {_ABOUT_AN_ORDER}",
+    ("D", "NewOrderSingle"): f"""
+        ClOrdID! Symbol! Side! OrderQty! OrdType! {_INSTRUCTIONS} {_ABOUT_AN_ORDER}""",
     ("F", "OrderCancelRequest"): f"""
         ClOrdID OrigClOrdID OrderID Symbol Side OrderQty MassCancelInst MassCancelID
         {_ABOUT_AN_ORDER}""",
@@ -59,10 +57,8 @@ _MESSAGES: Final = {
         ClOrdID! OrigClOrdID OrderID Symbol Side OrderQty OrdType CancelOrigOnReject
         {_INSTRUCTIONS} {_ABOUT_AN_ORDER}""",
     ("H", "OrderStatusRequest"): "ClOrdID OrderID Symbol SymbolSfx Side",
-    (
-        "q",
-        "OrderMassCancelRequest",
-    ): "ClOrdID! MassCancelRequestType! Symbol SymbolSfx Side TransactTime",
+    ("q", "OrderMassCancelRequest"): """
+        ClOrdID! MassCancelRequestType! Symbol SymbolSfx Side TransactTime""",
     ("AF", "OrderMassStatusRequest"): "MassStatusReqID! MassStatusReqType! Symbol SymbolSfx Side",
     ("V", "MarketDataRequest"): """
         MDReqID! SubscriptionRequestType! MarketDepth MDUpdateType AggregatedBook
@@ -79,10 +75,8 @@ _MESSAGES: Final = {
     ("j", "BusinessMessageReject"): " ".join(dialects.ONLY_FIELDS[BUSINESS_REJECT]),
     ("r", "OrderMassCancelReport"): " ".join(dialects.ONLY_FIELDS[MASS_CANCEL_REPORT]),
     ("UCC", "TradeCancelCorrect"): " ".join(dialects.ONLY_FIELDS[dialects.TRADE_CANCEL]),
-    (
-        "W",
-        "MarketDataSnapshotFullRefresh",
-    ): f"MDReqID Symbol! SymbolSfx NoMDEntries [ MDEntryType {_ENTRY} ]",
+    ("W", "MarketDataSnapshotFullRefresh"): f"""
+        MDReqID Symbol! SymbolSfx NoMDEntries [ MDEntryType {_ENTRY} ]""",
     ("X", "MarketDataIncrementalRefresh"): f"""
         MDReqID NoMDEntries [ MDUpdateAction MDEntryType MDEntryID Symbol SymbolSfx {_ENTRY} ]""",
     ("Y", "MarketDataRequestReject"): "MDReqID! MDReqRejReason Text",

@@ -106,11 +106,8 @@ def _map(path: Path) -> mmap.mmap:
             file.flush()
             return mmap.mmap(file.fileno(), _FILE_SIZE)
     except OSError as error:
-        log.warning(
-            "cannot use %s (%s): if the feed's process dies, it may publish some trades twice",
-            path,
-            error.strerror,
-        )
+        message = "cannot use %s (%s): if the feed's process dies, it may publish some trades twice"
+        log.warning(message, path, error.strerror)
         with suppress(OSError):
             path.unlink()
         return mmap.mmap(-1, _FILE_SIZE)

@@ -85,9 +85,8 @@ class SpinServer:
             await session.send(_response(image.as_of, image.orders, b"A"), *image.frames)
         else:
             finished = _response(wanted, 0, b"O")
-        self._spinning.remove(
-            session
-        )  # first, as the client may ask again as soon as it reads this
+        # This comes first, as the client may ask again as soon as it reads the last frame.
+        self._spinning.remove(session)
         session.notify(finished)
 
     def _find(self, wanted: int) -> Image | None:

@@ -35,12 +35,8 @@ class Interest:
         self.shares = int(order.open)
         self.filled = 0
         worse = -price if order.side == wire.BUY else price
-        self.priority = (
-            price != 0,
-            worse,
-            price != 0 and order.is_undisplayed(),
-            int(order.arrival),
-        )
+        is_priced = price != 0
+        self.priority = (is_priced, worse, is_priced and order.is_undisplayed(), int(order.arrival))
 
     def accepts(self, price: int) -> bool:
         if not self.price:
@@ -92,10 +88,8 @@ def best_outcome(
     for tick in ticks:
         if lower <= tick <= upper:
             shares = min(buying.shares_at(tick), selling.shares_at(tick))
-            leaves = buying.leaves_better_order(tick, shares) or selling.leaves_better_order(
-                tick, shares
-            )
             if shares:
+                leaves = any(side.leaves_better_order(tick, shares) for side in (buying, selling))
                 best = max(best, (shares, not leaves, -abs(2 * tick - doubled), -tick))
     return Outcome(-best[3], best[0], lower, upper)
 
@@ -118,11 +112,8 @@ def _doubled_tie_breaker(
     bid, offer = nbbo
     if not (halted or bid > offer > 0):
         doubled = bid + offer
-        if (
-            bid
-            and offer
-            and (offer - bid) * 1000 < doubled * _for_price(_MAX_HALF_SPREADS, doubled)
-        ):
+        is_narrow = (offer - bid) * 1000 < doubled * _for_price(_MAX_HALF_SPREADS, doubled)
+        if bid and offer and is_narrow:
             return doubled
         if last:
             last = min(max(last, bid), offer or MAX_PRICE)

@@ -67,7 +67,7 @@ class _Auction:
     def _interest(self, order: Order, price: int) -> Interest:
         bid = self.nbbo[0]
         if order.side == wire.SHORT and self.ssr and bid:
-            price = max(price, tick_above(bid))
+            price = max(price, int(tick_above(bid)))
         return Interest(order, price)
 
 
@@ -205,16 +205,14 @@ class AuctionAuditor:
             name = market.AUCTION_NAMES[auction.kind]
             traded = f"{auction.shares} at {format_price(auction.price)}"
             text = f"the {name} auction traded {traded if auction.shares else 'nothing'}, {fault}"
-            self._findings.add(
-                Violation(self._time, AUCTIONS, auction.book.symbol, None, None, text)
-            )
+            symbol = auction.book.symbol
+            self._findings.add(Violation(self._time, AUCTIONS, symbol, None, None, text))
         for buying in (True, False):
             if pair := passed_over(auction.side(buying)):
                 left, behind = pair
                 other = f"{self._replay.users.name(behind.order.user)}'s order {behind.order.id}"
-                text = (
-                    f"left with {left.shares - left.filled} shares, while {other} behind it traded"
-                )
+                unfilled = left.shares - left.filled
+                text = f"left with {unfilled} shares, while {other} behind it traded"
                 self._violate(left.order, self._time, text)
 
     def _violate_fill(self, order: Order, report: Report, fault: str) -> None:

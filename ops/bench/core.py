@@ -99,9 +99,8 @@ def _churn_among_levels(levels: int, count: int) -> Workload:
     recorder.start_timing()
     for index in range(count // 2):
         level = index * 7919 % levels
-        recorder.request(
-            requests.cancel(recorder.order("buy", top - (2 * level + 1) * CENT, {}), 1)
-        )
+        order = recorder.order("buy", top - (2 * level + 1) * CENT, {})
+        recorder.request(requests.cancel(order, 1))
     return recorder.finish()
 
 

@@ -119,10 +119,9 @@ class Child:
     async def send_new_symbols(self) -> None:
         await self._wait_until_ready()
         while self._symbols_sent < len(self.launch.listings):
+            listing = self.launch.listings[self._symbols_sent]
             self._symbols_sent += 1
-            await self._link.call(
-                "add_symbol", listing=self.launch.listings[self._symbols_sent - 1]
-            )
+            await self._link.call("add_symbol", listing=listing)
 
     async def status(self) -> dict[str, Any]:
         """Never waits long: for a child that does not answer, the figures are its last."""

@@ -64,9 +64,8 @@ class Ports:
 
     def listen(self, name: str, host: str, port: int, scheme: str = "tcp") -> int:
         """Open `endpoints[name]`, and return its descriptor."""
-        self.endpoints[name] = self._open(
-            name, host, port or _port(self._earlier.get(name)), scheme
-        )
+        port = port or _port(self._earlier.get(name))
+        self.endpoints[name] = self._open(name, host, port, scheme)
         return self._listeners[-1].fileno()
 
     def listen_for_orders(self, host: str, port: int, gateways: int) -> list[int]:

@@ -44,14 +44,13 @@ def serve(
     system.prepare_for_children()
     check_access(settings)
     lock = opening.lock(settings.state)
+    until_input_ends = lab_endpoints is not None
     with ExitStack() as if_start_fails:
         if opening.is_unused(settings.state):
             if_start_fails.callback(opening.undo_first_start, settings.state)
         supervisor = Supervisor(settings, listings, Ports(lab_endpoints or {}), lock)
         try:
-            uvloop.run(
-                _serve(supervisor, if_start_fails, until_input_ends=lab_endpoints is not None)
-            )
+            uvloop.run(_serve(supervisor, if_start_fails, until_input_ends))
         except OSError as error:
             raise HalftickError(f"stopped: {error}") from None
 

@@ -99,15 +99,14 @@ class Master:
 
     def _on_message(self, msg: Any, **_: object) -> None:
         kind, body = msg.data
+        worker = msg.node_id
         if kind != "hello":
-            self._inboxes[msg.node_id].append((kind, body))
+            self._inboxes[worker].append((kind, body))
         elif body == VERSION:
-            self._idle.append(msg.node_id)
-            self._log(f"worker {_name(msg.node_id)} joined")
+            self._idle.append(worker)
+            self._log(f"worker {_name(worker)} joined")
         else:
-            self._log(
-                f"worker {_name(msg.node_id)} is ignored: it has Halftick {body!a}, not {VERSION}"
-            )
+            self._log(f"worker {_name(worker)} is ignored: it has Halftick {body!a}, not {VERSION}")
 
 
 class RemoteWorker(WorkerHandle):

@@ -142,10 +142,6 @@ class Driver:
 def _with_part(job: Job, part: Part) -> Job:
     """Orders in a symbol that the exchange does not list are sent all the same, and rejected."""
     index = SymbolIndex(stock.symbol for stock in job.stocks)
-    stocks = [
-        job.stocks[position - 1]
-        if (position := index.number(symbol))
-        else PricedSymbol(0, symbol, 0)
-        for symbol in part.symbols
-    ]
+    numbers = {symbol: index.number(symbol) for symbol in part.symbols}
+    stocks = [job.stocks[n - 1] if n else PricedSymbol(0, name, 0) for name, n in numbers.items()]
     return replace(job, stocks=stocks, skew=0, resting=0, recording=part.requests())

@@ -1,6 +1,6 @@
 """A load test's results as one HTML file that needs no script and no network."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
@@ -13,6 +13,7 @@ from ops.tables import cell
 
 _WIDTH, _HEIGHT = 920, 250
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 30, 12, 28
+_HEADLINES: Final = {"p50": "p50", "p99": "p99", "p999": "p99.9", "max": "max"}  # of the latencies
 _CURVE_POINTS: Final = 40  # for each nine
 _FEW_REFUSALS: Final = 0.01  # as a share of the answers
 _FEW_UNSEEN: Final = 0.1  # as a share of the marked orders
@@ -22,8 +23,6 @@ _FEED: Final = (
     "<h2>Order to feed</h2><p>From the time at which an order was due to its Add Order.</p>"
 )
 _SHARDS: Final = "<h2>Load by shard</h2><p>Requests answered.</p><table>{}</table>"
-
-Points = Sequence[tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -42,10 +41,7 @@ def render(results: Results, summary: Summary) -> str:
     latency = summary["latency_us"]
     headlines = {
         "answers a second": f"{summary['per_second']:,}",
-        **{
-            name.replace("p999", "p99.9"): duration(latency[name])
-            for name in ("p50", "p99", "p999", "max")
-        },
+        **{heading: duration(latency[name]) for name, heading in _HEADLINES.items()},
         "lost": f"{summary['lost']:,}",
     }
     times = [point["seconds"] for point in results.timeline]
@@ -59,10 +55,8 @@ def render(results: Results, summary: Summary) -> str:
         warnings="".join(f"<p class=warning>{escape(text)}</p>" for text in notes),
         curve=_curve(results.latencies),
         feed=_FEED + _curve(results.feed_latencies) if results.feed_latencies.count else "",
-        rate=_chart(
-            list(zip(times, rates, strict=True)), clock, _linear(max(rates, default=1), _count)
-        ),
-        worst=_chart(list(zip(times, worst, strict=True)), clock, _logarithmic(worst)),
+        rate=_chart(zip(times, rates, strict=True), clock, _linear(max(rates, default=1), _count)),
+        worst=_chart(zip(times, worst, strict=True), clock, _logarithmic(worst)),
         shards=_SHARDS.format(_bars(summary["by_shard"])) if summary["by_shard"] else "",
         facts="".join(_figure_row(name, value) for name, value in summary.items()),
     )
@@ -129,24 +123,20 @@ def _curve(latencies: Latencies) -> str:
     found = latencies.histogram.get_percentile_to_value_dict(percents)
     values = [log10(max(1, found.get(percent, 1))) for percent in percents]
     x_axis = Axis(list(range(nines + 1)), lambda nine: f"{100 - 100 / 10**nine:g}%")
-    return _chart(list(zip(steps, values, strict=True)), x_axis, _logarithmic(values))
+    return _chart(zip(steps, values, strict=True), x_axis, _logarithmic(values))
 
 
-def _chart(points: Points, x_axis: Axis, y_axis: Axis) -> str:
+def _chart(points: Iterable[tuple[float, float]], x_axis: Axis, y_axis: Axis) -> str:
     left, right, top, bottom = _LEFT, _WIDTH - _RIGHT, _TOP, _HEIGHT - _BOTTOM
     parts = []
     for tick in y_axis.ticks:
-        y = y_axis.position(tick, bottom, top)
+        y, label = y_axis.position(tick, bottom, top), y_axis.label(tick)
         parts.append(f'<path class="grid" d="M{left} {y}H{right}"/>')
-        parts.append(
-            f'<text x="{left - 8}" y="{y + 4}" text-anchor="end">{y_axis.label(tick)}</text>'
-        )
+        parts.append(f'<text x="{left - 8}" y="{y + 4}" text-anchor="end">{label}</text>')
     for tick in x_axis.ticks:
-        x = x_axis.position(tick, left, right)
+        x, label = x_axis.position(tick, left, right), x_axis.label(tick)
         parts.append(f'<path class="grid" d="M{x} {top}V{bottom}"/>')
-        parts.append(
-            f'<text x="{x}" y="{bottom + 20}" text-anchor="middle">{x_axis.label(tick)}</text>'
-        )
+        parts.append(f'<text x="{x}" y="{bottom + 20}" text-anchor="middle">{label}</text>')
     line = " ".join(
         f"{x_axis.position(x, left, right)},{y_axis.position(y, bottom, top)}" for x, y in points
     )

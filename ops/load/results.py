@@ -65,18 +65,12 @@ class Results:
                 self.feed_latencies.add(latency, count)
         for latency, count in latencies.items():
             self.latencies.add(latency, count)
-        began, self.elapsed = (
-            self.elapsed,
-            max(self.elapsed, *(sample.elapsed for sample in samples)),
-        )
+        began = self.elapsed
+        self.elapsed = max(began, *(sample.elapsed for sample in samples))
         if self.elapsed - began > 0.05:
-            self.timeline.append(
-                {
-                    "seconds": round(self.elapsed, 3),
-                    "per_second": round(latencies.total() / (self.elapsed - began)),
-                    "max_us": max(latencies, default=0),
-                }
-            )
+            seconds, worst = round(self.elapsed, 3), max(latencies, default=0)
+            rate = round(latencies.total() / (self.elapsed - began))
+            self.timeline.append({"seconds": seconds, "per_second": rate, "max_us": worst})
 
     @property
     def unsent(self) -> int:

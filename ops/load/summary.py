@@ -27,9 +27,8 @@ def _figures(summary: Summary) -> Iterator[str]:
     refusals = (f"{reason} {count:,}" for reason, count in summary["refusals"].items())
     yield f"refused   {', '.join(refusals) or 'none'}"
     answered = summary["answered"] or 1
-    cpu = (
-        f"{role} {used / answered * 1e6:.2f} µs" for role, used in summary["cpu_seconds"].items()
-    )
+    used = summary["cpu_seconds"]
+    cpu = (f"{role} {seconds / answered * 1e6:.2f} µs" for role, seconds in used.items())
     yield f"CPU each  {', '.join(cpu)}"
     for row in summary.get("comparison", ()):
         yield f"compared  {describe_row(row)}"

@@ -218,9 +218,8 @@ class _SymbolMap:
             for interval in intervals:
                 start, end = (_utc_day(interval[key]) for key in ("start_date", "end_date"))
                 # A request by instrument id maps ids to symbols, and any other symbols to ids.
-                symbol, id = (
-                    (interval["symbol"], name) if name.isdigit() else (name, interval["symbol"])
-                )
+                mapped = interval["symbol"]
+                symbol, id = (mapped, name) if name.isdigit() else (name, mapped)
                 self._intervals.setdefault(id, []).append((start, end, symbol))
 
     def find(self, instrument: int, time: int) -> str:

@@ -29,9 +29,7 @@ def _events(directory: Path, archive: Archive) -> Iterator[Event]:
     origin, time = 0, BEFORE_START
     for shards in archive.generations:
         units = [_Unit(directory, shard) for shard in range(len(shards))]
-        flows = [
-            unit.events(history, len(shards)) for unit, history in zip(units, shards, strict=True)
-        ]
+        flows = [unit.events(shards) for unit in units]
         for event in heapq.merge(*flows, key=attrgetter("time")):
             if event.time > complete_since:
                 origin = origin or midnight(date_of(event.time))
@@ -53,9 +51,10 @@ class _Unit:
         self._writer = Writer(shard + 1, 1)
         self._translator = Translator(self._writer, self._listings)
 
-    def events(self, history: ShardHistory, shards: int) -> Iterator[Event]:
+    def events(self, generation: list[ShardHistory]) -> Iterator[Event]:
+        history = generation[self._shard]
         first = history.journals[0]
-        engine = restore(read_snapshot(history.directory, first), self._shard, shards)
+        engine = restore(read_snapshot(history.directory, first), self._shard, len(generation))
         for batches in restatement(engine):
             for batch in batches:
                 for event in self._translate(batch):

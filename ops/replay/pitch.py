@@ -57,9 +57,8 @@ class UnitReader:
         elif kind == "executed_at_price":
             yield Execute(time, id, shares)
             if order:
-                yield from self._set_remaining(
-                    time, order, order.shares - shares, message.remaining
-                )
+                left = order.shares - shares
+                yield from self._set_remaining(time, order, left, message.remaining)
         elif kind == "trade":
             yield HiddenTrade(time, _symbol(message.symbol), shares)
         elif kind == "unit_clear":

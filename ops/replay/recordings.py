@@ -109,9 +109,8 @@ def _open_capture(file: InputFile, is_wanted: Callable[[str], bool]) -> Recordin
         _refuse_any(path, _OTHER_PAYLOADS, payload.data)
         if itch.is_mold_packet(payload.data):
             chunks = itch.unwrap_mold((payload.data for payload in rest), path)
-            return Recording(
-                "Nasdaq ITCH 5.0 over MoldUDP64", itch.read_flow(chunks, path, is_wanted)
-            )
+            events = itch.read_flow(chunks, path, is_wanted)
+            return Recording("Nasdaq ITCH 5.0 over MoldUDP64", events)
         if is_datagram(payload.data):
             messages = pcap.unique_messages(rest, path)
             return Recording("Cboe Multicast PITCH", pitch.read_flow(messages))

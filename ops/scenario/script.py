@@ -165,9 +165,8 @@ def _enter(side: str, name: str, quantity: str, price: str, words: list[str]) ->
     given = parse_instructions(word for word in words if not word.startswith("firm="))
     if given.get("tif") == "gtd":
         given.setdefault("expires", _NEVER)
-    return Enter(
-        name, side, parse_number(quantity), parse_order_price(price), "".join(firms), given
-    )
+    firm = firms[0] if firms else ""
+    return Enter(name, side, parse_number(quantity), parse_order_price(price), firm, given)
 
 
 def _replace(name: str, total: str, words: list[str]) -> Amend:
@@ -216,9 +215,8 @@ def _expect(scenario: Scenario, subject: str, words: list[str]) -> Expect:
             return Expect(subject, f"{_price(bid)} {_price(ask)}")
         case "refused", [reason]:
             return Expect(subject, _reason(reason))
-    raise BadInput(
-        f"write `expect {_EXPECT_USAGE[_one_of('expectation', subject, _EXPECT_USAGE)]}`"
-    )
+    usage = _EXPECT_USAGE[_one_of("expectation", subject, _EXPECT_USAGE)]
+    raise BadInput(f"write `expect {usage}`")
 
 
 _EXPECT_USAGE: Final = {

@@ -233,18 +233,16 @@ class Session:
         if is_reset or (number == 1 and (is_new_day or is_new_version)):
             self._reset()
         elif is_new_version:
-            self.log_out_and_close(
-                f"this session has been {numbers.version}; to change, number from 1"
-            )
+            why = f"this session has been {numbers.version}; to change, number from 1"
+            self.log_out_and_close(why)
             return
         if number < numbers.next_in:
             self._log_out_as_too_low(number)
             return
         expected = int(logon.get(tags.NextExpectedMsgSeqNum, "0")) if not is_reset else 0
         if expected > numbers.next_out:
-            self.log_out_and_close(
-                f"{label(tags.NextExpectedMsgSeqNum)} is over {numbers.next_out}"
-            )
+            why = f"{label(tags.NextExpectedMsgSeqNum)} is over {numbers.next_out}"
+            self.log_out_and_close(why)
             return
         self._accept_logon(logon, number, today)
         if 0 < expected < numbers.next_out - 1:
@@ -277,11 +275,9 @@ class Session:
         self._send(LOGON, answer)
 
     def _check_header(self, received: _Received) -> None:
-        message, type = received.message, received.type
-        if message[tags.BeginString] != self.outbox.dialect.version:
-            self.log_out_and_close(
-                f"{label(tags.BeginString)} must be {self.outbox.dialect.version}"
-            )
+        message, type, version = received.message, received.type, self.outbox.dialect.version
+        if message[tags.BeginString] != version:
+            self.log_out_and_close(f"{label(tags.BeginString)} must be {version}")
         elif received.number < 0:
             self.log_out_and_close(f"{label(tags.MsgSeqNum)} is missing, or is not a number")
         elif fault := (
@@ -397,6 +393,5 @@ class Session:
         self.outbox.send(REJECT, reverse_route(received.message).plus(reject))
 
     def _log_out_as_too_low(self, number: int) -> None:
-        self.log_out_and_close(
-            f"MsgSeqNum too low, expecting {self._numbers.next_in} but received {number}"
-        )
+        expected = self._numbers.next_in
+        self.log_out_and_close(f"MsgSeqNum too low, expecting {expected} but received {number}")
