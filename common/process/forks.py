@@ -14,7 +14,8 @@ _functions: Final[dict[ref[object], Callable[..., object]]] = {}  # by the objec
 
 def in_child(method: Callable[[], None]) -> None:
     """Call a bound method in every forked child, for as long as its object exists."""
-    assert isinstance(method, MethodType)
+    if not isinstance(method, MethodType):
+        raise TypeError(f"{method!r} is not a bound method")
     # The callback is built in, because Python would swallow a Ctrl-C that landed in one of ours.
     _functions[ref(method.__self__, _functions.pop)] = method.__func__
 

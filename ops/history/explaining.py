@@ -63,7 +63,8 @@ def _order(request: bytes, symbol: str) -> str:
 def _outcome(story: Story) -> str:
     last = story.last_change
     state = last or story.start.inherited
-    assert state is not None
+    if state is None:
+        raise RuntimeError(f"{story.user}'s order {story.id} was found, but has no report")
     if story.end_is_pruned:
         status = "ended in a part of the history that has been pruned"
     elif last and last.kind in (wire.CANCELLED, wire.REJECTED):

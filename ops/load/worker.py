@@ -51,7 +51,8 @@ class WorkerHandle:
             if reply.is_last:
                 return
             elapsed = reply.elapsed
-        assert reply is not None
+        if reply is None:
+            raise RuntimeError(f"worker {self.name} said that it was ready during a phase")
         failure = f"worker {self.name} was lost after {elapsed:.1f} s: {reply.reason}"
         yield Sample(elapsed, True, {"lost_workers": 1}, failures=[failure])
 
