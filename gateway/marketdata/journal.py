@@ -5,6 +5,7 @@ whole state of some stocks. A stock's latest entry wins, so compacting is writin
 """
 
 import logging
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -76,12 +77,12 @@ class Journal:
         saved = [snapshot.save(stock) for stock in stocks]
         return msgpack.packb([self._source, self.position, self._market.save(), saved])
 
-    def _read(self) -> tuple[list[Any], int, list[int], dict[int, list[Any]]]:
+    def _read(self) -> tuple[list[Any], int, list[int], dict[int, snapshot.SavedStock]]:
         source, position, state = [], 0, []
-        stocks: dict[int, list[Any]] = {}
+        stocks: dict[int, snapshot.SavedStock] = {}
         for record in self.file.read():
             source, position, state, entries = msgpack.unpackb(record)
-            stocks.update((entry[0], entry) for entry in entries)
+            stocks.update((saved.number, saved) for saved in starmap(snapshot.SavedStock, entries))
         if self.file.path.exists() and not state:  # its first record is written whole, never torn
             raise StateError(f"{self.file.path} is damaged; restore it from a backup")
         return source, position, state, stocks

@@ -2,31 +2,26 @@
 
 from typing import Any, Final
 
+from common.formats.saved_fields import SavedFields
 from gateway.traders.book import Book, Order, Side
 from gateway.traders.traders import PriceMove, Traders
 
-_TRADERS: Final = ("rate", "now", "next_cluster", "credit", "is_enabled")
-_BOOK: Final = (
+_TRADERS: Final = SavedFields("rate", "now", "next_cluster", "credit", "is_enabled")
+_STREAM: Final = SavedFields("last_order", "uncounted")
+_BOOK: Final = SavedFields(
     *("random_state", "half_spread", "is_enabled", "needs_repair", "center", "step", "inventory"),
-    *(
-        "fast_moves",
-        "last_move",
-        "shock_ends",
-        "session",
-        "day_ends",
-        "joined_auction",
-        "joined_halt",
-    ),
+    *("fast_moves", "last_move", "shock_ends", "session", "day_ends"),
+    *("joined_auction", "joined_halt"),
 )
-_SIDE: Final = ("away", "touch", "highest", "user_price")
-_ORDER: Final = ("id", "price", "total", "is_shown", "time", "open")
+_SIDE: Final = SavedFields("away", "touch", "highest", "user_price")
+_ORDER: Final = SavedFields("id", "price", "total", "is_shown", "time", "open")
 
 
 def save(traders: Traders) -> dict[str, Any]:
     return {
-        "fields": fields_of(traders, _TRADERS),
+        "fields": _TRADERS.save(traders),
         "random": traders.random.getstate()[1],
-        "streams": [[each.numbers(), each.last_order, each.uncounted] for each in traders.streams],
+        "streams": [[stream.numbers(), *_STREAM.save(stream)] for stream in traders.streams],
         "books": [_save_book(book) for book in traders.books],
         "delayed": [book.symbol for book in traders.delayed],
         "fleeting": traders.fleeting,
@@ -36,15 +31,13 @@ def save(traders: Traders) -> dict[str, Any]:
 
 
 def restore(traders: Traders, saved: dict[str, Any]) -> None:
-    set_fields(traders, _TRADERS, saved["fields"])
+    _TRADERS.restore(traders, saved["fields"])
     traders.random.setstate((traders.random.VERSION, tuple(saved["random"]), None))
-    for stream, (numbers, last_order, uncounted) in zip(
-        traders.streams, saved["streams"], strict=True
-    ):
-        stream.start_again(numbers, last_order)
-        stream.uncounted = uncounted
+    for stream, (numbers, *fields) in zip(traders.streams, saved["streams"], strict=True):
+        stream.start_again(numbers, stream.last_order)
+        _STREAM.restore(stream, fields)
     for book, (fields, bids, offers) in zip(traders.books, saved["books"], strict=True):
-        set_fields(book, _BOOK, fields)
+        _BOOK.restore(book, fields)
         _restore_side(book.bids, *bids)
         _restore_side(book.offers, *offers)
     traders.delayed = [traders.books[symbol - 1] for symbol in saved["delayed"]]
@@ -53,33 +46,24 @@ def restore(traders: Traders, saved: dict[str, Any]) -> None:
     traders.price_moves = [PriceMove(*move) for move in saved["price_moves"]]
 
 
-def fields_of(source: object, names: tuple[str, ...]) -> list[Any]:
-    return [getattr(source, name) for name in names]
-
-
-def set_fields(target: object, names: tuple[str, ...], values: list[Any]) -> None:
-    for name, value in zip(names, values, strict=True):
-        setattr(target, name, value)
-
-
 def _save_book(book: Book) -> list[Any]:
-    return [fields_of(book, _BOOK), _save_side(book.bids), _save_side(book.offers)]
+    return [_BOOK.save(book), _save_side(book.bids), _save_side(book.offers)]
 
 
 def _save_side(side: Side) -> list[Any]:
-    orders = [fields_of(order, _ORDER) for order in side.orders]
-    return [fields_of(side, _SIDE), orders, side.peg and fields_of(side.peg, _ORDER)]
+    orders = [_ORDER.save(order) for order in side.orders]
+    return [_SIDE.save(side), orders, side.peg and _ORDER.save(side.peg)]
 
 
 def _restore_side(
     side: Side, fields: list[Any], orders: list[list[Any]], peg: list[Any] | None
 ) -> None:
-    set_fields(side, _SIDE, fields)
+    _SIDE.restore(side, fields)
     side.orders = [_order(order) for order in orders]
     side.peg = _order(peg) if peg else None
 
 
 def _order(fields: list[Any]) -> Order:
     order = Order(0, 0, 0, False, 0)
-    set_fields(order, _ORDER, fields)
+    _ORDER.restore(order, fields)
     return order

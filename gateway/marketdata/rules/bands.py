@@ -2,10 +2,12 @@
 
 # Compiled by mypyc.
 
+from collections.abc import Sequence
 from typing import Final, final
 
 from mypy_extensions import i64
 
+from common.formats.saved_fields import SavedFields
 from common.newyork import NEVER, SECOND
 from common.prices import CENT, DOLLAR, MAX_PRICE
 from gateway.marketdata.rules.away import AwayQuote
@@ -26,6 +28,11 @@ STATES: Final = ("trading", "straddle", "limit", "paused")
 _MIN_REFERENCE_AGE: Final = 30 * SECOND
 _LIMIT_STATE_LENGTH: Final = 15 * SECOND
 PAUSE_LENGTH: Final = 300 * SECOND
+
+_SAVED: Final = SavedFields(
+    *("lower", "upper", "reference", "_close", "touched", "deadline", "_reference_time"),
+    *("mean.latest", "state", "_imposed", "mean.total", "mean.count"),
+)
 
 
 def bands_around(
@@ -68,14 +75,14 @@ class Bands:
         self._tier: i64 = tier
         self._leverage = leverage
         self._close: i64 = 0  # the previous close, which picks the row of rule 15's table
-        self._imposed = False
+        self._imposed: i64 = 0  # 1 while they are imposed, which is saved as a number
         self._reference_time: i64 = 0  # or 0 while the reference only stands in for one
         self.touched: i64 = 0  # the band of the limit state, and of the pause after it
         self.mean = Mean()
 
     def impose(self, lower: i64, upper: i64) -> None:
         """Replace the computed bands, or with zeros release them."""
-        self._imposed = upper != 0
+        self._imposed = i64(upper != 0)
         self.lower = lower
         self.upper = upper
         self._compute()
@@ -193,23 +200,18 @@ class Bands:
         self.reopen(0)
 
     def next_day(self) -> None:
-        self._imposed = False
+        self._imposed = 0
         self._close = 0
         self.restart()
 
-    def save(self) -> list[int]:
-        """The five minutes' trades are saved as one sum, at the time of the latest."""
-        mean = self.mean
-        prices = [self.lower, self.upper, self.reference, self._close, self.touched]
-        times = [self.deadline, self._reference_time, mean.latest]
-        return [*prices, *times, self.state, int(self._imposed), mean.total, mean.count]
+    def save(self) -> tuple[int, ...]:
+        return _SAVED.save(self)
 
-    def restore(self, saved: list[int]) -> None:
-        self.lower, self.upper, self.reference, self._close, self.touched = saved[:5]
-        self.deadline, self._reference_time, latest, self.state, imposed, total, count = saved[5:]
-        self._imposed = bool(imposed)
-        if count:
-            self.mean.add(latest, total, count)
+    def restore(self, saved: Sequence[int]) -> None:
+        """The five minutes' trades come back as one sum, at the time of the latest."""
+        _SAVED.restore(self, saved)
+        if self.mean.count:
+            self.mean.restore([[self.mean.latest, self.mean.total, self.mean.count]])
 
     def _read(self, away: AwayQuote, our_bid: i64, our_ask: i64) -> tuple[i64, i64]:
         """The state that the quotes describe, and the band that they touch, or 0."""

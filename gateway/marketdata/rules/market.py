@@ -6,7 +6,7 @@ and wait for each shard until they are taken.
 
 # Compiled by mypyc.
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Final, final
 
 from librt.strings import BytesWriter
@@ -15,6 +15,7 @@ from mypy_extensions import i64
 from common.errors import BadInput
 from common.formats import market as records
 from common.formats.market import CLOSED, HALT_BREAKER, HALT_FOR_THE_DAY, RECORD_SIZE, REGULAR
+from common.formats.saved_fields import SavedFields
 from common.listings import Listing
 from common.newyork import NEVER
 from gateway.marketdata.rules import auctions
@@ -24,6 +25,10 @@ from gateway.marketdata.rules.stock import MarketContext, Stock
 
 _NO_DAY: Final = 0
 _NO_SESSION: Final = -1
+_SAVED: Final = SavedFields(
+    *("_clock.now", "_clock.doubling", "session", "_day", "_opened", "_phase_ends"),
+    *("breakers.level", "breakers.halt", "breakers.ends"),  # since format 2
+)
 
 
 @final
@@ -316,18 +321,12 @@ class Market:
         changed.clear()
         return stocks
 
-    def save(self) -> list[int]:
+    def save(self) -> tuple[int, ...]:
         """The state that is common to all the stocks."""
-        clock = self._clock
-        day = [clock.now, clock.doubling, self.session, self._day, self._opened, self._phase_ends]
-        return [*day, self.breakers.level, self.breakers.halt, self.breakers.ends]
+        return _SAVED.save(self)
 
-    def restore(self, saved: list[int]) -> None:
+    def restore(self, saved: Sequence[int]) -> None:
         """Call this before any symbol is added."""
-        clock = self._clock
-        clock.now, clock.doubling, self.session, self._day, opened, self._phase_ends = saved[:6]
-        self._opened = bool(opened)
-        if len(saved) > 6:  # format 1 has no breakers
-            self.breakers.level, self.breakers.halt, self.breakers.ends = saved[6:]
+        _SAVED.restore(self, saved)
         if self._hours is not None and self._phase_ends:
             self._enter(self._hours.phase(self._phase_ends - 1))

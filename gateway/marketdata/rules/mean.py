@@ -7,11 +7,13 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
+from common.formats.saved_fields import SavedFields
 from common.newyork import NEVER, SECOND
 
 _WINDOW: Final = 300 * SECOND
 # Beyond this many entries, the trades of one second share an entry, which bounds the memory.
 _EXACT_ENTRIES: Final = 512
+_ENTRY: Final = SavedFields("time", "total", "count")  # the arguments of `Mean.add`
 
 
 @final
@@ -61,12 +63,10 @@ class Mean:
         self.total = 0
         self.count = 0
 
-    def save(self) -> list[list[int]]:
-        return [[entry.time, entry.total, entry.count] for entry in self._entries]
+    def save(self) -> list[tuple[int, ...]]:
+        return [_ENTRY.save(entry) for entry in self._entries]
 
     def restore(self, saved: list[list[int]]) -> None:
         self.clear()
-        for time, total, count in saved:
-            self._entries.append(_Entry(time, total, count))
-            self.total += total
-            self.count += count
+        for entry in saved:
+            self.add(*entry)

@@ -6,6 +6,10 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
+from common.formats.saved_fields import SavedFields
+
+SAVED: Final = SavedFields("last", "closing_print", "_carried_close", "_days_left")
+
 _DAYS_IN_FORCE: Final = 2  # the rest of today, and the next trading day
 
 
@@ -43,9 +47,3 @@ class Restriction:
         self.is_auction_close = False
         if self._days_left:
             self._days_left -= 1
-
-    def save(self) -> list[int]:
-        return [self.last, self.closing_print, self._carried_close, self._days_left]
-
-    def restore(self, saved: list[int]) -> None:
-        self.last, self.closing_print, self._carried_close, self._days_left = saved

@@ -16,6 +16,7 @@ from typing import Any, Final, final
 from mypy_extensions import i64
 
 from common.formats.market import CLOSED, REGULAR, venue_code
+from common.formats.saved_fields import SavedFields
 from common.newyork import SECOND
 from common.prices import CENT, DOLLAR, MAX_PRICE, tick_above, tick_below
 from gateway.marketdata.rules.bands import PAUSED
@@ -23,7 +24,6 @@ from gateway.marketdata.rules.clock import whole_second_from
 from gateway.marketdata.rules.market import Market
 from gateway.marketdata.rules.stock import Stock
 from gateway.traders.activity import VOLATILITY, Profiles
-from gateway.traders.snapshot import fields_of, set_fields
 
 _VENUES: Final = [venue_code(name) for name in "NPQK"]
 _REVERSION_SECONDS: Final = 3600.0  # how slowly a price returns to its anchor
@@ -55,10 +55,11 @@ class _PricePath:
         self.transient = 0.0  # the part of `fair` that users' trades have put there, and will decay
 
 
-_SAVED: Final = (
+_PATH: Final = SavedFields(
     *("fair", "anchor", "time", "direction", "shock_ends"),
     *("half_spread", "log_volatility", "transient"),
 )
+_TIMES: Final = SavedFields("next_quote", "_next_shock_step", "interval")
 
 
 @final
@@ -123,18 +124,18 @@ class Simulator:
             self._quote_all(path)
 
     def save(self) -> list[Any]:
-        paths = [fields_of(path, _SAVED) for path in self._paths]
+        paths = [_PATH.save(path) for path in self._paths]
         shocked = [path.stock.number for path in self._shocked]
-        times = [self.next_quote, self._next_shock_step, self.interval]
-        return [self._generator.getstate()[1], paths, shocked, times]
+        return [self._generator.getstate()[1], paths, shocked, _TIMES.save(self)]
 
     def restore(self, saved: list[Any]) -> None:
         """Call this in place of the first `list_new_symbols`."""
-        random, paths, shocked, (self.next_quote, self._next_shock_step, self.interval) = saved
+        random, paths, shocked, times = saved
+        _TIMES.restore(self, times)
         self._generator.setstate((Random.VERSION, tuple(random), None))
         self._paths = [_PricePath(stock, 0.0, 0) for stock in self._market.stocks]
         for path, fields in zip(self._paths, paths, strict=True):
-            set_fields(path, _SAVED, fields)
+            _PATH.restore(path, fields)
         self._shocked = [self._paths[number - 1] for number in shocked]
 
     def _start_shock(self, path: _PricePath, direction: i64) -> None:
