@@ -6,11 +6,13 @@ Indexes are not saved. Restoring puts each order back in them.
 # Compiled by mypyc.
 
 from collections.abc import Iterable, Iterator
+from typing import Final
 
 from mypy_extensions import i64
 
 from common.errors import StateError
 from common.formats import snapshots, states, wire
+from common.formats.saved_fields import SavedFields
 from common.formats.snapshots import (
     Part,
     SavedAccount,
@@ -28,21 +30,20 @@ from shards.engine.placing import park
 from shards.engine.positions import Positions
 from shards.engine.terms import terms_of
 
+# An order's fields are spelt out below instead, as a start may restore millions of orders.
+_CONTEXT: Final = SavedFields("stale", "publishes_quotes", "last_route", "last_trade")
+_ACCOUNT: Final = SavedFields(*SavedAccount._fields)
+_NOT_IN_BOOK: Final = ("away_bid", "away_offer", "lower_band", "upper_band", "orders")
+_BOOK: Final = SavedFields(*[name for name in SavedBook._fields if name not in _NOT_IN_BOOK])
+
 
 def save(engine: Engine) -> Iterator[Part]:
-    context = engine.context
     shard = SavedShard(
+        **_CONTEXT.save_by_name(engine.context),
         time=engine.outbox.time,
-        stale=context.stale,
-        publishes_quotes=context.publishes_quotes,
-        last_route=context.last_route,
-        last_trade=context.last_trade,
         busted=sorted(engine.busted),
-        positions=context.positions.save(),
-        accounts=[
-            SavedAccount._make(getattr(account, name) for name in SavedAccount._fields)
-            for account in engine.accounts
-        ],
+        positions=engine.context.positions.save(),
+        accounts=[SavedAccount(*_ACCOUNT.save(account)) for account in engine.accounts],
     )
     return snapshots.encode(shard, map(_save_book, engine.listed_books()))
 
@@ -51,16 +52,12 @@ def restore(parts: Iterable[Part], shard: int, shards: int) -> Engine:
     saved, books = snapshots.decode(parts)
     engine = Engine(shard, shards)
     context = engine.context
+    _CONTEXT.restore_by_name(context, saved._asdict())
     engine.outbox.time = saved.time
-    context.stale = saved.stale
-    context.publishes_quotes = saved.publishes_quotes
-    context.last_route = saved.last_route
-    context.last_trade = saved.last_trade
-    context.positions = Positions(saved.positions)
     engine.busted = set(saved.busted)
+    context.positions = Positions(saved.positions)
     for account in saved.accounts:
-        for name, value in account._asdict().items():
-            setattr(engine.account(account.name), name, value)
+        _ACCOUNT.restore(engine.account(account.name), account)
     for book in books:
         _restore_book(engine, book)
     context.routes = dict(sorted(context.routes.items()))
@@ -69,52 +66,19 @@ def restore(parts: Iterable[Part], shard: int, shards: int) -> Engine:
 
 def _save_book(book: Book) -> SavedBook:
     return SavedBook(
-        number=book.number,
-        counter=book.counter,
-        lot=book.lot,
-        session=book.session,
-        halted=book.halted,
-        ssr=book.ssr,
-        fee=book.fee,
-        rebate=book.rebate,
-        day_ends=book.day_ends,
-        closes=book.closes,
+        **_BOOK.save_by_name(book),
         away_bid=plain_price(book.offers.away_offer),
         away_offer=plain_price(book.bids.away_offer),
         lower_band=plain_price(book.offers.band),
         upper_band=plain_price(book.bids.band),
-        last_price=book.last_price,
-        previous_close=book.previous_close,
-        rollovers=book.rollovers,
-        halts=book.halts,
-        auctions=book.auctions,
-        cutoff=book.cutoff,
-        awaits_bands=book.awaits_bands,
-        unconfirmed_result=book.unconfirmed_result,
-        deferred_records=book.deferred_records,
         orders=[_save_order(order) for order in sorted(book.open_orders(), key=_stamp)],
     )
 
 
 def _restore_book(engine: Engine, saved: SavedBook) -> None:
     book = engine.list_symbol(saved.number)
-    book.counter = saved.counter
-    book.lot = saved.lot
-    book.session = saved.session
-    book.set_halts(saved.halts)
-    book.set_awaits_bands(saved.awaits_bands)
-    book.ssr = saved.ssr
-    book.fee = saved.fee
-    book.rebate = saved.rebate
-    book.day_ends = saved.day_ends
-    book.closes = saved.closes
-    book.last_price = saved.last_price
-    book.previous_close = saved.previous_close
-    book.rollovers = saved.rollovers
-    book.auctions = saved.auctions
-    book.cutoff = saved.cutoff
-    book.unconfirmed_result = saved.unconfirmed_result
-    book.deferred_records = saved.deferred_records
+    _BOOK.restore_by_name(book, saved._asdict())
+    book.set_halts(saved.halts)  # which works out `frozen`
     hours.set_quote(book, saved.away_bid, saved.away_offer)
     hours.set_bands(book, saved.lower_band, saved.upper_band)
     for order in saved.orders:
