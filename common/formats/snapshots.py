@@ -47,7 +47,7 @@ class SavedShard(NamedTuple):
     last_trade: int
     busted: list[int]  # trade ids
     accounts: list[SavedAccount]  # user number n is accounts[n - 1]
-    positions: bytes  # from `shards.engine.positions`; empty in format 1
+    positions: bytes  # from `shards.engine.saved_positions`; empty in format 1
 
 
 class SavedRoute(NamedTuple):

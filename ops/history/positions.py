@@ -19,7 +19,8 @@ from ops.history.archive import Archive, ShardHistory
 from ops.history.books import Book, Order
 from ops.history.rebuilding import Observer, Replay, Report
 from shards import position_views
-from shards.engine.positions import Positions, resharded
+from shards.engine.positions import Positions
+from shards.engine.saved_positions import resharded, restore, save
 
 COLUMNS: Final = (
     *("user", "symbol", "shares", "average_cost", "mark", "realized", "unrealized", "fees"),
@@ -97,7 +98,7 @@ def rebuild(archive: Archive) -> list[bytes]:
         shards = [_begin(shard, shard.snapshots[-1], b"", since) for shard in present]
     began = format_time(shards[0].positions.since)
     log.info("positions begin from the history that is kept, which is complete since %s", began)
-    return [shard.positions.save() for shard in shards]
+    return [save(shard.positions) for shard in shards]
 
 
 def _from_snapshots(archive: Archive) -> list[_ShardPositions]:
@@ -107,7 +108,7 @@ def _from_snapshots(archive: Archive) -> list[_ShardPositions]:
     if not all(saved):
         return []
     return [
-        _ShardPositions(shard, shard.snapshots[-1], Positions(positions))
+        _ShardPositions(shard, shard.snapshots[-1], restore(positions))
         for shard, positions in zip(present, saved, strict=True)
     ]
 
@@ -116,7 +117,7 @@ def _from_history(archive: Archive) -> list[_ShardPositions]:
     since = archive.complete_since()
     shards: list[_ShardPositions] = []
     for generation in archive.generations:
-        earlier = [(shard.replay.users.names, shard.positions.save()) for shard in shards]
+        earlier = [(shard.replay.users.names, save(shard.positions)) for shard in shards]
         shards = []
         for index, shard in enumerate(generation):
             oldest = shard.snapshots[0]
@@ -127,7 +128,7 @@ def _from_history(archive: Archive) -> list[_ShardPositions]:
 
 
 def _begin(shard: ShardHistory, snapshot: int, inherited: bytes, since: int) -> _ShardPositions:
-    positions = Positions(inherited)
+    positions = restore(inherited)
     positions.since = since
     positions.last_uncounted = shard.position(snapshot).last_trade
     return _ShardPositions(shard, snapshot, positions)

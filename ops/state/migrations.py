@@ -24,8 +24,8 @@ from ops.history import positions
 from ops.history.archive import Archive
 from ops.state.directory import State
 from shards import history
+from shards.engine import saved_positions
 from shards.engine.engine import Engine
-from shards.engine.positions import Positions
 from shards.journal import Journal
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ def _to_format_2(state: State, engines: dict[int, Engine]) -> None:
     """Positions begin from the history that the directory still has."""
     saved = positions.rebuild(Archive(state.directory))
     for shard, engine in engines.items():
-        engine.context.positions = Positions(saved[shard])
+        engine.context.positions = saved_positions.restore(saved[shard])
 
 
 # For each format, the step that brings engines to it from the one before. They come by shard.

@@ -22,7 +22,7 @@ from ops.state.opening import lock
 from shards import files
 from shards.engine.accounts import RESHARDED
 from shards.engine.engine import Engine
-from shards.engine.positions import resharded
+from shards.engine.saved_positions import resharded
 from shards.engine.snapshots import restore, save
 
 

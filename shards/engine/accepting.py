@@ -12,7 +12,6 @@ from shards.engine.entering import arrival_flags, arrive, await_election
 from shards.engine.ladder import Side
 from shards.engine.old_formats import has_auction_orders
 from shards.engine.orders import UNLIMITED, Order, magnitude
-from shards.engine.positions import exceeds_limit
 from shards.engine.terms import Terms, read_terms
 
 
@@ -59,9 +58,21 @@ def over_limit(
             price = terms.stop if terms.has_stop else _market_price(side)
         if 0 < price <= MAX_PRICE and quantity * price > account.notional_limit:
             return reasons.NOTIONAL_LIMIT
-        if account.position_limit and exceeds_limit(account, side, added):
+        if account.position_limit and _exceeds_position_limit(account, side, added):
             return reasons.POSITION_LIMIT
     return reasons.STALE_MARKET_DATA if side.book.context.stale else reasons.NONE
+
+
+def _exceeds_position_limit(account: Account, side: Side, added: i64) -> bool:
+    """Whether `added` more shares, with all the user's open orders on this side, are too many."""
+    if added <= 0:
+        return False
+    book = side.book
+    exposure = book.context.positions.shares(account.number, book.number) * side.sign + added
+    for order in account.orders.in_symbol(book.number):
+        if order.side is side:
+            exposure += order.open
+    return exposure > account.position_limit
 
 
 def _market_price(side: Side) -> i64:

@@ -9,19 +9,13 @@ bust works the cost out again from the fills that came after the busted one.
 
 # Compiled by mypyc.
 
-from __future__ import annotations
+from typing import Final, final
 
-from typing import TYPE_CHECKING, Any, Final, final
-
-import msgpack
 from mypy_extensions import i64, mypyc_attr
 
 from common.formats import wire
 from common.formats.trades import Trade
-
-if TYPE_CHECKING:
-    from shards.engine.accounts import Account
-    from shards.engine.ladder import Side
+from shards.engine.orders import magnitude
 
 MAX_RECENT_FILLS: Final = 10_000  # kept for each user
 
@@ -70,12 +64,12 @@ class Position:
         before = self.shares
         self.shares += shares
         if before == 0 or (before > 0) == (shares > 0):
-            self.cost += int(_size(shares) * price)
-        elif _size(shares) >= _size(before):
-            self.cost = int(_size(self.shares) * price)
+            self.cost += int(magnitude(shares) * price)
+        elif magnitude(shares) >= magnitude(before):
+            self.cost = int(magnitude(self.shares) * price)
         else:
             # The closed shares take their part of the cost, and any remainder stays with the rest.
-            held, closed = int(_size(before)), int(_size(shares))
+            held, closed = int(magnitude(before)), int(magnitude(shares))
             self.cost -= (
                 self.cost // held * closed + (self.cost % held * closed + held // 2) // held
             )
@@ -88,7 +82,7 @@ class Position:
 
     def average_cost(self) -> int:
         """Rounded to the nearest $0.0001, or 0 for a flat position."""
-        held = int(_size(self.shares))
+        held = int(magnitude(self.shares))
         return (self.cost + held // 2) // held if held else 0
 
     def _signed_cost(self) -> int:
@@ -117,9 +111,9 @@ class Fill:
 class Portfolio:
     """One user's positions on one shard."""
 
-    def __init__(self, since: i64 = 0, last_uncounted: i64 = 0) -> None:
-        self.since = since  # the time of its last reset, or 0
-        self.last_uncounted = last_uncounted  # the number of the last trade before that
+    def __init__(self) -> None:
+        self.since: i64 = 0  # the time of its last reset, or 0
+        self.last_uncounted: i64 = 0  # the number of the last trade before that
         self.positions: dict[int, Position] = {}  # by symbol
         self._fills: list[Fill] = []  # a ring, once it is full
         self._oldest: i64 = 0
@@ -167,18 +161,11 @@ class Portfolio:
 class Positions:
     """All the positions on one shard."""
 
-    def __init__(self, saved: bytes = b"") -> None:
-        """`saved` comes from `save`."""
+    def __init__(self) -> None:
         self.since: i64 = 0  # the time before which fills are missing, or 0 if none is
         self.last_uncounted: i64 = 0  # the number of the last trade that is missing
         self.portfolios: list[Portfolio] = []  # user number n is portfolios[n - 1]
         self.last_sales: dict[int, LastSale] = {}  # by symbol
-        if saved:
-            _restore(self, msgpack.unpackb(saved))
-
-    def save(self) -> bytes:
-        """This is part of a snapshot, and so of the state directory's format."""
-        return msgpack.packb(_save(self), default=str)  # integers of over 64 bits become text
 
     def portfolio(self, user: i64) -> Portfolio:
         while len(self.portfolios) < user:
@@ -249,98 +236,3 @@ class Positions:
             for fill in portfolio.recent_fills():
                 if fill.symbol == symbol:
                     sale.take_if_later(fill.trade, fill.price)
-
-
-def exceeds_limit(account: Account, side: Side, added: i64) -> bool:
-    """Whether `added` more shares, with all the user's open orders on this side, are too many."""
-    if added <= 0:
-        return False
-    book = side.book
-    exposure = book.context.positions.shares(account.number, book.number) * side.sign + added
-    for order in account.orders.in_symbol(book.number):
-        if order.side is side:
-            exposure += order.open
-    return exposure > account.position_limit
-
-
-def resharded(
-    old: list[tuple[list[str], bytes]], names: list[str], shard: int, shards: int
-) -> bytes:
-    """The saved positions of one new shard, whose users are `names`.
-
-    `old` has the users' names and the saved positions of each earlier shard.
-    No trade from before a reshard can be busted, so the recent fills are left behind.
-    """
-    new = Positions()
-    numbers = {name: number for number, name in enumerate(names, 1)}
-    for old_names, saved in old:
-        positions = Positions(saved)
-        new.since = max(new.since, positions.since)
-        new.last_sales.update(_on_shard(positions.last_sales, shard, shards))
-        for name, portfolio in zip(old_names, positions.portfolios, strict=False):
-            merged = new.portfolio(numbers[name])
-            merged.since = max(merged.since, portfolio.since)
-            merged.positions.update(_on_shard(portfolio.positions, shard, shards))
-    for sale in new.last_sales.values():
-        sale.reshard_trade, sale.reshard_price = sale.trade, sale.price
-    return new.save()
-
-
-def _on_shard(by_symbol: dict[int, Any], shard: int, shards: int) -> dict[int, Any]:
-    return {symbol: value for symbol, value in by_symbol.items() if symbol % shards == shard}
-
-
-def _save(positions: Positions) -> dict[str, Any]:
-    return {
-        "since": positions.since,
-        "last_uncounted": positions.last_uncounted,
-        "last_sales": [
-            (symbol, sale.trade, sale.price, sale.away_price, sale.away_after)
-            for symbol, sale in positions.last_sales.items()
-        ],
-        "earlier_sales": [
-            (symbol, s.previous_trade, s.previous_price, s.reshard_trade, s.reshard_price)
-            for symbol, s in positions.last_sales.items()
-        ],
-        "portfolios": [_save_portfolio(portfolio) for portfolio in positions.portfolios],
-    }
-
-
-def _save_portfolio(portfolio: Portfolio) -> dict[str, Any]:
-    return {
-        "since": portfolio.since,
-        "last_uncounted": portfolio.last_uncounted,
-        "positions": [
-            (symbol, position.shares, position.cost, position.cash, position.fees)
-            for symbol, position in portfolio.positions.items()
-        ],
-        "fills": [
-            (fill.trade, fill.symbol, fill.shares, fill.price, fill.shares_before, fill.cost_before)
-            for fill in portfolio.recent_fills()
-        ],
-    }
-
-
-def _restore(positions: Positions, saved: dict[str, Any]) -> None:
-    positions.since, positions.last_uncounted = saved["since"], saved["last_uncounted"]
-    for symbol, *fields in saved["last_sales"]:
-        sale = positions.last_sale(symbol)
-        sale.trade, sale.price, sale.away_price, sale.away_after = fields
-    for symbol, *fields in saved.get("earlier_sales", ()):  # Halftick 0.2 saved none
-        sale = positions.last_sale(symbol)
-        sale.previous_trade, sale.previous_price, sale.reshard_trade, sale.reshard_price = fields
-    for part in saved["portfolios"]:
-        portfolio = Portfolio(part["since"], part["last_uncounted"])
-        positions.portfolios.append(portfolio)
-        for symbol, shares, cost, cash, fees in part["positions"]:
-            position = portfolio.positions[symbol] = Position(positions.last_sale(symbol))
-            position.shares = shares
-            position.cost, position.cash, position.fees = int(cost), int(cash), int(fees)
-        for *fields, cost_before in part["fills"]:
-            fill = portfolio.next_fill()
-            fill.trade, fill.symbol, fill.shares, fill.price, fill.shares_before = fields
-            fill.cost_before = int(cost_before)
-
-
-def _size(shares: i64) -> i64:
-    return shares if shares > 0 else -shares

@@ -21,13 +21,12 @@ from common.formats.snapshots import (
     SavedRoute,
     SavedShard,
 )
-from shards.engine import hours
+from shards.engine import hours, saved_positions
 from shards.engine.book import Book
 from shards.engine.engine import Engine
 from shards.engine.entering import hold_away
 from shards.engine.orders import UNLIMITED, Order, Route, plain_price
 from shards.engine.placing import park
-from shards.engine.positions import Positions
 from shards.engine.terms import terms_of
 
 # An order's fields are spelt out below instead, as a start may restore millions of orders.
@@ -42,7 +41,7 @@ def save(engine: Engine) -> Iterator[Part]:
         **_CONTEXT.save_by_name(engine.context),
         time=engine.outbox.time,
         busted=sorted(engine.busted),
-        positions=engine.context.positions.save(),
+        positions=saved_positions.save(engine.context.positions),
         accounts=[SavedAccount(*_ACCOUNT.save(account)) for account in engine.accounts],
     )
     return snapshots.encode(shard, map(_save_book, engine.listed_books()))
@@ -55,7 +54,7 @@ def restore(parts: Iterable[Part], shard: int, shards: int) -> Engine:
     _CONTEXT.restore_by_name(context, saved._asdict())
     engine.outbox.time = saved.time
     engine.busted = set(saved.busted)
-    context.positions = Positions(saved.positions)
+    context.positions = saved_positions.restore(saved.positions)
     for account in saved.accounts:
         _ACCOUNT.restore(engine.account(account.name), account)
     for book in books:

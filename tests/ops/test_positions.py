@@ -14,7 +14,7 @@ from ops.history import positions
 from ops.history.archive import Archive
 from ops.lab import Exchange
 from ops.state.reshard import reshard
-from shards.engine.positions import Positions
+from shards.engine import saved_positions
 from support.commands import run
 from support.daemon import has_ended, kill, pids, until
 from support.journals import Recording
@@ -118,7 +118,7 @@ def rebuilt_shares(directory):
     return [
         [
             {symbol: position.shares for symbol, position in portfolio.positions.items()}
-            for portfolio in Positions(saved).portfolios
+            for portfolio in saved_positions.restore(saved).portfolios
         ]
         for saved in positions.rebuild(Archive(directory))
     ]

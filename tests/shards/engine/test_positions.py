@@ -12,7 +12,8 @@ from common.formats.reports import records
 from common.prices import MAX_PRICE, MAX_SHARES, parse_amount
 from shards import position_views
 from shards.engine import snapshots
-from shards.engine.positions import MAX_RECENT_FILLS, Positions, resharded
+from shards.engine.positions import MAX_RECENT_FILLS, Positions
+from shards.engine.saved_positions import resharded, restore, save
 from support.engine_driver import EngineDriver
 from support.scenarios import random_lines, seeded
 
@@ -125,7 +126,7 @@ def test_amounts_beyond_64_bits_are_exact_and_can_be_saved():
     for number in range(1, 401):
         positions.on_fill(1, 1, number, MAX_SHARES, MAX_PRICE, 0)
     positions.on_fill(1, 1, 401, -MAX_SHARES, 1, 0)
-    position = Positions(positions.save()).portfolio(1).positions[1]
+    position = restore(save(positions)).portfolio(1).positions[1]
     assert position.realized() == MAX_SHARES * (1 - MAX_PRICE)
     assert position.unrealized(0) == -399 * MAX_SHARES * MAX_PRICE < -(2**64)
 
@@ -246,7 +247,7 @@ def test_the_mark_goes_back_to_a_fill_that_its_parties_no_longer_keep(forgotten_
     driver.play("sell c 100 50.00 firm=ann", "buy d 100 50.00 firm=bob")
     context, names = driver.engine.context, list(driver.engine.users)
     if forgotten_by == "a reshard":
-        context.positions = Positions(resharded([(names, context.positions.save())], names, 0, 1))
+        context.positions = restore(resharded([(names, save(context.positions))], names, 0, 1))
     for name in ("ann", "bob"):
         if forgotten_by == "a reset":
             driver.command("reset_positions", user=name)
