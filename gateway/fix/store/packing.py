@@ -5,10 +5,10 @@ The library's own writer needs each row as a tuple first, and makes the gateway 
 
 # Compiled by mypyc.
 
-from typing import Final
+from typing import Final, final
 
 from librt.strings import BytesWriter, write_i32_be, write_i64_be
-from mypy_extensions import i32, i64, u8
+from mypy_extensions import i32, i64, mypyc_attr, u8
 
 from gateway.fix.messages.message import Message
 
@@ -21,6 +21,28 @@ _INT_32: Final = 0xD2
 _INT_64: Final = 0xD3
 _TEXT: Final = 0xDB
 _ARRAY: Final = 0xDD
+
+_MAX_SHORT_ARRAY: Final = 15
+
+
+@final
+@mypyc_attr(acyclic=True, free_list_len=1)
+class RowWriter:
+    """Starts an array, and keeps its length up to date as fields are added."""
+
+    def __init__(self, out: BytesWriter) -> None:
+        self._out = out
+        self._start: i64 = len(out)
+        self._count: i64 = 0
+        start_array(out, 0)
+
+    def field(self) -> BytesWriter:
+        """Where to write the next field."""
+        if self._count == _MAX_SHORT_ARRAY:
+            raise ValueError(f"a row has room for only {_MAX_SHORT_ARRAY} fields")
+        self._count += 1
+        self._out[self._start] = u8(_SHORT_ARRAY + self._count)
+        return self._out
 
 
 def write_none(out: BytesWriter) -> None:
@@ -54,7 +76,7 @@ def write_bytes(out: BytesWriter, data: bytes) -> None:
 
 def start_array(out: BytesWriter, count: i64) -> None:
     """The next `count` values are its items."""
-    if count < 16:
+    if count <= _MAX_SHORT_ARRAY:
         out.append(u8(_SHORT_ARRAY + count))
     else:
         _write_sized(out, _ARRAY, count)

@@ -13,19 +13,16 @@ from typing import Any, Final, Generic, TypeVar, final
 import msgpack
 from librt.strings import BytesWriter
 
+from common.formats.saved_fields import SavedFields
 from gateway.fix.dictionary.fields import FIX_42
 from gateway.fix.messages.message import Message
-from gateway.fix.store.packing import (
-    start_array,
-)
+from gateway.fix.store.packing import start_array
 from gateway.fix.store.stored_orders import (
     Fill,
     Order,
     Queued,
     Request,
-    restore_order,
-    restore_queued,
-    restore_request,
+    restore_field,
     restore_sent,
     write_change,
 )
@@ -87,8 +84,10 @@ class Table(Generic[Key, Row]):
         for key, saved in changes:
             if saved is None:
                 self.remove(key)
+            elif isinstance(saved, tuple):
+                self.put(key, self._make_row(*[restore_field(field) for field in saved]))
             else:
-                self.put(key, self._make_row(*saved) if isinstance(saved, tuple) else saved)
+                self.put(key, saved)
             self._forget_changes()
 
     def _note(self, key: Key, row: Row | None) -> None:
@@ -107,66 +106,48 @@ class Table(Generic[Key, Row]):
 
 @final
 class Numbers:
-    """They are saved as the constructor's arguments, so a new one goes last."""
-
-    def __init__(
-        self,
-        next_in: int = 1,
-        next_out: int = 1,
-        first_day: int = 0,
-        last_order: int = 0,
-        last_execution: int = 0,
-        session: int = 0,
-        places: Sequence[tuple[int, int]] = (),
-        in_step: bool = False,
-        version: str = FIX_42,
-        last_queued: int = 0,
-        mass_cancel: Sequence[tuple[int, str]] = (),
-        mass_cancelled: int = 0,
-        missed: bytes = b"",
-    ) -> None:
-        self.next_in = next_in  # MsgSeqNum
-        self.next_out = next_out
-        self.first_day = first_day  # of those two sequences, in UTC days since the epoch
-        self.last_order = last_order
-        self.last_execution = last_execution
+    def __init__(self) -> None:
+        self.next_in = 1  # MsgSeqNum
+        self.next_out = 1
+        self.first_day = 0  # of those two sequences, in UTC days since the epoch
+        self.last_order = 0
+        self.last_execution = 0
         # The native session: its id, and for each shard the last report seen and request taken.
-        self.session = session or secrets.randbits(62) + 1
-        self.places = places
-        self.in_step = in_step  # False when the orders must be reconciled with the shards
-        self.version = version  # of FIX, at the last Logon; empty before the first
-        self.last_queued = last_queued
-        self.mass_cancel = mass_cancel  # the fields of the one that is under way
-        self.mass_cancelled = mass_cancelled  # how many orders it has cancelled so far
-        self.missed = missed  # reports of the shards before a reshard, not yet translated
+        self.session = secrets.randbits(62) + 1
+        self.places: Sequence[tuple[int, int]] = ()
+        self.in_step = False  # False when the orders must be reconciled with the shards
+        self.version = ""  # of FIX, at the last Logon; empty before the first
+        self.last_queued = 0
+        self.mass_cancel: Sequence[tuple[int, str]] = ()  # the fields of the one that is under way
+        self.mass_cancelled = 0  # how many orders it has cancelled so far
+        self.missed = b""  # reports of the shards before a reshard, not yet translated
 
-    def saved(self) -> list[Any]:
-        return [
-            *(self.next_in, self.next_out, self.first_day, self.last_order, self.last_execution),
-            *(self.session, self.places, self.in_step, self.version, self.last_queued),
-            *(self.mass_cancel, self.mass_cancelled, self.missed),
-        ]
+
+_NUMBERS: Final = SavedFields(
+    *("next_in", "next_out", "first_day", "last_order", "last_execution", "session", "places"),
+    *("in_step", "version", "last_queued", "mass_cancel", "mass_cancelled", "missed"),
+)
 
 
 @final
 class SessionStore:
     def __init__(self, user: str, kept: int = KEPT) -> None:
         self.user = user
-        self.numbers = Numbers(version="")
+        self.numbers = Numbers()
         # By MsgSeqNum. Each is the bytes that BodyLength counts.
         self.sent: Table[int, bytes] = Table(restore_sent, kept)
-        self.open: Table[int, Order] = Table(restore_order)
-        self.finished: Table[int, Order] = Table(restore_order, kept)
+        self.open: Table[int, Order] = Table(Order)
+        self.finished: Table[int, Order] = Table(Order, kept)
         # The order of each used ClOrdID, or 0. An open order's present ClOrdID need not be here.
         self.names: Table[str, int] = Table(int, kept)
         # By order, and number in the native session.
-        self.requests: Table[tuple[int, int], Request] = Table(restore_request)
-        self.queued: Table[int, Queued] = Table(restore_queued)  # `FixUser` bounds it
+        self.requests: Table[tuple[int, int], Request] = Table(Request)
+        self.queued: Table[int, Queued] = Table(Queued)  # `FixUser` bounds it
         self.fill_times: Table[int, int] = Table(int, kept)  # by trade; only 0.2 wrote these
         self.fills: Table[str, Fill] = Table(Fill, kept)  # by ExecID
         self._tables: list[Table[Any, Any]] = [self.sent, self.open, self.finished, self.names]
         self._tables += [self.requests, self.queued, self.fill_times, self.fills]
-        self._saved_numbers: list[Any] = []
+        self._saved_numbers: tuple[Any, ...] = ()
         # See `fallback`. This is not saved, as the client's next Reject would set it again.
         self.rejects_custom_tags = False
 
@@ -200,7 +181,7 @@ class SessionStore:
 
     def take_changes(self) -> bytes:
         """For `restore`, in msgpack: what has changed since the last call, if anything has."""
-        numbers = self.numbers.saved()
+        numbers = _NUMBERS.save(self.numbers)
         if numbers == self._saved_numbers and not any(table.changes for table in self._tables):
             return b""
         self._saved_numbers = numbers
@@ -223,8 +204,9 @@ class SessionStore:
 
     def restore(self, saved: Sequence[Any]) -> None:
         """Earlier releases saved fewer numbers and tables."""
-        self.numbers = Numbers(*saved[0])
-        self._saved_numbers = self.numbers.saved()
+        self.numbers.version = FIX_42  # the only one that the first release knew
+        _NUMBERS.restore(self.numbers, saved[0])
+        self._saved_numbers = _NUMBERS.save(self.numbers)
         for table, changes in zip(self._tables, saved[1:], strict=False):
             table.restore(changes)
 
@@ -237,5 +219,5 @@ class SessionStore:
     def _start_record(self) -> BytesWriter:
         out = BytesWriter()
         start_array(out, 1 + len(self._tables))
-        out.write(msgpack.packb(self.numbers.saved()))
+        out.write(msgpack.packb(_NUMBERS.save(self.numbers)))
         return out

@@ -13,6 +13,7 @@ from mypy_extensions import mypyc_attr
 from gateway.fix.dictionary.fields import TAGS
 from gateway.fix.messages.message import Message, message_of
 from gateway.fix.store.packing import (
+    RowWriter,
     start_array,
     write_bytes,
     write_int,
@@ -56,18 +57,17 @@ class Order:
     def is_pending(self) -> bool:
         return self.is_unacknowledged or self.amendments > 0
 
-    def write(self, out: BytesWriter) -> None:
-        start_array(out, 10)
-        write_int(out, self.id)
-        write_text(out, self.name)
-        write_int(out, self.symbol)
-        write_message(out, self.terms)
-        write_int(out, self.quantity)
-        write_int(out, self.leaves)
-        write_text(out, self.status)
-        write_int(out, self.filled)
-        write_int(out, self.value)
-        write_int(out, self.busted)
+    def write(self, row: RowWriter) -> None:
+        write_int(row.field(), self.id)
+        write_text(row.field(), self.name)
+        write_int(row.field(), self.symbol)
+        write_message(row.field(), self.terms)
+        write_int(row.field(), self.quantity)
+        write_int(row.field(), self.leaves)
+        write_text(row.field(), self.status)
+        write_int(row.field(), self.filled)
+        write_int(row.field(), self.value)
+        write_int(row.field(), self.busted)
 
 
 @final
@@ -91,15 +91,14 @@ class Request:
         self.record = record  # in the native protocol
         self.changes = changes  # to the order's terms, if a replace is accepted
 
-    def write(self, out: BytesWriter) -> None:
-        start_array(out, 5 if self.changes is None else 6)
-        write_text(out, self.type)
-        write_text(out, self.name)
-        write_text(out, self.original)
-        write_int(out, self.symbol)
-        write_bytes(out, self.record)
+    def write(self, row: RowWriter) -> None:
+        write_text(row.field(), self.type)
+        write_text(row.field(), self.name)
+        write_text(row.field(), self.original)
+        write_int(row.field(), self.symbol)
+        write_bytes(row.field(), self.record)
         if self.changes is not None:
-            write_message(out, self.changes)
+            write_message(row.field(), self.changes)
 
 
 @final
@@ -111,10 +110,9 @@ class Queued:
         self.kind = kind
         self.report = report
 
-    def write(self, out: BytesWriter) -> None:
-        start_array(out, 2)
-        write_text(out, self.kind)
-        write_message(out, self.report)
+    def write(self, row: RowWriter) -> None:
+        write_text(row.field(), self.kind)
+        write_message(row.field(), self.report)
 
 
 @final
@@ -142,17 +140,16 @@ class Fill:
         self.time = time
         self.is_busted = bool(is_busted)
 
-    def write(self, out: BytesWriter) -> None:
-        start_array(out, 9)
-        write_text(out, self.execution)
-        write_int(out, self.order)
-        write_text(out, self.name)
-        write_int(out, self.symbol)
-        write_text(out, self.side)
-        write_int(out, self.shares)
-        write_int(out, self.price)
-        write_int(out, self.time)
-        write_int(out, int(self.is_busted))
+    def write(self, row: RowWriter) -> None:
+        write_text(row.field(), self.execution)
+        write_int(row.field(), self.order)
+        write_text(row.field(), self.name)
+        write_int(row.field(), self.symbol)
+        write_text(row.field(), self.side)
+        write_int(row.field(), self.shares)
+        write_int(row.field(), self.price)
+        write_int(row.field(), self.time)
+        write_int(row.field(), int(self.is_busted))
 
 
 def write_change(out: BytesWriter, key: object, row: object) -> None:
@@ -175,28 +172,14 @@ def _write(out: BytesWriter, value: object) -> None:
     elif value is None:
         write_none(out)
     else:
-        cast(Order | Request | Queued | Fill, value).write(out)
+        cast(Order | Request | Queued | Fill, value).write(RowWriter(out))
 
 
-def _restore_message(saved: Any) -> Message:
+def restore_field(saved: Any) -> Any:
+    """A message is the only kind of field that has parts."""
     if isinstance(saved, dict):  # Halftick 0.1 saved the values by field name
         return message_of({TAGS[name]: value for name, value in saved.items()})
-    return message_of(dict(saved))
-
-
-def restore_order(id: int, name: str, symbol: int, terms: Any, *rest: Any) -> Order:
-    return Order(id, name, symbol, _restore_message(terms), *rest)
-
-
-def restore_request(
-    type: str, name: str, original: str, symbol: int, record: bytes, changes: Any = None
-) -> Request:
-    restored = _restore_message(changes) if changes else None
-    return Request(type, name, original, symbol, record, restored)
-
-
-def restore_queued(kind: str, report: Any) -> Queued:
-    return Queued(kind, _restore_message(report))
+    return message_of(dict(saved)) if isinstance(saved, tuple) else saved
 
 
 def restore_sent(type: str, time: str, body: bytes) -> bytes:
