@@ -29,11 +29,14 @@ from shards.engine.orders import UNLIMITED, Order, Route, plain_price
 from shards.engine.placing import park
 from shards.engine.terms import terms_of
 
-# An order's fields are spelt out below instead, as a start may restore millions of orders.
+# The fields that a snapshot holds just as the engine does, and under the same names.
 _CONTEXT: Final = SavedFields("stale", "publishes_quotes", "last_route", "last_trade")
 _ACCOUNT: Final = SavedFields(*SavedAccount._fields)
 _NOT_IN_BOOK: Final = ("away_bid", "away_offer", "lower_band", "upper_band", "orders")
 _BOOK: Final = SavedFields(*[name for name in SavedBook._fields if name not in _NOT_IN_BOOK])
+_ORDER: Final = SavedFields(
+    "state", "open", "filled", "visible", "arrival", "stamp", "keeps_reach", "excepted"
+)
 
 
 def save(engine: Engine) -> Iterator[Part]:
@@ -51,12 +54,12 @@ def restore(parts: Iterable[Part], shard: int, shards: int) -> Engine:
     saved, books = snapshots.decode(parts)
     engine = Engine(shard, shards)
     context = engine.context
-    _CONTEXT.restore_by_name(context, saved._asdict())
+    _CONTEXT.copy(saved, context)
     engine.outbox.time = saved.time
     engine.busted = set(saved.busted)
     context.positions = saved_positions.restore(saved.positions)
     for account in saved.accounts:
-        _ACCOUNT.restore(engine.account(account.name), account)
+        _ACCOUNT.copy(account, engine.account(account.name))
     for book in books:
         _restore_book(engine, book)
     context.routes = dict(sorted(context.routes.items()))
@@ -76,7 +79,7 @@ def _save_book(book: Book) -> SavedBook:
 
 def _restore_book(engine: Engine, saved: SavedBook) -> None:
     book = engine.list_symbol(saved.number)
-    _BOOK.restore_by_name(book, saved._asdict())
+    _BOOK.copy(saved, book)
     book.set_halts(saved.halts)  # which works out `frozen`
     hours.set_quote(book, saved.away_bid, saved.away_offer)
     hours.set_bands(book, saved.lower_band, saved.upper_band)
@@ -91,9 +94,9 @@ def _stamp(order: Order) -> int:
 def _save_order(order: Order) -> SavedOrder:
     terms = order.terms
     return SavedOrder(
+        **_ORDER.save_by_name(order),
         user=order.account.number,
         id=order.id,
-        state=order.state,
         instructions=terms.word,
         stop=terms.stop,
         show=terms.show,
@@ -104,13 +107,6 @@ def _save_order(order: Order) -> SavedOrder:
         ranked=plain_price(order.ranked),
         shown=plain_price(order.shown),
         total=order.total,
-        open=order.open,
-        filled=order.filled,
-        visible=order.visible,
-        arrival=order.arrival,
-        stamp=order.stamp,
-        keeps_reach=order.keeps_reach,
-        excepted=order.excepted,
         route=None if order.route is None else _save_route(order.route),
     )
 
@@ -123,10 +119,7 @@ def _restore_order(engine: Engine, book: Book, saved: SavedOrder) -> None:
     order.reach = saved.reach * side.sign or UNLIMITED
     order.ranked = saved.ranked * side.sign
     order.shown = saved.shown * side.sign
-    order.open, order.filled, order.visible = saved.open, saved.filled, saved.visible
-    order.arrival, order.stamp = saved.arrival, saved.stamp
-    order.keeps_reach, order.excepted = saved.keeps_reach, saved.excepted
-    order.state = saved.state
+    _ORDER.copy(saved, order)
     book.context.admit(order)
     if saved.state == states.RESTING:
         side.add(order)
