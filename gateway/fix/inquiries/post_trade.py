@@ -88,7 +88,7 @@ class TradeRequest:
         request = self._request
         for tag, value in (
             (tags.ExecID, fill.execution),
-            (tags.ClOrdID, fill.name),
+            (tags.ClOrdID, fill.client_order_id),
             (tags.OrderID, user.order_id(fill.order)),
         ):
             if request.get(tag, value) != value:
@@ -114,7 +114,7 @@ class TradeRequest:
         fields += [(tags.TradeDate, _date(fill.time))]
         fields += [(tags.TransactTime, codec.format_time(fill.time // 1_000_000))]
         fields += [(tags.NoSides, "1"), (tags.Side, fill.side)]
-        fields += [(tags.OrderID, user.order_id(fill.order)), (tags.ClOrdID, fill.name)]
+        fields += [(tags.OrderID, user.order_id(fill.order)), (tags.ClOrdID, fill.client_order_id)]
         return "AE", [*fields, *user.party().items()]
 
     def _ack(self, result: str, status: str, more: Fields) -> Answer:

@@ -88,7 +88,7 @@ def describe(order: Order, order_id: str, type: str) -> Message:
     """The fields of every ExecutionReport. The caller adds an ExecID."""
     report = reverse_route(order.terms)
     report.append(tags.OrderID, order_id)
-    report.append(tags.ClOrdID, order.name)
+    report.append(tags.ClOrdID, order.client_order_id)
     report.append(tags.ExecTransType, "0")
     report.append(tags.ExecType, type)
     report.append(tags.OrdStatus, order.status)
@@ -148,7 +148,7 @@ def cancel_reject(order: Order | None, order_id: str, request: Request, reason: 
     """An OrderCancelReject. The caller adds the Text."""
     reject = {
         tags.OrderID: order_id,
-        tags.ClOrdID: request.name,
+        tags.ClOrdID: request.client_order_id,
         tags.OrigClOrdID: request.original or NO_ORDER,
         tags.OrdStatus: order.status if order else REJECTED,
         tags.CxlRejResponseTo: "1" if request.type == CANCEL else "2",

@@ -50,10 +50,10 @@ def is_mass_cancel(message: Message) -> bool:
     return type == MASS_CANCEL or (type == CANCEL and tags.MassCancelInst in message)
 
 
-def name_of(message: Message) -> str:
-    """The ClOrdID. A purge may have only a MassCancelID, which gives a name that no order has."""
-    name = message.get(tags.ClOrdID)
-    return name or (f"\0{message[tags.MassCancelID]}" if tags.MassCancelID in message else "")
+def client_order_id_of(message: Message) -> str:
+    """A purge may have only a MassCancelID, which gives a ClOrdID that no order has."""
+    stand_in = f"\0{message[tags.MassCancelID]}" if tags.MassCancelID in message else ""
+    return message.get(tags.ClOrdID) or stand_in
 
 
 def stand_in_id(symbol: int) -> int:
@@ -185,8 +185,8 @@ def _refuse(user: FixUser, request: Message, reason: str, why: str) -> None:
     if request[tags.MsgType] == CANCEL:
         # Halftick 0.2 needed a ClOrdID, and its dictionaries have no MassCancelID in a refusal.
         id = "" if tags.ClOrdID in request else request.get(tags.MassCancelID)
-        name = request.get(tags.ClOrdID) or id or executions.NO_ORDER
-        purge = Request(CANCEL, name, request.get(tags.OrigClOrdID), 0, b"")
+        client_order_id = request.get(tags.ClOrdID) or id or executions.NO_ORDER
+        purge = Request(CANCEL, client_order_id, request.get(tags.OrigClOrdID), 0, b"")
         refusal = executions.cancel_reject(None, executions.NO_ORDER, purge, "2")
         user.send(CANCEL_REJECT, refusal.plus({tags.MassCancelID: id, tags.Text: why}))
         return

@@ -33,11 +33,12 @@ from gateway.fix.store.stored_orders import Fill, Order, Request
 _TOO_LATE: Final = "0"
 _UNKNOWN_ORDER: Final = "1"
 _OTHER: Final = "2"
-_DUPLICATE_NAME: Final = "6"
+_DUPLICATE_ID: Final = "6"
 
 _AFTER_REFUSAL: Final = "cancel"  # the type of the request that CancelOrigOnReject makes
 _KEPT_OF_AMENDMENT: Final = TagSet([*REVERSE_ROUTE, tags.CancelOrigOnReject])
 _DUPLICATE: Final = f"duplicate_id: {label(tags.ClOrdID)} belongs to an open order"
+_OUT_OF_DATE: Final = f"{label(tags.OrigClOrdID)} is out of date; the order is now "
 _LOST: Final = "history_lost"
 _SIDES: Final = list(order_fields.SIDES)  # by the native protocol's code
 
@@ -51,7 +52,7 @@ class OrderTranslator:
         self._store = store = user.store
         self._symbols = symbols
         self._shards = shards
-        self._open = {order.name: order for order in store.open.rows.values()}  # by ClOrdID
+        self._open = {order.client_order_id: order for order in store.open.rows.values()}
         self._mass_cancel_parts = 0  # that are pending
         for key, request in store.requests.rows.items():
             self._count(self._order(key[0]), request, 1)
@@ -61,11 +62,11 @@ class OrderTranslator:
 
         Waiting for that makes the result the same, however closely the messages follow each other.
         """
-        type, name = message[tags.MsgType], message.get(tags.ClOrdID)
+        type, client_order_id = message[tags.MsgType], message.get(tags.ClOrdID)
         if type == STATUS_REQUEST:
-            order = self._named_order(message, name)
+            order = self._order_for(message, client_order_id)
             return order is not None and order.is_pending
-        holder = self._find(name)  # whose end would free this ClOrdID
+        holder = self._find(client_order_id)  # whose end would free this ClOrdID
         if holder is not None and (holder.is_pending or self._mass_cancel_parts):
             return True
         if type == NEW_ORDER:
@@ -74,28 +75,29 @@ class OrderTranslator:
             return bool(self._store.requests.rows)
         if mass_requests.is_mass_cancel(message):
             return self._mass_cancel_parts > 0
-        order = self._named_order(message, message.get(tags.OrigClOrdID))
+        order = self._order_for(message, message.get(tags.OrigClOrdID))
         return order is not None and order.amendments > 0  # even if it is not acknowledged yet
 
     def handle(self, message: Message) -> None:
-        type, name = message[tags.MsgType], message.get(tags.ClOrdID)
+        type, client_order_id = message[tags.MsgType], message.get(tags.ClOrdID)
         if type == CANCEL:
-            name = mass_requests.name_of(message)
+            client_order_id = mass_requests.client_order_id_of(message)
         else:
             order_fields.check_side(message, self.user.dialect.version)
         if type == STATUS_REQUEST:
-            self._send_status(message, self._named_order(message, name))
+            self._send_status(message, self._order_for(message, client_order_id))
         elif type == MASS_STATUS_REQUEST:
             mass_requests.send_statuses(self.user, message, self._symbols)
-        elif message.get(tags.PossResend) == "Y" and self._is_used(name):
-            if self.user.dialect.behavior.answers_possible_resend and (order := self._find(name)):
+        elif message.get(tags.PossResend) == "Y" and self._is_used(client_order_id):
+            order = self._find(client_order_id)
+            if order is not None and self.user.dialect.behavior.answers_possible_resend:
                 self._send_status(message, order)
         elif type == NEW_ORDER:
-            self._enter(message, name)
+            self._enter(message, client_order_id)
         elif mass_requests.is_mass_cancel(message):
-            self._cancel_many(message, name)
+            self._cancel_many(message, client_order_id)
         else:
-            self._amend(message, name)
+            self._amend(message, client_order_id)
 
     def report(self, record: QuickRecord) -> None:
         """The reports of orders that the user entered by the native protocol are ignored."""
@@ -145,45 +147,44 @@ class OrderTranslator:
                 self._refuse(self._order(key[0]), request, _OTHER, _LOST)
         mass_requests.give_up(self.user, _LOST)
 
-    def _enter(self, message: Message, name: str) -> None:
+    def _enter(self, message: Message, client_order_id: str) -> None:
         user, numbers = self.user, self._store.numbers
-        earlier = self._find(name)
+        earlier = self._find(client_order_id)
         if earlier is not None and earlier.status in executions.OPEN_STATUSES:
             report = executions.describe(earlier, user.order_id(earlier.id), executions.REJECTED)
             why = {tags.OrdRejReason: executions.DUPLICATE_ORDER, tags.Text: _DUPLICATE}
-            user.send_execution(report.plus({tags.ClOrdID: name} | why))
+            user.send_execution(report.plus({tags.ClOrdID: client_order_id} | why))
             return
         given, id = order_fields.of(message), numbers.last_order + 1
         symbol = order_fields.symbol(given, self._symbols)
         try:
             record = order_fields.new_order(id, symbol, message, given, user.dialect.behavior)
         except Unsupported as error:
-            self._store.names.put(name, 0)
+            self._store.client_order_ids.put(client_order_id, 0)
             user.send_execution(executions.rejection(message, executions.UNSUPPORTED, str(error)))
             return
         numbers.last_order = id
         quantity = order_fields.shares(message, tags.OrderQty)
-        self._save(Order(id, name, symbol, given, quantity, quantity))
-        self._send_request(id, Request(NEW_ORDER, name, "", symbol, record))
+        self._save(Order(id, client_order_id, symbol, given, quantity, quantity))
+        self._send_request(id, Request(NEW_ORDER, client_order_id, "", symbol, record))
 
-    def _amend(self, message: Message, name: str) -> None:
-        order = self._named_order(message, message.get(tags.OrigClOrdID))
-        original = message.get(tags.OrigClOrdID, order.name if order else "")
+    def _amend(self, message: Message, client_order_id: str) -> None:
+        order = self._order_for(message, message.get(tags.OrigClOrdID))
+        original = message.get(tags.OrigClOrdID, order.client_order_id if order else "")
         kept = message.only(_KEPT_OF_AMENDMENT)
-        request = Request(message[tags.MsgType], name, original, 0, b"", kept)
-        earlier = self._find(name)
+        request = Request(message[tags.MsgType], client_order_id, original, 0, b"", kept)
+        earlier = self._find(client_order_id)
         is_duplicate = earlier is not None and earlier.status in executions.OPEN_STATUSES
         if not is_duplicate:  # even if it is refused, as the next request may already name it
-            self._store.names.put(name, order.id if order else 0)
+            self._store.client_order_ids.put(client_order_id, order.id if order else 0)
         if order is None:
             self._refuse(None, request, _UNKNOWN_ORDER, "unknown_order")
         elif order.status not in executions.OPEN_STATUSES:
             self._refuse(order, request, _TOO_LATE, "unknown_order")
-        elif original != order.name:
-            why = f"{label(tags.OrigClOrdID)} is out of date; the order is now {order.name}"
-            self._refuse(order, request, _UNKNOWN_ORDER, why)
+        elif original != order.client_order_id:
+            self._refuse(order, request, _UNKNOWN_ORDER, _OUT_OF_DATE + order.client_order_id)
         elif is_duplicate:
-            self._refuse(order, request, _DUPLICATE_NAME, _DUPLICATE)
+            self._refuse(order, request, _DUPLICATE_ID, _DUPLICATE)
         else:
             try:
                 self._encode_amendment(order, message, request)
@@ -203,9 +204,9 @@ class OrderTranslator:
             request.record = order_fields.replace(order, message, changes)
             request.changes = request.changes.plus(changes) if request.changes else changes
 
-    def _cancel_many(self, message: Message, name: str) -> None:
-        if name and not self._is_used(name):
-            self._store.names.put(name, 0)
+    def _cancel_many(self, message: Message, client_order_id: str) -> None:
+        if client_order_id and not self._is_used(client_order_id):
+            self._store.client_order_ids.put(client_order_id, 0)
         for key, request in mass_requests.start_cancel(
             self.user, message, self._symbols, self._shards
         ):
@@ -243,8 +244,8 @@ class OrderTranslator:
         is_replace = False
         if request is not None and request.type in (CANCEL, REPLACE):
             is_replace = request.type == REPLACE and record.reason != reasons.EXPIRED
-            self._retire_name(order)
-            original, order.name = order.name, request.name
+            self._retire_client_order_id(order)
+            original, order.client_order_id = order.client_order_id, request.client_order_id
             if request.changes:
                 order.terms.update(request.changes)
         executions.apply(order, record, is_replace)
@@ -262,12 +263,12 @@ class OrderTranslator:
     def _keep_fill(self, record: QuickRecord, order: Order | None) -> None:
         """For trade capture, which also has the fills of orders that were entered natively."""
         id, side = executions.execution_id(record), _SIDES[record.side]
-        name = order.name if order is not None and order.symbol == record.symbol else ""
+        client_order_id = order.client_order_id if order and order.symbol == record.symbol else ""
         time, is_busted = record.time, record.kind == wire.BUSTED
         if is_busted and (earlier := self._store.fills.get(id)):
-            name, time = earlier.name, earlier.time
-        shares, price = record.shares, record.price
-        fill = Fill(id, record.order, name, record.symbol, side, shares, price, time, is_busted)
+            client_order_id, time = earlier.client_order_id, earlier.time
+        symbol, shares, price = record.symbol, record.shares, record.price
+        fill = Fill(id, record.order, client_order_id, symbol, side, shares, price, time, is_busted)
         self._store.fills.put(id, fill)
         self.user.announce(fill)
 
@@ -318,7 +319,7 @@ class OrderTranslator:
             report = executions.unknown_status(message, "unknown_order")
         else:
             report = executions.status_report(order, self.user.order_id(order.id))
-            if message.get(tags.ClOrdID, order.name) != order.name:
+            if message.get(tags.ClOrdID, order.client_order_id) != order.client_order_id:
                 report[tags.OrigClOrdID] = message[tags.ClOrdID]
         report[tags.OrdStatusReqID] = message.get(tags.OrdStatusReqID)
         self.user.send(EXECUTION_REPORT, report)
@@ -328,38 +329,38 @@ class OrderTranslator:
         refusal = executions.cancel_reject(order, order_id, request, reason)
         self.user.send(CANCEL_REJECT, refusal.plus({tags.Text: why}))
 
-    def _is_used(self, name: str) -> bool:
-        return name in self._open or name in self._store.names.rows
+    def _is_used(self, client_order_id: str) -> bool:
+        return client_order_id in self._open or client_order_id in self._store.client_order_ids.rows
 
     def _order(self, id: int) -> Order | None:
         return self._store.open.get(id) or self._store.finished.get(id)
 
-    def _find(self, name: str) -> Order | None:
+    def _find(self, client_order_id: str) -> Order | None:
         """The order that has, had or was refused this ClOrdID."""
-        order = self._open.get(name)
-        if order is None and (id := self._store.names.get(name)):
+        order = self._open.get(client_order_id)
+        if order is None and (id := self._store.client_order_ids.get(client_order_id)):
             return self._order(id)
         return order
 
-    def _named_order(self, message: Message, name: str) -> Order | None:
+    def _order_for(self, message: Message, client_order_id: str) -> Order | None:
         """An OrderID must agree with the ClOrdID, unless it is not of our form at all."""
         number = message.get(tags.OrderID).removeprefix(f"{self._store.user}-")
         id = int(number) if codec.is_count(number) else 0
-        order = self._find(name) if name else self._order(id)
+        order = self._find(client_order_id) if client_order_id else self._order(id)
         return order if order is not None and id in (0, order.id) else None
 
     def _save(self, order: Order) -> None:
         if order.status in executions.OPEN_STATUSES:
             self._store.open.put(order.id, order)
-            self._open[order.name] = order
+            self._open[order.client_order_id] = order
         else:
             if self._store.open.remove(order.id) is not None:
-                self._retire_name(order)
+                self._retire_client_order_id(order)
             self._store.finished.put(order.id, order)
 
-    def _retire_name(self, order: Order) -> None:
-        self._open.pop(order.name, None)
-        self._store.names.put(order.name, order.id)
+    def _retire_client_order_id(self, order: Order) -> None:
+        self._open.pop(order.client_order_id, None)
+        self._store.client_order_ids.put(order.client_order_id, order.id)
 
 
 def _key_of(record: QuickRecord) -> tuple[int, int]:

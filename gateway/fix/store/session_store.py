@@ -139,14 +139,16 @@ class SessionStore:
         self.open: Table[int, Order] = Table(Order)
         self.finished: Table[int, Order] = Table(Order, kept)
         # The order of each used ClOrdID, or 0. An open order's present ClOrdID need not be here.
-        self.names: Table[str, int] = Table(int, kept)
+        self.client_order_ids: Table[str, int] = Table(int, kept)
         # By order, and number in the native session.
         self.requests: Table[tuple[int, int], Request] = Table(Request)
         self.queued: Table[int, Queued] = Table(Queued)  # `FixUser` bounds it
         self.fill_times: Table[int, int] = Table(int, kept)  # by trade; only 0.2 wrote these
         self.fills: Table[str, Fill] = Table(Fill, kept)  # by ExecID
-        self._tables: list[Table[Any, Any]] = [self.sent, self.open, self.finished, self.names]
-        self._tables += [self.requests, self.queued, self.fill_times, self.fills]
+        self._tables: list[Table[Any, Any]] = [
+            *(self.sent, self.open, self.finished, self.client_order_ids),
+            *(self.requests, self.queued, self.fill_times, self.fills),
+        ]
         self._saved_numbers: tuple[Any, ...] = ()
         # See `fallback`. This is not saved, as the client's next Reject would set it again.
         self.rejects_custom_tags = False

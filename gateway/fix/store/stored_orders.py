@@ -29,7 +29,7 @@ class Order:
     def __init__(
         self,
         id: int,
-        name: str,
+        client_order_id: str,
         symbol: int,
         terms: Message,
         quantity: int,
@@ -40,7 +40,7 @@ class Order:
         busted: int = 0,
     ) -> None:
         self.id = id  # in the native protocol
-        self.name = name  # the latest ClOrdID of its chain
+        self.client_order_id = client_order_id  # the latest of its chain
         self.symbol = symbol
         self.terms = terms  # the fields that describe it, as the client gave them
         self.quantity = quantity
@@ -59,7 +59,7 @@ class Order:
 
     def write(self, row: RowWriter) -> None:
         write_int(row.field(), self.id)
-        write_text(row.field(), self.name)
+        write_text(row.field(), self.client_order_id)
         write_int(row.field(), self.symbol)
         write_message(row.field(), self.terms)
         write_int(row.field(), self.quantity)
@@ -78,14 +78,14 @@ class Request:
     def __init__(
         self,
         type: str,
-        name: str,
+        client_order_id: str,
         original: str,
         symbol: int,
         record: bytes,
         changes: Message | None = None,
     ) -> None:
         self.type = type
-        self.name = name  # its ClOrdID
+        self.client_order_id = client_order_id
         self.original = original  # its OrigClOrdID
         self.symbol = symbol
         self.record = record  # in the native protocol
@@ -93,7 +93,7 @@ class Request:
 
     def write(self, row: RowWriter) -> None:
         write_text(row.field(), self.type)
-        write_text(row.field(), self.name)
+        write_text(row.field(), self.client_order_id)
         write_text(row.field(), self.original)
         write_int(row.field(), self.symbol)
         write_bytes(row.field(), self.record)
@@ -122,7 +122,7 @@ class Fill:
         self,
         execution: str,
         order: int,
-        name: str,
+        client_order_id: str,
         symbol: int,
         side: str,
         shares: int,
@@ -132,7 +132,7 @@ class Fill:
     ) -> None:
         self.execution = execution  # its ExecID
         self.order = order
-        self.name = name  # the order's ClOrdID at the time, unless it was entered natively
+        self.client_order_id = client_order_id  # the order's at the time, or empty if it is native
         self.symbol = symbol
         self.side = side
         self.shares = shares
@@ -143,7 +143,7 @@ class Fill:
     def write(self, row: RowWriter) -> None:
         write_text(row.field(), self.execution)
         write_int(row.field(), self.order)
-        write_text(row.field(), self.name)
+        write_text(row.field(), self.client_order_id)
         write_int(row.field(), self.symbol)
         write_text(row.field(), self.side)
         write_int(row.field(), self.shares)

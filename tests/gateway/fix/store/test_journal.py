@@ -27,7 +27,7 @@ def trade(journal, number):
     store = journal.store("alice")
     store.numbers.next_out, store.numbers.places = number + 1, ((number, number),)
     store.sent.put(number, b"x" * 100)
-    store.names.put(f"n{number}", number)
+    store.client_order_ids.put(f"n{number}", number)
     store.open.put(number, Order(number, f"n{number}", 1, message_of({tags.Side: "1"}), 100, 100))
     store.requests.put((number, number), Request("D", f"n{number}", "", 1, b"record"))
     store.requests.remove((number - 1, number - 1))
@@ -90,7 +90,7 @@ def test_trading_goes_on_during_a_compaction_and_none_of_it_is_lost(tmp_path):
     assert restored.numbers.next_out == live.numbers.next_out > 9010
     assert list(restored.open.rows) == list(live.open.rows)
     assert list(restored.requests.rows) == list(live.requests.rows)
-    for name in ("sent", "finished", "names"):
+    for name in ("sent", "finished", "client_order_ids"):
         newest = list(getattr(live, name).rows)[-9000:]
         assert list(getattr(restored, name).rows)[-9000:] == newest
 
