@@ -187,7 +187,7 @@ class SessionStore:
         if numbers == self._saved_numbers and not any(table.changes for table in self._tables):
             return b""
         self._saved_numbers = numbers
-        out = self._start_record()
+        out = self._start_record(numbers)
         for table in self._tables:
             table.take_changes(out)
         return out.getvalue()
@@ -213,13 +213,13 @@ class SessionStore:
             table.restore(changes)
 
     def _record_of(self, chosen: Table[Any, Any], keys: list[Any]) -> bytes:
-        out = self._start_record()
+        out = self._start_record(_NUMBERS.save(self.numbers))
         for table in self._tables:
             table.write_rows(out, keys if table is chosen else [])
         return out.getvalue()
 
-    def _start_record(self) -> BytesWriter:
+    def _start_record(self, numbers: tuple[Any, ...]) -> BytesWriter:
         out = BytesWriter()
         start_array(out, 1 + len(self._tables))
-        out.write(msgpack.packb(_NUMBERS.save(self.numbers)))
+        out.write(msgpack.packb(numbers))
         return out
