@@ -1,4 +1,4 @@
-"""Refuses to test an installed Halftick that is not this checkout's."""
+"""Refuses to test an installed Halftick that is not this checkout's, and has shared fixtures."""
 
 from importlib.util import find_spec
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from support.install import stale_files
+from support.saved import PATTERNS, Filler
 from support.shared import PROJECT
 
 
@@ -20,3 +21,8 @@ def pytest_configure():
     raise pytest.UsageError(
         f"{problem}; run `make install`, or test the source with `make quick TESTS=...`"
     )
+
+
+@pytest.fixture(params=PATTERNS)
+def fill(request):
+    return Filler(request.param)
