@@ -6,7 +6,7 @@ SOURCES := pyproject.toml setup.py \
 	$(shell find common gateway ops shards -not -path '*/__pycache__*')
 TESTS ?= tests/shards/engine
 
-.PHONY: demo test quick lint install clean
+.PHONY: demo test quick lint install wheel clean
 
 demo: install
 	$(BIN)/halftick demo
@@ -28,8 +28,16 @@ lint: .venv/tools.done
 
 install: .venv/install.done
 
+# The wheel is built from the source distribution, which shows that nothing is missing from that.
+wheel: | $(BIN)/pip
+	$(PIP) auditwheel build patchelf
+	rm -rf dist
+	$(BIN)/python -m build --outdir dist/built
+	PATH="$(CURDIR)/$(BIN):$$PATH" auditwheel repair --wheel-dir dist dist/built/*.whl
+	mv dist/built/*.tar.gz dist && rm -r dist/built
+
 clean:
-	rm -rf .venv build *.egg-info
+	rm -rf .venv build dist *.egg-info
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -38,7 +46,7 @@ $(BIN)/pip:
 # The C compiler runs again only if the generated C has changed, so build/ is kept, less the
 # copies of source files, which may since have been deleted or moved.
 .venv/install.done: $(SOURCES) | $(BIN)/pip
-	@echo "Installing Halftick. Compiling takes a few minutes, when it is needed."
+	@echo "Installing Halftick. Compiling takes a minute or two, when it is needed."
 	mkdir -p build && find build -path 'build/lib*' -type f -not -name '_compiled*' -delete
 	$(PIP) .
 	touch $@
