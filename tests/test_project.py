@@ -36,6 +36,45 @@ def test_importing_one_part_does_not_load_another(imported, unwanted):
     assert subprocess.check_output([sys.executable, "-P", "-c", program], text=True) == "False\n"
 
 
+def import_beside(directory, own_file, imported):
+    """The last line of the error, if any, for a program whose directory has this file."""
+    (directory / own_file).parent.mkdir(exist_ok=True)
+    (directory / own_file).touch()
+    command = [sys.executable, "-c", f"import {imported}"]
+    errors = subprocess.run(command, cwd=directory, capture_output=True, text=True).stderr
+    return errors.splitlines()[-1] if errors else None
+
+
+@pytest.mark.parametrize(
+    ("own_file", "imported"),
+    [
+        ("common/__init__.py", "gateway.client"),
+        ("common.py", "gateway.client"),
+        ("common/__init__.py", "common, ops.lab"),
+        ("gateway/__init__.py", "ops.lab"),
+        ("gateway.py", "ops.cli"),
+        ("shards/__init__.py", "ops.commands.serve"),
+    ],
+)
+def test_a_users_package_that_hides_ours_is_named_with_the_cure(tmp_path, own_file, imported):
+    name = re.match(r"\w+", own_file)[0]
+    assert import_beside(tmp_path, own_file, imported).startswith(
+        f"ImportError: {tmp_path / own_file} hides Halftick's package '{name}'; rename it, or "
+    )
+
+
+@pytest.mark.parametrize(
+    ("own_file", "imported"),
+    [
+        ("ops/__init__.py", "gateway.client"),
+        ("shards/__init__.py", "ops.lab"),
+        ("common/notes.txt", "ops.lab"),
+    ],
+)
+def test_a_users_package_that_hides_nothing_needed_is_no_error(tmp_path, own_file, imported):
+    assert import_beside(tmp_path, own_file, imported) is None
+
+
 def test_every_link_in_the_manual_leads_to_a_file_and_a_heading():
     def anchors(page):
         headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
