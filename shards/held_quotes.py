@@ -14,12 +14,12 @@ from librt.strings import BytesWriter
 from librt.vecs import vec
 from mypy_extensions import i64, u8
 
+from common.buffers import take
 from common.formats import inputs, market, wire
 from common.listings import MAX_SYMBOLS
 from shards.engine.book import Book
 from shards.engine.engine import Engine
 from shards.engine.orders import NO_PRICE
-from shards.engine.outbox import take
 
 _RECORDS_PER_CHECK: Final = 16  # market records for each book that is checked for being empty
 _SYMBOLS: Final[i64] = MAX_SYMBOLS + 1
@@ -61,13 +61,12 @@ class HeldQuotes:
         wanted = [*self._quotes, *self._trades] if symbols is None else symbols
         return _block(b"".join([self._take_held(symbol) for symbol in wanted]))
 
-    def _release_for_requests(self, data: bytes, at: i64, end: i64, blocks: list[bytes]) -> None:
-        while at < end:
+    def _release_for_requests(self, data: bytes, start: i64, end: i64, blocks: list[bytes]) -> None:
+        for at in range(start, end, wire.REQUEST_SIZE):
             symbol = wire.request_symbol(data, at)
             if 0 < symbol < _SYMBOLS and not self._is_active[symbol]:
                 self._activate(symbol)
                 blocks.append(_block(self._take_held(symbol)))
-            at += wire.REQUEST_SIZE
 
     def _filter_market(self, data: bytes, block: inputs.BlockReader) -> bytes:
         at, start, end = block.start, block.start, block.end

@@ -1,6 +1,5 @@
 """The tap through which market data leaves a shard: its books, and each batch once journalled.
 
-    frame    to      meaning
 The PITCH feed gets the trades that it has missed, then all the books, and every batch:
 
     HELLO    to the shard  number: the feed's position, or -1 if it has none.

@@ -43,10 +43,8 @@ def select_reports(reports: bytes, maker: i64, taker: i64, sweeper: i64) -> byte
     parts: list[bytes] = []
     start: i64 = 0
     for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
-        user = wire.report_user(reports, at)
-        is_public = (
-            wire.report_kind(reports, at) == wire.FILL or wire.report_shown(reports, at) != 0
-        )
+        kind, user = wire.report_kind(reports, at), wire.report_user(reports, at)
+        is_public = kind == wire.FILL or wire.report_shown(reports, at) != 0
         if not (is_public or user in (maker, taker, sweeper)):
             if start < at:
                 parts.append(reports[start:at])

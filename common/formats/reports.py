@@ -86,20 +86,16 @@ def by_user(reports: bytes) -> dict[int, bytes]:
 def of_user(reports: bytes, user: i64, after: i64) -> bytes:
     """One user's reports with numbers above `after`."""
     chosen = BytesWriter()
-    at: i64 = 0
-    while at < len(reports):
+    for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
         mine = wire.report_user(reports, at) == user
         if mine and wire.report_number(reports, at) > after:
             chosen.write(reports[at : at + wire.REPORT_SIZE])
-        at += wire.REPORT_SIZE
     return chosen.getvalue()
 
 
 def of_trade(reports: bytes, trade: i64) -> list[bytes]:
     chosen: list[bytes] = []
-    at: i64 = 0
-    while at < len(reports):
+    for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
         if wire.report_trade(reports, at) == trade:
             chosen.append(reports[at : at + wire.REPORT_SIZE])
-        at += wire.REPORT_SIZE
     return chosen

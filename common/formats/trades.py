@@ -104,8 +104,7 @@ def trades(reports: bytes, kind: i64 = wire.FILL) -> list[Trade]:
     The reports may be in any order, as they are when several users' streams have been joined.
     """
     found: dict[int, Trade] = {}
-    at: i64 = 0
-    while at < len(reports):
+    for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
         if wire.report_kind(reports, at) == kind:
             number = wire.report_trade(reports, at)
             trade = found.get(number)
@@ -113,7 +112,6 @@ def trades(reports: bytes, kind: i64 = wire.FILL) -> list[Trade]:
                 found[number] = Trade(reports, at)
             else:
                 trade.add_report(reports, at)
-        at += wire.REPORT_SIZE
     return [found[key] for key in sorted(found)]
 
 

@@ -229,18 +229,6 @@ def request_side(data: bytes, at: i64) -> i64:
     return data[at + 1]
 
 
-def request_tif(data: bytes, at: i64) -> i64:
-    return data[at + 2]
-
-
-def request_slide(data: bytes, at: i64) -> i64:
-    return data[at + 3]
-
-
-def request_peg(data: bytes, at: i64) -> i64:
-    return data[at + 4]
-
-
 def request_flags(data: bytes, at: i64) -> i64:
     return data[at + 7]
 

@@ -114,9 +114,8 @@ class InputFile:
     def _decode(self) -> Iterator[str]:
         path, encoding = self.path, _encoding(self.head)
         errors = "halftick-legacy" if encoding == "utf-8" else "strict"
-        decoder = io.IncrementalNewlineDecoder(
-            codecs.getincrementaldecoder(encoding)(errors), translate=True
-        )
+        characters = codecs.getincrementaldecoder(encoding)(errors)
+        decoder = io.IncrementalNewlineDecoder(characters, translate=True)
         with closing(self.chunks()) as chunks:
             for chunk in chain(chunks, [b""]):
                 try:

@@ -12,7 +12,7 @@ that does not name the argument.
 from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal, InvalidOperation
-from typing import Final
+from typing import Final, final
 
 from librt.strings import BytesWriter
 from mypy_extensions import i64
@@ -22,8 +22,6 @@ from common.formats import wire
 from common.prices import DOLLAR, MAX_PRICE, as_text, whole_number
 from gateway.client.instructions import SWITCHES, check_instruction
 
-Tail = tuple[i64, i64, i64, i64]  # the fields that end a request: stop, show, minimum and expires
-
 _VALUED: Final = {
     "partial": wire.PARTIAL,
     "show": wire.SHOW,
@@ -31,14 +29,24 @@ _VALUED: Final = {
     "stop": wire.STOP,
 }
 _SIDES: Final = {name: code for code, name in enumerate(wire.SIDES)}
-_NO_TAIL: Final[Tail] = (0, 0, 0, 0)
 _LARGEST_32: Final = 2**31 - 1
 _LARGEST_64: Final = 2**63 - 1
 _SMALLEST_PRICE: Final = Decimal("0.0001")
 _MAX_CACHED_PRICES: Final = 100_000
 
+
+@final
+class _Encoded:
+    """An order's instructions, as the fields of a request."""
+
+    def __init__(self, head: i64, stop: i64, show: i64, minimum: i64, expires: i64) -> None:
+        self.head = head  # less its kind and side
+        self.stop, self.show, self.minimum, self.expires = stop, show, minimum, expires
+
+
+_PLAIN: Final = _Encoded(0, 0, 0, 0, 0)
 _floats: Final[dict[object, int]] = {}  # prices
-_instructions: Final[dict[object, tuple[i64, Tail]]] = {}
+_instructions: Final[dict[object, _Encoded]] = {}
 
 
 def new_order(
@@ -49,14 +57,14 @@ def new_order(
     price: object,
     given: Mapping[str, object],
 ) -> bytes:
-    head, tail = _encode_cached(given) if given else (i64(0), _NO_TAIL)
+    rest = _encode_cached(given) if given else _PLAIN
     shares, limit = _whole(quantity, "the quantity"), _price(price)
-    head |= wire.make_head(wire.MARKET if price is None else wire.LIMIT, _side(side))
-    return _record(head, id, symbol, shares, limit, tail)
+    head = wire.make_head(wire.MARKET if price is None else wire.LIMIT, _side(side))
+    return _record(head, id, symbol, shares, limit, rest)
 
 
 def cancel(id: i64, symbol: i64) -> bytes:
-    return _record(wire.CANCEL, id, symbol, 0, 0, _NO_TAIL)
+    return _record(wire.CANCEL, id, symbol, 0, 0, _PLAIN)
 
 
 def replace(
@@ -71,33 +79,33 @@ def replace(
     """Whatever is None stays as it is."""
     total = 0 if quantity is None else _whole(quantity, "the quantity")
     head: i64 = wire.RESIZE if price is None else wire.REPLACE
-    tail = _NO_TAIL
+    rest = _PLAIN
     if quantity is None or stop is not None or show is not None or side is not None:
-        head, tail = _encode({"stop": stop, "show": show})
+        rest = _encode({"stop": stop, "show": show})
         flags: i64 = 0 if quantity is None else wire.NEW_QUANTITY
         flags |= 0 if price is None else wire.NEW_PRICE
         flags |= 0 if side is None else wire.NEW_SIDE
-        head |= wire.make_head(wire.MODIFY, 0 if side is None else _side(side), flags=flags)
-    return _record(head, id, symbol, total, _price(price), tail)
+        head = wire.make_head(wire.MODIFY, 0 if side is None else _side(side), flags=flags)
+    return _record(head, id, symbol, total, _price(price), rest)
 
 
 def cancel_symbol(symbol: i64) -> bytes:
-    return _record(wire.CANCEL_SYMBOL, 0, symbol, 0, 0, _NO_TAIL)
+    return _record(wire.CANCEL_SYMBOL, 0, symbol, 0, 0, _PLAIN)
 
 
 def cancel_all(shard: i64) -> bytes:
-    return _record(wire.CANCEL_ALL, 0, shard, 0, 0, _NO_TAIL)
+    return _record(wire.CANCEL_ALL, 0, shard, 0, 0, _PLAIN)
 
 
-def _record(head: i64, id: i64, symbol: i64, quantity: i64, price: i64, tail: Tail) -> bytes:
+def _record(head: i64, id: i64, symbol: i64, quantity: i64, price: i64, rest: _Encoded) -> bytes:
     """It has no number yet, as the session gives it one."""
-    record = BytesWriter()
-    stop, show, minimum, expires = tail
-    wire.write_request(record, head, 0, id, symbol, quantity, price, stop, show, minimum, expires)
-    return record.getvalue()
+    out, head = BytesWriter(), head | rest.head
+    stop, show, minimum, expires = rest.stop, rest.show, rest.minimum, rest.expires
+    wire.write_request(out, head, 0, id, symbol, quantity, price, stop, show, minimum, expires)
+    return out.getvalue()
 
 
-def _encode_cached(given: Mapping[str, object]) -> tuple[i64, Tail]:
+def _encode_cached(given: Mapping[str, object]) -> _Encoded:
     """Only words and switches are cached, as there are few valid combinations of those."""
     key = tuple(given.items())
     for name, value in key:
@@ -109,8 +117,7 @@ def _encode_cached(given: Mapping[str, object]) -> tuple[i64, Tail]:
     return encoded
 
 
-def _encode(given: Mapping[str, object]) -> tuple[i64, Tail]:
-    """A request's head, less its kind and side, and its tail."""
+def _encode(given: Mapping[str, object]) -> _Encoded:
     flags = 0
     for name, value in given.items():
         check_instruction(name)
@@ -133,7 +140,7 @@ def _encode(given: Mapping[str, object]) -> tuple[i64, Tail]:
     )
     stop, show = _price(given.get("stop")), _whole(given.get("show") or 0, "show")
     minimum = _whole(given.get("min") or 0, "min")
-    return head, (stop, show, minimum, _nanoseconds(given.get("expires")))
+    return _Encoded(head, stop, show, minimum, _nanoseconds(given.get("expires")))
 
 
 def _side(name: object) -> i64:

@@ -14,6 +14,7 @@ import msgpack
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
+from common.buffers import take
 from common.formats import wire
 from common.listings import SymbolIndex
 from gateway.client.errors import Refused
@@ -148,8 +149,7 @@ class Session:
         """What to send now. A frame that cannot be sent may be dropped."""
         for lane in self.lanes:
             if len(lane.fresh):
-                lane.kept += lane.fresh.getvalue()
-                lane.fresh.truncate(0)
+                lane.kept += take(lane.fresh)
             if lane.ready:
                 self._send_within_window(lane)
         frames, self._frames = self._frames, []

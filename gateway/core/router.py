@@ -303,9 +303,8 @@ class Router:
             raise Refusal("too_many_connections", f"a gateway takes up to {MAX_CONNECTIONS}")
         if not earlier or earlier.login.user != login.user:
             log.info("%s logged in", login.user)
-        token_bucket = self._token_buckets.setdefault(
-            login.user, TokenBucket(login.limits.message_rate)
-        )
+        rate = login.limits.message_rate
+        token_bucket = self._token_buckets.setdefault(login.user, TokenBucket(rate))
         lanes = [Lane(shard, seen) for shard, seen in enumerate(login.last_reports)]
         connection = Connection(peer, next(self._numbers), login, lanes, token_bucket)
         self.by_peer[peer] = self.by_number[connection.number] = connection

@@ -12,7 +12,7 @@ from typing import Any
 import msgpack
 
 from common.disk.compacting import CompactingFile
-from common.errors import StateError
+from common.errors import StateError, needs_backup
 from common.listings import Listing
 from gateway.marketdata.rules import snapshot
 from gateway.marketdata.rules.market import Market
@@ -84,5 +84,5 @@ class Journal:
             source, position, state, entries = msgpack.unpackb(record)
             stocks.update((saved.number, saved) for saved in starmap(snapshot.SavedStock, entries))
         if self.file.path.exists() and not state:  # its first record is written whole, never torn
-            raise StateError(f"{self.file.path} is damaged; restore it from a backup")
+            raise needs_backup(self.file.path, "is damaged")
         return source, position, state, stocks

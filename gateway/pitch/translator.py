@@ -15,6 +15,7 @@ from typing import Final, final
 from librt.strings import BytesWriter, write_i64_le
 from mypy_extensions import i64
 
+from common.buffers import take
 from common.formats import inputs, market, reasons, wire
 from common.formats.trades import Trade, auction_kind, trade_at
 from common.listings import Listing
@@ -105,9 +106,7 @@ class Translator:
 
     def take_market_records(self) -> bytes:
         """The away quotes and bands that have changed since the last call."""
-        records = self._market.getvalue()
-        self._market.truncate(0)
-        return records
+        return take(self._market)
 
     def all_market_records(self) -> bytes:
         out = BytesWriter()

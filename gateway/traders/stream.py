@@ -7,6 +7,7 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
+from common.buffers import take
 from common.formats import inputs, market, wire
 
 _FRAME_BYTES: Final = 1 << 16
@@ -85,15 +86,12 @@ class Stream:
 
     def _end_block(self, next_user: i64) -> None:
         if len(self._block):
-            body, user = self._block.getvalue(), self._block_user
-            self._frame.write(
-                inputs.market(body) if user == _MARKET else inputs.requests(user, body)
-            )
-            self._block.truncate(0)
+            body, user = take(self._block), self._block_user
+            block = inputs.market(body) if user == _MARKET else inputs.requests(user, body)
+            self._frame.write(block)
         self._block_user = next_user
 
     def _end_frame(self) -> None:
         self._end_block(_MARKET)
         if len(self._frame):
-            self._frames.append(self._frame.getvalue())
-            self._frame.truncate(0)
+            self._frames.append(take(self._frame))

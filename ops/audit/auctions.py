@@ -45,7 +45,7 @@ class _Auction:
         book = self.book
         self.nbbo = (int(book.national_bid()), int(book.national_offer()))
         excluded = wire.ON_OPEN if self.kind == market.CLOSING else wire.ON_CLOSE
-        own = [o for o in book.orders if o.queued and o.tif() != excluded and o.may_join_auction()]
+        own = [o for o in book.orders if o.queued and o.tif != excluded and o.may_join_auction()]
         self.interests = {order: self._interest(order, order.limit) for order in own}
         for order in book.orders if own else ():
             if order.ranked and not order.is_peg():

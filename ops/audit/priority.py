@@ -16,7 +16,7 @@ def follow(order: Order, report: Report) -> None:
     if is_entry:
         order.limit = report.price
         order.reach = order.limit
-        order.keeps_reach = order.slide() == wire.MULTIPLE
+        order.keeps_reach = order.slide == wire.MULTIPLE
     # Rule 1. Stops, routed balances and queued orders arrive again when they reach the book.
     if is_entry or order.will_arrive or report.reason == reasons.REFILLED:
         order.book.arrivals += 1

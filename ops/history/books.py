@@ -5,8 +5,6 @@ These classes only record what the reports say, and apply no rule. A price of 0 
 
 # Compiled by mypyc.
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
@@ -142,7 +140,8 @@ class Order:
         self.user = user
         self.id = id
         self.request = request
-        self.side = wire.request_side(request, 0)
+        head = wire.request_head(request, 0)
+        _, self.side, self.tif, self.slide, self._peg, _, _, self._flags = wire.split_head(head)
         self.open: i64 = 0
         self.filled: i64 = 0
         self.ranked: i64 = 0
@@ -160,29 +159,22 @@ class Order:
         self.entering = False  # it has arrived, and has not rested yet
         self.locking = False  # it came to rest at a price that the other side displayed (rule 11)
 
-    def tif(self) -> i64:
-        return wire.request_tif(self.request, 0)
-
-    def slide(self) -> i64:
-        return wire.request_slide(self.request, 0)
-
     def is_peg(self) -> bool:
-        return wire.request_peg(self.request, 0) != wire.NO_PEG
+        return self._peg != wire.NO_PEG
 
     def is_undisplayed(self) -> bool:
-        return self.is_peg() or wire.request_flags(self.request, 0) & wire.HIDDEN != 0
+        return self.is_peg() or self._flags & wire.HIDDEN != 0
 
     def may_join_auction(self) -> bool:
         """Rule 16.2. Other orders are queued only in the moment after an auction."""
-        is_immediate = self.tif() == wire.IOC or self.tif() == wire.FOK
-        has_flag = wire.request_flags(self.request, 0) & _NOT_IN_AUCTIONS != 0
-        return not (is_immediate or has_flag or self.is_peg())
+        is_immediate = self.tif == wire.IOC or self.tif == wire.FOK
+        return not (is_immediate or self._flags & _NOT_IN_AUCTIONS or self.is_peg())
 
     def is_midpoint_peg(self) -> bool:
-        return wire.request_peg(self.request, 0) == wire.MID
+        return self._peg == wire.MID
 
     def is_sweep(self) -> bool:
-        return wire.request_flags(self.request, 0) & wire.ISO != 0
+        return self._flags & wire.ISO != 0
 
     def show(self, shown: i64, visible: i64) -> None:
         display = self.book.bids if self.side == wire.BUY else self.book.offers
@@ -216,6 +208,6 @@ def _restored_order(book: Book, saved: SavedOrder) -> Order:
     order.limit, order.reach, order.arrival = saved.limit, saved.reach, saved.arrival
     order.queued = saved.state == states.QUEUED
     order.will_arrive = saved.state not in (states.RESTING, states.PARKED)
-    order.keeps_reach = saved.keeps_reach or order.slide() == wire.MULTIPLE
+    order.keeps_reach = saved.keeps_reach or order.slide == wire.MULTIPLE
     order.excepted = saved.excepted
     return order

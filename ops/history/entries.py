@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from common.formats import wire
-from shards.engine.terms import terms_of
+from shards.engine.terms import read_terms, terms_of
 from shards.views import instruction_words
 
 
@@ -16,12 +16,12 @@ class Entry(NamedTuple):
 
 
 def read_entry(request: bytes) -> Entry:
-    kind, side, *_, quantity, price, stop, show, minimum, _ = wire.REQUEST.unpack(request)
+    terms = read_terms(request, 0)
     return Entry(
-        wire.SIDES[side] if side < len(wire.SIDES) else "",
-        quantity,
-        0 if kind == wire.MARKET else max(0, price),
-        _instructions(wire.request_head(request, 0), stop, show, minimum),
+        wire.SIDES[terms.side] if terms.side < len(wire.SIDES) else "",
+        wire.request_quantity(request, 0),
+        0 if terms.market else max(0, wire.request_price(request, 0)),
+        _instructions(terms.word, terms.stop, terms.show, terms.minimum),
     )
 
 

@@ -97,9 +97,8 @@ class _ShardOrders(Observer):
             record.value += int(report.price) * int(report.shares)
             record.shares += report.shares
         elif report.kind == wire.REPLACED or report.kind == wire.REDUCED:
-            record.entry = read_entry(order.request)._replace(
-                quantity=report.shares, limit=report.price
-            )
+            entry = read_entry(order.request)
+            record.entry = entry._replace(quantity=report.shares, limit=report.price)
         if not report.open:
             del self.unended[key]
             status = "filled" if report.kind == wire.FILL else "cancelled"

@@ -170,13 +170,12 @@ class Replay:
             self._observer.on_market_record(book, data, at, time)
             book.apply(data, at)
 
-    def _note_modify_requests(self, user: i64, data: bytes, at: i64, end: i64) -> None:
+    def _note_modify_requests(self, user: i64, data: bytes, start: i64, end: i64) -> None:
         """Their answers do not repeat a new stop or show, and come late if the order is away."""
-        while at < end:
+        for at in range(start, end, wire.REQUEST_SIZE):
             if wire.request_kind(data, at) == wire.MODIFY:
                 key = (user, wire.request_number(data, at))
                 self._modify_requests[key] = data[at : at + wire.REQUEST_SIZE]
-            at += wire.REQUEST_SIZE
 
     def _take_modify_request(self, data: bytes, at: i64) -> bytes:
         """The MODIFY request that this report answers, if there is one."""
@@ -235,17 +234,13 @@ class Replay:
 
     def _restore(self, saved: SavedBook) -> None:
         book = self._books[saved.number] = restored_book(saved)
-        for order in sorted(book.orders, key=_arrival):
+        for order in sorted(book.orders, key=lambda order: order.arrival):
             self._orders[order.user - 1][order.id] = order
         for row in saved.orders:
             for request in row.route.held if row.route else ():
                 self._note_modify_requests(row.user, request, 0, len(request))
         for at in range(0, len(saved.deferred_records), market.RECORD_SIZE):
             self._deferred.append(saved.deferred_records[at : at + market.RECORD_SIZE])
-
-
-def _arrival(order: Order) -> int:
-    return order.arrival
 
 
 def _modified(request: bytes, modify: bytes) -> bytes:

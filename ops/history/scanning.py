@@ -19,8 +19,7 @@ def commands(blocks: bytes) -> list[dict[str, Any]]:
 def entries(reports: bytes, user: i64, id: i64) -> bytes:
     """The reports that begin an order with this id, by accepting or rejecting it."""
     found: list[bytes] = []
-    at: i64 = 0
-    while at < len(reports):
+    for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
         if (
             wire.report_order(reports, at) == id
             and wire.report_user(reports, at) == user
@@ -28,5 +27,4 @@ def entries(reports: bytes, user: i64, id: i64) -> bytes:
             and wire.report_reason(reports, at) != reasons.DUPLICATE_ID
         ):
             found.append(reports[at : at + wire.REPORT_SIZE])
-        at += wire.REPORT_SIZE
     return b"".join(found)

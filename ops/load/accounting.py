@@ -104,8 +104,7 @@ class RequestTracker:
         answers: i64 = 0
         run_due: i64 = 0  # requests that were due together are counted together
         run: i64 = 0
-        at: i64 = 0
-        while at < len(reports):
+        for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
             kind = wire.report_kind(reports, at)
             if request := wire.report_request(reports, at):
                 answers += 1
@@ -121,7 +120,6 @@ class RequestTracker:
                 counters.fills += 1
             elif kind == wire.MOVED:
                 counters.moves += 1
-            at += wire.REPORT_SIZE
         if run:
             add_latency(counters.latencies, now - run_due, run)
         self.unanswered -= answers

@@ -110,8 +110,7 @@ class FixSender(Sender):
         self._session.close()
 
     def _translate(self, records: bytes, at: i64, due: int) -> None:
-        kind = wire.request_kind(records, at)
-        id = wire.request_order(records, at)
+        kind, id = wire.request_kind(records, at), wire.request_order(records, at)
         order = self._open.get(id)
         if order is None:
             # A cancel or replace of an order that has ended is still sent, and is refused.
@@ -123,11 +122,10 @@ class FixSender(Sender):
         if kind == wire.CANCEL:
             self._send("F", order, "", due)
         else:
-            order.quantity = int(wire.request_quantity(records, at))
+            order.quantity = wire.request_quantity(records, at)
             price = format_price(wire.request_price(records, at))
-            self._send(
-                "D" if kind == wire.LIMIT else "G", order, f"44={price}\x01{order.terms}", due
-            )
+            terms = f"44={price}\x01{order.terms}"
+            self._send("D" if kind == wire.LIMIT else "G", order, terms, due)
 
     def _new_order(self, id: int, records: bytes, at: i64) -> Order:
         """The `rules` mix's instructions are given by the tags of Halftick's own dialect."""
@@ -161,9 +159,7 @@ class FixSender(Sender):
     def _on_message(self, kind: str, message: str) -> None:
         if kind == "3" or kind == "j":
             self._on_answer(_number(field(message, "45")), text_of(message) or "rejected")
-        elif (kind == "8" or kind == "9") and (name := field(message, "11")).startswith(
-            self._prefix
-        ):
+        elif kind in ("8", "9") and (name := field(message, "11")).startswith(self._prefix):
             id, _, number = name[len(self._prefix) :].partition("X")
             if kind == "8":
                 self._on_execution_report(_number(id), _number(number), message)

@@ -15,6 +15,7 @@ from librt.strings import BytesWriter
 from librt.vecs import append, vec
 from mypy_extensions import i32, i64, mypyc_attr
 
+from common.buffers import take
 from common.formats import quote_socket, reasons, wire
 from common.prices import CENT, DOLLAR
 
@@ -146,7 +147,7 @@ class Flow:
         """Return `count` passive orders, to build the book before a test."""
         for _ in range(count):
             self._add()
-        return self._take_output()
+        return take(self._out)
 
     def requests(self, count: i64) -> bytes:
         for _ in range(count):
@@ -167,11 +168,10 @@ class Flow:
             while self._quotes_due >= 7:
                 self._quotes_due -= 7
                 self._quote()
-        return self._take_output()
+        return take(self._out)
 
     def on_reports(self, reports: bytes) -> None:
-        at: i64 = 0
-        while at < len(reports):
+        for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
             kind, reason = wire.report_kind(reports, at), wire.report_reason(reports, at)
             if wire.report_open(reports, at) == 0:
                 if reason != reasons.USER:
@@ -179,7 +179,6 @@ class Flow:
             elif self.follows_market and kind == wire.ACCEPTED and reason == reasons.AWAY_QUOTE:
                 stock = self._by_number[wire.report_symbol(reports, at)]
                 stock.centre(wire.report_ranked(reports, at))
-            at += wire.REPORT_SIZE
 
     def on_order_ended(self, id: i64) -> None:
         """For a protocol that has no native reports to give to `on_reports`."""
@@ -190,12 +189,7 @@ class Flow:
         for stock, bid, ask in self.quoted:
             quote_socket.write_record(self._out, stock.quote_head, bid, ask, 100, 100)
         self.quoted.clear()
-        return self._take_output()
-
-    def _take_output(self) -> bytes:
-        data = self._out.getvalue()
-        self._out.truncate(0)
-        return data
+        return take(self._out)
 
     def _any_stock(self) -> Stock:
         return self._stocks[self._random.randrange(len(self._stocks))]

@@ -142,10 +142,6 @@ def cancellable_by_user(orders: list[Order]) -> list[Order]:
     return [order for order in orders if not order.side.book.is_past_cutoff(order.terms)]
 
 
-def _by_book_and_arrival(order: Order) -> tuple[int, int]:
-    return order.side.book.number, order.arrival
-
-
 def end(order: Order, reason: i64) -> None:
     """Cancel an order, now or when it is back from routing. The caller settles the book."""
     if order.route is None:
@@ -157,7 +153,7 @@ def end(order: Order, reason: i64) -> None:
 def end_all(orders: list[Order], reason: i64) -> i64:
     """Cancel every order before any book settles, so that none of them can trade meanwhile."""
     books: dict[int, Book] = {}
-    for order in sorted(orders, key=_by_book_and_arrival):
+    for order in sorted(orders, key=lambda each: (each.side.book.number, each.arrival)):
         books[order.side.book.number] = order.side.book
         end(order, reason)
     for book in books.values():

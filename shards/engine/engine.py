@@ -7,6 +7,7 @@ from typing import Any, Final, final
 import msgpack
 from mypy_extensions import i64
 
+from common.buffers import take
 from common.errors import StateError
 from common.formats import inputs, market, reasons, wire
 from shards.engine import auctions, commands, hours, routing
@@ -16,7 +17,6 @@ from shards.engine.amending import amend, cancellable_by_user, end_all
 from shards.engine.book import Book, BookTable, ShardContext
 from shards.engine.lookahead import INPUTS, Lookahead
 from shards.engine.old_formats import has_modify_request
-from shards.engine.outbox import take
 from shards.engine.settling import settle
 
 # Clients number new orders from the highest id so far. Larger ids are not counted, to leave room.

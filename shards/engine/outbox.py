@@ -85,10 +85,3 @@ class Outbox:
 def _write_state(out: BytesWriter, order: Order, price: i64) -> None:
     ranked, shown = order.ranked * order.side.sign, order.shown * order.side.sign
     wire.write_order_state(out, order.open, order.filled, ranked, shown, price)
-
-
-def take(out: BytesWriter) -> bytes:
-    """Return what has been written, and empty the buffer."""
-    data = out.getvalue()
-    out.truncate(0)
-    return data

@@ -12,8 +12,6 @@ finds it when a band or the away quote passes it.
 
 # Compiled by mypyc.
 
-from __future__ import annotations
-
 from typing import Final, final
 
 from librt.vecs import append, pop, vec

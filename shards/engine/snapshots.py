@@ -34,9 +34,6 @@ _CONTEXT: Final = SavedFields("stale", "publishes_quotes", "last_route", "last_t
 _ACCOUNT: Final = SavedFields(*SavedAccount._fields)
 _NOT_IN_BOOK: Final = ("away_bid", "away_offer", "lower_band", "upper_band", "orders")
 _BOOK: Final = SavedFields(*[name for name in SavedBook._fields if name not in _NOT_IN_BOOK])
-_ORDER: Final = SavedFields(
-    "state", "open", "filled", "visible", "arrival", "stamp", "keeps_reach", "excepted"
-)
 
 
 def save(engine: Engine) -> Iterator[Part]:
@@ -67,13 +64,14 @@ def restore(parts: Iterable[Part], shard: int, shards: int) -> Engine:
 
 
 def _save_book(book: Book) -> SavedBook:
+    orders = sorted(book.open_orders(), key=lambda order: order.stamp)
     return SavedBook(
         **_BOOK.save_by_name(book),
         away_bid=plain_price(book.offers.away_offer),
         away_offer=plain_price(book.bids.away_offer),
         lower_band=plain_price(book.offers.band),
         upper_band=plain_price(book.bids.band),
-        orders=[_save_order(order) for order in sorted(book.open_orders(), key=_stamp)],
+        orders=[_save_order(order) for order in orders],
     )
 
 
@@ -87,14 +85,10 @@ def _restore_book(engine: Engine, saved: SavedBook) -> None:
         _restore_order(engine, book, order)
 
 
-def _stamp(order: Order) -> int:
-    return order.stamp
-
-
 def _save_order(order: Order) -> SavedOrder:
+    """Orders are so many that `SavedFields` would make a snapshot a third slower."""
     terms = order.terms
     return SavedOrder(
-        **_ORDER.save_by_name(order),
         user=order.account.number,
         id=order.id,
         instructions=terms.word,
@@ -107,6 +101,14 @@ def _save_order(order: Order) -> SavedOrder:
         ranked=plain_price(order.ranked),
         shown=plain_price(order.shown),
         total=order.total,
+        state=order.state,
+        open=order.open,
+        filled=order.filled,
+        visible=order.visible,
+        arrival=order.arrival,
+        stamp=order.stamp,
+        keeps_reach=order.keeps_reach,
+        excepted=order.excepted,
         route=None if order.route is None else _save_route(order.route),
     )
 
@@ -119,7 +121,9 @@ def _restore_order(engine: Engine, book: Book, saved: SavedOrder) -> None:
     order.reach = saved.reach * side.sign or UNLIMITED
     order.ranked = saved.ranked * side.sign
     order.shown = saved.shown * side.sign
-    _ORDER.copy(saved, order)
+    order.open, order.filled, order.visible = saved.open, saved.filled, saved.visible
+    order.state, order.arrival, order.stamp = saved.state, saved.arrival, saved.stamp
+    order.keeps_reach, order.excepted = saved.keeps_reach, saved.excepted
     book.context.admit(order)
     if saved.state == states.RESTING:
         side.add(order)

@@ -98,9 +98,8 @@ class TradeRequest:
         times, time = self._times, fill.time * 1000 // SECOND
         if times and (time < min(times) or (len(times) > 1 and time > max(times))):
             return False
-        return self._symbol in (None, fill.symbol) and order_fields.covers_side(
-            request.get(tags.Side), fill.side
-        )
+        has_side = order_fields.covers_side(request.get(tags.Side), fill.side)
+        return has_side and self._symbol in (None, fill.symbol)
 
     def report(self, user: FixUser, fill: Fill, symbol: str, more: Fields) -> Answer:
         """For a fill or its bust. `more` says that it is an update, or which it is of how many."""

@@ -31,13 +31,12 @@ class LevelBook:
             self.on_order_report(reports, at)
 
     def on_order_report(self, reports: bytes, at: i64) -> None:
-        user = int(wire.report_user(reports, at))
-        key = user, int(wire.report_order(reports, at))
+        key = wire.report_user(reports, at), wire.report_order(reports, at)
         if key in self._orders:
             level, shares = self._orders.pop(key)
             self._add(level, -shares, -1)
-        if shares := int(wire.report_visible(reports, at)):
-            price = int(wire.report_shown(reports, at))
+        if shares := wire.report_visible(reports, at):
+            price = wire.report_shown(reports, at)
             level = -price if wire.report_side(reports, at) == wire.BUY else price
             self._orders[key] = level, shares
             self._add(level, shares, 1)
@@ -51,9 +50,8 @@ class LevelBook:
 
 def apply_reports(books: dict[int, LevelBook], reports: bytes, touched: set[int]) -> None:
     """Update those of `books` that the reports concern, and add their symbols to `touched`."""
-    at: i64 = 0
     trade_end: i64 = 0
-    while at < len(reports):
+    for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
         symbol = int(wire.report_symbol(reports, at))
         book = books.get(symbol)
         if book is not None:
@@ -66,4 +64,3 @@ def apply_reports(books: dict[int, LevelBook], reports: bytes, touched: set[int]
                     book.trades.append(trade)
             if kind not in _NOT_ABOUT_AN_ORDER:
                 book.on_order_report(reports, at)
-        at += wire.REPORT_SIZE

@@ -16,15 +16,9 @@ from typing import Any, Final, Protocol
 from common.listings import SymbolIndex
 from common.process import links
 from gateway.fix.dictionary import tags
+from gateway.fix.marketdata import refreshes
 from gateway.fix.marketdata.books import LevelBook, apply_reports
-from gateway.fix.marketdata.refreshes import (
-    UNSUBSCRIBE,
-    Reason,
-    Rejected,
-    Request,
-    View,
-    read_request,
-)
+from gateway.fix.marketdata.refreshes import Reason, Rejected, Request, View
 from gateway.fix.messages.message import Fields
 
 MAX_VIEWS: Final = 20_000  # for each client: the symbols in all its open requests
@@ -62,8 +56,8 @@ class MarketData:
         values = dict(fields)
         id = values[tags.MDReqID]
         try:
-            if values.get(tags.SubscriptionRequestType) != UNSUBSCRIBE:
-                self._open(client, read_request(fields, self._listed))
+            if values.get(tags.SubscriptionRequestType) != refreshes.UNSUBSCRIBE:
+                self._open(client, refreshes.read_request(fields, self._listed))
             elif id in self._requests[client]:
                 self._close(client, id)
             else:

@@ -207,9 +207,8 @@ class OrderTranslator:
     def _cancel_many(self, message: Message, client_order_id: str) -> None:
         if client_order_id and not self._is_used(client_order_id):
             self._store.client_order_ids.put(client_order_id, 0)
-        for key, request in mass_requests.start_cancel(
-            self.user, message, self._symbols, self._shards
-        ):
+        parts = mass_requests.start_cancel(self.user, message, self._symbols, self._shards)
+        for key, request in parts:
             self._send_request(key, request)
 
     def _cancel_after_refusal(self, order: Order, refused: Request) -> None:

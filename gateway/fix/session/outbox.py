@@ -9,6 +9,7 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
+from common.buffers import take
 from gateway.fix.dictionary import tags
 from gateway.fix.dictionary.fields import ADMINISTRATIVE, FIX_42, REJECT, SEQUENCE_RESET
 from gateway.fix.messages import codec, dialects
@@ -45,7 +46,7 @@ class Outbox:
             tags.TargetSubID: logon.get(tags.SenderSubID)[:MAX_VALUE],
         }
         self.dialect.write(self._draft, "", message_of(address))
-        self._address = _take(self._draft)
+        self._address = take(self._draft)
 
     def send(self, kind: str, report: Message) -> None:
         """`kind` is a MsgType, or one of the kinds in `dialects`."""
@@ -84,14 +85,14 @@ class Outbox:
                 self._write_header(SEQUENCE_RESET, number)
                 gap_fill = {tags.GapFillFlag: "Y", tags.NewSeqNo: str(following)}
                 self.dialect.write(self._draft, SEQUENCE_RESET, message_of(gap_fill))
-                message = _take(self._draft)
+                message = take(self._draft)
             self._write_again(message, number)
             number = following
         self.to_resend = range(number, end)
 
     def take(self) -> bytes:
         """What to send, once the store is saved."""
-        return _take(self._output)
+        return take(self._output)
 
     def _next_kept(self, after: int, end: int) -> int:
         """Both ends of the gap may be far from any kept message, if the operator set a number."""
@@ -108,7 +109,7 @@ class Outbox:
         self._write_header(type, self.store.numbers.next_out)
 
     def _finish(self, is_kept: bool) -> None:
-        number, message = self.store.numbers.next_out, _take(self._draft)
+        number, message = self.store.numbers.next_out, take(self._draft)
         self.store.numbers.next_out += 1
         codec.write_frame(self._output, self.dialect.begin_string, message)
         if is_kept:
@@ -122,7 +123,7 @@ class Outbox:
         type = header.removeprefix(b"35=").partition(b"\x01")[0].decode()
         self._write_header(type, number, is_duplicate=True)
         self._draft.write(b"122=" + from_time)
-        codec.write_frame(self._output, self.dialect.begin_string, _take(self._draft))
+        codec.write_frame(self._output, self.dialect.begin_string, take(self._draft))
 
     def _write_header(self, type: str, number: int, is_duplicate: bool = False) -> None:
         draft, self.last_sent = self._draft, self._clock()
@@ -136,9 +137,3 @@ class Outbox:
             self._millisecond = now
             self._sending_time = codec.join([(tags.SendingTime, codec.format_time(now))])
         draft.write(self._sending_time)
-
-
-def _take(writer: BytesWriter) -> bytes:
-    written = writer.getvalue()
-    writer.truncate(0)
-    return written

@@ -16,16 +16,9 @@ from librt.strings import BytesWriter
 from common.formats.saved_fields import SavedFields
 from gateway.fix.dictionary.fields import FIX_42
 from gateway.fix.messages.message import Message
+from gateway.fix.store import stored_orders
 from gateway.fix.store.packing import start_array
-from gateway.fix.store.stored_orders import (
-    Fill,
-    Order,
-    Queued,
-    Request,
-    restore_field,
-    restore_sent,
-    write_change,
-)
+from gateway.fix.store.stored_orders import Fill, Order, Queued, Request
 
 Key = TypeVar("Key")
 Row = TypeVar("Row")
@@ -78,14 +71,16 @@ class Table(Generic[Key, Row]):
         """As changes. A row that has since been removed is written as its removal."""
         start_array(out, len(keys))
         for key in keys:
-            write_change(out, key, self.rows.get(key))
+            stored_orders.write_change(out, key, self.rows.get(key))
 
     def restore(self, changes: Iterable[tuple[Key, Any]]) -> None:
         for key, saved in changes:
             if saved is None:
                 self.remove(key)
             elif isinstance(saved, tuple):
-                self.put(key, self._make_row(*[restore_field(field) for field in saved]))
+                self.put(
+                    key, self._make_row(*[stored_orders.restore_field(field) for field in saved])
+                )
             else:
                 self.put(key, saved)
             self._forget_changes()
@@ -93,7 +88,7 @@ class Table(Generic[Key, Row]):
     def _note(self, key: Key, row: Row | None) -> None:
         size = len(self._written)
         try:
-            write_change(self._written, key, row)
+            stored_orders.write_change(self._written, key, row)
         except Exception:
             self._written.truncate(size)  # half a change would spoil the journal for every user
             raise
@@ -135,7 +130,7 @@ class SessionStore:
         self.user = user
         self.numbers = Numbers()
         # By MsgSeqNum. Each is the bytes that BodyLength counts.
-        self.sent: Table[int, bytes] = Table(restore_sent, kept)
+        self.sent: Table[int, bytes] = Table(stored_orders.restore_sent, kept)
         self.open: Table[int, Order] = Table(Order)
         self.finished: Table[int, Order] = Table(Order, kept)
         # The order of each used ClOrdID, or 0. An open order's present ClOrdID need not be here.

@@ -12,15 +12,8 @@ from mypy_extensions import mypyc_attr
 
 from gateway.fix.dictionary.fields import TAGS
 from gateway.fix.messages.message import Message, message_of
-from gateway.fix.store.packing import (
-    RowWriter,
-    start_array,
-    write_bytes,
-    write_int,
-    write_message,
-    write_none,
-    write_text,
-)
+from gateway.fix.store import packing
+from gateway.fix.store.packing import RowWriter
 
 
 @final
@@ -58,16 +51,16 @@ class Order:
         return self.is_unacknowledged or self.amendments > 0
 
     def write(self, row: RowWriter) -> None:
-        write_int(row.field(), self.id)
-        write_text(row.field(), self.client_order_id)
-        write_int(row.field(), self.symbol)
-        write_message(row.field(), self.terms)
-        write_int(row.field(), self.quantity)
-        write_int(row.field(), self.leaves)
-        write_text(row.field(), self.status)
-        write_int(row.field(), self.filled)
-        write_int(row.field(), self.value)
-        write_int(row.field(), self.busted)
+        packing.write_int(row.field(), self.id)
+        packing.write_text(row.field(), self.client_order_id)
+        packing.write_int(row.field(), self.symbol)
+        packing.write_message(row.field(), self.terms)
+        packing.write_int(row.field(), self.quantity)
+        packing.write_int(row.field(), self.leaves)
+        packing.write_text(row.field(), self.status)
+        packing.write_int(row.field(), self.filled)
+        packing.write_int(row.field(), self.value)
+        packing.write_int(row.field(), self.busted)
 
 
 @final
@@ -92,13 +85,13 @@ class Request:
         self.changes = changes  # to the order's terms, if a replace is accepted
 
     def write(self, row: RowWriter) -> None:
-        write_text(row.field(), self.type)
-        write_text(row.field(), self.client_order_id)
-        write_text(row.field(), self.original)
-        write_int(row.field(), self.symbol)
-        write_bytes(row.field(), self.record)
+        packing.write_text(row.field(), self.type)
+        packing.write_text(row.field(), self.client_order_id)
+        packing.write_text(row.field(), self.original)
+        packing.write_int(row.field(), self.symbol)
+        packing.write_bytes(row.field(), self.record)
         if self.changes is not None:
-            write_message(row.field(), self.changes)
+            packing.write_message(row.field(), self.changes)
 
 
 @final
@@ -111,8 +104,8 @@ class Queued:
         self.report = report
 
     def write(self, row: RowWriter) -> None:
-        write_text(row.field(), self.kind)
-        write_message(row.field(), self.report)
+        packing.write_text(row.field(), self.kind)
+        packing.write_message(row.field(), self.report)
 
 
 @final
@@ -141,36 +134,36 @@ class Fill:
         self.is_busted = bool(is_busted)
 
     def write(self, row: RowWriter) -> None:
-        write_text(row.field(), self.execution)
-        write_int(row.field(), self.order)
-        write_text(row.field(), self.client_order_id)
-        write_int(row.field(), self.symbol)
-        write_text(row.field(), self.side)
-        write_int(row.field(), self.shares)
-        write_int(row.field(), self.price)
-        write_int(row.field(), self.time)
-        write_int(row.field(), int(self.is_busted))
+        packing.write_text(row.field(), self.execution)
+        packing.write_int(row.field(), self.order)
+        packing.write_text(row.field(), self.client_order_id)
+        packing.write_int(row.field(), self.symbol)
+        packing.write_text(row.field(), self.side)
+        packing.write_int(row.field(), self.shares)
+        packing.write_int(row.field(), self.price)
+        packing.write_int(row.field(), self.time)
+        packing.write_int(row.field(), int(self.is_busted))
 
 
 def write_change(out: BytesWriter, key: object, row: object) -> None:
-    start_array(out, 2)
+    packing.start_array(out, 2)
     _write(out, key)
     _write(out, row)
 
 
 def _write(out: BytesWriter, value: object) -> None:
     if isinstance(value, int):
-        write_int(out, value)
+        packing.write_int(out, value)
     elif isinstance(value, bytes):
-        write_bytes(out, value)
+        packing.write_bytes(out, value)
     elif isinstance(value, str):
-        write_text(out, value)
+        packing.write_text(out, value)
     elif isinstance(value, tuple):
-        start_array(out, len(value))
+        packing.start_array(out, len(value))
         for item in value:
             _write(out, item)
     elif value is None:
-        write_none(out)
+        packing.write_none(out)
     else:
         cast(Order | Request | Queued | Fill, value).write(RowWriter(out))
 

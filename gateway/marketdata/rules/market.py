@@ -12,6 +12,7 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
+from common.buffers import take
 from common.errors import BadInput
 from common.formats import market as records
 from common.formats.market import CLOSED, HALT_BREAKER, HALT_FOR_THE_DAY, RECORD_SIZE, REGULAR
@@ -216,10 +217,7 @@ class Market:
 
     def take(self, shard: int) -> bytes:
         """The records that wait for `shard`."""
-        out = self._outs[shard]
-        taken = out.getvalue()
-        out.truncate(0)
-        return taken
+        return take(self._outs[shard])
 
     def snapshot(self, shard: int) -> bytes:
         out = BytesWriter()

@@ -9,14 +9,6 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from common.formats import market as records
-from common.formats.market import (
-    CLOSED,
-    HALT_BY_OPERATOR,
-    HALT_PAUSE,
-    HALT_REGULATORY,
-    POST,
-    REGULAR,
-)
 from common.listings import Listing
 from common.newyork import NEVER, SECOND
 from common.prices import CENT, DOLLAR
@@ -130,7 +122,7 @@ class Stock:
         """A trade with no condition that rule 13 excludes."""
         context = self.context
         self.trades.add(context.clock.now, price, shares, i64(ours))
-        if self.session != REGULAR or (ours and shares < self.lot):
+        if self.session != records.REGULAR or (ours and shares < self.lot):
             return
         self.ssr.last = price
         context.traded.add(self)
@@ -151,7 +143,7 @@ class Stock:
 
     def route(self, route: i64, buying: bool, limit: i64, shares: i64) -> None:
         """Answer a routed order (rule 8)."""
-        fills = [] if self.session == CLOSED else self.away.fill(buying, limit, shares)
+        fills = [] if self.session == records.CLOSED else self.away.fill(buying, limit, shares)
         self._send_quote()
         for price, filled, venue in fills:
             records.write_route_fill(self.out, self.number, route, price, filled, venue)
@@ -202,7 +194,7 @@ class Stock:
     def open_bands(self) -> None:
         """With New York's hours there are bands from 09:30, before any trade."""
         context = self.context
-        stands_in = context.computed and context.keeps_hours and self.session == REGULAR
+        stands_in = context.computed and context.keeps_hours and self.session == records.REGULAR
         self.bands.set_previous_close(self.ssr.previous_close, stands_in)
         self.save_and_send()
 
@@ -223,13 +215,13 @@ class Stock:
         self.ssr.switch(on)
         self.save_and_send()
 
-    def set_halted(self, halted: bool, cause: i64 = HALT_BY_OPERATOR) -> None:
+    def set_halted(self, halted: bool, cause: i64 = records.HALT_BY_OPERATOR) -> None:
         """Begin or end the halts of this cause, which is one or more HALT_ bits."""
         ended = 0 if halted else self.halts & cause
         self.halts = self.halts | cause if halted else self.halts & ~cause
         if halted and self.bands.state == LIMIT:
             self.bands.leave_limit_state()
-        if ended & HALT_REGULATORY:
+        if ended & records.HALT_REGULATORY:
             self.bands.stand_in()
         self.save_and_send()
         if ended:  # after the status, as a shard reopens only a symbol that has no other halt
@@ -241,10 +233,10 @@ class Stock:
         """Rule 10 says which orders expire."""
         if session == self.session:
             return
-        if self.session == REGULAR or session == POST:
+        if self.session == records.REGULAR or session == records.POST:
             self.day_ends += 1
             self.bands.restart()
-        if session == CLOSED:
+        if session == records.CLOSED:
             self.closes += 1
         self.session = session
         self.cutoff = False
@@ -268,7 +260,8 @@ class Stock:
             else:
                 bands.wake()
             self._update_and_send()
-            assert self._alarm > self.context.clock.now  # otherwise `Market.advance` would loop
+            if self._alarm <= self.context.clock.now:  # `Market.advance` would loop for ever
+                raise AssertionError("a stock's alarm did not move on")
 
     def next_day(self, after_trading_day: bool) -> None:
         """Every order expires, and nothing of yesterday's quotes and bands is left."""
@@ -314,7 +307,7 @@ class Stock:
     def _can_update_state(self) -> bool:
         if self.bands.state == LIMIT and not self.knows_our_quote:
             return False  # our own quote may be what keeps it in that state
-        return self.context.computed and self.session == REGULAR and not self.halts
+        return self.context.computed and self.session == records.REGULAR and not self.halts
 
     def _update_state(self) -> None:
         """Look for a limit or straddle state after a change of quotes alone."""
@@ -383,7 +376,7 @@ class Stock:
         return False
 
     def _all_halts(self) -> i64:
-        return self.halts | HALT_PAUSE if self.bands.state == PAUSED else self.halts
+        return self.halts | records.HALT_PAUSE if self.bands.state == PAUSED else self.halts
 
     def _write_listing(self, out: BytesWriter) -> None:
         kind = records.AUCTIONS_SET_BANDS if self.context.computed else records.AUCTIONS

@@ -42,9 +42,8 @@ class Decoder:
             self._listed.add(stock.symbol)
         for at in range(i64(HEADER_SIZE), HEADER_SIZE + size, RECORD_SIZE):
             field = quote_socket.symbol_field(frame, at)
-            symbol = self._numbers.get(field) or self._listed.number(
-                field.rstrip(b"\0").decode("latin-1")
-            )
+            symbol = self._numbers.get(field)
+            symbol = symbol or self._listed.number(field.rstrip(b"\0").decode("latin-1"))
             if not symbol:
                 self.dropped["unknown_symbol"] += 1
             elif not self._apply_record(frame, at, symbol):

@@ -23,7 +23,7 @@ def exactly(size):
 def test_a_request_is_read_and_written_as_its_layout_says(request):
     data, at = PADDING + request, len(PADDING)
     fields = dict(zip(HEAD + BODY, wire.REQUEST.unpack(request), strict=True))
-    for name in fields.keys() - {"prevent", "percent"}:
+    for name in ("kind", "side", "flags", *BODY):
         assert getattr(wire, f"request_{name}")(data, at) == fields[name]
     head = wire.request_head(data, at)
     assert wire.split_head(head) == tuple(request[:8])
