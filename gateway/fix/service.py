@@ -18,7 +18,7 @@ from common.process.service import Launch
 from common.settings.fix import FixSettings
 from gateway.core.router import MAX_CONNECTIONS, Router
 from gateway.fix.connection import Connection
-from gateway.fix.inquiries.statuses import Statuses
+from gateway.fix.inquiries.status_cache import Statuses
 from gateway.fix.marketdata.subscriptions import MarketData
 from gateway.fix.registry import Users
 from gateway.fix.session.acceptor import LOGON_SECONDS
