@@ -1,1 +1,1 @@
-"""The matching shards: the engine, and the process, journal and snapshots around it."""
+"""The shards. A request goes from `clients` through `pipeline` to engine/ and `journal`."""

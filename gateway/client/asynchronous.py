@@ -151,7 +151,7 @@ class AsyncClient(Trader):
         return True
 
     def _flush(self) -> None:
-        if not self._batching:
+        if not self._batches:
             self._pump()
 
     async def _run(self, steps: Steps[Result], flush: bool = False) -> Result:

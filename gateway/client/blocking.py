@@ -113,7 +113,7 @@ class Client(Trader):
         blotter = self._blotter
         number = blotter.ready_number(symbol) or self._run(self._number(symbol))
         order = blotter.enter(number, side, symbol, quantity, price, given)
-        if not self._batching:
+        if not self._batches:
             self._send_soon()
         return order
 
@@ -121,7 +121,7 @@ class Client(Trader):
         """As `cancel`, without waiting. The answer comes in `reports()`."""
         if not self._blotter.queue_cancel(order):
             self._run(self._send_cancel(order))
-        if not self._batching:
+        if not self._batches:
             self._send_soon()
 
     def send_replace(
@@ -137,7 +137,7 @@ class Client(Trader):
         blotter = self._blotter
         number = blotter.ready_number_of(order) or self._run(self._number(order.symbol))
         blotter.queue(number, requests.replace(order.id, number, quantity, price, stop, show))
-        if not self._batching:
+        if not self._batches:
             self._send_soon()
 
     def sync(self) -> None:
@@ -202,7 +202,7 @@ class Client(Trader):
             self._worker.wake()
 
     def _flush(self) -> None:
-        if not self._batching:
+        if not self._batches:
             self._run(_until(lambda: True))
 
     def _send_queued(self) -> None:

@@ -1,13 +1,13 @@
-"""The only code that relies on where CPython switches threads: order ids, and unread reports.
+"""The state that a program's threads share with a `Client`'s: order ids, and unread reports.
 
-A program's threads and signal handlers share these with the client's own thread. A lock would not
-do, because a signal handler can call the client while the code that it interrupted holds the lock,
-and an interrupt can leave a locked change half made.
+A lock would not do, because a signal handler can call the client while the code that it interrupted
+holds the lock, and an interrupt can leave a locked change half made.
 
 CPython, with its global lock, switches threads and runs signal handlers only at calls and at the
-ends of loops. So a run of statements with neither is one indivisible step. Each such step is marked
-below, and no call may be added inside one. Elsewhere, the threads hand things over by a single
-assignment or `deque` operation.
+ends of loops; compiled code does so only where it calls plain Python. So in both builds a run of
+statements with no call or loop is one indivisible step. Each such step is marked below, and no call
+may be added inside one. Elsewhere, threads hand things over by one assignment or one operation on a
+container. (A `Subscriber` is for one thread, and its file says how it survives an interrupt.)
 """
 
 # Compiled by mypyc.
@@ -80,7 +80,7 @@ class ReportStream:
         self._received = 0
         self._dropped = 0  # since a reader was last told
         self._last_decoded: dict[int, int] = {}  # report numbers, by shard
-        self._decoded_shard = 0
+        self._latest: Chunk | None = None  # the one that was decoded last
 
     def has_unread(self) -> bool:
         return bool(self._decoded or self._chunks)
@@ -102,24 +102,28 @@ class ReportStream:
         """Decode the next chunk if the last is used up. Returns whether a report can be taken."""
         if self.failure:
             raise self.failure
-        while not self._decoded:
+        while not self._decoded:  # one step, as far as the first call in any branch
             if dropped := self._dropped:
                 error = ReportsDropped(
                     f"{dropped} reports were dropped unread; the rest can be read"
                 )
-                self._dropped -= dropped  # one step, with the raise
-                raise error
-            if not self._chunks:  # one step, with taking the first
+                if self._dropped >= dropped:  # one step; another reader may have been told
+                    self._dropped -= dropped
+                    raise error
+            elif self._chunks:
+                self._decode(self._chunks[0])
+            else:
                 return False
-            chunk = self._chunks[0]
-            reports = read_reports(chunk.records, self._session.symbols)
-            # Meanwhile another reader may have taken the chunk, or `add` may have dropped it.
-            if self._chunks and self._chunks[0] is chunk:  # one step, with its block
-                del self._chunks[0]
-                self._last_decoded[chunk.shard] = chunk.last_report
-                self._decoded_shard = chunk.shard
-                self._decoded += reports
         return True
+
+    def _decode(self, chunk: Chunk) -> None:
+        reports = read_reports(chunk.records, self._session.symbols)
+        # One step. Meanwhile another reader may have taken the chunk, or `add` dropped it.
+        if self._chunks and self._chunks[0] is chunk:
+            del self._chunks[0]
+            self._last_decoded[chunk.shard] = chunk.last_report
+            self._latest = chunk
+            self._decoded += reports  # in place, as readers hold this deque
 
     def take_decoded(self) -> Iterator[Report]:
         """Ends in an IndexError. It runs no Python code, so no interrupt can lose a report."""
@@ -129,10 +133,10 @@ class ReportStream:
         """For each shard, the number of the last report that a reader has taken, if it is known."""
         if self.failure:
             raise self.failure
-        numbers = []
-        for lane in self._session.lanes:
-            number = self._last_decoded.get(lane.shard, lane.start)
-            if number is not None and lane.shard == self._decoded_shard:
-                number -= len(self._decoded)
-            numbers.append(number)
-        return numbers
+        while True:
+            latest, unread, numbers = self._latest, len(self._decoded), self._last_decoded.copy()
+            if latest is self._latest:  # otherwise a reader decoded another chunk meanwhile
+                break
+        if latest is not None:
+            numbers[latest.shard] -= unread
+        return [numbers.get(lane.shard, lane.start) for lane in self._session.lanes]

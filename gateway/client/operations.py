@@ -59,7 +59,7 @@ class Trader:
         self._session = self._connection.session
         self._blotter = Blotter(str(user), self._session)
         self._stream = ReportStream(self._session)
-        self._batching = 0
+        self._batches: set[object] = set()  # those that are open, in any thread
         self._is_inherited = False
         forks.in_child(self._disown)
         self._opened()
@@ -79,11 +79,12 @@ class Trader:
     @contextmanager
     def batch(self) -> Iterator[None]:
         """Inside this, the `send` methods gather their requests into few frames."""
+        batch = object()
         try:
-            self._batching += 1
+            self._batches.add(batch)
             yield
         finally:
-            self._batching -= 1
+            self._batches.discard(batch)
             self._flush()
 
     def _opened(self) -> None:

@@ -3,6 +3,7 @@
     an order:  connection -> messages/ -> session/ -> orders/ -> upstream/ -> the router -> a shard
     a report:  connection <- messages/ <- session/ <- orders/ <- upstream/ <- the router <- a shard
 
-`service` is the process. A `connection` gives each request to orders/, inquiries/ or marketdata/.
-All that must survive a restart is in store/.
+`service` is the process, with a `gateway.core.router` of its own; `gateway.client` encodes and
+numbers its native requests. `Connection.handle` gives each request to orders/, inquiries/ or
+marketdata/. store/ has all that survives a restart. docs/contributing.md says how to add a message.
 """

@@ -178,9 +178,9 @@ class Subscriber:
     def read(self, wait: float | None = 0) -> FeedMessage | None:
         """Apply the next message and return it, or None if none comes in `wait` seconds."""
         self._check_process()
+        deadline = inf if wait is None else monotonic() + wait
         if self._is_reading:
             raise ClientError("the subscriber is already being read, by a thread or under a signal")
-        deadline = inf if wait is None else monotonic() + wait
         try:
             self._is_reading = True
             return self._next_message(deadline)

@@ -1,1 +1,1 @@
-"""FIX's vocabulary: the tags, the fields' types and the message types."""
+"""FIX's tags, fields and message types. The layouts of messages are in `../dictionary_files`."""

@@ -1,10 +1,10 @@
 """The differences between the dialects, and between FIX 4.2 and 4.4, as tables.
 
-The rest of the gateway builds each outgoing message once, as a report: every field that any
-dialect sends, with any header fields first. Its values are FIX 4.2's where that has one, and
-otherwise FIX 4.4's or a word. A `Dialect` then leaves out the fields that its client does not know
-and replaces values, by its own table first and its version's second. A value that is replaced by ""
-is left out.
+The gateway builds each session or order message once, as a report: every field that any dialect
+sends, with any header fields first. Its values are FIX 4.2's where that has one, and otherwise FIX
+4.4's or a word. A `Dialect` then leaves out the fields that its client does not know and replaces
+values, by its own table first and its version's second. A value that is replaced by "" is left out.
+Market data and the answers to inquiries do not pass through here.
 """
 
 # Compiled by mypyc.

@@ -149,8 +149,8 @@ def check(message: Message) -> Invalid | None:
     does not take. A cancel's faulty fields are removed instead, unless it needs them.
     """
     type = message[tags.MsgType]
-    is_request = type in ORDER_REQUESTS
-    checks_body = is_request or type in _BODY_TAGS or type in (LOGON, LOGOUT)
+    is_order_request = type in ORDER_REQUESTS
+    checks_body = is_order_request or type in _BODY_TAGS or type in (LOGON, LOGOUT)
     if checks_body and message.count > MAX_FIELDS:
         return Invalid(tags.BodyLength, f"covers over {MAX_FIELDS} fields", Reason.BAD_VALUE)
     in_body = False
@@ -162,7 +162,7 @@ def check(message: Message) -> Invalid | None:
         in_body = in_body or not (field.is_header or field.is_user_defined)
         fault: Invalid | None = None
         if field.is_header or checks_body or tag == tags.MDReqID:
-            fault = _fault_in_place(field, type, is_request, in_body)
+            fault = _fault_in_place(field, type, is_order_request, in_body)
             fault = fault or _fault_in_value(field, message.values[at], message)
             if field.is_single and message.find(tag) < at:
                 fault = Invalid(tag, "appears more than once", Reason.REPEATED_TAG)
@@ -176,7 +176,7 @@ def check(message: Message) -> Invalid | None:
             at += 1
         else:
             return fault
-    if not is_request and not _MESSAGE_TYPE.fullmatch(type):
+    if not is_order_request and not _MESSAGE_TYPE.fullmatch(type):
         return Invalid(tags.MsgType, "is not a FIX message type", Reason.INVALID_TYPE)
     return _missing_field(message, type)
 
@@ -187,7 +187,9 @@ def _cancel_needs(cancel: Message, at: i64) -> bool:
     return at < 2 or cancel.tags[at] in needed
 
 
-def _fault_in_place(field: _Field, type: str, is_request: bool, in_body: bool) -> Invalid | None:
+def _fault_in_place(
+    field: _Field, type: str, is_order_request: bool, in_body: bool
+) -> Invalid | None:
     if not field.is_defined:
         return Invalid(field.tag, "is not supported", Reason.INVALID_TAG)
     if field.is_header:
@@ -195,7 +197,7 @@ def _fault_in_place(field: _Field, type: str, is_request: bool, in_body: bool) -
             complaint = "belongs in the header, before the body"
             return Invalid(field.tag, complaint, Reason.MISPLACED_TAG)
         return None
-    if is_request:
+    if is_order_request:
         is_allowed = not field.is_session_only
     else:
         is_allowed = type not in _BODY_TAGS or field.tag in _BODY_TAGS[type]

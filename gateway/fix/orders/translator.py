@@ -96,8 +96,10 @@ class OrderTranslator:
             self._enter(message, client_order_id)
         elif mass_requests.is_mass_cancel(message):
             self._cancel_many(message, client_order_id)
-        else:
+        elif type in (CANCEL, REPLACE):
             self._amend(message, client_order_id)
+        else:
+            raise NotImplementedError(f"ORDER_REQUESTS has {type}, which nothing handles")
 
     def report(self, record: QuickRecord) -> None:
         """The reports of orders that the user entered by the native protocol are ignored."""

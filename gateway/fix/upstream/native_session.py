@@ -20,7 +20,7 @@ import msgpack
 from common.formats import wire
 from common.formats.reports import quick_records
 from gateway.client.errors import Refused
-from gateway.client.session import Session
+from gateway.client.session import Session as NativeSession
 from gateway.fix.messages.message import Message
 from gateway.fix.orders.translator import OrderTranslator
 
@@ -51,7 +51,7 @@ class UpstreamSession:
         self.queued = 0  # bytes
         self.max_queued = MAX_QUEUED
         self._stage = _Stage.CLAIMING
-        self._session = Session(self._login)
+        self._session = NativeSession(self._login)
         if self._numbers.in_step:
             self._resume()
         else:
@@ -129,12 +129,12 @@ class UpstreamSession:
 
     def _claim(self) -> None:
         self._stage = _Stage.CLAIMING
-        self._session = Session(self._login)
+        self._session = NativeSession(self._login)
         self._session.log_in()
 
     def _resume(self) -> None:
         self._stage = _Stage.RESUMING
-        self._session = session = Session(self._login)
+        self._session = session = NativeSession(self._login)
         session.resume(self._numbers.places)
         if self._numbers.in_step:  # otherwise another client may have used their numbers
             for (_, number), request in self._store.requests.rows.items():
