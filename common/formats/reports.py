@@ -36,7 +36,7 @@ class Record(NamedTuple):
     user: int
 
 
-def records(data: bytes) -> Iterator[Record]:
+def records(data: bytes | bytearray) -> Iterator[Record]:
     return map(Record._make, wire.REPORT.iter_unpack(data))
 
 

@@ -30,6 +30,8 @@ class Client(Trader):
     A thread of its own sends requests and heartbeats, applies reports and rides out restarts.
     """
 
+    _has_thread = True
+
     def _opened(self) -> None:
         self._worker = Worker(self._connection, self._blotter)
         try:

@@ -36,8 +36,7 @@ _CHUNK_BYTES: Final = 128 * wire.REPORT_SIZE
 def require_global_lock() -> None:
     if not getattr(sys, "_is_gil_enabled", lambda: True)():
         raise ClientError(
-            "the client is not safe on free-threaded Python; run Python with -X gil=1, "
-            "or use an ordinary build"
+            "Client is not safe on free-threaded Python; run with -X gil=1, or use AsyncClient"
         )
 
 

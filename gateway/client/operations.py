@@ -33,6 +33,8 @@ _SLOW_SHARD_SECONDS: Final = 2.0
 
 
 class Trader:
+    _has_thread = False
+
     def __init__(
         self,
         endpoint: str = DEFAULT_ENDPOINT,
@@ -49,7 +51,8 @@ class Trader:
         how many seconds the exchange may be silent. `server_key` is its public CURVE key.
         `resume` is an earlier client's `checkpoint()`: `reports()` then continues from there.
         """
-        require_global_lock()
+        if self._has_thread:
+            require_global_lock()
         self.user = user
         login: dict[str, Any] = {"user": user, "secret": secret, "firm": firm}
         login["cancel_on_disconnect"] = bool(cancel_on_disconnect)

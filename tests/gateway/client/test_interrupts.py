@@ -270,7 +270,13 @@ def test_an_async_client_that_is_interrupted_while_receiving_raises(exchange, us
         assert [report.kind for report in successor.reports()] == ["accepted"]
 
 
-def test_a_python_without_the_global_lock_is_refused(monkeypatch):
+def test_a_python_without_the_global_lock_is_refused(exchange, user, monkeypatch):
     monkeypatch.setattr("sys._is_gil_enabled", lambda: False, raising=False)
     with pytest.raises(ClientError, match=r"not safe on free-threaded Python; .* -X gil=1"):
-        Client("127.0.0.1:1")
+        Client(exchange.endpoint, user)
+
+    async def trade():
+        async with AsyncClient(exchange.endpoint, user) as client:  # which has no thread
+            return (await client.buy("A", 100, "1.00")).status
+
+    assert asyncio.run(trade()) == "open"
