@@ -45,7 +45,13 @@ def read_one(stream, seen):
         seen.append(str(error))
 
 
-def test_two_readers_get_each_report_once_and_one_of_them_hears_of_the_dropped():
+def test_two_readers_get_each_report_once_and_one_of_them_hears_of_the_dropped(monkeypatch):
+    class Traced(ReportsDropped):
+        def __init__(self, text):  # the profiler sees no call of a built-in type
+            super().__init__(text)
+
+    monkeypatch.setattr("gateway.client.lock_free.ReportsDropped", Traced)
+
     def play(moment):
         stream, seen = stream_of(3, max_unread=4), []
 
