@@ -10,7 +10,7 @@ from common.disk import space
 from common.formats import inputs, reasons, wire
 
 _CHECK_SECONDS: Final = 0.25
-_CANCELS: Final = (wire.CANCEL, wire.CANCEL_SYMBOL, wire.CANCEL_ALL)
+_CANCELS: Final = bytes([wire.CANCEL, wire.CANCEL_SYMBOL, wire.CANCEL_ALL])
 _REJECTION_BYTES: Final = 204  # in a batch of its own
 _REJECTIONS_ALLOWED: Final = 100  # to each user, however little space is left
 
@@ -67,8 +67,7 @@ class DiskGuard:
         """
         if not self.is_full:
             return False
-        starts = range(0, len(requests), wire.REQUEST_SIZE)
-        orders = sum(wire.request_kind(requests, at) not in _CANCELS for at in starts)
+        orders = len(wire.request_kinds(requests).translate(None, _CANCELS))
         self._rejections[user] += orders
         self._room_for_rejections -= orders * _REJECTION_BYTES
         has_had_its_share = self._rejections[user] > _REJECTIONS_ALLOWED

@@ -225,6 +225,11 @@ def request_kind(data: bytes, at: i64) -> i64:
     return data[at]
 
 
+def request_kinds(requests: bytes) -> bytes:
+    """The kind of each request, for plain Python, where a loop over them would be slow."""
+    return requests[::REQUEST_SIZE]
+
+
 def request_side(data: bytes, at: i64) -> i64:
     return data[at + 1]
 

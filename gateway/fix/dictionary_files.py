@@ -7,6 +7,7 @@ are current. They list no values, so that a client does not reject one that a la
 from pathlib import Path
 from typing import Final
 
+from gateway.fix.dictionary import tags
 from gateway.fix.dictionary.fields import (
     ADMINISTRATIVE,
     BUSINESS_REJECT,
@@ -118,9 +119,9 @@ _OTHER_FIELDS: Final = {
     "SenderLocationID": (142, "STRING"),
     "TargetLocationID": (143, "STRING"),
     "SecurityExchange": (207, "EXCHANGE"),
-    "MarketDepth": (264, "INT"),
-    "MDUpdateType": (265, "INT"),
-    "AggregatedBook": (266, "BOOLEAN"),
+    "MarketDepth": (tags.MarketDepth, "INT"),
+    "MDUpdateType": (tags.MDUpdateType, "INT"),
+    "AggregatedBook": (tags.AggregatedBook, "BOOLEAN"),
     "NoMDEntryTypes": (267, "INT"),
     "TradingSessionID": (336, "STRING"),
     "LastMsgSeqNumProcessed": (369, "INT"),

@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from common.formats import wire
-from shards.engine.terms import read_terms, terms_of
+from shards.engine.terms import Terms, read_terms
 from shards.views import instruction_words
 
 
@@ -21,13 +21,13 @@ def read_entry(request: bytes) -> Entry:
         wire.SIDES[terms.side] if terms.side < len(wire.SIDES) else "",
         wire.request_quantity(request, 0),
         0 if terms.market else max(0, wire.request_price(request, 0)),
-        _instructions(terms.word, terms.stop, terms.show, terms.minimum),
+        _instructions(terms),
     )
 
 
 @lru_cache(maxsize=4096)
-def _instructions(word: int, stop: int, show: int, minimum: int) -> str:
+def _instructions(terms: Terms) -> str:
     try:
-        return " ".join(instruction_words(terms_of(word, stop, show, minimum, 0)))
+        return " ".join(instruction_words(terms))
     except IndexError:  # a code that has no name, for which the order was rejected
         return "unreadable"

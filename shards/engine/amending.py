@@ -89,13 +89,10 @@ def _replace(order: Order, data: bytes, at: i64, request: i64) -> bool:
 
 def _given_fields(data: bytes, at: i64) -> i64:
     """Which fields a replace gives, as the flags of a MODIFY."""
-    if wire.request_kind(data, at) == wire.REPLACE:
+    kind = wire.request_kind(data, at)
+    if kind == wire.REPLACE:
         return wire.NEW_QUANTITY | wire.NEW_PRICE
-    return (
-        wire.NEW_QUANTITY
-        if wire.request_kind(data, at) == wire.RESIZE
-        else wire.request_flags(data, at)
-    )
+    return wire.NEW_QUANTITY if kind == wire.RESIZE else wire.request_flags(data, at)
 
 
 def _new_terms(terms: Terms, given: i64, data: bytes, at: i64) -> Terms:

@@ -78,9 +78,7 @@ class Table(Generic[Key, Row]):
             if saved is None:
                 self.remove(key)
             elif isinstance(saved, tuple):
-                self.put(
-                    key, self._make_row(*[stored_orders.restore_field(field) for field in saved])
-                )
+                self.put(key, self._make_row(*map(stored_orders.restore_field, saved)))
             else:
                 self.put(key, saved)
             self._forget_changes()
