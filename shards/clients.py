@@ -16,6 +16,7 @@ from common.process import links
 from common.process.links import Link
 from shards import position_views
 from shards.engine.accounts import RESHARDED, Account
+from shards.engine.engine import Engine
 from shards.history import Batch
 from shards.pipeline import Pipeline
 
@@ -30,7 +31,7 @@ class Refusal(NamedTuple):
     earliest: int | None = None  # for `history_lost`: the lowest last report that can be resumed
 
 
-_REPLACED: Final = Refusal("session_replaced", "a later login has taken over this user")
+REPLACED: Final = Refusal("session_replaced", "a later login has taken over this user")
 _DISK_FULL: Final = Refusal(
     "disk_full", "the exchange's disk is full; log in again to cancel orders"
 )
@@ -41,6 +42,23 @@ _TOO_MANY_USERS: Final = Refusal(
 
 def _history_lost(earliest: int) -> Refusal:
     return Refusal("history_lost", "the exchange no longer has what this session missed", earliest)
+
+
+def describe_orders(engine: Engine, account: Account) -> bytes:
+    """A STATUS report for each of a user's open orders."""
+    out = BytesWriter()
+    for order in account.orders.values():
+        engine.outbox.describe(out, order, wire.STATUS)
+    return out.getvalue()
+
+
+def ready_numbers(account: Account) -> dict[str, int]:
+    """The body of a READY frame."""
+    return {
+        "last_request": account.last_request,
+        "last_report": account.last_report,
+        "highest_order": account.highest_order,
+    }
 
 
 class Resume(NamedTuple):
@@ -91,7 +109,7 @@ class Clients:
             return
         account = self._engine.users.get(login["user"])
         if account is not None and (earlier := self.by_user.get(account.number)):
-            self._dismiss(earlier, _REPLACED)
+            self._dismiss(earlier, REPLACED)
         self.pipeline.command("login", **login)
         self._add(Client(link, connection, self._engine.users[login["user"]]), resume.last_report)
 
@@ -102,7 +120,7 @@ class Clients:
             link.send_packed(links.DETACH, connection, _history_lost(0))
             return
         if earlier := self._followers.get(account.number):
-            self._dismiss(earlier, _REPLACED)
+            self._dismiss(earlier, REPLACED)
         self._add(Client(link, connection, account, is_follower=True), last_report)
 
     def detach(self, client: Client) -> None:
@@ -125,11 +143,8 @@ class Clients:
         self._answer_syncs()
 
     def list_orders(self, client: Client) -> None:
-        out = BytesWriter()
-        for order in client.account.orders.values():
-            self._engine.outbox.describe(out, order, wire.STATUS)
-        if len(out):
-            client.link.send(links.ORDERS, client.connection, 0, out.getvalue())
+        if orders := describe_orders(self._engine, client.account):
+            client.link.send(links.ORDERS, client.connection, 0, orders)
         client.link.send(links.ORDERS, client.connection)
 
     def list_positions(self, client: Client) -> None:
@@ -148,7 +163,7 @@ class Clients:
         # A new session may resume, but one that has been taken over may not come back.
         is_old = session in account.replaced_sessions or (resume.reconnect and seen is not None)
         if resume.is_resuming and is_old and session != account.session:
-            return _REPLACED
+            return REPLACED
         earliest = self._earliest(account)
         return _history_lost(earliest) if seen is not None and seen < earliest else None
 
@@ -189,9 +204,7 @@ class Clients:
             return
         if reached == account.last_report:
             client.is_live = True
-            ready = {"last_request": account.last_request, "last_report": account.last_report}
-            ready["highest_order"] = account.highest_order
-            client.link.send_packed(links.READY, client.connection, ready)
+            client.link.send_packed(links.READY, client.connection, ready_numbers(account))
         elif reached < self._earliest(account):
             self.log_out(client, _history_lost(self._earliest(account)))
         else:  # a journal is damaged

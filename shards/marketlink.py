@@ -6,7 +6,7 @@ from typing import Final
 
 import msgpack
 
-from common.formats import inputs
+from common.formats import inputs, market
 from common.process import links
 from shards import traders
 from shards.history import Batch
@@ -80,22 +80,17 @@ class MarketLink(links.Link):
             return
         self._frames = tag
         self.silent_seconds = 0
-        time = number if kind in (links.MARKET, links.BATCH) else 0
-        if time:
-            self._pipeline.set_market_time(time)
-        if body:
-            blocks = body if kind == links.BATCH else inputs.market(body)
-            self._connection.records += inputs.count_market_records(blocks)
-            self._pipeline.submit(blocks)
-        if time:
-            self._pipeline.flush()  # so that the reports' times do not depend on how frames arrive
+        if kind == links.BATCH:
+            self._connection.records += inputs.count_market_records(body)
+        elif kind != links.AWAY:
+            self._connection.records += len(body) // market.RECORD_SIZE
         if kind == links.SNAPSHOT:
             if self._connection.was_lost:
                 log.info("market data is back")
             self._connection.link = self
-            self._pipeline.command("fresh", publish_quotes=bool(number))
             self._connection.fresh.set()
-        elif kind == links.BARRIER:
+        self._pipeline.on_market_frame(kind, number, body)
+        if kind == links.BARRIER:
             self._pipeline.flush()
             self.send(links.BARRIER, 0, number)
 

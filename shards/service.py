@@ -7,16 +7,17 @@ from typing import Any, Final
 
 from common.disk.storage import FORMAT
 from common.errors import BadInput, StateError
-from common.formats.reports import of_trade, records
-from common.prices import format_price
+from common.formats.reports import of_trade
 from common.process import links
 from common.process.service import Launch, Service, watch_real_clock
 from common.process.waiting import wait_at_most
 from common.users import is_name
-from shards import history, position_views, tap, views
+from shards import history, tap, views
 from shards.clients import Clients, GatewayLink
+from shards.engine.accounts import Account
 from shards.journal import Journal
 from shards.marketlink import MarketConnection
+from shards.operations import Operations
 from shards.pipeline import Pipeline
 
 # How long a shard waits for market data before it starts without it, taking only cancels.
@@ -26,7 +27,7 @@ _FIRST_MARKET_WAIT_SECONDS: Final = 15.0  # at the exchange's start, a long tape
 log = logging.getLogger(__name__)
 
 
-class Shard(Service):
+class Shard(Service, Operations):
     def __init__(self, launch: Launch) -> None:
         super().__init__(launch)
         settings, shards = launch.settings, launch.settings.shards or 1
@@ -37,6 +38,7 @@ class Shard(Service):
             history.check_latest(launch.directory)
         self._engine = self._journal.engine
         self._pipeline = Pipeline(self._journal, settings.market.stamps_market_time)
+        self._batcher = self._pipeline
         self._clients = Clients(self._pipeline, self.spawn)
         self._market = MarketConnection(self._pipeline, launch.index, settings.traders is not None)
 
@@ -68,7 +70,7 @@ class Shard(Service):
         accounts = self._engine.accounts
         durations = sorted(self._pipeline.durations) or [0.0]
         return {
-            "open_orders": sum(account.orders.count for account in accounts),
+            "open_orders": self.open_orders(),
             "requests": sum(account.last_request for account in accounts),
             "reports": sum(account.last_report for account in accounts),
             "market_records": self._market.records,
@@ -84,63 +86,13 @@ class Shard(Service):
             "warnings": [error] if (error := self._journal.snapshot_error) else [],
         }
 
-    def book(self, symbol: int, depth: int) -> views.Row:
-        book = self._engine.book(symbol)
-        if book is None:
-            raise BadInput("the symbol has not reached its shard yet")
-        return views.book_view(book, depth)
-
-    def orders(self, user: str, symbol: int, limit: int) -> list[views.Row]:
-        return views.orders_view(self._engine, user, symbol, limit)
-
-    def users(self) -> list[views.Row]:
-        return [
-            {
-                "user": account.name,
-                "firm": account.firm,
-                "connected": account.number in self._clients.by_user,
-                "blocked": account.blocked,
-                "open_orders": account.orders.count,
-                "requests": account.last_request,
-                "reports": account.last_report,
-            }
-            for account in self._engine.accounts
-        ]
-
-    def cancel(self, user: str, symbol: int) -> int:
-        return self._count_cancels("cancel", user=user, symbol=symbol)
-
-    def block(self, user: str) -> tuple[bool, int]:
-        """Returns whether the user was known, and how many orders it lost."""
-        return user in self._engine.users, self._count_cancels("block", user=user, blocked=True)
-
-    def allow(self, user: str) -> bool:
-        """Returns whether the user is known."""
-        if is_known := user in self._engine.users:
-            self._pipeline.command("block", user=user, blocked=False)
-        return is_known
-
-    def positions(self, user: str, symbol: int, limit: int) -> list[views.Row]:
-        return position_views.rows(self._engine, self._journal.release_quotes, user, symbol, limit)
-
-    def reset_positions(self, user: str) -> bool:
-        """Returns whether the user is known."""
-        if is_known := user in self._engine.users:
-            self._pipeline.command("reset_positions", user=user)
-        return is_known
-
     async def bust(self, trade: int) -> views.Row:
         if trade <= self._journal.beginning.last_trade:
             raise BadInput(f"trade {trade} is from before a reshard, or older than the retention")
         if trade <= self._engine.context.last_trade:
             async for batch in self._journal.read(lambda mark: mark.last_trade < trade):
-                if trade in self._engine.busted:
-                    raise BadInput(f"trade {trade} is already busted")
                 if fills := of_trade(batch.reports, trade):
-                    self._pipeline.command("bust", fills=fills)
-                    fill = next(records(fills[0]))
-                    price = format_price(fill.price)
-                    return {"symbol": fill.symbol, "shares": fill.shares, "price": price}
+                    return self._bust(trade, fills)
         raise BadInput(f"there is no trade {trade} in the journal")
 
     async def snapshot(self) -> None:
@@ -157,10 +109,11 @@ class Shard(Service):
                 message = "cancelled %d open order(s) of %s, who is not among the configured users"
                 log.warning(message, count, account.name)
 
-    def _count_cancels(self, command: str, **arguments: object) -> int:
-        before = self.status()["open_orders"]
-        self._pipeline.command(command, **arguments)
-        return int(before - self.status()["open_orders"])
+    def _is_connected(self, account: Account) -> bool:
+        return account.number in self._clients.by_user
+
+    def _release_quotes(self, symbols: set[int]) -> None:
+        self._journal.release_quotes(symbols)
 
 
 async def _collect_garbage() -> None:

@@ -8,7 +8,9 @@ The PITCH feed gets the trades that it has missed, then all the books, and every
     HELLO    from it       Nothing more was missed. tag: the position.
     BATCH    from it       Inputs, then reports. tag: the length of the inputs.
     MARKET   from it       The `market.Indicative` figures that a batch made due, in msgpack.
+    AWAY     from it       The other venues' sizes and trades, which go with the next BATCH.
     TAP      from it       All the books have been restated.
+    SYNC     either way    It comes back behind every earlier batch.
 
 A position counts all the reports that the shard has ever made. In frames from the shard, `number`
 is the time. The books are restated as batches too, a few at a time while trading goes on: market
@@ -101,6 +103,9 @@ class Tap(links.Link):
     def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
         if kind == links.TAP:
             self._listen(self._pipeline.listeners, self._send_reports)
+        elif kind == links.SYNC:
+            self._pipeline.flush()
+            self.send(links.SYNC)
         elif kind == links.ORDERS:
             book, reports = self._pipeline.engine.book(tag), BytesWriter()
             if book is not None:
@@ -126,6 +131,8 @@ class Tap(links.Link):
             engine.take_auction_updates()  # any that fell due before now are out of date
             self._listen(self._pipeline.listeners, self._on_batch)
             self._listen(self._pipeline.journal.held_listeners, self._send_held_quotes)
+            self._listen(self._pipeline.away_listeners, self._send_away)
+            self._send_away(self._pipeline.restate_away(), False)
             await self._restate(messages_per_second)
 
     async def _send_trades_after(self, position: int) -> None:
@@ -170,6 +177,11 @@ class Tap(links.Link):
 
     def _send_batch(self, batch: Batch) -> None:
         self.send(links.BATCH, len(batch.inputs), batch.time, batch.inputs + batch.reports)
+
+    def _send_away(self, records: bytes, is_alone: bool) -> None:
+        self.send(links.AWAY, 0, 0, records)
+        if is_alone:
+            self._send_batch(Batch(self._pipeline.now(), b"", b""))
 
     def _send_held_quotes(self, time: int, records: bytes) -> None:
         self._send_batch(Batch(time, inputs.market(records), b""))

@@ -8,15 +8,15 @@ from mypy_extensions import i64
 from common.formats import wire
 from common.formats.traders import Login
 from common.settings.traders import NAMES
-from shards.pipeline import Pipeline
+from shards.batcher import Batcher
 
 
-def log_in(pipeline: Pipeline) -> Login:
-    pipeline.flush()
-    engine = pipeline.engine
+def log_in(batcher: Batcher) -> Login:
+    batcher.flush()
+    engine = batcher.engine
     for name in NAMES:
         if name not in engine.users:
-            pipeline.command("login", user=name, firm=name)
+            batcher.command("login", user=name, firm=name)
     accounts = [engine.users[name] for name in NAMES]
     shown = BytesWriter()
     for account in engine.accounts:
@@ -31,11 +31,11 @@ def log_in(pipeline: Pipeline) -> Login:
     )
 
 
-def cancel_leftovers(pipeline: Pipeline) -> None:
+def cancel_leftovers(batcher: Batcher) -> None:
     """For a start without traders, in a directory that has had them."""
     for name in NAMES:
-        if name in pipeline.engine.users and pipeline.engine.users[name].orders.count:
-            pipeline.command("cancel", user=name, symbol=0)
+        if name in batcher.engine.users and batcher.engine.users[name].orders.count:
+            batcher.command("cancel", user=name, symbol=0)
 
 
 def select_reports(reports: bytes, maker: i64, taker: i64, sweeper: i64) -> bytes:

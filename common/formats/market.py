@@ -77,6 +77,9 @@ OUR_TRADE: Final = 17
 ROUTE: Final = 18
 AUCTION_RESULT: Final = 19
 EXTEND: Final = 20
+# For the public feed. A shard passes them on, and neither applies nor journals them.
+AWAY_QUOTE: Final = 32
+AWAY_TRADE: Final = 33
 
 PRE: Final = 0
 REGULAR: Final = 1
@@ -235,7 +238,7 @@ def write_quote(out: BytesWriter, symbol: i64, bid: i64, ask: i64) -> None:
 
 
 def quote_bid(data: bytes, at: i64) -> i64:
-    """Of a QUOTE or an OUR_QUOTE."""
+    """Of a QUOTE, an OUR_QUOTE or an AWAY_QUOTE."""
     return read_i64_le(data, at + _FIRST)
 
 
@@ -249,7 +252,7 @@ def write_trade(out: BytesWriter, symbol: i64, price: i64, shares: i64) -> None:
 
 
 def trade_price(data: bytes, at: i64) -> i64:
-    """Of a TRADE or an OUR_TRADE."""
+    """Of a TRADE, an OUR_TRADE or an AWAY_TRADE."""
     return read_i64_le(data, at + _FIRST)
 
 
@@ -372,6 +375,34 @@ def extend_is_upward(data: bytes, at: i64) -> bool:
 
 def write_update_due(out: BytesWriter, symbol: i64) -> None:
     _write(out, UPDATE_DUE, symbol, 0, 0, 0, 0)
+
+
+def write_away_quote(
+    out: BytesWriter, symbol: i64, bid: i64, ask: i64, bid_size: i64, ask_size: i64
+) -> None:
+    """A QUOTE with its sizes. It is also sent when only they change."""
+    _write(out, AWAY_QUOTE, symbol, bid, ask, bid_size, ask_size)
+
+
+def away_bid_size(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + _THIRD))
+
+
+def away_ask_size(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + _FOURTH))
+
+
+def write_away_trade(out: BytesWriter, symbol: i64, price: i64, shares: i64, time: i64) -> None:
+    """Any trade on another venue. One of no shares only says what the last price was."""
+    _write(out, AWAY_TRADE, symbol, price, time, shares, 0)
+
+
+def away_trade_time(data: bytes, at: i64) -> i64:
+    return read_i64_le(data, at + _SECOND)
+
+
+def away_trade_shares(data: bytes, at: i64) -> i64:
+    return i64(read_i32_le(data, at + _THIRD))
 
 
 def parse_venue(text: str) -> str:

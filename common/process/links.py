@@ -44,6 +44,7 @@ HELLO: Final = 20  # the shard's first frame. number: the shard
 SNAPSHOT: Final = 21  # records for all its symbols. number: 1 if it is to send OUR_QUOTE records
 MARKET: Final = 22  # records of `common.formats.market`, either way. Empty as a heartbeat
 BARRIER: Final = 23  # number: a token. Comes back once all before it is in force
+AWAY: Final = 24  # AWAY_ records, to pass on to the feed. number: how many frames go with them
 
 # Between the market-data process and a FIX gateway, which also use SYNC.
 STATUSES: Final = 25  # rows of `common.formats.statuses`, in msgpack: all, and then the changes

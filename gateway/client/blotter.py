@@ -30,7 +30,7 @@ _KNOWN_KINDS: Final = len(wire.REPORT_KINDS)
 
 
 @final
-@mypyc_attr(acyclic=True)  # so that the garbage collector does not visit it
+@mypyc_attr(acyclic=True, allow_interpreted_subclasses=True)  # so that the garbage collector does not visit it
 class Ticket:
     """A request, and in time its answer."""
 
@@ -43,6 +43,7 @@ class Ticket:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class _AtShard:
     """What the client has at one shard. Request numbers and order ids are unique only there."""
 
@@ -72,6 +73,7 @@ class _AtShard:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Blotter:
     def __init__(self, user: str, session: Session) -> None:
         self.is_open = True  # False once the client has failed or closed

@@ -41,6 +41,7 @@ def require_global_lock() -> None:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class OrderIds:
     def __init__(self) -> None:
         self.last = 0
@@ -54,7 +55,7 @@ class OrderIds:
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, allow_interpreted_subclasses=True)
 class Chunk:
     """Consecutive report records of one shard."""
 
@@ -67,6 +68,7 @@ class Chunk:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class ReportStream:
     """The reports that are not yet read. One thread adds them, and any may read them."""
 

@@ -4,12 +4,13 @@
 
 from typing import final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from gateway.client.order_state import OrderState
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class OpenOrders:
     """Ids are given out in turn, so the low bits of a recent one lead straight to its order.
 

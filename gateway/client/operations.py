@@ -24,6 +24,7 @@ from gateway.client.errors import inherited
 from gateway.client.instructions import Instructions, Price
 from gateway.client.lock_free import ReportStream, require_global_lock
 from gateway.client.reports import Order, Position, Report
+from gateway.client.session import Session
 
 Result = TypeVar("Result")
 Condition = Callable[[], object]
@@ -33,6 +34,7 @@ _SLOW_SHARD_SECONDS: Final = 2.0
 
 
 class Trader:
+    _has_socket = True
     _has_thread = False
 
     def __init__(
@@ -58,13 +60,13 @@ class Trader:
         login["cancel_on_disconnect"] = bool(cancel_on_disconnect)
         if resume is not None:
             login |= read_checkpoint(resume, user)
-        self._connection = Connection(endpoint, login, self._on_reports, timeout, server_key)
-        self._session = self._connection.session
+        self._session = self._connect(endpoint, login, timeout, server_key)
         self._blotter = Blotter(str(user), self._session)
         self._stream = ReportStream(self._session)
         self._batches: set[object] = set()  # those that are open, in any thread
         self._is_inherited = False
-        forks.in_child(self._disown)
+        if self._has_socket:
+            forks.in_child(self._disown)
         self._opened()
 
     @property
@@ -89,6 +91,12 @@ class Trader:
         finally:
             self._batches.discard(batch)
             self._flush()
+
+    def _connect(
+        self, endpoint: str, login: dict[str, Any], timeout: float, server_key: str | None
+    ) -> Session:
+        self._connection = Connection(endpoint, login, self._on_reports, timeout, server_key)
+        return self._connection.session
 
     def _opened(self) -> None:
         """The subclass's share of the constructor."""

@@ -12,7 +12,7 @@ from typing import Any, Final, final
 
 import msgpack
 from librt.strings import BytesWriter
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.buffers import take
 from common.formats import wire
@@ -25,6 +25,7 @@ _REQUESTS: Final = wire.frame(wire.REQUESTS)
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Lane:
     """The session's request and report numbers at one shard, and its unconfirmed requests."""
 
@@ -54,6 +55,7 @@ class Lane:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Session:
     def __init__(self, login: dict[str, Any]) -> None:
         """`login` has the fields of the first LOGIN frame."""

@@ -1,5 +1,6 @@
 """Reading and authenticating a login, and limiting its message rate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from time import monotonic
 from typing import Any
@@ -125,14 +126,16 @@ def _is_count(value: object) -> bool:
 class TokenBucket:
     """Limits a user's message rate, allowing bursts of up to one second's requests."""
 
-    def __init__(self, rate: int) -> None:
+    def __init__(self, rate: int, clock: Callable[[], float] | None = None) -> None:
+        """`clock` gives seconds, and is by default the monotonic one."""
         self.rate = rate
+        self._clock = clock or monotonic
         self._left = float(rate)
-        self._filled = monotonic()
+        self._filled = self._clock()
 
     def take(self, count: int) -> int:
         """How many of `count` requests are within the rate."""
-        now = monotonic()
+        now = self._clock()
         self._left = min(self.rate, self._left + (now - self._filled) * self.rate)
         self._filled = now
         allowed = min(count, int(self._left))
@@ -140,4 +143,4 @@ class TokenBucket:
         return allowed
 
     def is_full(self) -> bool:
-        return monotonic() - self._filled >= 1
+        return self._clock() - self._filled >= 1

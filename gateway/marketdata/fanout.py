@@ -1,17 +1,15 @@
-"""The links to the shards: numbered frames, snapshots, heartbeats and barriers."""
+"""What passes between the market and the shards, and in which order. It has no socket."""
 
-import asyncio
-import logging
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from itertools import count
-from typing import Final
+# Compiled by mypyc.
+
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Final, final
 
 import msgpack
+from mypy_extensions import i64, mypyc_attr
 
-from common.errors import HalftickError
 from common.formats.market import AUCTION_RESULT, EXTEND, RECORD_SIZE, ROUTE, ROUTE_DONE, ROUTE_FILL
+from common.formats.market import kind as record_kind
 from common.formats.traders import Login
 from common.process import links
 from gateway.marketdata.journal import Journal
@@ -19,57 +17,47 @@ from gateway.marketdata.rules import auctions
 from gateway.marketdata.rules.market import Market
 from gateway.traders.traders import Traders
 
-log = logging.getLogger(__name__)
-
 _FRAME_BYTES: Final = 1 << 16
-_HEARTBEAT_SECONDS: Final = 0.25
-_MAX_BLOCKED_SECONDS: Final = 2.0  # with a shard that does not read
-_BARRIER_SECONDS: Final = 10.0
-_BARRIER_WAITS: Final = 10
 
 
-def frames(records: bytes) -> Iterator[bytes]:
+def frames(records: bytes) -> list[bytes]:
     """Cut records into frames, never inside a route's answer."""
-    start = 0
+    found: list[bytes] = []
+    start: i64 = 0
     while start < len(records):
         end = start + _FRAME_BYTES
-        while end < len(records) and records[end] in (ROUTE_FILL, ROUTE_DONE):
+        while end < len(records) and record_kind(records, end) in (ROUTE_FILL, ROUTE_DONE):
             end += RECORD_SIZE
-        yield records[start:end]
+        found.append(records[start:end])
         start = end
+    return found
 
 
-class _ShardLink(links.Link):
-    def __init__(self, fanout: "Fanout") -> None:
-        super().__init__()
-        self.shard = -1
-        self.blocked_since = 0.0
-        self._fanout = fanout
-        self._tags = count(1)
+@mypyc_attr(allow_interpreted_subclasses=True)
+class ShardLinks:
+    """Carries frames (`common.process.links`) to the shards, and their replies to a `Fanout`."""
 
-    def post(self, kind: int, number: int = 0, body: bytes = b"") -> None:
-        self.send(kind, next(self._tags), number, body)
+    def open(self, fanout: "Fanout") -> Awaitable[None]:
+        """Let the shards connect."""
+        raise NotImplementedError
 
-    def received(self, kind: int, tag: int, number: int, body: bytes) -> None:
-        if kind == links.HELLO:
-            self.shard = number
-            self._fanout.on_hello(self, body)
-        elif kind == links.BARRIER:
-            self._fanout.on_barrier(number)
-        else:
-            self._fanout.on_reply(self.shard, kind, body)
+    def post(self, shard: int, kind: int, number: int, body: bytes) -> None:
+        raise NotImplementedError
 
-    def drained(self) -> None:
-        self._fanout.on_drained()
+    def barrier(self, shards: Sequence[int]) -> Awaitable[None]:
+        """Wait until these shards have acted on all that has been posted, and have replied."""
+        raise NotImplementedError
 
-    def pause_writing(self) -> None:
-        super().pause_writing()
-        self.blocked_since = time.monotonic()
+    def is_behind(self) -> bool:
+        """Whether more should be posted only after `wait_for_room`."""
+        return False
 
-    def lost(self) -> None:
-        self._fanout.forget(self)
+    def wait_for_room(self) -> Awaitable[None]:
+        raise NotImplementedError
 
 
+@final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Fanout:
     """Sends each shard its records, after the changes behind them are in the journal.
 
@@ -79,55 +67,38 @@ class Fanout:
     def __init__(
         self,
         market: Market,
+        shard_links: ShardLinks,
         shards: int,
         journal: Journal,
         traders: Traders | None,
         sends_time: bool,
     ) -> None:
         self.market = market
+        self.links = shard_links
         self.traders = traders
         # While paused, what users' orders lead to is sent only with the next advance or command.
         # It would otherwise race with their next requests. Routes and auctions are answered.
         self.is_paused = False
+        self.is_open = False
         self.sends_time = sends_time
-        self._time = 0  # of the latest flush, if it is sent
+        self.time = 0  # of the latest flush, if it is sent
+        self.on_flush: Callable[[], None] | None = None
+        self.snapshots = 0
+        self.all_shards = list(range(shards))
+        self.connected: list[int] = []
         self._owes_answer = False
         self._auction_replies = 0
         self._held: list[tuple[int, int, bytes]] | None = None
-        self.on_flush: Callable[[], None] = lambda: None
-        self.snapshots = 0
-        self.all_shards = range(shards)
         self._journal = journal
-        self._links: dict[int, _ShardLink] = {}
         self._trades_when_lost: dict[int, int] = {}  # the market's count, by shard
-        self._barriers: dict[int, tuple[int, asyncio.Event]] = {}  # by token
-        self._tokens = count(1)
-        self._server: links.Listener | None = None
-
-    @property
-    def is_open(self) -> bool:
-        return self._server is not None
-
-    @property
-    def connected(self) -> int:
-        return len(self._links)
-
-    @property
-    def backlog(self) -> int:
-        return sum(link.backlog for link in self._links.values())
 
     async def open(self) -> None:
         """Let the shards connect. Until then they know that their data is stale."""
         self._journal.open()
-        if self._server is None:
-            self._take_records()  # each shard's snapshot will say the same
-            self._server = await links.listen(links.MARKET_SOCKET, lambda: _ShardLink(self))
-
-    def close(self) -> None:
-        if self._server is not None:
-            self._server.close()
-        for link in list(self._links.values()):
-            link.close()
+        if not self.is_open:
+            self.flush()  # to nobody: each shard's snapshot will say the same
+            self.is_open = True
+            await self.links.open(self)
 
     def flush(self, turn: Callable[[Traders, int], None] | None = None) -> bool:
         """Send the waiting records, and then whatever the traders do in `turn`. True if any.
@@ -135,32 +106,41 @@ class Fanout:
         A shard that is not connected will get a snapshot instead.
         """
         self._journal.commit()
-        self.on_flush()
+        if self.on_flush is not None:
+            self.on_flush()
         self._owes_answer = False
-        now, traders = self.market.now, self.traders
-        self._time = now if self.sends_time else 0
-        waiting = self._take_records()
-        if traders is None or not self.is_open:
-            kind, outgoing = links.MARKET, [list(frames(records)) for records in waiting]
-        else:
-            for shard, records in enumerate(waiting):
-                traders.forward(shard, records, now)
+        market, now = self.market, self.market.now
+        self.time = now if self.sends_time else 0
+        traders = self.traders if self.is_open else None
+        if traders is not None:
+            for shard in self.all_shards:
+                traders.forward(shard, market.take(shard), now)
             if turn is not None:
                 turn(traders, now)
-            kind, outgoing = links.BATCH, [stream.take_frames() for stream in traders.streams]
-        for shard, link in self._links.items():
-            for frame in outgoing[shard]:
-                link.post(kind, self._time, frame)
-        return any(outgoing)
+        has_sent = False
+        for shard in self.all_shards:
+            if traders is None:
+                has_sent |= self._send(shard, links.MARKET, frames(market.take(shard)))
+            else:
+                has_sent |= self._send(shard, links.BATCH, traders.streams[shard].take_frames())
+        return has_sent
 
-    def _take_records(self) -> list[bytes]:
-        return [self.market.take(shard) for shard in self.all_shards]
+    def _send(self, shard: int, kind: int, outgoing: list[bytes]) -> bool:
+        for_feed = self.market.take_for_feed(shard)
+        if shard in self.connected:
+            if for_feed:
+                if not outgoing:
+                    self.links.post(shard, links.MARKET, self.time, b"")
+                self.links.post(shard, links.AWAY, len(outgoing), for_feed)
+            for frame in outgoing:
+                self.links.post(shard, kind, self.time, frame)
+        return len(outgoing) > 0
 
     def send_time(self) -> None:
         """Let the shards that have had no records know the time."""
-        if self._time:
-            for link in self._links.values():
-                link.post(links.MARKET, self._time)
+        if self.time:
+            for shard in self.connected:
+                self.links.post(shard, links.MARKET, self.time, b"")
 
     def hold_replies(self) -> None:
         """Until `settle`, so that no result depends on when a shard's reply happens to arrive."""
@@ -171,91 +151,58 @@ class Fanout:
 
         That includes trading after an auction. While paused, it includes all other consequences.
         """
-        self.flush(Traders.repair)
+        self.flush(repair)
         while True:
             auction_replies = self._auction_replies
+            if self.is_paused:
+                self.hold_replies()
             try:
                 await self.barrier(shards)
             finally:
-                held, self._held = self._held or [], None
-                for reply in held:
-                    self.on_reply(*reply)
-            sent_more = self.flush(Traders.repair)
+                self._release_replies()
+            sent_more = self.flush(repair)
             if not (sent_more and self.is_paused) and auction_replies == self._auction_replies:
                 return
 
-    async def wait_for_room(self) -> None:
-        """Wait until no shard is behind."""
-        for link in list(self._links.values()):
-            await link.writable.wait()
-
-    async def barrier(self, shards: Sequence[int]) -> None:
-        """Wait until these shards have acted on all that has been sent."""
+    def barrier(self, shards: Sequence[int]) -> Awaitable[None]:
         self.send_time()
-        mine = {next(self._tokens): (shard, asyncio.Event()) for shard in shards}
-        self._barriers.update(mine)
-        for token, (shard, _) in mine.items():
-            if link := self._links.get(shard):
-                link.post(links.BARRIER, token)
-        try:
-            for _ in range(_BARRIER_WAITS):  # several, as a suspend can use one up
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(_BARRIER_SECONDS / _BARRIER_WAITS):
-                        for _, returned in mine.values():
-                            await returned.wait()
-                        return
-            late = ", ".join(str(shard) for shard, back in mine.values() if not back.is_set())
-            raise HalftickError(
-                f"the change is recorded, but not yet in force: no answer from shard {late}"
-            )
-        finally:
-            for token in mine:
-                del self._barriers[token]
+        return self.links.barrier(shards)
 
-    async def keep_alive(self) -> None:
-        while True:
-            await asyncio.sleep(_HEARTBEAT_SECONDS)
-            for link in list(self._links.values()):
-                if link.writable.is_set():
-                    link.post(links.MARKET, self._time)
-                elif time.monotonic() - link.blocked_since > _MAX_BLOCKED_SECONDS:
-                    log.warning("shard %d is not reading market data: cutting it off", link.shard)
-                    link.close()
+    def _release_replies(self) -> None:
+        held, self._held = self._held or [], None
+        for shard, kind, body in held:
+            self.on_reply(shard, kind, body)
 
     # From the links
 
-    def on_hello(self, link: _ShardLink, login: bytes) -> None:
-        if earlier := self._links.get(link.shard):
-            self.forget(earlier)
-            earlier.close()
+    def on_hello(self, shard: int, login: bytes) -> None:
         self.flush()
-        self._links[link.shard] = link
+        self.connected.append(shard)
         self.snapshots += 1
-        snapshot = self.market.snapshot(link.shard)
+        market, traders = self.market, self.traders
+        snapshot = market.snapshot(shard)
         self.send_time()
-        traders = self.traders
-        starts_again = traders and traders.connect(
-            link.shard, Login(*msgpack.unpackb(login)), snapshot
+        starts_again = traders is not None and traders.connect(
+            shard, Login(*msgpack.unpackb(login)), snapshot
         )
+        market.restate_for_feed(shard)
         self.flush()  # their cancels go first, as the snapshot would let their old orders trade
-        if link.shard in self._trades_when_lost:
-            snapshot += self.market.last_prices(link.shard, self._trades_when_lost[link.shard])
-        link.post(links.SNAPSHOT, self.market.computed, snapshot)
-        for stock in self.market.stocks_of(link.shard):
+        if shard in self._trades_when_lost:
+            snapshot += market.last_prices(shard, self._trades_when_lost[shard])
+        self.links.post(shard, links.SNAPSHOT, int(market.computed), snapshot)
+        for stock in market.stocks_of(shard):
             auctions.ask_again(stock)
-        self.flush(Traders.repair if starts_again else None)
-        for token, (shard, _) in self._barriers.items():
-            if shard == link.shard:
-                link.post(links.BARRIER, token)
+        self.flush(repair if starts_again else None)
 
     def on_reply(self, shard: int, kind: int, body: bytes) -> None:
         if self._held is not None:
             self._held.append((shard, kind, body))
         elif kind == links.MARKET:
             self.market.on_shard_records(body)
-            kinds = body[::RECORD_SIZE]
-            self._auction_replies += AUCTION_RESULT in kinds or EXTEND in kinds
-            self._owes_answer |= ROUTE in kinds or AUCTION_RESULT in kinds
+            for at in range(i64(0), i64(len(body)), RECORD_SIZE):
+                record = record_kind(body, at)
+                self._auction_replies += int(record in (AUCTION_RESULT, EXTEND))
+                self._owes_answer |= record in (ROUTE, AUCTION_RESULT)
         elif self.traders is not None:
             self.traders.on_reports(shard, body)
 
@@ -263,13 +210,13 @@ class Fanout:
         if self._held is None and (self._owes_answer or not self.is_paused):
             self.flush()
 
-    def on_barrier(self, token: int) -> None:
-        if token in self._barriers:
-            self._barriers[token][1].set()
+    def on_lost(self, shard: int) -> None:
+        self.connected.remove(shard)
+        self._trades_when_lost[shard] = self.market.trades
+        if self.traders is not None:
+            self.traders.disconnect(shard)
 
-    def forget(self, link: _ShardLink) -> None:
-        if self._links.get(link.shard) is link:
-            del self._links[link.shard]
-            self._trades_when_lost[link.shard] = self.market.trades
-            if self.traders is not None:
-                self.traders.disconnect(link.shard)
+
+def repair(traders: Traders, now: int) -> None:
+    """The turn in which the traders only restore their books."""
+    traders.repair(now)

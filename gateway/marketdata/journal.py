@@ -86,3 +86,19 @@ class Journal:
         if self.file.path.exists() and not state:  # its first record is written whole, never torn
             raise needs_backup(self.file.path, "is damaged")
         return source, position, state, stocks
+
+
+class NoJournal(Journal):
+    """For a market that keeps no file. It never opens, so it writes nothing."""
+
+    def __init__(self, market: Market) -> None:
+        self.position = 0
+        self.is_open = False
+        self._market = market
+
+    def recover(self, listings: list[Listing]) -> None:
+        for listing in listings:
+            self._market.add_symbol(listing)
+
+    def open(self) -> None:
+        pass

@@ -1,7 +1,8 @@
 """The market-data process: a `Market`, a source that moves it, its journal, and the fan-out."""
 
 import asyncio
-from contextlib import suppress
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from itertools import count
 from typing import Any, Final
 
@@ -12,17 +13,18 @@ from common.process.service import Launch, Service, watch_real_clock
 from common.settings.market import MarketSettings
 from gateway.marketdata import views
 from gateway.marketdata.checkpoint import Checkpoint
-from gateway.marketdata.fanout import Fanout
-from gateway.marketdata.journal import Journal
+from gateway.marketdata.fanout import Fanout, ShardLinks
+from gateway.marketdata.journal import Journal, NoJournal
 from gateway.marketdata.rules.away import MAX_VENUES
 from gateway.marketdata.rules.hours import Hours
 from gateway.marketdata.rules.market import Market
 from gateway.marketdata.rules.stock import Stock
+from gateway.marketdata.shard_sockets import ShardSockets
 from gateway.marketdata.sources.playback import Playback
 from gateway.marketdata.sources.quote_decoder import Decoder
 from gateway.marketdata.sources.quote_socket import QuoteSocket
 from gateway.marketdata.sources.simulator import Simulator
-from gateway.marketdata.sources.source import RealTime, Simulation, Source
+from gateway.marketdata.sources.source import RealTime, Simulated, Source
 from gateway.marketdata.status_feed import StatusFeed
 from gateway.marketdata.timekeeper import Timekeeper
 from gateway.traders.activity import default_rate
@@ -35,14 +37,15 @@ _SHOCKS: Final = {"crash": -1, "spike": 1}
 class MarketData(Service):
     """The supervisor reads the market by these calls, and the operator changes it."""
 
-    def __init__(self, launch: Launch) -> None:
+    def __init__(self, launch: Launch, local_shards: ShardLinks | None = None) -> None:
+        """With `local_shards` it shares their process, and has no socket, thread or file."""
         super().__init__(launch)
         exchange, settings = launch.settings, launch.settings.market
         assert exchange.shards is not None
         self._shards = exchange.shards
         hours = Hours(settings.source == "tape", settings.bands_before_2020)
         self._statuses = StatusFeed()
-        self._market = market = Market(
+        self.market = market = Market(
             self._shards,
             exchange.fee,
             exchange.rebate,
@@ -51,31 +54,47 @@ class MarketData(Service):
             holds_auctions=settings.auctions,
             index=_index(launch),
             observer=None if exchange.fix.port is None else self._statuses.observe,
+            has_feed=exchange.pitch.port is not None,
         )
-        sync_each = exchange.journal.sync == "batch"
-        self._journal = Journal(launch.directory, market, _source_identity(settings), sync_each)
+        self._is_local = local_shards is not None
+        self._journal = self._make_journal()
         self._journal.recover(launch.listings)
         self._traders = _make_traders(launch)
         self._add_symbols_to_traders()
+        self._sockets = ShardSockets()
         self._fanout = Fanout(
-            market, self._shards, self._journal, self._traders, settings.stamps_market_time
+            market,
+            local_shards or self._sockets,
+            self._shards,
+            self._journal,
+            self._traders,
+            settings.stamps_market_time,
         )
-        self._fanout.on_flush = self._statuses.flush
+        if exchange.fix.port is not None:
+            self._fanout.on_flush = self._statuses.flush
         self._decoder = Decoder(market)
         self._source = self._make_source(settings)
-        self._simulator = self._source.simulator if isinstance(self._source, Simulation) else None
-        self._timekeeper = Timekeeper(self._source, self._fanout, self._journal, settings)
+        self._simulator = self._source.simulator if isinstance(self._source, Simulated) else None
+        self.timekeeper = Timekeeper(self._source, self._fanout, self._journal, settings)
         self._checkpoint = Checkpoint(launch, market, self._simulator, self._traders)
-        self._checkpoint.restore()
+        if not self._is_local:
+            self._checkpoint.restore()
+
+    async def start_locally(self) -> None:
+        """In place of `start`, for `local_shards`. It needs no event loop."""
+        await self._source.begin()
+        await self._source.seek()
+        await self._source.ready()
+        await self._fanout.barrier(self._fanout.all_shards)
 
     async def start(self) -> None:
         self._checkpoint.remove()
         await self._source.begin()
-        self.spawn(self._timekeeper.run())
-        self.spawn(self._fanout.keep_alive())
+        self.spawn(self.timekeeper.run())
+        self.spawn(self._sockets.keep_alive())
         self.spawn(self._checkpoint_regularly())
         if isinstance(self._source, RealTime):
-            self.spawn(watch_real_clock(lambda: self._market.now))
+            self.spawn(watch_real_clock(lambda: self.market.now))
         if "feed" in self.launch.listeners:
             self.spawn(
                 QuoteSocket(self.launch.listeners["feed"], self._decoder, self._fanout).run()
@@ -85,14 +104,14 @@ class MarketData(Service):
         self._journal.open()  # only now, so that a bad tape leaves the files unchanged
         self.spawn(self._journal.file.maintain())
         if self.launch.settings.fix.port is not None:
-            await self._statuses.open(self._market)
+            await self._statuses.open(self.market)
         # Report `ready` only once the traders have built their books.
         if self._traders and self._fanout.is_open and not self.launch.restarted:
             with suppress(HalftickError):  # a slow shard need not hold up the start
                 await self._fanout.barrier(self._fanout.all_shards)
 
     async def stop(self) -> None:
-        self._fanout.close()
+        self._sockets.close()
         self._source.close()
         for task in self._tasks:
             task.cancel()
@@ -103,7 +122,7 @@ class MarketData(Service):
                 self._checkpoint.write()
 
     def status(self) -> dict[str, Any]:
-        market = self._market
+        market = self.market
         return {
             "source": self.launch.settings.market.source,
             "session": SESSIONS[market.session],
@@ -111,12 +130,12 @@ class MarketData(Service):
             "quotes": market.quotes,
             "away_trades": market.trades,
             "dropped": dict(self._decoder.dropped),
-            "shards_connected": self._fanout.connected,
+            "shards_connected": len(self._fanout.connected),
             "snapshots_sent": self._fanout.snapshots,
-            "backlog": self._fanout.backlog,
+            "backlog": self._sockets.backlog,
             "breaker_level": market.breakers.level,
             "paused": self._fanout.is_paused,
-            "speed": self._timekeeper.speed,
+            "speed": self.timekeeper.speed,
             "traders": self._traders.status() if self._traders else None,
             **self._source.status(),
         }
@@ -124,58 +143,61 @@ class MarketData(Service):
     # The market. A call that changes it returns once the change is in force on the shards.
 
     def symbols(self, search: str = "", only: str = "", limit: int = 0) -> list[dict[str, Any]]:
-        found = views.find(self._market.stocks, search, only, limit)
+        found = views.find(self.market.stocks, search, only, limit)
         return [views.summary(stock) for stock in found]
 
     def flagged(self, limit: int) -> dict[str, Any]:
-        return views.flagged(self._market.stocks, limit)
+        return views.flagged(self.market.stocks, limit)
 
-    def symbol(self, symbol: int) -> dict[str, Any]:
-        return {**views.detail(self._market.stock(symbol)), "time": self._market.now}
+    def symbol(self, symbol: int, history: bool = True) -> dict[str, Any]:
+        stock = self.market.stock(symbol)
+        recent = views.history(stock) if history else {}
+        return {**views.detail(stock), **recent, "time": self.market.now}
 
     async def add_symbol(self, listing: list[Any]) -> None:
         super().add_symbol(listing)
-        symbol = self._market.add_symbol(self.launch.listings[-1])
-        self._add_symbols_to_traders()
-        self._source.symbol_added()
-        await self._commit(symbol)
+        async with self._change(len(self.launch.listings)):
+            for new in self.launch.listings[len(self.market.stocks) :]:
+                self.market.add_symbol(new)
+            self._add_symbols_to_traders()
+            self._source.symbol_added()
 
     async def quote(
         self, symbol: int, venue: str, bid: int, bid_size: int, ask: int, ask_size: int
     ) -> None:
         """Set a venue's quote for the operator. The simulator then stops quoting the symbol."""
-        stock = self._market.stock(symbol)
-        if self._simulator and not stock.is_operator_quoted:
-            self._simulator.withdraw(stock)
-        if not self._market.quote(symbol, venue_code(venue), bid, bid_size, ask, ask_size):
-            raise BadInput(f"{stock.symbol} already has quotes from {MAX_VENUES} venues")
-        stock.mark_operator_quote(venue_code(venue))
-        await self._commit(symbol)
+        async with self._change(symbol):
+            stock = self.market.stock(symbol)
+            if self._simulator and not stock.is_operator_quoted:
+                self._simulator.withdraw(stock)
+            if not self.market.quote(symbol, venue_code(venue), bid, bid_size, ask, ask_size):
+                raise BadInput(f"{stock.symbol} already has quotes from {MAX_VENUES} venues")
+            stock.mark_operator_quote(venue_code(venue))
 
     async def trade(self, symbol: int, price: int, shares: int | None = None) -> None:
-        self._market.trade(symbol, price, shares or self._market.stock(symbol).lot)
-        await self._commit(symbol)
+        async with self._change(symbol):
+            self.market.trade(symbol, price, shares or self.market.stock(symbol).lot)
 
     async def bands(self, symbol: int, lower: int, upper: int) -> None:
-        self._market.set_bands(symbol, lower, upper)
-        await self._commit(symbol)
+        async with self._change(symbol):
+            self.market.set_bands(symbol, lower, upper)
 
     async def ssr(self, symbol: int | None, on: bool) -> None:
-        for stock in self._one_or_all(symbol):
-            self._market.set_ssr(stock.number, on)
-        await self._commit(symbol)
+        async with self._change(symbol):
+            for stock in self._one_or_all(symbol):
+                self.market.set_ssr(stock.number, on)
 
     async def halt(self, symbol: int | None, halted: bool) -> None:
-        for stock in self._one_or_all(symbol):
-            stock.set_halted(halted)
-        await self._commit(symbol)
+        async with self._change(symbol):
+            for stock in self._one_or_all(symbol):
+                stock.set_halted(halted)
 
     async def session(self, symbol: int | None, session: int) -> None:
-        if symbol is None:
-            self._market.set_market_session(session)
-        else:
-            self._market.set_session(symbol, session)
-        await self._commit(symbol)
+        async with self._change(symbol):
+            if symbol is None:
+                self.market.set_market_session(session)
+            else:
+                self.market.set_session(symbol, session)
 
     async def set_symbol(
         self,
@@ -186,73 +208,73 @@ class MarketData(Service):
         auctions: bool | None = None,
         previous_close: int | None = None,
     ) -> None:
-        stock = self._market.stock(symbol)
-        if (fee, rebate, lot) != (None, None, None):
-            stock.set_terms(
-                stock.fee if fee is None else fee,
-                stock.rebate if rebate is None else rebate,
-                stock.lot if lot is None else lot,
-            )
-        if auctions is not None:
-            self._market.set_auctions(symbol, auctions)
-        if previous_close is not None:
-            stock.set_previous_close(previous_close)
-            if self._traders and self.launch.settings.market.source == "manual":
-                self._traders.move_to(symbol, previous_close)
-        await self._commit(symbol)
+        async with self._change(symbol):
+            stock = self.market.stock(symbol)
+            if (fee, rebate, lot) != (None, None, None):
+                stock.set_terms(
+                    stock.fee if fee is None else fee,
+                    stock.rebate if rebate is None else rebate,
+                    stock.lot if lot is None else lot,
+                )
+            if auctions is not None:
+                self.market.set_auctions(symbol, auctions)
+            if previous_close is not None:
+                stock.set_previous_close(previous_close)
+                if self._traders and self.launch.settings.market.source == "manual":
+                    self._traders.move_to(symbol, previous_close)
 
     async def cutoff(self, symbol: int | None) -> None:
-        for stock in self._one_or_all(symbol):
-            stock.set_cutoff()
-        await self._commit(symbol)
+        async with self._change(symbol):
+            for stock in self._one_or_all(symbol):
+                stock.set_cutoff()
 
     async def breaker(self, level: int) -> None:
         """Declare a level, or with 0 end the halt."""
-        if level:
-            self._market.declare_breaker(level)
-        else:
-            self._market.lift_breaker()
-        await self._commit(None)
+        async with self._change(None):
+            if level:
+                self.market.declare_breaker(level)
+            else:
+                self.market.lift_breaker()
 
     async def next_day(self) -> None:
-        if self.launch.settings.market.keeps_hours:
-            raise BadInput("this market keeps New York's hours, so its own clock ends the day")
-        self._market.next_day()
-        await self._commit(None)
+        async with self._change(None):
+            if self.launch.settings.market.keeps_hours:
+                raise BadInput("this market keeps New York's hours, so its own clock ends the day")
+            self.market.next_day()
 
     async def simulate(self, symbol: int) -> None:
         """Give a symbol that the operator has quoted back to the simulator."""
-        simulator, stock = self._need_simulator(), self._market.stock(symbol)
-        if stock.is_operator_quoted:
-            simulator.resume(stock)
-        await self._commit(symbol)
+        async with self._change(symbol):
+            simulator, stock = self._need_simulator(), self.market.stock(symbol)
+            if stock.is_operator_quoted:
+                simulator.resume(stock)
 
     async def shock(self, symbol: int, kind: str) -> None:
-        simulator, stock = self._need_simulator(), self._market.stock(symbol)
-        if kind not in _SHOCKS:
-            raise unknown("shock", kind, _SHOCKS)
-        if stock.is_halted_or_paused or SESSIONS[stock.session] != "regular":
-            raise BadInput(f"a shock needs {stock.symbol} to be trading, in regular hours")
-        if stock.is_operator_quoted:
-            simulator.resume(stock)
-        simulator.shock(stock, _SHOCKS[kind])
-        await self._commit(symbol)
+        async with self._change(symbol):
+            simulator, stock = self._need_simulator(), self.market.stock(symbol)
+            if kind not in _SHOCKS:
+                raise unknown("shock", kind, _SHOCKS)
+            if stock.is_halted_or_paused or SESSIONS[stock.session] != "regular":
+                raise BadInput(f"a shock needs {stock.symbol} to be trading, in regular hours")
+            if stock.is_operator_quoted:
+                simulator.resume(stock)
+            simulator.shock(stock, _SHOCKS[kind])
 
     # The clock
 
     def clock(self) -> dict[str, Any]:
-        now = self._market.now
-        figures = {"paused": self._fanout.is_paused, "speed": self._timekeeper.speed}
+        now = self.market.now
+        figures = {"paused": self._fanout.is_paused, "speed": self.timekeeper.speed}
         return {"clock": views.format_time(now), "time": now, **figures}
 
     async def advance(self, duration: int | None, time_of_day: int | None) -> None:
-        await self._timekeeper.advance(duration, time_of_day)
+        await self.timekeeper.advance(duration, time_of_day)
 
     async def pause(self, paused: bool) -> None:
-        await self._timekeeper.pause(paused)
+        await self.timekeeper.pause(paused)
 
     def speed(self, speed: float) -> None:
-        self._timekeeper.set_speed(speed)
+        self.timekeeper.set_speed(speed)
 
     # The traders
 
@@ -260,12 +282,12 @@ class MarketData(Service):
         return self._need_traders().status()
 
     async def enable_traders(self, symbol: int | None, enabled: bool) -> None:
-        self._need_traders().enable(symbol, enabled)
-        await self._commit(symbol)
+        async with self._change(symbol):
+            self._need_traders().enable(symbol, enabled)
 
     def traders_rate(self, rate: int) -> None:
         self._need_traders().set_rate(rate)
-        self._source.set_speed(self._timekeeper.speed)  # the simulator's quotes follow the rate
+        self._source.set_speed(self.timekeeper.speed)  # the simulator's quotes follow the rate
 
     def _need_traders(self) -> Traders:
         if self._traders is None:
@@ -273,10 +295,15 @@ class MarketData(Service):
         return self._traders
 
     def _one_or_all(self, symbol: int | None) -> list[Stock]:
-        return self._market.stocks if symbol is None else [self._market.stock(symbol)]
+        return self.market.stocks if symbol is None else [self.market.stock(symbol)]
 
-    async def _commit(self, symbol: int | None) -> None:
+    @asynccontextmanager
+    async def _change(self, symbol: int | None) -> AsyncIterator[None]:
         """Record a change to one symbol, or to all, and wait until it is in force."""
+        if self._fanout.is_paused:  # what users' orders have done must come first in every run
+            with suppress(HalftickError):
+                await self._fanout.barrier(list(self._fanout.connected))
+        yield
         self._journal.checkpoint(trades=True)
         is_for_all = symbol is None or self._fanout.is_paused
         await self._fanout.settle(
@@ -298,7 +325,7 @@ class MarketData(Service):
                 [
                     (stock.ssr.last or stock.ssr.previous_close or made_up(stock.symbol))
                     * is_manual
-                    for stock in self._market.stocks[len(self._traders.books) :]
+                    for stock in self.market.stocks[len(self._traders.books) :]
                 ],
             )
 
@@ -309,16 +336,23 @@ class MarketData(Service):
             if trades or not (isinstance(self._source, RealTime) or self._fanout.is_paused):
                 self._journal.checkpoint(trades=trades)
 
+    def _make_journal(self) -> Journal:
+        if self._is_local:
+            return NoJournal(self.market)
+        settings = self.launch.settings
+        source, sync_each = _source_identity(settings.market), settings.journal.sync == "batch"
+        return Journal(self.launch.directory, self.market, source, sync_each)
+
     def _make_source(self, settings: MarketSettings) -> Source:
         if settings.source == "tape":
-            return Playback(self._market, self._fanout, self._journal, settings)
+            return Playback(self.market, self._fanout, self._journal, settings, not self._is_local)
         if settings.quotes or settings.trades:
             raise BadInput(
                 f"tape files are of no use to the {settings.source} source: add --market tape"
             )
         if settings.source == "sim":
-            return Simulation(self._market, self._fanout, settings)
-        return (Source if settings.stepped else RealTime)(self._market, self._fanout, settings)
+            return Simulated(self.market, self._fanout, settings)
+        return (Source if settings.stepped else RealTime)(self.market, self._fanout, settings)
 
 
 def _make_traders(launch: Launch) -> Traders | None:

@@ -9,17 +9,21 @@ have answered. So what happens depends on the seed and the users' requests, and 
 process ran or on which shard a symbol is.
 """
 
+# Compiled by mypyc.
+
 import asyncio
 import time
-from typing import Final
+from typing import Final, final
+
+from mypy_extensions import mypyc_attr
 
 from common.errors import BadInput, HalftickError
 from common.newyork import SECOND, YEARS, next_instant
 from common.process import clock
 from common.settings.market import MarketSettings
-from gateway.marketdata.fanout import Fanout
+from gateway.marketdata.fanout import Fanout, repair
 from gateway.marketdata.journal import Journal
-from gateway.marketdata.sources.source import END_OF_TIME, RealTime, Simulation, Source
+from gateway.marketdata.sources.source import END_OF_TIME, RealTime, Simulated, Source
 from gateway.marketdata.views import format_time
 from gateway.traders.traders import Traders
 
@@ -30,6 +34,8 @@ _MAX_REQUESTS_PER_FRAME: Final = 2000  # frames are shorter where the traders' r
 _FRAMES_PER_WAIT: Final = 50
 
 
+@final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Timekeeper:
     def __init__(
         self, source: Source, fanout: Fanout, journal: Journal, settings: MarketSettings
@@ -41,7 +47,7 @@ class Timekeeper:
         self._journal = journal
         self._has_frames = settings.stamps_market_time or fanout.traders is not None
         self._moving = asyncio.Lock()
-        self._pauses = 0  # how many times the operator has paused the clock
+        self.pauses = 0  # how many times the clock has been paused, which ends an advance
         self._lag: int | None = None  # behind the real clock, since the last pause or new speed
         fanout.is_paused = settings.stepped
         source.set_speed(self.speed)
@@ -58,7 +64,7 @@ class Timekeeper:
                 if self._is_running():
                     await self._tick(min(last - before, _MAX_TICK_SECONDS))
                 elif not self._fanout.is_paused:  # a tape has ended, but users can still trade
-                    self._fanout.flush(Traders.repair)
+                    self._fanout.flush(repair)
 
     async def pause(self, is_paused: bool) -> None:
         """Once this returns, the clock stands still until it is advanced or continued.
@@ -66,7 +72,7 @@ class Timekeeper:
         It also ends any `advance` that is under way.
         """
         self._need_own_clock()
-        self._pauses += is_paused
+        self.pauses += int(is_paused)
         self._lag = None
         self._fanout.is_paused = is_paused
         async with self._moving:
@@ -82,15 +88,17 @@ class Timekeeper:
         self._need_own_clock()
         if not self._fanout.is_paused:
             raise BadInput("the clock is running: `pause` it first, or start with --stepped")
-        pauses = self._pauses
+        pauses = self.pauses
         async with self._moving:
             now = self._market.now
             until = now + (duration or 0) if time_of_day is None else next_instant(now, time_of_day)
             if until >= END_OF_TIME:
                 raise BadInput(f"the market's clock cannot go beyond {YEARS[-1]}")
-            await self._fanout.settle(self._fanout.all_shards)
+            await self._fanout.barrier(self._fanout.all_shards)  # for what users' orders have done
+            if self._fanout.flush(repair):
+                await self._fanout.settle(self._fanout.all_shards)
             while self._market.now < until:
-                if self._pauses != pauses:
+                if self.pauses != pauses:
                     raise HalftickError(
                         f"`pause` has stopped the clock early, at {format_time(self._market.now)}"
                     )
@@ -101,11 +109,11 @@ class Timekeeper:
     async def _tick(self, seconds: float) -> None:
         """At a speed that the machine cannot reach this takes long, so a new speed ends it."""
         speed = self.speed
-        if speed == 1 and isinstance(self._source, Simulation) and self._source.keeps_real_time:
+        if speed == 1 and isinstance(self._source, Simulated) and self._source.keeps_real_time:
             self._skip_lost_time(self._source)
         until = self._source.target(seconds, speed)
         while self._market.now < until and self._is_running() and self.speed == speed:
-            await self._fanout.wait_for_room()
+            await self._fanout.links.wait_for_room()
             await self._play_frame(until)
             await asyncio.sleep(0)
         if self._fanout.sends_time:
@@ -113,7 +121,7 @@ class Timekeeper:
         self._fanout.flush()
         self._fanout.send_time()
 
-    def _skip_lost_time(self, source: Simulation) -> None:
+    def _skip_lost_time(self, source: Simulated) -> None:
         """New York's hours go on while the machine is suspended."""
         lag = clock.now() - self._market.now
         if self._lag is None:
@@ -127,13 +135,14 @@ class Timekeeper:
         must_wait = False
         self._fanout.hold_replies()
         while self._market.now < end or self._source.next_event() <= end:
-            must_wait |= await self._play_frame(end)
-            await self._fanout.wait_for_room()
+            if await self._play_frame(end):
+                must_wait = True
+            if self._fanout.links.is_behind():
+                await self._fanout.links.wait_for_room()
         if must_wait or self._market.now >= until:
             self._journal.checkpoint(trades=False)
             await self._fanout.settle(self._fanout.all_shards)
-        else:
-            await asyncio.sleep(0)
+        await asyncio.sleep(0)
 
     async def _play_frame(self, until: int) -> bool:
         """Returns whether anything was sent."""

@@ -87,6 +87,11 @@ def detail(stock: Stock) -> dict[str, Any]:
         "rebate": format_price(stock.rebate),
         "lot": stock.lot,
         "venues": sorted(map(_venue, stock.away.venues), key=lambda venue: venue["venue"]),
+    }
+
+
+def history(stock: Stock) -> dict[str, Any]:
+    return {
         "trades": [
             {"time": time, "price": format_price(price), "shares": shares, "ours": bool(ours)}
             for time, price, shares, ours in stock.trades.entries()

@@ -25,9 +25,11 @@ class FeedPublisher:
         udp: UdpSender | None,
         faults: Faults,
         on_subscription: Callable[[bytes], None],
+        send_consolidated: Callable[[bytes], None],
     ) -> None:
         self.datagrams = 0
-        self._market_messages = 0
+        self.market_messages = 0
+        self.send_consolidated = send_consolidated
         self._udp = udp
         self._faults = DatagramFaults(faults)
         self._on_subscription = on_subscription
@@ -48,8 +50,8 @@ class FeedPublisher:
         """With no records, this is a heartbeat."""
         bodies = []
         for start in range(0, len(records) or 1, _MARKET_BYTES):
-            self._market_messages += 1
-            header = topics.MARKET_HEADER.pack(self._market_messages)
+            self.market_messages += 1
+            header = topics.MARKET_HEADER.pack(self.market_messages)
             bodies.append(header + records[start : start + _MARKET_BYTES])
         self.publish(topics.MARKET, bodies)
 

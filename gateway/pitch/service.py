@@ -24,6 +24,7 @@ from gateway.pitch.sent import SentLog
 from gateway.pitch.sequences import Sequences
 from gateway.pitch.sessions import Handler, Router, SessionServer
 from gateway.pitch.spin import SpinServer
+from gateway.pitch.stream import MAX_STREAMS, SUB_ID, Position, StreamServer
 from gateway.pitch.udp import UdpSender
 from gateway.pitch.unit import Unit
 from gateway.pitch.writer import symbol_field
@@ -48,21 +49,27 @@ class PitchFeed(FaultService):
         self._gap_udp = UdpSender(host, addresses.resent) if addresses.resent else None
         self._senders = [sender for sender in (self._udp, self._gap_udp) if sender]
         self._sequences = Sequences(launch.directory)
-        self._sessions = SessionServer()
+        self._stream = StreamServer(self._all_quotes, self._sync)
+        self._sessions = SessionServer(self._stream.streams)
         self._subscribed = asyncio.Event()
 
     async def start(self) -> None:
         launch = self.launch
         _warn_of_long_symbols(launch.listings)
         self._publisher = FeedPublisher(
-            launch.listeners["pitch"], self._udp, self.faults, self._on_subscription
+            launch.listeners["pitch"],
+            self._udp,
+            self.faults,
+            self._on_subscription,
+            self._stream.publish,
         )
         with suppress(OSError):  # the logs can do without their files
             make_directory(Path("run"))
         numbers = range(1, self._shards + 1)
         logs = {number: SentLog(Path(f"run/sent-{number}"), self._shards) for number in numbers}
+        keeps_market_time = launch.settings.market.stamps_market_time
         self._units = [
-            Unit(number, launch.listings, self._sequences, sent, self._publisher)
+            Unit(number, launch.listings, self._sequences, sent, self._publisher, keeps_market_time)
             for number, sent in logs.items()
         ]
         self._gaps = GapProxy(logs)
@@ -128,8 +135,18 @@ class PitchFeed(FaultService):
             await self._sessions.listen(self.launch.listeners[name], routers[name])
 
     def _spin_by_sub_id(self, sub_id: str) -> Handler | None:
+        if sub_id == SUB_ID:
+            return self._stream.serve if len(self._stream.streams) < MAX_STREAMS else None
         server = self._spins.get(int(sub_id)) if sub_id.isdecimal() else None
         return partial(server.serve, queue_requests=True) if server else None
+
+    def _all_quotes(self) -> bytes:
+        return b"".join(unit.consolidator.all_quotes() for unit in self._units)
+
+    async def _sync(self) -> Position:
+        await asyncio.gather(*(unit.sync() for unit in self._units))
+        sequences = [unit.writer.sequence for unit in self._units]
+        return Position(sequences, self._publisher.market_messages)
 
     def _on_subscription(self, topic: bytes) -> None:
         self._subscribed.set()

@@ -2,7 +2,7 @@
 
 import asyncio
 import socket
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable, Sized
 from functools import partial
 from typing import Final
 
@@ -45,6 +45,14 @@ class Session:
                 await self._writer.drain()
             await asyncio.sleep(0)
 
+    async def send_patiently(self, frames: Iterable[bytes]) -> None:
+        """Wait for the client to read them, however long it takes."""
+        for frame in frames:
+            if self._writer.is_closing():
+                raise ConnectionResetError
+            self._writer.write(frame)
+            await self._writer.drain()
+
     def notify(self, frame: bytes) -> None:
         """Send without waiting. A client that has long stopped reading is disconnected."""
         transport = self._writer.transport
@@ -59,8 +67,14 @@ Router = Callable[[str], Handler | None]  # from a Login's sub id. None refuses 
 
 
 class SessionServer:
-    def __init__(self) -> None:
-        self.connections = 0
+    def __init__(self, uncounted: Sized = ()) -> None:
+        """`uncounted` are connections that have a limit of their own, once they are logged in."""
+        self._uncounted = uncounted
+        self._open = 0
+
+    @property
+    def connections(self) -> int:
+        return self._open - len(self._uncounted)
 
     async def listen(self, listener: int, router: Router) -> None:
         on_connection = partial(self._on_connection, router)
@@ -69,7 +83,7 @@ class SessionServer:
     async def _on_connection(
         self, router: Router, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        self.connections += 1
+        self._open += 1
         try:
             if self.connections <= MAX_CONNECTIONS:
                 await _log_in_and_serve(Session(reader, writer), router)
@@ -78,7 +92,7 @@ class SessionServer:
         except* Exception as errors:
             contain(errors, "a connection to the feed's spin server or gap proxy")
         finally:
-            self.connections -= 1
+            self._open -= 1
             writer.transport.abort()
 
 

@@ -13,16 +13,16 @@ _USER_STRIDE: Final = 2_147_483_659  # a prime, which spreads users with the sam
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, allow_interpreted_subclasses=True)
 class Shown:
     """An order as the public knows it. One that has been removed has no shares."""
 
-    def __init__(self, id: i64, symbol: bytes, buying: bool, shares: i64, price: i64) -> None:
+    def __init__(self, id: i64, symbol: i64, buying: bool, shares: i64, price: i64) -> None:
         self.user: i64 = 0
         self.users_id: i64 = 0
         self.next: Shown | None = None  # in the same slot
         self.id = id
-        self.symbol = symbol
+        self.symbol = symbol  # its number
         self.buying = buying
         self.shares = shares
         self.price = price
@@ -36,6 +36,9 @@ class ShownOrders:
         self.count: i64 = 0
         self._slots = vec[Shown | None]([None] * (_MIN_SLOTS + 1))
         self._added: list[Shown] = []  # oldest first, including some that have been removed
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _restore, (self.oldest_first(),)
 
     def oldest_first(self) -> list[Shown]:
         return [order for order in self._added if order.shares]
@@ -84,3 +87,10 @@ class ShownOrders:
         self._slots = vec[Shown | None]([None] * (randrange(size, size + size // 4) | 1))
         for order in self.oldest_first():
             self._link(order)
+
+
+def _restore(orders: list[Shown]) -> ShownOrders:
+    table = ShownOrders()
+    for order in orders:
+        table.add(order.user, order.users_id, order)
+    return table

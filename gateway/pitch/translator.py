@@ -13,13 +13,14 @@ it last published for that order, and writes the difference. Three things keep t
 from typing import Final, final
 
 from librt.strings import BytesWriter, write_i64_le
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.buffers import take
 from common.formats import inputs, market, reasons, wire
 from common.formats.trades import Trade, auction_kind, trade_at
 from common.listings import Listing
 from gateway.pitch import messages, topics
+from gateway.pitch.consolidator import Consolidator
 from gateway.pitch.shown import Shown, ShownOrders
 from gateway.pitch.writer import Writer, symbol_field
 
@@ -28,6 +29,7 @@ _END_OF_TIME: Final = 1 << 62
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Stock:
     def __init__(self, symbol: str) -> None:
         self.field = symbol_field(symbol)
@@ -65,9 +67,14 @@ def highest_symbol(batch: bytes) -> i64:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Translator:
-    def __init__(self, writer: Writer, listings: list[Listing]) -> None:
+    def __init__(
+        self, writer: Writer, listings: list[Listing], consolidator: Consolidator | None = None
+    ) -> None:
+        """`consolidator` is told of our shown shares and our trades."""
         self.writer = writer
+        self._consolidator = consolidator
         self.orders = ShownOrders()
         self._listings = listings
         self._stocks: list[Stock] = []  # symbol n is at n - 1; other units' stay unknown
@@ -78,12 +85,16 @@ class Translator:
         self.orders = ShownOrders()
         for stock in self._stocks:
             stock.status = _UNKNOWN
+        if self._consolidator is not None:
+            self._consolidator.clear()
         self.writer.advance(time)
         self.writer.unit_clear()
 
     def translate(self, time: i64, batch: bytes, reports: bytes) -> None:
         """Input n of `batch` happens at `time` plus n nanoseconds (`common.formats.inputs`)."""
         self.writer.advance(time)
+        if self._consolidator is not None:
+            self._consolidator.begin_batch(time)
         read: i64 = 0  # of the reports
         block = inputs.BlockReader(batch)
         while block.advance():
@@ -97,6 +108,8 @@ class Translator:
                     read = self._read_reports(reports, read, time)
                     self._on_market_record(batch, at)
         self._read_reports(reports, read, _END_OF_TIME)
+        if self._consolidator is not None:
+            self._consolidator.end_batch()
 
     def auction_updates(self, updates: list[market.Indicative]) -> None:
         """They have the time of the last batch, which made them due."""
@@ -124,7 +137,8 @@ class Translator:
             if stock.field and stock.status != _UNKNOWN:
                 writer.status(stock.field, stock.status, stock.ssr)
         for order in self.orders.oldest_first():
-            writer.add(order.id, order.buying, order.shares, order.symbol, order.price)
+            symbol = self._stock(order.symbol).field
+            writer.add(order.id, order.buying, order.shares, symbol, order.price)
         return writer.take()
 
     def _stock(self, number: i64) -> Stock:
@@ -148,6 +162,8 @@ class Translator:
             stock.halted = market.status_halted(batch, at)
             self._set_status(stock, market.status_ssr(batch, at))
         elif kind == market.LISTING:
+            if self._consolidator is not None:
+                self._consolidator.set_lot(market.symbol(batch, at), market.listing_lot(batch, at))
             stock.holds_auctions = market.listing_auctions(batch, at) != market.NO_AUCTIONS
             if stock.status != _UNKNOWN:
                 self._set_status(stock, stock.ssr)
@@ -177,6 +193,7 @@ class Translator:
                 if trade.is_auction and not trade.is_bust:
                     at = self._on_auction(reports, at)
                 else:
+                    self._consolidate(trade)
                     self._on_trade(reports, trade)
                     at = trade.end
                 continue
@@ -196,7 +213,7 @@ class Translator:
         if order is None or trade.is_bust:
             self._write_trade(trade)
             return
-        order.shares -= trade.shares
+        self._add_shares(order, -trade.shares)
         if trade.price == order.price:
             self.writer.executed(order.id, trade.shares, trade.number)
         else:
@@ -218,6 +235,7 @@ class Translator:
             trade = trade_at(reports, at)
             if trade.symbol != first.symbol or trade.reason != first.reason:
                 break
+            self._consolidate(trade)
             self._write_trade(trade)
             for party in trade.parties():
                 if self._find(reports, party.at) is not None:
@@ -245,26 +263,42 @@ class Translator:
             if shares and not _needs_new_id(order, kind, reason, shares, price):
                 self._change(order, shares, price, kind == wire.REPLACED)
                 return
-            self.orders.remove(order)
+            self._remove(order)
             self.writer.delete(order.id)
         if shares:
-            stock = self._stock(wire.report_symbol(reports, at))
+            symbol = wire.report_symbol(reports, at)
+            stock = self._stock(symbol)
             if stock.status != _UNKNOWN:
                 buying = wire.report_side(reports, at) == wire.BUY
-                order = Shown(self._new_id(), stock.field, buying, shares, price)
+                order = Shown(self._new_id(), symbol, buying, 0, price)
                 user, id = wire.report_user(reports, at), wire.report_order(reports, at)
+                self._add_shares(order, shares)
                 self.orders.add(user, id, order)
                 self.writer.add(order.id, buying, shares, stock.field, price)
 
     def _change(self, order: Shown, shares: i64, price: i64, replaced: bool) -> None:
         if replaced or price != order.price:
-            self.orders.remove(order)
-            moved = Shown(order.id, order.symbol, order.buying, shares, price)
+            self._remove(order)
+            moved = Shown(order.id, order.symbol, order.buying, 0, price)
+            self._add_shares(moved, shares)
             self.orders.add(order.user, order.users_id, moved)
             self.writer.modify(order.id, shares, price)
         elif shares < order.shares:
             self.writer.reduce(order.id, order.shares - shares)
-            order.shares = shares
+            self._add_shares(order, shares - order.shares)
+
+    def _remove(self, order: Shown) -> None:
+        self._add_shares(order, -order.shares)
+        self.orders.remove(order)
+
+    def _add_shares(self, order: Shown, shares: i64) -> None:
+        order.shares += shares
+        if self._consolidator is not None:
+            self._consolidator.show(order.symbol, order.buying, order.price, shares)
+
+    def _consolidate(self, trade: Trade) -> None:
+        if self._consolidator is not None:
+            self._consolidator.on_trade(trade)
 
     def _new_id(self) -> i64:
         return self.writer.sequence * 1000 + self.writer.unit

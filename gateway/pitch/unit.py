@@ -8,11 +8,12 @@ from typing import Final, NamedTuple
 
 import msgpack
 
-from common.formats import wire
+from common.formats import inputs, wire
 from common.formats.market import Indicative
 from common.formats.reports import records
 from common.listings import Listing
 from common.process import links
+from gateway.pitch.consolidator import Consolidator
 from gateway.pitch.publisher import FeedPublisher
 from gateway.pitch.sent import SentLog
 from gateway.pitch.sequences import Sequences
@@ -22,6 +23,7 @@ from gateway.pitch.writer import Writer
 LAST_SEQUENCE: Final = 4_000_000_000  # leaves room in 32 bits for what is already on its way
 
 _HEARTBEAT_SECONDS: Final = 1.0
+_RETRY_SECONDS: Final = 0.02
 
 log = logging.getLogger(__name__)
 
@@ -34,13 +36,15 @@ class Unit:
         sequences: Sequences,
         sent: SentLog,
         publisher: FeedPublisher,
+        keeps_market_time: bool = False,
     ) -> None:
         self.number = number
         self.listings = listings
         self.sent = sent
         self.position = sent.position  # in the shard's reports
         self.writer = Writer(number, sent.sequence or sequences.first(number))
-        self.translator = Translator(self.writer, listings)
+        self.consolidator = Consolidator(listings, keeps_market_time)
+        self.translator = Translator(self.writer, listings, self.consolidator)
         self.is_complete = asyncio.Event()  # clear from a Unit Clear until all books are resent
         self.clears = 0
         self.link: TapLink | None = None
@@ -58,6 +62,11 @@ class Unit:
             await asyncio.sleep(self._last_sent + _HEARTBEAT_SECONDS - monotonic())
             if monotonic() >= self._last_sent + _HEARTBEAT_SECONDS:
                 self._send([self.writer.heartbeat()])
+
+    async def sync(self) -> None:
+        """Wait until all that the shard has done so far is published, also if it is restarting."""
+        while not (self.link and self.is_complete.is_set() and await self.link.sync()):
+            await asyncio.sleep(_RETRY_SECONDS)
 
     def restart(self, time: int) -> None:
         """Send a Unit Clear, since the shard is about to restate its books."""
@@ -86,6 +95,8 @@ class Unit:
         self.sent.append(datagrams, self.writer.sequence, self.position)
         if datagrams:
             self._send(datagrams)
+        if records := self.consolidator.take():
+            self._publisher.send_consolidated(records)
 
     def symbol_added(self) -> None:
         if self.link is not None and not self.link.transport.is_closing():
@@ -112,6 +123,20 @@ class TapLink(links.Link):
         self._waiting: deque[Frame] = deque()
         self._has_cleared = False
         self._is_paused = False
+        self._syncs: deque[asyncio.Future[bool]] = deque()
+
+    async def sync(self) -> bool:
+        """False if the link is lost first."""
+        if self.closed.is_set() or not self._has_cleared:
+            return False
+        self._syncs.append(answered := asyncio.get_running_loop().create_future())
+        self.send(links.SYNC)
+        return await asyncio.shield(answered)
+
+    def lost(self) -> None:
+        self._waiting = deque(frame for frame in self._waiting if frame.kind != links.SYNC)
+        while self._syncs:
+            self._syncs.popleft().set_result(False)
 
     def opened(self) -> None:
         self._unit.link = self
@@ -145,6 +170,10 @@ class TapLink(links.Link):
         elif frame.kind == links.MARKET:
             updates = map(Indicative._make, msgpack.unpackb(frame.body))
             unit.translator.auction_updates(list(updates))
+        elif frame.kind == links.AWAY:
+            unit.consolidator.add_away(frame.body)
+        elif frame.kind == links.SYNC:
+            self._syncs.popleft().set_result(True)  # its task runs only after the unit's `flush`
         elif frame.kind == links.TAP:
             unit.is_complete.set()
         else:
@@ -156,4 +185,4 @@ class TapLink(links.Link):
 def _highest_symbol(frame: Frame) -> int:
     if frame.kind == links.REPORTS:
         return max(report.symbol for report in records(frame.body))
-    return highest_symbol(frame.inputs)
+    return highest_symbol(inputs.market(frame.body) if frame.kind == links.AWAY else frame.inputs)

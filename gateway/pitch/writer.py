@@ -5,7 +5,7 @@
 from typing import Final, final
 
 from librt.strings import BytesWriter, write_i16_le, write_i32_le, write_i64_le
-from mypy_extensions import i16, i32, i64
+from mypy_extensions import i16, i32, i64, mypyc_attr
 
 from common import newyork
 from common.formats.market import Indicative
@@ -38,6 +38,7 @@ def _write_u16_le(out: BytesWriter, value: i64) -> None:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Writer:
     def __init__(self, unit: i64, sequence: i64) -> None:
         """With a `sequence` of 0 the messages are not numbered, as in a spin."""

@@ -32,7 +32,7 @@ def round_down(price: i64) -> i64:
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, allow_interpreted_subclasses=True)
 class Order:
     """One of the maker's orders. It is forgotten as soon as its cancel is sent."""
 
@@ -46,6 +46,7 @@ class Order:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Side:
     opposite: Side
 
@@ -68,6 +69,7 @@ class Side:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Book:
     def __init__(self, symbol: i64, stream: Stream, seed: i64, half_spread: float) -> None:
         self.symbol = symbol

@@ -5,7 +5,7 @@
 from typing import Final, final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.buffers import take
 from common.formats import inputs, market, wire
@@ -15,6 +15,7 @@ _MARKET: Final = 0  # in place of a user's number, for a block of market records
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Account:
     """One of the traders' users, as one shard numbers it and its messages."""
 
@@ -25,6 +26,7 @@ class Account:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Stream:
     def __init__(self) -> None:
         self.maker = Account()

@@ -13,7 +13,7 @@ from random import Random
 from typing import Any, Final, NamedTuple, final
 from zlib import crc32
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.formats import market, reasons, wire
 from common.formats.traders import Login
@@ -45,6 +45,7 @@ class PriceMove(NamedTuple):
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Traders:
     """Symbols are numbered from 1, and symbol n is on shard n % shards.
 

@@ -13,8 +13,9 @@ from common.errors import BadInput
 from common.listings import SymbolIndex, parse_symbol
 from common.newyork import SECOND
 from gateway.client.feed.books import Books
-from gateway.client.feed.channel import Channel
-from gateway.client.feed.subscriber import FeedMessage, Subscriber, to_feed_message
+from gateway.client.feed.channel import SocketChannel
+from gateway.client.feed.messages import FeedMessage, to_feed_message
+from gateway.client.feed.subscriber import Subscriber
 from gateway.pitch import pcap, topics
 from gateway.pitch.messages import HEADER
 from ops.admin.client import Admin
@@ -114,7 +115,7 @@ def _line(message: FeedMessage, details: dict[str, object]) -> str:
 
 
 def _record(endpoint: str, path: Path, seconds: float) -> int:
-    with closing(Channel(endpoint, _TIMEOUT_SECONDS, topics.TIME)) as channel:
+    with closing(SocketChannel(endpoint, _TIMEOUT_SECONDS, topics.TIME)) as channel:
         first = channel.receive(inf)
         try:
             with path.open("xb") as file:
@@ -129,7 +130,7 @@ def _record(endpoint: str, path: Path, seconds: float) -> int:
 
 
 def _copy(
-    channel: Channel, received: tuple[bytes, bytes] | None, file: BinaryIO, end: float
+    channel: SocketChannel, received: tuple[bytes, bytes] | None, file: BinaryIO, end: float
 ) -> tuple[int, int]:
     """Returns the counts of messages and of gaps."""
     expected: dict[int, int] = {}  # the next sequence number of each unit

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from ops.lab import Exchange
-from ops.scenario.backends import Backend, LiveBackend, LocalBackend
+from ops.lab import Exchange, Simulation
+from ops.scenario.backends import Backend, ExchangeBackend
 from ops.scenario.runner import Run
 from ops.scenario.script import read_scenarios
 
@@ -37,8 +37,8 @@ def run(arguments: argparse.Namespace) -> int:
 @contextmanager
 def _backends(count: int, live: bool) -> Iterator[Callable[[], Backend]]:
     if not live:
-        yield LocalBackend
+        yield lambda: ExchangeBackend(Simulation([ExchangeBackend.symbol_name(1)])).next_symbol()
         return
-    symbols = map(LiveBackend.symbol_name, range(1, count + 1))
-    with Exchange(symbols, shards=2) as exchange, closing(LiveBackend(exchange)) as backend:
+    symbols = map(ExchangeBackend.symbol_name, range(1, count + 1))
+    with Exchange(symbols, shards=2) as exchange, closing(ExchangeBackend(exchange)) as backend:
         yield backend.next_symbol

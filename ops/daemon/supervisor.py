@@ -9,8 +9,8 @@ from typing import Any, Final
 
 from common.build import VERSION, is_compiled
 from common.disk.storage import FORMAT, make_directory
-from common.errors import HalftickError, unknown
-from common.listings import BUILT_IN, Listing, parse_symbol
+from common.errors import HalftickError
+from common.listings import BUILT_IN, Listing
 from common.process import system
 from common.process.service import Launch
 from common.settings import MAX_GATEWAYS, MAX_SHARDS, Settings
@@ -19,12 +19,17 @@ from ops.daemon import health, network
 from ops.daemon.children import Child
 from ops.daemon.faults import FaultInjector
 from ops.daemon.housekeeping import Housekeeping
+from ops.daemon.target import Target
 from ops.state.opening import open_state
 
 _CONNECTING_SECONDS: Final = 0.25  # for a gateway to reach a shard that has just started
 
 
-class Supervisor:
+class Supervisor(Target):
+    market: Child
+    shards: list[Child]
+    fix: list[Child]
+
     def __init__(
         self, settings: Settings, listings: list[Listing], ports: network.Ports, lock: int
     ) -> None:
@@ -135,18 +140,6 @@ class Supervisor:
             "processes": children,
             "faults": await self.faults.listing(),
         }
-
-    def number(self, symbol: str) -> int:
-        """A listed symbol's number, from any usual spelling of it."""
-        if number := self.state.symbols.number(symbol):
-            return number
-        raise unknown("symbol", parse_symbol(symbol), self.state.numbers)
-
-    def symbol(self, number: int) -> str:
-        return self.state.listings[number - 1].symbol
-
-    def shard_of(self, number: int) -> Child:
-        return self.shards[number % len(self.shards)]
 
     async def call_shards(self, method: str, /, **arguments: object) -> list[Any]:
         return await _all(shard.call(method, **arguments) for shard in self.shards)

@@ -1,26 +1,21 @@
 """Starting and stopping the daemon from Python."""
 
-import os
 import pickle
 import select
 import shutil
 import subprocess
 import tempfile
 import weakref
-from collections.abc import Iterable
 from contextlib import suppress
-from fractions import Fraction
-from numbers import Real
 from pathlib import Path
 from typing import Any, Final, Self, TypedDict
 
 from common.errors import BadInput, HalftickError
-from common.listings import Listing, parse_symbol
-from common.prices import as_text, whole_number
 from common.process import forks, python
 from common.readers.config import settings_from
-from gateway.client import Client
+from gateway.client import Client, Subscriber
 from ops.admin.client import Admin
+from ops.lab.arguments import Symbols, read_arguments
 
 _HUNG_SECONDS: Final = 1800  # long enough for a large recovery or a last snapshot
 _LOG_LINES: Final = 20
@@ -41,22 +36,16 @@ class Endpoints(TypedDict, total=False):
 class Exchange:
     """Starts the daemon on free ports, and stops it. It never outlives this process."""
 
-    def __init__(
-        self, symbols: Iterable[str] | str | os.PathLike[str] = (), **settings: Any
-    ) -> None:
+    def __init__(self, symbols: Symbols = (), **settings: Any) -> None:
         """`symbols` are names, or the path of a list. `settings` are the configuration file's,
         with a dict for each table; `market="sim"` is short for `market={"source": "sim"}`.
         Without `state`, the state is in a temporary directory.
         """
-        if isinstance(symbols, str | os.PathLike):
-            settings["symbols"], symbols = symbols, ()
-        if isinstance(settings.get("market"), str):
-            settings["market"] = {"source": settings["market"]}
-        self._listings = [Listing(parse_symbol(symbol)) for symbol in symbols]
+        self._listings, settings = read_arguments(symbols, settings)
         scratch = tempfile.mkdtemp(prefix="halftick-")
         self._remove_scratch = weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
         defaults = {"state": f"{scratch}/state", "port": 0}
-        self._settings = settings_from(_plain({**defaults, **settings}), Path.cwd())
+        self._settings = settings_from(defaults | settings, Path.cwd())
         self._log = Path(scratch, "log")
         self._process: subprocess.Popen[bytes] | None = None
         self._admin: Admin | None = None
@@ -107,6 +96,14 @@ class Exchange:
     def client(self, user: str, **options: Any) -> Client:
         """A `Client` that is logged in as `user`. `options` are its keyword arguments."""
         return Client(self.endpoint, user, **options)
+
+    def subscriber(self, **options: Any) -> Subscriber:
+        """A `Subscriber` to its feed. `options` are its keyword arguments."""
+        if self._settings.pitch.port is None:
+            raise BadInput('the feed is off: give the Exchange pitch={"port": 0}')
+        if not self.endpoints:
+            raise HalftickError("the exchange has not been started")
+        return Subscriber(self.endpoints["pitch"], **options)
 
     def start(self) -> None:
         """Return once it takes orders. After `stop`, it has its state and its ports again."""
@@ -182,15 +179,3 @@ def _read_line(process: subprocess.Popen[bytes]) -> bytes:
     if not waiting.poll(_HUNG_SECONDS * 1000):
         process.kill()
     return process.stdout.readline()
-
-
-def _plain(value: Any) -> Any:
-    """Convert a setting to the types that a TOML file would give."""
-    if isinstance(value, dict):
-        return {name: _plain(part) for name, part in value.items() if part is not None}
-    if isinstance(value, tuple):
-        return list(value)
-    if isinstance(value, Real) and not isinstance(value, int | Fraction):
-        number = whole_number(value)
-        return float(as_text(value)) if number is None else number
-    return os.fspath(value) if isinstance(value, os.PathLike) else value

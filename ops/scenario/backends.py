@@ -1,20 +1,15 @@
-"""Where scenarios run: on an engine in this process, or through a real daemon."""
+"""Where scenarios run: in a `Simulation`, or through a real daemon."""
 
 from functools import partial
 from typing import Any, Protocol
 
-from librt.strings import BytesWriter
-
-from common.formats import inputs, market, wire
+from common.formats import market, wire
 from common.formats.reports import Record, records
-from common.listings import Listing
 from common.prices import format_price
 from gateway.client.connection import Connection
-from gateway.marketdata.rules.market import Market
-from ops.lab import Exchange
-from ops.scenario.script import DEFAULT_TERMS, Operate
-from shards import views
-from shards.engine.engine import Engine
+from ops.lab import Exchange, Simulation
+from ops.lab.local.client import LocalConnection
+from ops.scenario.script import Operate
 
 
 class Backend(Protocol):
@@ -33,64 +28,20 @@ class Backend(Protocol):
     def book(self) -> dict[str, Any]: ...
 
 
-class LocalBackend:
-    """The engine and the market-data rules, wired together with no process between them."""
-
-    symbol = 1
-
-    def __init__(self) -> None:
-        self.engine = Engine()
-        self.market = Market(1, DEFAULT_TERMS["fee"], DEFAULT_TERMS["rebate"])
-        self.market.add_symbol(Listing("SCENARIO"))
-        self._reports: list[Record] = []
-        self.settle()
-
-    def operate(self, operation: Operate) -> None:
-        if operation.method != "configure":
-            getattr(self.market, operation.method)(self.symbol, *operation.arguments)
-            return
-        fee, rebate, lot, auctions, close = operation.arguments
-        self.market.set_terms(self.symbol, fee, rebate, lot)
-        self.market.set_auctions(self.symbol, bool(auctions))
-        self.market.set_previous_close(self.symbol, close)
-
-    def send(self, firm: str, request: bytes) -> None:
-        user = _user(firm)
-        if user not in self.engine.users:
-            self.apply(inputs.command("login", user=user, firm=firm))
-        account = self.engine.users[user]
-        numbered = BytesWriter()
-        wire.copy_request(numbered, request, 0, account.last_request + 1)
-        self.apply(inputs.requests(account.number, numbered.getvalue()))
-
-    def settle(self) -> list[Record]:
-        while market_records := self.market.take(0):
-            self.apply(inputs.market(market_records))
-        reports, self._reports = self._reports, []
-        return reports
-
-    def book(self) -> dict[str, Any]:
-        return views.book_view(self.engine.listed_books()[0])
-
-    def apply(self, block: bytes) -> None:
-        self._reports += records(self.engine.apply(self.engine.outbox.time + 1, block))
-        self.market.on_shard_records(self.engine.take_market_records())
-
-
-class LiveBackend:
+class ExchangeBackend:
     """An exchange that lists a symbol for each scenario, and the users logged in to it."""
 
-    def __init__(self, exchange: Exchange) -> None:
+    def __init__(self, exchange: Exchange | Simulation) -> None:
         self.symbol = 0
         self._exchange = exchange
-        self._connections: dict[str, Connection] = {}
+        self._connections: dict[str, Connection | LocalConnection] = {}
         self._reports: list[Record] = []
 
     @staticmethod
     def symbol_name(number: int) -> str:
         return f"S{number}"
 
-    def next_symbol(self) -> "LiveBackend":
+    def next_symbol(self) -> "ExchangeBackend":
         self.symbol += 1
         return self
 
@@ -103,8 +54,7 @@ class LiveBackend:
 
     def send(self, firm: str, request: bytes) -> None:
         if firm not in self._connections:
-            login = {"user": _user(firm), "firm": firm}
-            self._connections[firm] = Connection(self._exchange.endpoint, login, self._collect)
+            self._connections[firm] = self._connect({"user": firm or "no.firm", "firm": firm})
             _sync([self._connections[firm]])
         self._connections[firm].session.submit(request)
         _sync([self._connections[firm]])
@@ -123,15 +73,16 @@ class LiveBackend:
     def book(self) -> dict[str, Any]:
         return dict(self._exchange.admin("book", self.symbol_name(self.symbol)))
 
+    def _connect(self, login: dict[str, Any]) -> Connection | LocalConnection:
+        if isinstance(self._exchange, Simulation):
+            return LocalConnection(self._exchange._exchange, login, self._collect)
+        return Connection(self._exchange.endpoint, login, self._collect)
+
     def _collect(self, reports: bytes) -> None:
         self._reports += records(reports)
 
 
-def _user(firm: str) -> str:
-    return firm or "no.firm"
-
-
-def _sync(connections: list[Connection]) -> None:
+def _sync(connections: list[Connection | LocalConnection]) -> None:
     tokens = [connection.session.sync() for connection in connections]
     for connection in connections:
         connection.flush()

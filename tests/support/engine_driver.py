@@ -5,12 +5,12 @@ from librt.strings import BytesWriter
 from common.formats import inputs, reasons, wire
 from common.formats.reports import records
 from common.prices import format_price
-from ops.scenario.backends import LocalBackend
 from ops.scenario.runner import Run
+from support.engine_backend import EngineBackend
 from support.scenarios import parse
 
 
-class EngineDriver(LocalBackend):
+class EngineDriver(EngineBackend):
     """Each call returns the reports that it caused, as short sentences."""
 
     def __init__(self, *lines):

@@ -9,18 +9,18 @@ from common.listings import Listing
 from common.prices import parse_price
 from common.settings.journal import JournalSettings
 from gateway.client import requests
-from ops.scenario.backends import LocalBackend
 from ops.scenario.script import Amend, Enter, Operate
 from ops.state.opening import create_state
 from shards import history
 from shards.journal import Journal
+from support.engine_backend import EngineBackend
 from support.scenarios import parse
 
 START = 1_700_000_000 * 10**9  # 2023-11-14T22:13:20Z
 STEP = 10**6
 
 
-class Recording(LocalBackend):
+class Recording(EngineBackend):
     """Orders get the ids 1, 2, 3... by name. A firm is also a user, and batches are 1 ms apart."""
 
     def __init__(self, directory, symbol="ZVZZT"):

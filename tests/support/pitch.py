@@ -10,10 +10,10 @@ from gateway.pitch import pcap
 from gateway.pitch.messages import decode, is_datagram
 from gateway.pitch.translator import Translator
 from gateway.pitch.writer import Writer
-from ops.scenario.backends import LocalBackend
 from ops.scenario.runner import Run
 from shards.history import Batch
 from shards.tap import restatement
+from support.engine_backend import EngineBackend
 from support.scenarios import parse
 
 START = 1_500_000_000 * 10**9
@@ -46,7 +46,7 @@ class Feed:
         return books
 
 
-class TappedBackend(LocalBackend):
+class TappedBackend(EngineBackend):
     def __init__(self, symbol="TEST"):
         self.feeds = [Feed(symbol)]
         super().__init__()

@@ -1,10 +1,11 @@
 """A subscriber's connections to the feed: its ZeroMQ socket, and its spin server."""
 
 import socket
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from time import monotonic, sleep
-from typing import Final, NamedTuple, TypeVar
+from typing import Final, NamedTuple, Protocol, TypeVar
 from urllib.parse import urlsplit
 
 import zmq
@@ -12,6 +13,7 @@ import zmq
 from common.errors import BadInput
 from common.process.sockets import open_socket
 from gateway.client.errors import ConnectionLost
+from gateway.client.feed.stream import StreamConnection
 from gateway.pitch import messages
 from gateway.pitch.messages import HEADER, HEADER_SIZE, Message, decode, session_frame
 
@@ -24,15 +26,46 @@ _RETRY_SECONDS: Final = 0.05
 
 class Spin(NamedTuple):
     as_of: int  # the last sequence number that it includes
-    messages: list[Message]  # the first is a Time
+    messages: Callable[[], list[Message]]  # the first is a Time
 
 
-class Channel:
+class Channel(Protocol):
+    """How a subscriber reaches a feed."""
+
+    timeout: float
+    is_closing: bool  # set by a signal handler, to end a wait
+    can_wait: bool  # whether more can come while the caller does nothing else
+    frames: deque[tuple[int, bytes]]  # of the consolidated stream, each with its kind
+
+    def receive(self, deadline: float) -> tuple[bytes, bytes] | None:
+        """The next topic and body. None if nothing comes by `deadline`, or `frames` has some."""
+
+    def ask_for_greeting(self) -> None: ...
+
+    def fetch_spin(self, port: int, unit: int) -> Spin: ...
+
+    def fetch_gap(self, port: int, unit: int, first: int, count: int) -> list[Message] | None:
+        """The messages with these sequence numbers, or None if the feed no longer has them."""
+
+    def open_stream(self, port: int) -> None: ...
+
+    def request_sync(self, token: int) -> None: ...
+
+    def close_stream(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class SocketChannel:
+    can_wait = True
+
     def __init__(self, endpoint: str, timeout: float, *extra_topics: bytes) -> None:
         """It is subscribed to every topic."""
         self.endpoint = endpoint if "://" in endpoint else f"tcp://{endpoint}"
         self.timeout = timeout
-        self.is_closing = False  # set by a signal handler, to end a wait
+        self.is_closing = False
+        self.frames: deque[tuple[int, bytes]] = deque()
+        self._stream: StreamConnection | None = None
         self._silent_seconds = 0.0  # counted only while a call was waiting
         self._socket = open_socket(zmq.SUB, rcvhwm=_QUEUED_MESSAGES, reconnect_ivl=50)
         for topic in (b"", *extra_topics):
@@ -47,16 +80,18 @@ class Channel:
         self._socket.subscribe(b"")
 
     def receive(self, deadline: float) -> tuple[bytes, bytes] | None:
-        """The next topic and body, or None if nothing is there by `deadline`."""
         while not (self._socket.closed or self.is_closing):
             seconds = min(max(deadline - monotonic(), 0), self.timeout, _POLL_SECONDS)
-            if self._socket.poll(int(seconds * 1000) + (seconds > 0)):
+            began, is_readable = monotonic(), self._poll(seconds)
+            if self.frames:
+                return None
+            if is_readable:
                 self._silent_seconds = 0
                 parts = self._socket.recv_multipart()
                 if len(parts) == 2:  # otherwise an interrupt took the topic, which leaves a gap
                     return parts[0], parts[1]
                 continue
-            self._silent_seconds += seconds
+            self._silent_seconds += min(seconds, monotonic() - began)
             if self._silent_seconds >= self.timeout:
                 raise ConnectionLost(f"no feed from {self.endpoint} in {self.timeout:g} s")
             if monotonic() >= deadline:
@@ -67,11 +102,37 @@ class Channel:
         return self._ask(port, unit, _request_spin)
 
     def fetch_gap(self, port: int, unit: int, first: int, count: int) -> list[Message] | None:
-        """The messages with these sequence numbers, or None if the feed no longer has them."""
         return self._ask(port, unit, lambda server: _request_gap(server, first, count))
 
+    def open_stream(self, port: int) -> None:
+        address = urlsplit(self.endpoint).hostname or "", port
+        if self._stream is None or self._stream.address != address:
+            self.close_stream()
+            self._stream = StreamConnection(address, self.frames)
+
+    def request_sync(self, token: int) -> None:
+        if self._stream is not None:
+            self._stream.request_sync(token)
+
+    def close_stream(self) -> None:
+        stream, self._stream = self._stream, None
+        if stream is not None:
+            stream.close()
+
     def close(self) -> None:
+        self.close_stream()
         self._socket.close()
+
+    def _poll(self, seconds: float) -> bool:
+        """Wait for either connection, and read the stream. Returns whether ZeroMQ has a message."""
+        stream, poller = self._stream, zmq.Poller()
+        poller.register(self._socket, zmq.POLLIN)
+        if stream is not None and (descriptor := stream.descriptor()) is not None:
+            poller.register(descriptor, zmq.POLLIN)
+        ready = dict(poller.poll(int(seconds * 1000) + (seconds > 0)))
+        if stream is not None and len(ready) > (self._socket in ready):
+            stream.read()
+        return self._socket in ready
 
     def _ask(self, port: int, unit: int, request: Callable[["_SpinConnection"], Result]) -> Result:
         host, deadline = urlsplit(self.endpoint).hostname or "", monotonic() + self.timeout
@@ -116,7 +177,7 @@ def _request_spin(server: _SpinConnection) -> Spin:
     is_asked = False
     for message in server:
         if message.kind in ("time", "status", "add"):
-            image.append(message._replace(unit=server.unit))
+            image.append(message)
         elif message.kind == "spin_finished":
             break
         elif message.kind == "spin_available" and not is_asked:
@@ -124,7 +185,7 @@ def _request_spin(server: _SpinConnection) -> Spin:
             is_asked = True
         elif message.kind == "spin_response":
             is_asked = message.status == "A"
-    return Spin(message.as_of, image)
+    return Spin(message.as_of, image.copy)
 
 
 def _request_gap(server: _SpinConnection, first: int, count: int) -> list[Message] | None:

@@ -4,7 +4,7 @@
 
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.prices import MAX_PRICE
 
@@ -12,6 +12,7 @@ MAX_VENUES: Final = 32
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Venue:
     """A venue's latest quote. An absent side has price 0 and size 0."""
 
@@ -50,6 +51,7 @@ class Venue:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class AwayQuote:
     """`bid` and `ask` are the best prices of all the venues, or 0."""
 

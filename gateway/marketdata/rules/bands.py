@@ -5,7 +5,7 @@
 from collections.abc import Sequence
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.formats.saved_fields import SavedFields
 from common.newyork import NEVER, SECOND
@@ -62,6 +62,7 @@ def _rounded(hundredths: i64) -> i64:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Bands:
     """`lower` and `upper` are the bands in force, computed or imposed, or 0."""
 

@@ -4,7 +4,7 @@
 
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.formats.market import HALT_BREAKER, HALT_FOR_THE_DAY
 from common.newyork import NEVER, SECOND
@@ -27,6 +27,7 @@ def level_at(price: int, previous_close: int) -> int:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Breakers:
     def __init__(self, clock: Clock) -> None:
         self.level: i64 = 0  # the highest that has halted the market today

@@ -5,7 +5,7 @@
 from heapq import heappop, heappush
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.newyork import NEVER, SECOND
 
@@ -20,6 +20,7 @@ def whole_second_from(time: i64) -> i64:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Clock:
     """Nanoseconds since the Unix epoch, and the times at which symbols have asked to be woken."""
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Final, final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.buffers import take
 from common.errors import BadInput
@@ -22,7 +22,7 @@ from common.newyork import NEVER
 from gateway.marketdata.rules import auctions
 from gateway.marketdata.rules.breakers import Breakers, level_at
 from gateway.marketdata.rules.hours import Hours, Phase
-from gateway.marketdata.rules.stock import MarketContext, Stock
+from gateway.marketdata.rules.stock import ForFeed, MarketContext, Stock
 
 _NO_DAY: Final = 0
 _NO_SESSION: Final = -1
@@ -33,6 +33,7 @@ _SAVED: Final = SavedFields(
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Market:
     """Symbols are numbered from 1, and symbol n is on shard n % shards.
 
@@ -40,6 +41,7 @@ class Market:
     With `hours`, the time sets the session; without, it is regular until told otherwise.
     With `holds_auctions`, every symbol does. `index` is the circuit breakers' symbol, if any.
     `observer` is called with each stock whose status, reference price, state or terms have changed.
+    With `has_feed`, the other venues' sizes and trades are gathered for the public feed.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class Market:
         holds_auctions: bool = False,
         index: int = 0,
         observer: Callable[[Stock], None] | None = None,
+        has_feed: bool = False,
     ) -> None:
         self.stocks: list[Stock] = []
         self.session: i64 = REGULAR if hours is None else CLOSED
@@ -61,7 +64,8 @@ class Market:
         self._fee = fee
         self._rebate = rebate
         self._hours = hours
-        self._context = MarketContext(computed, hours is not None, holds_auctions, observer)
+        feeds = [ForFeed() for _ in range(shards if has_feed else 0)]
+        self._context = MarketContext(computed, hours is not None, holds_auctions, observer, feeds)
         self._clock = self._context.clock
         self.breakers = Breakers(self._clock)
         self._index: i64 = index
@@ -218,6 +222,17 @@ class Market:
     def take(self, shard: int) -> bytes:
         """The records that wait for `shard`."""
         return take(self._outs[shard])
+
+    def take_for_feed(self, shard: int) -> bytes:
+        """The AWAY_TRADE and AWAY_QUOTE records of that shard's symbols."""
+        feeds = self._context.feeds
+        return feeds[shard].take() if feeds else b""
+
+    def restate_for_feed(self, shard: int) -> None:
+        for stock in self.stocks_of(shard):
+            stock.publish_quote()
+            if stock.ssr.last:
+                stock.publish_trade(stock.ssr.last, 0)
 
     def snapshot(self, shard: int) -> bytes:
         out = BytesWriter()

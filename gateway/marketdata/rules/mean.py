@@ -5,7 +5,7 @@
 from collections import deque
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.formats.saved_fields import SavedFields
 from common.newyork import NEVER, SECOND
@@ -17,6 +17,7 @@ _ENTRY: Final = SavedFields("time", "total", "count")  # the arguments of `Mean.
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class _Entry:
     def __init__(self, time: i64, total: i64, count: i64) -> None:
         self.time: i64 = time
@@ -25,6 +26,7 @@ class _Entry:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Mean:
     def __init__(self) -> None:
         self.total: int = 0

@@ -6,7 +6,7 @@ import struct
 from typing import Final, final
 
 from librt.strings import BytesWriter, write_i64_le
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 _ENTRY: Final = struct.Struct("<4q")
 _KEPT_BYTES: Final = 100 * 32
@@ -14,6 +14,7 @@ _MAX_BYTES: Final = 125 * 32  # a buffer grows by doubling, and this stays withi
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class RecentEntries:
     """The last hundred entries, each a time and three numbers."""
 

@@ -4,7 +4,7 @@
 
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.formats.saved_fields import SavedFields
 
@@ -14,6 +14,7 @@ _DAYS_IN_FORCE: Final = 2  # the rest of today, and the next trading day
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Restriction:
     def __init__(self, listed_close: i64) -> None:
         self.last: i64 = 0  # today's last eligible trade

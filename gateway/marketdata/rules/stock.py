@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import Final, final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
+from common.buffers import take
 from common.formats import market as records
 from common.listings import Listing
 from common.newyork import NEVER, SECOND
@@ -25,6 +26,23 @@ _UPDATE_INTERVAL: Final = 5 * SECOND  # between the feed's Auction Updates
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
+class ForFeed:
+    """What one shard has yet to pass on to the public feed."""
+
+    def __init__(self) -> None:
+        self.records = BytesWriter()
+        self.requoted: list[Stock] = []  # only the latest quote of each is sent
+
+    def take(self) -> bytes:
+        for stock in self.requoted:
+            stock.write_away_quote(self.records)
+        self.requoted.clear()
+        return take(self.records)
+
+
+@final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class MarketContext:
     """What all the stocks of a market have in common."""
 
@@ -34,17 +52,20 @@ class MarketContext:
         keeps_hours: bool,
         auctions: bool,
         observer: Callable[["Stock"], None] | None,
+        feeds: list["ForFeed"],
     ) -> None:
         self.clock = Clock()
         self.computed = computed
         self.keeps_hours = keeps_hours
         self.auctions = auctions  # whether a stock holds them, unless the operator says otherwise
         self.observer = observer
+        self.feeds = feeds  # by shard; empty if there is no public feed
         self.changed: set[Stock] = set()  # to be saved before their records are sent
         self.traded: set[Stock] = set()  # to be saved soon, for their last price and their mean
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Stock:
     def __init__(
         self, number: i64, listing: Listing, session: i64, context: MarketContext, out: BytesWriter
@@ -75,6 +96,8 @@ class Stock:
         self.band_changes = RecentEntries()  # lower, upper, reference
         self.context = context
         self.out = out
+        self._feed = context.feeds[number % len(context.feeds)] if context.feeds else None
+        self._is_requoted = False  # it is in its feed's list
         self.has_own_terms = False  # the operator has set its fees or round lot
         self.day_ends: i64 = 0  # see `write_status` for this counter and the next
         self.closes: i64 = 0
@@ -122,6 +145,8 @@ class Stock:
         """A trade with no condition that rule 13 excludes."""
         context = self.context
         self.trades.add(context.clock.now, price, shares, i64(ours))
+        if not ours:
+            self.publish_trade(price, shares)
         if self.session != records.REGULAR or (ours and shares < self.lot):
             return
         self.ssr.last = price
@@ -134,6 +159,26 @@ class Stock:
             self._update_and_send()
         if not ours:  # after the status, so that the stops that it elects meet the new rules
             records.write_trade(self.out, self.number, price, min(shares, i64(_MAX_SHARES)))
+
+    def publish_trade(self, price: i64, shares: i64) -> None:
+        """Tell the public feed of another venue's trade."""
+        if self._feed is not None:
+            shares, now = min(shares, i64(_MAX_SHARES)), self.context.clock.now
+            records.write_away_trade(self._feed.records, self.number, price, shares, now)
+
+    def publish_quote(self) -> None:
+        if self._feed is not None and not self._is_requoted:
+            self._is_requoted = True
+            self._feed.requoted.append(self)
+
+    def write_away_quote(self, out: BytesWriter) -> None:
+        self._is_requoted = False
+        bid_size, ask_size = self._best_size(True), self._best_size(False)
+        records.write_away_quote(out, self.number, self.bid, self.ask, bid_size, ask_size)
+
+    def _best_size(self, bidding: bool) -> i64:
+        best = self.away.best(bidding)
+        return 0 if best is None else min(best.size(bidding), i64(_MAX_SHARES))
 
     def closing_print(self, price: i64) -> None:
         """Another venue's closing print, which gives way to our own closing auction."""
@@ -294,6 +339,7 @@ class Stock:
 
     def _send_quote(self) -> None:
         """A price between ticks is rounded away from the market."""
+        self.publish_quote()
         bid, ask = self.away.bid, self.away.ask
         if bid > DOLLAR:
             bid -= bid % CENT

@@ -1,32 +1,34 @@
 """Plays a TAQ tape into the market. The tape's clock is then the market's."""
 
+# Compiled by mypyc.
+
 import asyncio
 import logging
-import time
 from collections import deque
-from collections.abc import Iterator
-from contextlib import suppress
 from datetime import timedelta
-from itertools import islice
-from typing import Any, Final
+from typing import Any, Final, final
+
+from mypy_extensions import mypyc_attr
 
 from common.errors import BadInput, HalftickError
 from common.formats.market import HALT_REGULATORY, venue_code
 from common.newyork import NEVER, SECOND, date_of, midnight
+from common.process.waiting import wait_at_most
 from common.settings.market import MarketSettings
 from gateway.marketdata.fanout import Fanout
 from gateway.marketdata.journal import Journal
 from gateway.marketdata.rules.market import Market
 from gateway.marketdata.sources.source import Source, start_time
-from gateway.marketdata.sources.taq import Quote, Trade, read_quotes, read_tape, read_trades
+from gateway.marketdata.sources.tape_rows import TapeRows
+from gateway.marketdata.sources.taq import Quote, Trade
 from gateway.marketdata.views import format_time
 
 log = logging.getLogger(__name__)
 
 _ELIGIBLE_CONDITIONS: Final = frozenset("@EFOX56")
-_ROWS_PER_TURN: Final = 2000
+# With odd lots and trades outside regular hours, which rule 13 leaves out.
+_PUBLISHED_CONDITIONS: Final = _ELIGIBLE_CONDITIONS | frozenset("IT")
 _READY_SECONDS: Final = 15.0
-_LOG_SECONDS: Final = 10.0
 _MAX_OVERRUN: Final = 300 * SECOND  # past the last row, from a cut-off to its auction
 
 
@@ -42,6 +44,8 @@ def play(market: Market, symbol: int, row: Quote | Trade) -> None:
     elif row.price > 0 and row.shares > 0 and not row.corrected:
         if _ELIGIBLE_CONDITIONS.issuperset(row.conditions):
             market.trade(symbol, row.price, row.shares)
+        elif _PUBLISHED_CONDITIONS.issuperset(row.conditions):
+            market.stock(symbol).publish_trade(row.price, row.shares)
         if "6" in row.conditions:
             market.stock(symbol).closing_print(row.price)
 
@@ -53,41 +57,29 @@ def venue_quote(row: Quote) -> tuple[int, int, int, int, int]:
     return venue_code(row.venue), 0, 0, 0, 0
 
 
-class _Stopped(Exception):
-    """Ends the reading thread, which cannot be cancelled."""
-
-
+@final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Playback(Source):
     """The shards connect only after the seek to the start, so none trades on skipped prices."""
 
     def __init__(
-        self, market: Market, fanout: Fanout, journal: Journal, settings: MarketSettings
+        self,
+        market: Market,
+        fanout: Fanout,
+        journal: Journal,
+        settings: MarketSettings,
+        uses_thread: bool,
     ) -> None:
         super().__init__(market, fanout, settings)
-        if settings.quotes is None:
-            raise BadInput("the tape source needs a file: give --quotes, or set market.quotes")
-        day = settings.tape_date
-        next(read_quotes(settings.quotes, date=day), None)
-        if settings.trades:
-            next(read_trades(settings.trades, date=day), None)
         self._journal = journal
         self._numbers = {stock.symbol: stock.number for stock in market.stocks}
-        self._rows: Iterator[Quote | Trade] = read_tape(
-            settings.quotes,
-            settings.trades,
-            symbols=self._numbers.keys(),
-            date=day,
-            round_lots={stock.symbol: stock.lot for stock in market.stocks},
-            progress=self._note_progress,
-        )
+        round_lots = {stock.symbol: int(stock.lot) for stock in market.stocks}
+        self._rows = TapeRows(settings, round_lots, uses_thread)
         self._state = "seeking"
-        self._progress = 0.0
         self._rows_played = 0
         self._error: HalftickError | None = None
         self._started = asyncio.Event()
-        self._starting = False  # while an error would stop the start, and need no log line
-        self._stopped = False
-        self._logged = time.monotonic()
+        self._starting = not uses_thread  # while an error would stop the start, and need no log
         self._waiting: deque[Quote | Trade] = deque()  # read and not played; empty only at the end
         self._next_midnight = 0
 
@@ -96,8 +88,8 @@ class Playback(Source):
 
     async def ready(self) -> None:
         self._starting = True
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._started.wait(), _READY_SECONDS)
+        if not self._started.is_set():
+            await wait_at_most(_READY_SECONDS, self._started)
         self._starting = False
         if self._error:
             raise self._error
@@ -108,7 +100,7 @@ class Playback(Source):
     def status(self) -> dict[str, Any]:
         return {
             "tape": self._state,
-            "progress": round(self._progress, 3),  # of the reading, which comes before any playing
+            "progress": round(self._rows.progress, 3),
             "rows_played": self._rows_played,
             "error": str(self._error) if self._error else None,
         }
@@ -126,7 +118,7 @@ class Playback(Source):
         self._started.set()
 
     def close(self) -> None:
-        self._stopped = True
+        self._rows.is_stopped = True
 
     def target(self, seconds: float, speed: float) -> int:
         """The night after a day's last row takes no time, but the day's sessions end in turn."""
@@ -224,7 +216,7 @@ class Playback(Source):
             await self._read()
 
     async def _read(self) -> None:
-        self._waiting += await asyncio.to_thread(list, islice(self._rows, _ROWS_PER_TURN))
+        self._waiting.extend(await self._rows.read())
 
     def _advance(self, now: int) -> None:
         if now > self.market.now:
@@ -240,7 +232,7 @@ class Playback(Source):
     def _note_end(self) -> None:
         is_over = not self._waiting if self.fanout.is_paused else self.has_ended()
         if self._state == "playing" and is_over:
-            self._state, self._progress = "ended", 1.0
+            self._state, self._rows.progress = "ended", 1.0
             log.info("the tape has ended, at %s", format_time(self.market.now))
 
     def _fail(self, error: HalftickError) -> None:
@@ -248,12 +240,3 @@ class Playback(Source):
         self._waiting.clear()
         if not self._starting:
             log.error("the tape has stopped: %s", error)
-
-    def _note_progress(self, fraction: float) -> None:
-        """Called in the reading thread."""
-        if self._stopped:
-            raise _Stopped
-        self._progress = fraction
-        if time.monotonic() - self._logged >= _LOG_SECONDS:
-            self._logged = time.monotonic()
-            log.info("the tape is %s: %.0f%% read", self._state, 100 * fraction)

@@ -4,7 +4,7 @@
 
 from typing import final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.formats import quote_socket
 from common.formats.quote_socket import HEADER, HEADER_SIZE, MAX_RECORDS, RECORD_SIZE
@@ -23,6 +23,7 @@ def _is_venue(code: i64) -> bool:
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Decoder:
     """Applies frames to a market. `dropped` counts what it would not take, by cause."""
 

@@ -26,7 +26,7 @@ class QuoteSocket:
     async def run(self) -> None:
         try:
             while True:
-                await self._fanout.wait_for_room()
+                await self._fanout.links.wait_for_room()
                 more = self._take_turn()
                 self._fanout.flush()
                 await (asyncio.sleep(0) if more else self._arrival())

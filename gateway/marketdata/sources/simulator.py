@@ -13,7 +13,7 @@ from math import exp, log, sqrt
 from random import Random
 from typing import Any, Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from common.formats.market import CLOSED, REGULAR, venue_code
 from common.formats.saved_fields import SavedFields
@@ -42,6 +42,7 @@ _MAX_SHOCK_LENGTH: Final = 90 * SECOND
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class _PricePath:
     def __init__(self, stock: Stock, price: float, now: i64) -> None:
         self.stock = stock
@@ -63,6 +64,7 @@ _TIMES: Final = SavedFields("next_quote", "_next_shock_step", "interval")
 
 
 @final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Simulator:
     """`interval` is the market time between quotes, on average, in nanoseconds."""
 
@@ -71,7 +73,6 @@ class Simulator:
     ) -> None:
         self._market = market
         self._generator = Random(seed)
-        self._random = self._generator.random
         self._profiles = profiles
         self.interval: i64 = interval
         self._paths: list[_PricePath] = []
@@ -163,6 +164,9 @@ class Simulator:
                 self._step_shocks()
             self.next_quote += self.interval * max(market.quotes - before, i64(1))
         market.advance(time)
+
+    def _random(self) -> float:
+        return self._generator.random()
 
     def _begin(self, stock: Stock) -> _PricePath:
         path = _PricePath(

@@ -1,7 +1,11 @@
 """What moves the market: the operator alone, or the simulator. A tape is in `playback`."""
 
+# Compiled by mypyc.
+
 import datetime
-from typing import Any, Final
+from typing import Any, Final, final
+
+from mypy_extensions import mypyc_attr
 
 from common.errors import BadInput
 from common.formats.market import CLOSED
@@ -31,6 +35,7 @@ def start_time(settings: MarketSettings, default: int) -> int:
     return instant(day, settings.start or datetime.time())
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Source:
     """A source on a clock of its own, in which nothing happens but time: a stepped manual market.
 
@@ -86,6 +91,7 @@ class Source:
         return {}
 
 
+@final
 class RealTime(Source):
     """The manual source, whose clock is the machine's."""
 
@@ -100,7 +106,11 @@ class RealTime(Source):
         return now
 
 
-class Simulation(Source):
+@final
+@mypyc_attr(allow_interpreted_subclasses=True)
+class Simulated(Source):
+    """The source whose quotes and trades come from a `Simulator`."""
+
     def __init__(self, market: Market, fanout: Fanout, settings: MarketSettings) -> None:
         super().__init__(market, fanout, settings)
         has_start = settings.start is not None or settings.start_date is not None
@@ -124,7 +134,7 @@ class Simulation(Source):
         return NEVER if self.market.session == CLOSED else self.simulator.next_quote
 
     async def play_until(self, time: int) -> None:
-        if self._traders:
+        if self._traders is not None and self._traders.price_moves:
             for move in self._traders.take_price_moves():
                 self.simulator.push(
                     self.market.stock(move.symbol), move.half_spreads, move.is_impact
@@ -139,7 +149,7 @@ class Simulation(Source):
             requests = (
                 self._traders.rate if self._traders else default_rate(len(self.market.stocks))
             )
-            per_second: float = settings.rate or min(2 * requests, _QUOTES_PER_SECOND)
+            per_second = float(settings.rate or min(2 * requests, _QUOTES_PER_SECOND))
         else:
             per_second = (settings.rate or _QUOTES_PER_SECOND) / speed
         self.simulator.interval = max(1, round(SECOND / per_second))

@@ -62,7 +62,7 @@ class Readings:
     async def symbol(self, name: str) -> Row:
         exchange = self._exchange
         number = exchange.number(name)
-        shard = exchange.shard_of(number)
+        shard = exchange.shards[number % len(exchange.shards)]
         market, book = await asyncio.gather(
             exchange.market.call("symbol", symbol=number),
             shard.call("book", symbol=number, depth=ladder.DEPTH),

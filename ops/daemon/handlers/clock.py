@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any, Final
 
 from common.errors import BadInput
@@ -12,14 +13,22 @@ from common.settings.market import MAX_SPEED
 from ops.admin.grammar import argument, command
 from ops.daemon.handlers.market import begin_fix_day
 from ops.daemon.supervisor import Supervisor
+from ops.daemon.target import Target
 
-_UNITS: Final = {"ms": SECOND // 1000, "s": SECOND, "m": 60 * SECOND, "h": 3600 * SECOND, "d": DAY}
+_UNITS: Final = {
+    "us": 1000,
+    "ms": 1_000_000,
+    "s": SECOND,
+    "m": 60 * SECOND,
+    "h": 3600 * SECOND,
+    "d": DAY,
+}
 _NUMBER: Final = r"[0-9]{1,9}(?:\.[0-9]{1,9})?"
 _PART: Final = re.compile(rf"({_NUMBER})({'|'.join(_UNITS)})")
 
 
 @command("clock", "show the market's time, and whether it is running")
-async def clock(exchange: Supervisor) -> Any:
+async def clock(exchange: Target) -> Any:
     return await exchange.market.call("clock")
 
 
@@ -28,20 +37,20 @@ async def clock(exchange: Supervisor) -> Any:
     "move a stepped or paused clock, and wait for all that happens on the way",
     argument("time", "a length of time such as 90s, 5m or 1h30m, or a time of day such as 16:00"),
 )
-async def advance(exchange: Supervisor, time: str) -> Any:
-    before = await clock(exchange)
+async def advance(exchange: Target, time: str) -> Any:
+    before = exchange.fix and await clock(exchange)
     if ":" in time:
         await exchange.market.call("advance", duration=None, time_of_day=parse_time(time))
     else:
         await exchange.market.call("advance", duration=parse_duration(time), time_of_day=None)
     after = await clock(exchange)
-    if date_of(after["time"]) != date_of(before["time"]):
+    if before and date_of(after["time"]) != date_of(before["time"]):
         await begin_fix_day(exchange)
     return after
 
 
 @command("pause", "stop the market's clock")
-async def pause(exchange: Supervisor) -> Any:
+async def pause(exchange: Target) -> Any:
     await exchange.market.call("pause", paused=True)
     return await clock(exchange)
 
@@ -60,6 +69,7 @@ async def speed(exchange: Supervisor, n: str) -> Any:
     return await clock(exchange)
 
 
+@lru_cache
 def parse_duration(text: str) -> int:
     """In nanoseconds."""
     parts = _PART.findall(text)

@@ -11,6 +11,7 @@ from common.listings import Listing, parse_symbol
 from common.prices import MAX_SHARES, parse_price
 from ops.admin.grammar import LIMIT, ONE_SYMBOL, ONE_USER, SYMBOL, USER, argument, command, whole
 from ops.daemon.supervisor import Supervisor
+from ops.daemon.target import Target
 
 Row = dict[str, Any]
 
@@ -18,7 +19,7 @@ _MAX_ROWS: Final = 10_000_000
 
 
 @command("status", "show the processes, and what they have done")
-async def status(exchange: Supervisor) -> Row:
+async def status(exchange: Target) -> Row:
     return await exchange.status()
 
 
@@ -28,22 +29,22 @@ async def status(exchange: Supervisor) -> Row:
     SYMBOL,
     argument("--depth", "at most this many orders a side", default="0"),
 )
-async def book(exchange: Supervisor, symbol: str, depth: str) -> Row:
+async def book(exchange: Target, symbol: str, depth: str) -> Row:
     number = exchange.number(symbol)
     maximum = whole(depth, "the depth", 0, _MAX_ROWS)
     orders = await exchange.shard_of(number).call("book", symbol=number, depth=maximum)
-    market = await exchange.market.call("symbol", symbol=number)
+    market = await exchange.market.call("symbol", symbol=number, history=False)
     shown = ("symbol", "session", "halted", "ssr", "lower", "upper", "away_bid", "away_ask")
     return {**{name: market[name] for name in shown}, **orders}
 
 
 @command("orders", "list open orders", ONE_USER, ONE_SYMBOL, LIMIT)
-async def orders(exchange: Supervisor, user: str, symbol: str | None, limit: str) -> list[Row]:
+async def orders(exchange: Target, user: str, symbol: str | None, limit: str) -> list[Row]:
     return await list_from_shards(exchange, "orders", user, symbol, limit, itemgetter("user", "id"))
 
 
 async def list_from_shards(
-    exchange: Supervisor,
+    exchange: Target,
     call: str,
     user: str,
     symbol: str | None,
@@ -59,7 +60,7 @@ async def list_from_shards(
 
 
 @command("users", "list the users that have logged in, or been blocked")
-async def list_users(exchange: Supervisor) -> list[Row]:
+async def list_users(exchange: Target) -> list[Row]:
     merged: dict[str, Row] = {}
     for part in await exchange.call_shards("users"):
         for row in part:
@@ -79,7 +80,7 @@ async def list_users(exchange: Supervisor) -> list[Row]:
     argument("--leverage", "of a leveraged ETP, which widens its bands", default="1"),
 )
 async def add_symbol(
-    exchange: Supervisor,
+    exchange: Target,
     symbol: str,
     previous_close: str | None,
     tier: str,
@@ -97,7 +98,7 @@ async def add_symbol(
 
 
 @command("cancel", "cancel all the orders of a user, in a symbol, or both", ONE_USER, ONE_SYMBOL)
-async def cancel(exchange: Supervisor, user: str, symbol: str | None) -> Row:
+async def cancel(exchange: Target, user: str, symbol: str | None) -> Row:
     if not (user or symbol):
         raise BadInput("say whose orders with --user, or which with --symbol")
     number = exchange.number(symbol) if symbol else 0
@@ -108,7 +109,7 @@ async def cancel(exchange: Supervisor, user: str, symbol: str | None) -> Row:
 
 
 @command("kill", "cancel all of a user's orders, and reject its new ones", USER)
-async def kill(exchange: Supervisor, user: str) -> Row:
+async def kill(exchange: Target, user: str) -> Row:
     """A user can be blocked before its first login, so a mistyped name gets a warning."""
     users.check_name(user)
     answers = await exchange.call_shards("block", user=user)
@@ -118,14 +119,14 @@ async def kill(exchange: Supervisor, user: str) -> Row:
 
 
 @command("allow", "take a killed user's orders again", USER)
-async def allow(exchange: Supervisor, user: str) -> None:
+async def allow(exchange: Target, user: str) -> None:
     users.check_name(user)
     if not any(await exchange.call_shards("allow", user=user)):
         raise unknown("user", user, [row["user"] for row in await list_users(exchange)])
 
 
 @command("bust", "void a trade, and tell both sides", argument("trade", "the trade's id"))
-async def bust(exchange: Supervisor, trade: str) -> Row:
+async def bust(exchange: Target, trade: str) -> Row:
     number = whole(trade, "a trade's id", 1, 2**62)
     busted = await exchange.shard_of(number - 1).call("bust", trade=number)
     return {"trade": number, **busted, "symbol": exchange.symbol(busted["symbol"])}

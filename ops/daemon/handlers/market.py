@@ -18,7 +18,7 @@ from ops.admin.grammar import (
     parse_side,
     whole,
 )
-from ops.daemon.supervisor import Supervisor
+from ops.daemon.target import Target
 
 _ONE_OR_ALL: Final = (
     argument("symbol", "a listed symbol", nargs="?"),
@@ -41,7 +41,7 @@ _TERMS: Final[dict[str, Callable[[str], int]]] = {
     argument("--only", "only those under the SSR, in a limit state, or halted", choices=FILTERS),
     LIMIT,
 )
-async def symbols(exchange: Supervisor, search: str, only: str | None, limit: str) -> Any:
+async def symbols(exchange: Target, search: str, only: str | None, limit: str) -> Any:
     most = whole(limit, "the limit", 0, MAX_SYMBOLS)
     return await exchange.market.call("symbols", search=search, only=only or "", limit=most)
 
@@ -52,14 +52,12 @@ async def symbols(exchange: Supervisor, search: str, only: str | None, limit: st
     SYMBOL,
     argument("--history", "also its latest trades and changes of bands", action="store_true"),
 )
-async def show_symbol(exchange: Supervisor, symbol: str, history: bool) -> Any:
-    found = await exchange.market.call("symbol", symbol=exchange.number(symbol))
+async def show_symbol(exchange: Target, symbol: str, history: bool) -> Any:
+    found = await exchange.market.call("symbol", symbol=exchange.number(symbol), history=history)
     for name in ("time", "state_ends"):
         found[name] = format_time(found[name]) if found[name] else None
-    for name in ("trades", "band_changes"):
-        rows = found.pop(name)
-        if history:
-            found[name] = [{**row, "time": format_time(row["time"])} for row in rows]
+    for name in ("trades", "band_changes") if history else ():
+        found[name] = [{**row, "time": format_time(row["time"])} for row in found.pop(name)]
     return found
 
 
@@ -71,7 +69,7 @@ async def show_symbol(exchange: Supervisor, symbol: str, history: bool) -> Any:
     argument("ask", "PRICE, SHARES@PRICE or -"),
     argument("--venue", "one to four letters or digits", default="A"),
 )
-async def quote(exchange: Supervisor, symbol: str, bid: str, ask: str, venue: str) -> None:
+async def quote(exchange: Target, symbol: str, bid: str, ask: str, venue: str) -> None:
     venue = market.parse_venue(venue)
     (bid_price, bid_size), (ask_price, ask_size) = parse_side(bid), parse_side(ask)
     sides = {"bid": bid_price, "bid_size": bid_size, "ask": ask_price, "ask_size": ask_size}
@@ -85,7 +83,7 @@ async def quote(exchange: Supervisor, symbol: str, bid: str, ask: str, venue: st
     argument("price", "its price"),
     argument("--shares", "its size; by default a round lot"),
 )
-async def trade(exchange: Supervisor, symbol: str, price: str, shares: str | None) -> None:
+async def trade(exchange: Target, symbol: str, price: str, shares: str | None) -> None:
     size = whole(shares, "the size", 1, 2**31 - 1) if shares else None
     number = exchange.number(symbol)
     await exchange.market.call("trade", symbol=number, price=parse_price(price), shares=size)
@@ -98,7 +96,7 @@ async def trade(exchange: Supervisor, symbol: str, price: str, shares: str | Non
     argument("lower", "the lower band, or off"),
     argument("upper", "the upper band", nargs="?"),
 )
-async def bands(exchange: Supervisor, symbol: str, lower: str, upper: str | None) -> None:
+async def bands(exchange: Target, symbol: str, lower: str, upper: str | None) -> None:
     low, high = parse_bands([lower] if upper is None else [lower, upper])
     await exchange.market.call("bands", symbol=exchange.number(symbol), lower=low, upper=high)
 
@@ -109,17 +107,17 @@ async def bands(exchange: Supervisor, symbol: str, lower: str, upper: str | None
     *_ONE_OR_ALL,
     argument("state", "whether it is in force", choices=("on", "off")),
 )
-async def ssr(exchange: Supervisor, symbol: str | None, all: bool, state: str) -> None:
+async def ssr(exchange: Target, symbol: str | None, all: bool, state: str) -> None:
     await exchange.market.call("ssr", symbol=_one_or_all(exchange, symbol, all), on=state == "on")
 
 
 @command("halt", "halt trading in a symbol, or in all", *_ONE_OR_ALL)
-async def halt(exchange: Supervisor, symbol: str | None, all: bool) -> None:
+async def halt(exchange: Target, symbol: str | None, all: bool) -> None:
     await exchange.market.call("halt", symbol=_one_or_all(exchange, symbol, all), halted=True)
 
 
 @command("resume", "end a halt in a symbol, or in all", *_ONE_OR_ALL)
-async def resume(exchange: Supervisor, symbol: str | None, all: bool) -> None:
+async def resume(exchange: Target, symbol: str | None, all: bool) -> None:
     await exchange.market.call("halt", symbol=_one_or_all(exchange, symbol, all), halted=False)
 
 
@@ -129,7 +127,7 @@ async def resume(exchange: Supervisor, symbol: str | None, all: bool) -> None:
     argument("name", "the session that begins", choices=market.SESSIONS),
     argument("--symbol", "only for this symbol"),
 )
-async def session(exchange: Supervisor, name: str, symbol: str | None) -> None:
+async def session(exchange: Target, name: str, symbol: str | None) -> None:
     number = exchange.number(symbol) if symbol else None
     await exchange.market.call("session", symbol=number, session=market.SESSIONS.index(name))
 
@@ -139,7 +137,7 @@ async def session(exchange: Supervisor, name: str, symbol: str | None) -> None:
     "stop taking and cancelling orders for this session's auction",
     argument("--symbol", "only for this symbol"),
 )
-async def cutoff(exchange: Supervisor, symbol: str | None) -> None:
+async def cutoff(exchange: Target, symbol: str | None) -> None:
     await exchange.market.call("cutoff", symbol=exchange.number(symbol) if symbol else None)
 
 
@@ -153,7 +151,7 @@ async def cutoff(exchange: Supervisor, symbol: str | None) -> None:
     argument("--auctions", "whether it holds auctions", choices=("on", "off")),
     argument("--previous-close", "its previous close, as after a split"),
 )
-async def set_symbol(exchange: Supervisor, symbol: str, **given: str | None) -> None:
+async def set_symbol(exchange: Target, symbol: str, **given: str | None) -> None:
     changes = {name: None if text is None else _TERMS[name](text) for name, text in given.items()}
     if all(value is None for value in changes.values()):
         raise BadInput(
@@ -169,17 +167,17 @@ async def set_symbol(exchange: Supervisor, symbol: str, **given: str | None) -> 
         "level", "1 and 2 halt for 15 minutes, and 3 for the day", choices=("1", "2", "3", "off")
     ),
 )
-async def breaker(exchange: Supervisor, level: str) -> None:
+async def breaker(exchange: Target, level: str) -> None:
     await exchange.market.call("breaker", level=0 if level == "off" else int(level))
 
 
 @command("next-day", "end the day: expire orders, drop quotes and bands, carry the SSR forward")
-async def next_day(exchange: Supervisor) -> None:
+async def next_day(exchange: Target) -> None:
     await exchange.market.call("next_day")
     await begin_fix_day(exchange)
 
 
-async def begin_fix_day(exchange: Supervisor) -> None:
+async def begin_fix_day(exchange: Target) -> None:
     """A FIX client may now log on with its sequence numbers back at 1."""
     for gateway in exchange.fix:
         await gateway.call("next_day")
@@ -191,16 +189,16 @@ async def begin_fix_day(exchange: Supervisor) -> None:
     SYMBOL,
     argument("kind", "down, which also triggers the SSR, or up", choices=("crash", "spike")),
 )
-async def shock(exchange: Supervisor, symbol: str, kind: str) -> None:
+async def shock(exchange: Target, symbol: str, kind: str) -> None:
     await exchange.market.call("shock", symbol=exchange.number(symbol), kind=kind)
 
 
 @command("simulate", "give a symbol that you have quoted back to the simulator", SYMBOL)
-async def simulate(exchange: Supervisor, symbol: str) -> None:
+async def simulate(exchange: Target, symbol: str) -> None:
     await exchange.market.call("simulate", symbol=exchange.number(symbol))
 
 
-def _one_or_all(exchange: Supervisor, symbol: str | None, all: bool) -> int | None:
+def _one_or_all(exchange: Target, symbol: str | None, all: bool) -> int | None:
     if bool(symbol) == all:
         raise BadInput("name one symbol, or give --all")
     return exchange.number(symbol) if symbol else None

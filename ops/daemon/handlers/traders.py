@@ -5,7 +5,7 @@ from typing import Any
 from common.errors import BadInput
 from common.settings.traders import MAX_RATE
 from ops.admin.grammar import argument, command, whole
-from ops.daemon.supervisor import Supervisor
+from ops.daemon.target import Target
 
 
 @command(
@@ -15,7 +15,7 @@ from ops.daemon.supervisor import Supervisor
     argument("what", "one symbol (default: all), or the requests in a market second", nargs="?"),
     argument("--all", "every symbol", action="store_true"),
 )
-async def traders(exchange: Supervisor, action: str | None, what: str | None, all: bool) -> Any:
+async def traders(exchange: Target, action: str | None, what: str | None, all: bool) -> Any:
     if action == "rate":
         await exchange.market.call("traders_rate", rate=whole(what or "", "the rate", 1, MAX_RATE))
     elif action is not None:

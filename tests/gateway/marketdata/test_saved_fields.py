@@ -32,9 +32,10 @@ STOCK = (
     "number symbol tier "  # from the listing
     "bid ask _alarm _next_update _last_bands _last_status _last_state _saved_deadline "  # derived
     "our_bid our_ask knows_our_quote "  # the shard sends these again
+    "_feed _is_requoted "  # for the public feed, which is told everything again
     "trades band_changes away_trade_price away_trade_number"  # of this process alone
 )
-SIMULATOR = "_market _profiles _generator _random _paths _shocked"
+SIMULATOR = "_market _profiles _generator _paths _shocked"
 TRADERS = (
     "books streams random delayed to_repair "  # parts
     "profiles _seed _moves_prices _keeps_hours "  # from the settings

@@ -22,7 +22,7 @@ from common.process.service import Launch
 from common.settings import Settings
 from common.settings.market import MarketSettings
 from gateway.client.feed.publisher import Publisher
-from gateway.marketdata import fanout
+from gateway.marketdata import fanout, shard_sockets
 from gateway.marketdata.service import MarketData
 from support.marketdata import in_words, written
 
@@ -143,7 +143,7 @@ def test_a_change_that_no_shard_confirms_is_an_error_and_yet_is_kept(monkeypatch
         async with running() as service:
             await service.ssr(1, True)
 
-    monkeypatch.setattr(fanout, "_BARRIER_SECONDS", 0.01)
+    monkeypatch.setattr(shard_sockets, "_BARRIER_SECONDS", 0.01)
     with pytest.raises(HalftickError, match=r"recorded, but not yet in force.* shard 0"):
         uvloop.run(restrict())
     assert make().symbol(1)["ssr"]

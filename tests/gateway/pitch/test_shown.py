@@ -11,6 +11,6 @@ def test_the_table_agrees_with_a_dict_as_it_grows_and_orders_come_and_go():
         if key in model:
             table.remove(model.pop(key))
         else:
-            model[key] = Shown(step, b"A     ", True, 100, 1)
+            model[key] = Shown(step, 1, True, 100, 1)
             table.add(*key, model[key])
     assert (table.count, table.oldest_first()) == (len(model), list(model.values()))

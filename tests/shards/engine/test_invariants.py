@@ -9,9 +9,9 @@ PROGRAM = """
 from librt.strings import BytesWriter
 from common.formats import inputs, market
 from gateway.client import requests
-from ops.scenario.backends import LocalBackend
+from support.engine_backend import EngineBackend
 
-backend = LocalBackend()
+backend = EngineBackend()
 backend.market.quote(1, market.venue_code("X"), 10_0000, 100, 10_0100, 100)
 backend.settle()
 backend.send("a", requests.new_order(1, 1, "buy", 100, "10.01", {"route": True}))

@@ -8,7 +8,7 @@ import pytest
 from common.formats import wire
 from common.prices import to_decimal
 from gateway.client import requests
-from ops.scenario.backends import LocalBackend
+from support.engine_backend import EngineBackend
 
 
 class Liquibook(liquibook.OrderListener):
@@ -40,7 +40,7 @@ class Liquibook(liquibook.OrderListener):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_plain_orders_get_the_fills_that_liquibook_gives(seed):
-    random, ours, theirs = Random(seed), LocalBackend(), Liquibook()
+    random, ours, theirs = Random(seed), EngineBackend(), Liquibook()
     day_orders = {}
     for id in range(1, 1500):
         side, shares = random.choice(("buy", "sell")), random.randint(1, 500)

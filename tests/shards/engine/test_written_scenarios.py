@@ -3,9 +3,9 @@ import re
 import pytest
 
 from common.formats import reasons
-from ops.scenario.backends import LocalBackend
 from ops.scenario.runner import Run
 from ops.scenario.script import parse_scenarios, read_scenarios
+from support.engine_backend import EngineBackend
 from support.shared import PROJECT
 
 DOCS = PROJECT / "docs"
@@ -31,7 +31,7 @@ SCENARIOS = [
 
 @pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda s: f"{s.path.name}: {s.name}")
 def test_the_engine_meets_it(scenario):
-    assert list(Run(scenario, LocalBackend()).failures()) == []
+    assert list(Run(scenario, EngineBackend()).failures()) == []
 
 
 def test_the_docs_give_every_reason_with_its_number():

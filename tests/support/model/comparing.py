@@ -2,15 +2,15 @@
 
 from common.formats import reasons, wire
 from common.prices import format_optional, to_decimal
-from ops.scenario.backends import LocalBackend
 from ops.scenario.runner import Run
+from support.engine_backend import EngineBackend
 from support.model.exchange import Model
 from support.model.expectations import priority
 from support.model.orders import BUY, SELL
 
 
 def compare(scenario):
-    run, model = Run(scenario, LocalBackend()), Model()
+    run, model = Run(scenario, EngineBackend()), Model()
     for step in scenario.steps:
         run.act(step.action)
         where = f"{scenario.name}, line {step.line}: {step.text}"

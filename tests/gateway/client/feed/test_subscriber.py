@@ -6,7 +6,6 @@ import random
 import signal
 from contextlib import contextmanager, suppress
 from functools import partial
-from math import inf
 
 import pytest
 
@@ -96,8 +95,7 @@ def test_an_interrupt_that_comes_as_a_message_is_handed_over_does_not_lose_it(ex
     with exchange.client("bob") as bob:
         for shares in (1, 2, 3):
             bob.buy("BRK.B", shares, "1.00")
-        while not any(getattr(unread, "shares", 0) == 3 for unread in feed._unread):
-            feed._receive(inf)
+        feed.sync()
         bob.cancel_all()
     messages, channel, seen = feed.messages(), type(feed._channel), []
     while not seen or seen[-1].kind != "add":
