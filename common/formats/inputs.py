@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from typing import Final, final
 
 import msgpack
-from librt.strings import read_i32_le
-from mypy_extensions import i64, mypyc_attr
+from librt.strings import BytesWriter, read_i32_le, write_i32_le, write_i64_le
+from mypy_extensions import i32, i64, mypyc_attr
 
 from common.errors import StateError
 from common.formats.market import RECORD_SIZE
@@ -25,6 +25,12 @@ BLOCK_SIZE: Final = 12
 REQUESTS: Final = 1  # one user's requests; `refusal` is the gateway's reason to reject them, or 0
 MARKET: Final = 2  # records of `common.formats.market`
 COMMAND: Final = 3  # one msgpack map, whose "command" is carried out by `shards.engine.commands`
+
+
+def write_header(out: BytesWriter, kind: i64, user: i64, length: i64) -> None:
+    """Of a block with no refusal, whose body is to follow."""
+    write_i64_le(out, kind | user << 32)
+    write_i32_le(out, i32(length))
 
 
 def requests(user: int, records: bytes, refusal: int = 0) -> bytes:

@@ -30,7 +30,9 @@ _KNOWN_KINDS: Final = len(wire.REPORT_KINDS)
 
 
 @final
-@mypyc_attr(acyclic=True, allow_interpreted_subclasses=True)  # so that the garbage collector does not visit it
+@mypyc_attr(
+    acyclic=True, allow_interpreted_subclasses=True
+)  # so that the garbage collector does not visit it
 class Ticket:
     """A request, and in time its answer."""
 

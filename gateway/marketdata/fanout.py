@@ -19,6 +19,11 @@ from gateway.traders.traders import Traders
 
 _FRAME_BYTES: Final = 1 << 16
 
+# What the traders do in a flush, after they have reacted to the records.
+NOTHING: Final = 0
+REPAIR: Final = 1  # they restore their books
+ACT: Final = 2  # they take a turn, if anything is due
+
 
 def frames(records: bytes) -> list[bytes]:
     """Cut records into frames, never inside a route's answer."""
@@ -100,8 +105,8 @@ class Fanout:
             self.is_open = True
             await self.links.open(self)
 
-    def flush(self, turn: Callable[[Traders, int], None] | None = None) -> bool:
-        """Send the waiting records, and then whatever the traders do in `turn`. True if any.
+    def flush(self, turn: int = NOTHING) -> bool:
+        """Send the waiting records, and then what the traders do in their `turn`. True if any.
 
         A shard that is not connected will get a snapshot instead.
         """
@@ -110,13 +115,15 @@ class Fanout:
             self.on_flush()
         self._owes_answer = False
         market, now = self.market, self.market.now
-        self.time = now if self.sends_time else 0
+        self.time = int(now) if self.sends_time else 0
         traders = self.traders if self.is_open else None
         if traders is not None:
             for shard in self.all_shards:
                 traders.forward(shard, market.take(shard), now)
-            if turn is not None:
-                turn(traders, now)
+            if turn == REPAIR:
+                traders.repair(now)
+            elif turn == ACT and traders.next_event() <= now:
+                traders.act(now)
         has_sent = False
         for shard in self.all_shards:
             if traders is None:
@@ -151,7 +158,7 @@ class Fanout:
 
         That includes trading after an auction. While paused, it includes all other consequences.
         """
-        self.flush(repair)
+        self.flush(REPAIR)
         while True:
             auction_replies = self._auction_replies
             if self.is_paused:
@@ -160,7 +167,7 @@ class Fanout:
                 await self.barrier(shards)
             finally:
                 self._release_replies()
-            sent_more = self.flush(repair)
+            sent_more = self.flush(REPAIR)
             if not (sent_more and self.is_paused) and auction_replies == self._auction_replies:
                 return
 
@@ -192,7 +199,7 @@ class Fanout:
         self.links.post(shard, links.SNAPSHOT, int(market.computed), snapshot)
         for stock in market.stocks_of(shard):
             auctions.ask_again(stock)
-        self.flush(repair if starts_again else None)
+        self.flush(REPAIR if starts_again else NOTHING)
 
     def on_reply(self, shard: int, kind: int, body: bytes) -> None:
         if self._held is not None:
@@ -215,8 +222,3 @@ class Fanout:
         self._trades_when_lost[shard] = self.market.trades
         if self.traders is not None:
             self.traders.disconnect(shard)
-
-
-def repair(traders: Traders, now: int) -> None:
-    """The turn in which the traders only restore their books."""
-    traders.repair(now)

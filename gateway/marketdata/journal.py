@@ -4,12 +4,15 @@ Each record is msgpack: what the source is, how far it has got, the market's own
 whole state of some stocks. A stock's latest entry wins, so compacting is writing them all once.
 """
 
+# Compiled by mypyc.
+
 import logging
 from itertools import starmap
 from pathlib import Path
 from typing import Any
 
 import msgpack
+from mypy_extensions import mypyc_attr
 
 from common.disk.compacting import CompactingFile
 from common.errors import StateError, needs_backup
@@ -21,6 +24,7 @@ from gateway.marketdata.rules.stock import Stock
 log = logging.getLogger(__name__)
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Journal:
     """`source` identifies where the market's prices come from. Its last item is the start time.
 
@@ -88,6 +92,7 @@ class Journal:
         return source, position, state, stocks
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class NoJournal(Journal):
     """For a market that keeps no file. It never opens, so it writes nothing."""
 

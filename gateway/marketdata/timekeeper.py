@@ -21,11 +21,10 @@ from common.errors import BadInput, HalftickError
 from common.newyork import SECOND, YEARS, next_instant
 from common.process import clock
 from common.settings.market import MarketSettings
-from gateway.marketdata.fanout import Fanout, repair
+from gateway.marketdata.fanout import ACT, NOTHING, REPAIR, Fanout
 from gateway.marketdata.journal import Journal
 from gateway.marketdata.sources.source import END_OF_TIME, RealTime, Simulated, Source
 from gateway.marketdata.views import format_time
-from gateway.traders.traders import Traders
 
 _TICK_SECONDS: Final = 0.02
 _MAX_TICK_SECONDS: Final = 0.25  # a market that falls further behind loses that time
@@ -64,7 +63,7 @@ class Timekeeper:
                 if self._is_running():
                     await self._tick(min(last - before, _MAX_TICK_SECONDS))
                 elif not self._fanout.is_paused:  # a tape has ended, but users can still trade
-                    self._fanout.flush(repair)
+                    self._fanout.flush(REPAIR)
 
     async def pause(self, is_paused: bool) -> None:
         """Once this returns, the clock stands still until it is advanced or continued.
@@ -95,7 +94,7 @@ class Timekeeper:
             if until >= END_OF_TIME:
                 raise BadInput(f"the market's clock cannot go beyond {YEARS[-1]}")
             await self._fanout.barrier(self._fanout.all_shards)  # for what users' orders have done
-            if self._fanout.flush(repair):
+            if self._fanout.flush(REPAIR):
                 await self._fanout.settle(self._fanout.all_shards)
             while self._market.now < until:
                 if self.pauses != pauses:
@@ -149,7 +148,7 @@ class Timekeeper:
         end = min(until, self._end_of(self._frame_length())) if self._has_frames else until
         await self._source.play_until(end)
         is_whole = self._market.now >= end and self._source.next_event() > end
-        return self._fanout.flush(_take_turn if is_whole else None)
+        return self._fanout.flush(ACT if is_whole else NOTHING)
 
     def _end_of(self, length: int) -> int:
         """The end of the next period of this length in which anything is due."""
@@ -171,8 +170,3 @@ class Timekeeper:
             raise BadInput(
                 "a manual market follows the real clock: start with --stepped, or with --market sim"
             )
-
-
-def _take_turn(traders: Traders, now: int) -> None:
-    if traders.next_event() <= now:
-        traders.act(now)

@@ -5,7 +5,7 @@
 from typing import Final, final
 
 from librt.strings import BytesWriter, write_i16_le, write_i32_le, write_i64_le
-from mypy_extensions import i16, i32, i64, mypyc_attr
+from mypy_extensions import i16, i32, i64, mypyc_attr, u8
 
 from common import newyork
 from common.formats.market import Indicative
@@ -183,7 +183,7 @@ class Writer:
         self, order: i64, side: i64, shares: i64, symbol: bytes, price: i64, short: bool
     ) -> None:
         write_i64_le(self._body, order)
-        self._body.append(side)
+        self._body.append(u8(side))
         self._shares(shares, short)
         self._body.write(symbol)
         self._price(price, short)

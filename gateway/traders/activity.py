@@ -1,10 +1,15 @@
 """How the traders' activity is spread over the symbols and over the day."""
 
+# Compiled by mypyc.
+
 from collections.abc import Sequence
 from math import ceil, exp, sqrt
 from random import Random
-from typing import Final
+from typing import Final, final
 
+from mypy_extensions import mypyc_attr
+
+from common.draws import Draws
 from common.listings import Listing
 from common.newyork import SECOND, time_of_day
 from common.prices import CENT
@@ -24,6 +29,8 @@ def default_rate(symbols: int) -> int:
     return max(20, min(10 * symbols, 500))
 
 
+@final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Profiles:
     """Each symbol's share of the activity, and its spread. Symbol n is at index n - 1."""
 
@@ -43,6 +50,10 @@ class Profiles:
         for weight in self.weights[known:]:
             seconds_per_move = _REQUESTS_PER_MOVE * len(self.lottery) / (self._rate * weight)
             self.half_spreads.append(min(VOLATILITY * sqrt(seconds_per_move), _MAX_HALF_SPREAD))
+
+    def draw(self, draws: Draws) -> int:
+        """A symbol's index, with a chance that follows its weight."""
+        return self.lottery[draws.below(len(self.lottery))]
 
     def made_up_price(self, symbol: str) -> int:
         """From $2 to $200, for a symbol that has no price at all."""

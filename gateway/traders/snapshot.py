@@ -20,7 +20,7 @@ _ORDER: Final = SavedFields("id", "price", "total", "is_shown", "time", "open")
 def save(traders: Traders) -> dict[str, Any]:
     return {
         "fields": _TRADERS.save(traders),
-        "random": traders.random.getstate()[1],
+        "random": traders.draws.save(),
         "streams": [[stream.numbers(), *_STREAM.save(stream)] for stream in traders.streams],
         "books": [_save_book(book) for book in traders.books],
         "delayed": [book.symbol for book in traders.delayed],
@@ -32,7 +32,7 @@ def save(traders: Traders) -> dict[str, Any]:
 
 def restore(traders: Traders, saved: dict[str, Any]) -> None:
     _TRADERS.restore(traders, saved["fields"])
-    traders.random.setstate((traders.random.VERSION, tuple(saved["random"]), None))
+    traders.draws.restore(saved["random"])
     for stream, (numbers, *fields) in zip(traders.streams, saved["streams"], strict=True):
         stream.start_again(numbers, stream.last_order)
         _STREAM.restore(stream, fields)

@@ -283,7 +283,10 @@ def _marking(side: Side) -> i64:
 
 
 def _cancel(book: Book, side: Side, order: Order) -> None:
-    side.orders.remove(order)
+    index: i64 = len(side.orders) - 1
+    while side.orders[index] is not order:  # `remove` would compare each through Python
+        index -= 1
+    side.orders.pop(index)
     _send(book, book.stream.maker, wire.CANCEL, order.id, 0, 0)
 
 

@@ -88,9 +88,9 @@ class Stream:
 
     def _end_block(self, next_user: i64) -> None:
         if len(self._block):
-            body, user = take(self._block), self._block_user
-            block = inputs.market(body) if user == _MARKET else inputs.requests(user, body)
-            self._frame.write(block)
+            kind = inputs.MARKET if self._block_user == _MARKET else inputs.REQUESTS
+            inputs.write_header(self._frame, kind, self._block_user, len(self._block))
+            self._frame.write(take(self._block))
         self._block_user = next_user
 
     def _end_frame(self) -> None:

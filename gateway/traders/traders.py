@@ -9,12 +9,12 @@ only react to the market are charged to the same rate, and fewer clusters then b
 
 from collections.abc import Sequence
 from math import log
-from random import Random
 from typing import Any, Final, NamedTuple, final
 from zlib import crc32
 
 from mypy_extensions import i64, mypyc_attr
 
+from common.draws import Draws
 from common.formats import market, reasons, wire
 from common.formats.traders import Login
 from common.formats.trades import trade_at
@@ -60,7 +60,7 @@ class Traders:
         self.profiles = Profiles(seed, rate)
         self.books: list[Book] = []
         self.streams = [Stream() for _ in range(shards)]
-        self.random = Random(seed)
+        self.draws = Draws(seed)
         self.now: i64 = 0
         self.next_cluster: i64 = 0
         self.credit = 0.0  # requests that the rate allows and that have not been sent
@@ -202,22 +202,22 @@ class Traders:
         if now - self.next_cluster > SECOND:  # the clock has jumped, and that time is not made up
             self.next_cluster = now
         mean_gap = 1e9 / (rate * (1.0 - _BRANCHING) * _SURPLUS)
-        random = self.random.random
+        draws = self.draws
         while self.next_cluster <= now:
-            if self.credit > 0.0 or random() < _ACCEPTED_IN_DEBT:
-                events.append(self._draw_book(random()))
-            self.next_cluster += 1 + i64(int(-mean_gap * log(1.0 - random())))
+            if self.credit > 0.0 or draws.random() < _ACCEPTED_IN_DEBT:
+                events.append(self._draw_book())
+            self.next_cluster += 1 + i64(int(-mean_gap * log(1.0 - draws.random())))
         while events:
             book = events.pop()
             if book.is_active():
                 last_order = book.stream.last_order
                 self._note_news(book, strategies.act(book, now))
-                if book.stream.last_order != last_order and random() < _FLEETING:
+                if book.stream.last_order != last_order and draws.random() < _FLEETING:
                     self.fleeting.append((book.symbol, book.stream.last_order))
                 self._queue_repair(book)
-            while random() < _BRANCHING / (1.0 + _BRANCHING):  # a geometric number of times
-                affected = book if random() < _SAME_SYMBOL else self._draw_book(random())
-                (self.delayed if random() < _DELAYED else events).append(affected)
+            while draws.random() < _BRANCHING / (1.0 + _BRANCHING):  # a geometric number of times
+                affected = book if draws.random() < _SAME_SYMBOL else self._draw_book()
+                (self.delayed if draws.random() < _DELAYED else events).append(affected)
         self.repair(now)
 
     def repair(self, now: i64) -> None:
@@ -250,9 +250,9 @@ class Traders:
 
     def _end_fleeting_orders(self) -> None:
         fleeting, self.fleeting = self.fleeting, []
-        random = self.random.random
+        draws = self.draws
         for symbol, id in fleeting:
-            if random() < _FLEETING_ENDS:
+            if draws.random() < _FLEETING_ENDS:
                 strategies.withdraw(self.books[symbol - 1], id)
                 self._queue_repair(self.books[symbol - 1])
             else:
@@ -268,9 +268,8 @@ class Traders:
         self.credit = max(-limit, min(credit, limit / _CREDIT_SECONDS))
         self.now = now
 
-    def _draw_book(self, fraction: float) -> Book:
-        lottery = self.profiles.lottery
-        return self.books[lottery[int(fraction * len(lottery))]]
+    def _draw_book(self) -> Book:
+        return self.books[self.profiles.draw(self.draws)]
 
     def _queue_repair(self, book: Book) -> None:
         if not book.needs_repair:

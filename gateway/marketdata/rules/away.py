@@ -27,13 +27,13 @@ class Venue:
 
     def set_bid(self, price: i64, size: i64) -> None:
         present = 0 < price <= MAX_PRICE and size > 0
-        self.bid = price if present else 0
-        self.bid_size = size if present else 0
+        self.bid = price if present else i64(0)
+        self.bid_size = size if present else i64(0)
 
     def set_ask(self, price: i64, size: i64) -> None:
         present = 0 < price <= MAX_PRICE and size > 0
-        self.ask = price if present else 0
-        self.ask_size = size if present else 0
+        self.ask = price if present else i64(0)
+        self.ask_size = size if present else i64(0)
 
     def price(self, bidding: bool) -> i64:
         return self.bid if bidding else self.ask

@@ -178,7 +178,7 @@ class Stock:
 
     def _best_size(self, bidding: bool) -> i64:
         best = self.away.best(bidding)
-        return 0 if best is None else min(best.size(bidding), i64(_MAX_SHARES))
+        return i64(0) if best is None else min(best.size(bidding), i64(_MAX_SHARES))
 
     def closing_print(self, price: i64) -> None:
         """Another venue's closing print, which gives way to our own closing auction."""

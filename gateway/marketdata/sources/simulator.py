@@ -10,11 +10,11 @@ the price. Symbols then also differ in activity and spread, and their volatility
 # Compiled by mypyc.
 
 from math import exp, log, sqrt
-from random import Random
 from typing import Any, Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
+from common.draws import Draws
 from common.formats.market import CLOSED, REGULAR, venue_code
 from common.formats.saved_fields import SavedFields
 from common.newyork import SECOND
@@ -72,7 +72,7 @@ class Simulator:
         self, market: Market, seed: int, interval: i64, profiles: Profiles | None = None
     ) -> None:
         self._market = market
-        self._generator = Random(seed)
+        self._draws = Draws(seed)
         self._profiles = profiles
         self.interval: i64 = interval
         self._paths: list[_PricePath] = []
@@ -84,7 +84,7 @@ class Simulator:
         """Start quoting the new symbols. One with no previous close gets one from $2 to $200."""
         for stock in self._market.stocks[len(self._paths) :]:
             if stock.ssr.previous_close == 0:
-                stock.set_previous_close(int(200 * 100 ** self._random()) * CENT)
+                stock.set_previous_close(int(200 * 100 ** self._draws.random()) * CENT)
             self._paths.append(self._begin(stock))
 
     def withdraw(self, stock: Stock) -> None:
@@ -127,13 +127,13 @@ class Simulator:
     def save(self) -> list[Any]:
         paths = [_PATH.save(path) for path in self._paths]
         shocked = [path.stock.number for path in self._shocked]
-        return [self._generator.getstate()[1], paths, shocked, _TIMES.save(self)]
+        return [self._draws.save(), paths, shocked, _TIMES.save(self)]
 
     def restore(self, saved: list[Any]) -> None:
         """Call this in place of the first `list_new_symbols`."""
         random, paths, shocked, times = saved
         _TIMES.restore(self, times)
-        self._generator.setstate((Random.VERSION, tuple(random), None))
+        self._draws.restore(random)
         self._paths = [_PricePath(stock, 0.0, 0) for stock in self._market.stocks]
         for path, fields in zip(self._paths, paths, strict=True):
             _PATH.restore(path, fields)
@@ -165,9 +165,6 @@ class Simulator:
             self.next_quote += self.interval * max(market.quotes - before, i64(1))
         market.advance(time)
 
-    def _random(self) -> float:
-        return self._generator.random()
-
     def _begin(self, stock: Stock) -> _PricePath:
         path = _PricePath(
             stock, float(stock.ssr.last or stock.ssr.previous_close), self._market.now
@@ -189,9 +186,8 @@ class Simulator:
 
     def _draw_path(self) -> _PricePath:
         if self._profiles is None:
-            return self._paths[int(self._random() * len(self._paths))]
-        lottery = self._profiles.lottery
-        return self._paths[lottery[int(self._random() * len(lottery))]]
+            return self._paths[self._draws.below(len(self._paths))]
+        return self._paths[self._profiles.draw(self._draws)]
 
     def _open(self, path: _PricePath) -> None:
         if path.stock.session != CLOSED:
@@ -207,17 +203,17 @@ class Simulator:
             self._quote_one(path)
         else:
             self._quote_all(path)
-        if self._random() < _TRADE_CHANCE or stock.bands.reference == 0:
-            self._trade(stock, stock.bid if self._random() < 0.5 else stock.ask)
+        if self._draws.random() < _TRADE_CHANCE or stock.bands.reference == 0:
+            self._trade(stock, stock.bid if self._draws.random() < 0.5 else stock.ask)
 
     def _quote_one(self, path: _PricePath) -> None:
         """One venue quotes, and most of those that it has locked or crossed follow."""
         stock = path.stock
-        bid, ask = self._quote(path, _VENUES[int(self._random() * len(_VENUES))])
+        bid, ask = self._quote(path, _VENUES[self._draws.below(len(_VENUES))])
         if 0 < stock.away.ask <= stock.away.bid:
             for venue in stock.away.venues.copy():
                 stale = venue.bid >= ask or 0 < venue.ask <= bid
-                if stale and venue.code in _VENUES and self._random() >= _STALE_CHANCE:
+                if stale and venue.code in _VENUES and self._draws.random() >= _STALE_CHANCE:
                     self._quote(path, venue.code)
 
     def _quote_all(self, path: _PricePath) -> None:
@@ -227,10 +223,10 @@ class Simulator:
             return
         stock, half_spread = path.stock, self._half_spread(path)
         distance = half_spread - _tick(path.fair) / 2.0  # rounding outwards adds the rest
-        leader = _VENUES[int(self._random() * len(_VENUES))]
+        leader = _VENUES[self._draws.below(len(_VENUES))]
         for venue in _VENUES:
             if venue != leader:  # it is up to two half-spreads behind, and sends no record
-                behind = distance + half_spread * float(int(self._random() * 3.0))
+                behind = distance + half_spread * float(self._draws.below(3))
                 bid, ask = _within_bands(stock, path.fair - behind, path.fair + behind)
                 stock.away.update(venue, bid, self._size(stock), ask, self._size(stock))
                 self._market.quotes += 1
@@ -257,7 +253,7 @@ class Simulator:
         elif self._profiles is not None:
             price = self._random_walk(path, seconds)
         else:
-            noise = (self._random() - 0.5) * sqrt(12.0 * seconds)  # its variance is `seconds`
+            noise = (self._draws.random() - 0.5) * sqrt(12.0 * seconds)  # its variance is `seconds`
             pull = (path.anchor - path.fair) * seconds / _REVERSION_SECONDS
             price = path.fair * (1.0 + VOLATILITY * noise) + pull
         if bands.upper:
@@ -267,10 +263,14 @@ class Simulator:
     def _random_walk(self, path: _PricePath, seconds: float) -> float:
         """Laplace steps, whose volatility itself wanders, less the impact that has decayed."""
         kept = exp(-seconds / _VOLATILITY_SECONDS)
-        change = (self._random() - 0.5) * sqrt(12.0 * (1.0 - kept * kept)) * _VOLATILITY_SPREAD
+        change = (
+            (self._draws.random() - 0.5) * sqrt(12.0 * (1.0 - kept * kept)) * _VOLATILITY_SPREAD
+        )
         path.log_volatility = path.log_volatility * kept + change
         volatility = VOLATILITY * exp(path.log_volatility - _VOLATILITY_SPREAD * _VOLATILITY_SPREAD)
-        noise = log((1.0 - self._random()) / (1.0 - self._random())) * sqrt(seconds / 2.0)
+        noise = log((1.0 - self._draws.random()) / (1.0 - self._draws.random())) * sqrt(
+            seconds / 2.0
+        )
         decayed = path.transient * (1.0 - exp(-seconds / _IMPACT_SECONDS))
         path.transient -= decayed
         return path.fair * (1.0 + volatility * noise) - decayed
@@ -290,7 +290,7 @@ class Simulator:
 
     def _quote(self, path: _PricePath, venue: i64) -> tuple[i64, i64]:
         stock, spread = path.stock, self._half_spread(path)
-        below, above = spread * self._random(), spread * self._random()
+        below, above = spread * self._draws.random(), spread * self._draws.random()
         bid, ask = _within_bands(stock, path.fair - below, path.fair + above)
         self._market.quote(stock.number, venue, bid, self._size(stock), ask, self._size(stock))
         return bid, ask
@@ -302,7 +302,7 @@ class Simulator:
             self._market.trade(stock.number, price, self._size(stock))
 
     def _size(self, stock: Stock) -> i64:
-        return stock.lot * (1 + int(self._random() * 5))
+        return stock.lot * (1 + self._draws.below(5))
 
 
 def _within_bands(stock: Stock, low: float, high: float) -> tuple[i64, i64]:

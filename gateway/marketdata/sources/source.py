@@ -131,7 +131,7 @@ class Simulated(Source):
         self.simulator.next_quote = max(self.simulator.next_quote, self.market.now)
 
     def next_event(self) -> int:
-        return NEVER if self.market.session == CLOSED else self.simulator.next_quote
+        return NEVER if self.market.session == CLOSED else int(self.simulator.next_quote)
 
     async def play_until(self, time: int) -> None:
         if self._traders is not None and self._traders.price_moves:

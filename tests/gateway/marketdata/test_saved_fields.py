@@ -35,9 +35,9 @@ STOCK = (
     "_feed _is_requoted "  # for the public feed, which is told everything again
     "trades band_changes away_trade_price away_trade_number"  # of this process alone
 )
-SIMULATOR = "_market _profiles _generator _paths _shocked"
+SIMULATOR = "_market _profiles _draws _paths _shocked"
 TRADERS = (
-    "books streams random delayed to_repair "  # parts
+    "books streams draws delayed to_repair "  # parts
     "profiles _seed _moves_prices _keeps_hours "  # from the settings
     "requests rejections"  # of this process alone
 )
@@ -148,7 +148,7 @@ def test_every_field_of_the_simulator_survives_a_checkpoint(fill, tmp_path):
     assert_has(again, own)
     assert_has(again._paths[1], path)
     assert again._shocked == [again._paths[1]]
-    assert again._random() == simulator._random()
+    assert again._draws.random() == simulator._draws.random()
 
 
 def test_every_field_of_the_traders_survives_a_checkpoint(fill, tmp_path):
@@ -166,7 +166,7 @@ def test_every_field_of_the_traders_survives_a_checkpoint(fill, tmp_path):
     for side in (traders.books[1].bids, traders.books[1].offers):
         side.peg, *side.orders = [Order(0, 0, 0, False, 0) for _ in range(3)]
     traders.delayed, traders.to_repair = [traders.books[0]], [traders.books[1]]
-    traders.random.random()
+    traders.draws.random()
     own = fill(traders, TRADERS, fleeting=[(1, 2)], price_moves=[PriceMove(2, 0.5, True)])
     filled = [fill(part, not_saved) for part, not_saved in parts(traders)]
 
@@ -175,4 +175,4 @@ def test_every_field_of_the_traders_survives_a_checkpoint(fill, tmp_path):
     for (part, _), values in zip(parts(again), filled, strict=True):
         assert_has(part, values)
     assert (again.delayed, again.to_repair) == ([again.books[0]], [again.books[1]])
-    assert again.random.random() == traders.random.random()
+    assert again.draws.random() == traders.draws.random()
