@@ -1,45 +1,55 @@
-"""The numbers of `random.Random.random`, at a quarter of their cost to compiled code."""
+"""Seeded random numbers that are cheap in compiled code, and whose state can be saved."""
 
 # Compiled by mypyc.
 
 from collections.abc import Sequence
-from random import Random
-from typing import Any, Final, final
+from hashlib import sha256
+from typing import Final, final
 
-from librt.strings import read_i64_le
+from librt.random import Random
 from mypy_extensions import i64, mypyc_attr
 
-_BLOCK_BYTES: Final = 2048
-_STATE_LENGTH: Final = 625  # the integers in a Mersenne Twister's state
+_DRAWS_PER_SEED: Final = 4096
 
 
 @final
 @mypyc_attr(allow_interpreted_subclasses=True)
 class Draws:
-    """It asks the generator for a block of bytes at a time, instead of for each number."""
+    """librt's generator cannot give its state. So it gets a new seed every so often, and the state
+    is that seed and the count of numbers drawn since.
+    """
 
-    def __init__(self, seed: int) -> None:
-        self._generator = Random(seed)
-        self._block = b""
-        self._at: i64 = 0
+    def __init__(self, name: str) -> None:
+        """Each name gives a sequence of its own."""
+        self._begin(int.from_bytes(sha256(name.encode()).digest()[:7]))
+
+    def __getstate__(self) -> list[int]:
+        return self.save()
+
+    def __setstate__(self, saved: Sequence[int]) -> None:
+        self.restore(saved)
 
     def random(self) -> float:
-        """From 0 up to 1. As in CPython, 53 bits come from the tops of two 32-bit words."""
-        if self._at == len(self._block):
-            self._block, self._at = self._generator.randbytes(_BLOCK_BYTES), 0
-        words = read_i64_le(self._block, self._at)
-        self._at += 8
-        high, low = words >> 5 & (1 << 27) - 1, words >> 38 & (1 << 26) - 1
-        return float(high << 26 | low) / 9007199254740992.0
+        """From 0 up to, but not including, 1."""
+        if self._count == _DRAWS_PER_SEED:
+            self._begin(self._seed + 1)
+        self._count += 1
+        return self._generator.random()
 
     def below(self, limit: i64) -> i64:
         """A whole number from 0 up to, but not including, `limit`."""
         return i64(self.random() * float(limit))
 
-    def save(self) -> list[Any]:
-        return [*self._generator.getstate()[1], self._block[self._at :]]
+    def save(self) -> list[int]:
+        return [int(self._seed), int(self._count)]
 
-    def restore(self, saved: Sequence[Any]) -> None:
-        """Release 0.2 saved the generator alone."""
-        self._generator.setstate((Random.VERSION, tuple(saved[:_STATE_LENGTH]), None))
-        self._block, self._at = b"".join(saved[_STATE_LENGTH:]), 0
+    def restore(self, saved: Sequence[int]) -> None:
+        """Release 0.2 saved the state of another generator, whose first number serves as a seed."""
+        self._begin(saved[0])
+        for _ in range(saved[1] if len(saved) == 2 else 0):
+            self.random()
+
+    def _begin(self, seed: i64) -> None:
+        self._seed: i64 = seed
+        self._count: i64 = 0
+        self._generator = Random(seed)

@@ -60,7 +60,7 @@ class Traders:
         self.profiles = Profiles(seed, rate)
         self.books: list[Book] = []
         self.streams = [Stream() for _ in range(shards)]
-        self.draws = Draws(seed)
+        self.draws = Draws(f"{seed} traders")
         self.now: i64 = 0
         self.next_cluster: i64 = 0
         self.credit = 0.0  # requests that the rate allows and that have not been sent

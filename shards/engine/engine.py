@@ -85,6 +85,12 @@ class Engine:
             self.users[user] = self.accounts[-1]
         return self.users[user]
 
+    def discard(self) -> None:
+        """Let the engine be freed. The garbage collector cannot see the cycles through orders."""
+        commands.cancel(self, "", 0)
+        for book in self.listed_books():
+            book.reprice_index = None
+
     def _apply_requests(
         self, account: Account, data: bytes, at: i64, end: i64, reject_reason: i64
     ) -> None:

@@ -20,6 +20,7 @@ def test_the_benchmark_gives_every_ratio():
             "exchange_rules_vs_plain",
             "tail_vs_relay",
             "traders_vs_plain",
+            "steps_vs_liquibook",
             "deep_vs_shallow",
             "quotes_vs_orders",
         ],

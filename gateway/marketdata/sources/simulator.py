@@ -72,7 +72,7 @@ class Simulator:
         self, market: Market, seed: int, interval: i64, profiles: Profiles | None = None
     ) -> None:
         self._market = market
-        self._draws = Draws(seed)
+        self._draws = Draws(f"{seed} simulator")
         self._profiles = profiles
         self.interval: i64 = interval
         self._paths: list[_PricePath] = []

@@ -57,7 +57,11 @@ class TradingEnvironment(gymnasium.Env[Observation, NDArray[Any]]):
         if not self.middle:
             raise BadInput(f"{self.symbol} has no bid or no offer at the start of the episode")
         self.first_middle = self.middle
+        self.begin_episode()
         return self.observe(), self.info()
+
+    def begin_episode(self) -> None:
+        """The subclass's share of `reset`."""
 
     def begin_step(self, action: Any) -> list[Any]:
         """Check the action, and return its numbers."""

@@ -34,9 +34,8 @@ class Execution(TradingEnvironment):
         self.side = side
         self.action_space = Box(0, 1, (2,), np.float32)
 
-    def reset(self, **arguments: Any) -> Any:
+    def begin_episode(self) -> None:
         self.orders: list[Order] = []  # that may still fill
-        return super().reset(**arguments)
 
     @property
     def left(self) -> int:

@@ -28,9 +28,8 @@ class MarketMaking(TradingEnvironment):
         self.shares = positive("the shares", shares)
         self.action_space = MultiDiscrete([5, 5])
 
-    def reset(self, **arguments: Any) -> Any:
+    def begin_episode(self) -> None:
         self.orders: dict[str, tuple[Order, Decimal]] = {}  # each side's, with its limit
-        return super().reset(**arguments)
 
     def step(self, action: Any) -> Step:
         bid, offer = self.begin_step(action)

@@ -52,6 +52,10 @@ class LocalExchange(Target):
         self.fix = []
         self._run(self.service.start_locally())
 
+    def __del__(self) -> None:
+        for shard in vars(self).get("shards", ()):  # there are none if the settings were bad
+            shard.discard()
+
     def admin(self, words: Sequence[str]) -> Any:
         command, arguments = handlers.parse(words)
         if command.handler.__annotations__["exchange"] is Supervisor:
@@ -142,6 +146,9 @@ class _ShardCalls(Operations):
 
     async def call(self, method: str, /, **arguments: Any) -> Any:
         return getattr(self, method)(**arguments)
+
+    def discard(self) -> None:
+        self._shard.engine.discard()
 
     def bust(self, trade: int) -> views.Row:
         for fills in self._shard.fills:

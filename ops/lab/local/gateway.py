@@ -21,7 +21,7 @@ from ops.lab.local.shards import LocalLinks, LocalShard
 from shards import position_views
 from shards.clients import REPLACED, describe_orders, ready_numbers
 
-_HISTORY: Final = "simulation"
+_HISTORY: Final = "0" * 16  # in place of a state directory's id
 
 
 class Peer:

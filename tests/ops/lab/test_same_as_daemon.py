@@ -155,5 +155,15 @@ def test_these_programs_go_through_auctions_halts_routes_and_busts():
     for seed in range(12):
         for row in Program(Simulation(SYMBOLS, **settings(seed)), seed).run(150).result():
             reasons.update(getattr(row, name, None) for name in ("kind", "reason", "liquidity"))
-    wanted = "opening_auction closing_auction halt_auction halted expired busted X A R".split()
+    wanted = [
+        "opening_auction",
+        "closing_auction",
+        "halt_auction",
+        "halted",
+        "expired",
+        "busted",
+        "X",
+        "A",
+        "R",
+    ]
     assert [name for name in wanted if not reasons[name]] == []
