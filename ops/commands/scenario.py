@@ -6,8 +6,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ops.lab import Exchange, Simulation
-from ops.scenario.backends import Backend, ExchangeBackend
-from ops.scenario.runner import Run
+from ops.scenario.backends import ExchangeBackend
+from ops.scenario.runner import Backend, Run
 from ops.scenario.script import read_scenarios
 
 

@@ -1,7 +1,7 @@
 """Where scenarios run: in a `Simulation`, or through a real daemon."""
 
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 from common.formats import market, wire
 from common.formats.reports import Record, records
@@ -10,22 +10,6 @@ from gateway.client.connection import Connection
 from ops.lab import Exchange, Simulation
 from ops.lab.local.client import LocalConnection
 from ops.scenario.script import Operate
-
-
-class Backend(Protocol):
-    """One symbol, with a user for each firm. The firm with the empty name is no firm."""
-
-    @property
-    def symbol(self) -> int: ...
-
-    def operate(self, operation: Operate) -> None: ...
-
-    def send(self, firm: str, request: bytes) -> None: ...
-
-    def settle(self) -> list[Record]:
-        """Wait until nothing more happens, routing included. Returns the reports since last."""
-
-    def book(self) -> dict[str, Any]: ...
 
 
 class ExchangeBackend:

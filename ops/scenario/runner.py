@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 from itertools import count
-from typing import Any, Final
+from typing import Any, Final, Protocol
 
 from common.formats import reasons, wire
 from common.formats.reports import Record
@@ -13,11 +13,26 @@ from common.prices import format_price
 from gateway.client import requests
 from gateway.client.decoding import read_report, update_order
 from gateway.client.reports import Order
-from ops.scenario.backends import Backend
 from ops.scenario.script import Amend, Enter, Expect, Operate, Scenario
 from ops.tables import cell, table
 
 _ids: Final = count(1)  # shared by all scenarios, because with --live they share their users
+
+
+class Backend(Protocol):
+    """One symbol, with a user for each firm. The firm with the empty name is no firm."""
+
+    @property
+    def symbol(self) -> int: ...
+
+    def operate(self, operation: Operate) -> None: ...
+
+    def send(self, firm: str, request: bytes) -> None: ...
+
+    def settle(self) -> list[Record]:
+        """Wait until nothing more happens, routing included. Returns the reports since last."""
+
+    def book(self) -> dict[str, Any]: ...
 
 
 class Run:

@@ -146,7 +146,11 @@ def test_the_strategy_example_survives_a_crash_a_pause_and_a_disconnect(tmp_path
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/testing.md", "docs/client.md", "docs/protocol.md", "docs/faults.md"]
+    "page",
+    [
+        *("README.md", "docs/testing.md", "docs/client.md", "docs/protocol.md", "docs/faults.md"),
+        *("docs/simulation.md", "docs/subscriber.md"),
+    ],
 )
 def test_a_python_example_prints_what_its_comments_say(page, tmp_path):
     examples = re.findall(r"```python\n(.*?)```", (PROJECT / page).read_text(), re.DOTALL)
@@ -154,6 +158,34 @@ def test_a_python_example_prints_what_its_comments_say(page, tmp_path):
     for example in examples:
         said = re.findall(r"print\(.*\)  # (.*)", example)
         assert python("-c", example, cwd=tmp_path).splitlines() == said
+
+
+def test_the_vwap_tutorial_ends_near_the_markets_price_and_gives_the_same_on_a_daemon(tmp_path):
+    page = (PROJECT / "docs/vwap.md").read_text()
+    program = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    assert set(re.findall(r'admin\("(\w+)', program)) == {"advance"}
+    out = python("-c", program, cwd=tmp_path)
+    cost = re.fullmatch(r"bought 10000 shares\ncost against VWAP: (\S+) basis points\n", out)
+    assert abs(float(cost[1])) < 5
+    assert (tmp_path / "vwap.png").read_bytes().startswith(b"\x89PNG")
+    on_daemon = """
+from ops.lab import Exchange
+def Simulation(market, traders):
+    market = market | {"stepped": True}
+    return Exchange(market=market, traders=traders, pitch={"port": 0}, shards=2).__enter__()
+"""
+    program = program.replace("from ops.lab import Simulation", on_daemon)
+    assert python("-c", program, cwd=tmp_path) == out
+
+
+def test_many_runs_in_a_process_pool_give_what_they_give_in_one_process(tmp_path):
+    shutil.copy(PROJECT / "docs/examples/many_runs.py", tmp_path)
+    program = """
+from many_runs import cost, on_this_machine
+costs = on_this_machine(range(4))
+print(costs == list(map(cost, range(4))), len(set(costs)))
+"""
+    assert python("-c", program, cwd=tmp_path) == "True 4\n"
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])

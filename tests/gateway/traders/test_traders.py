@@ -10,7 +10,7 @@ import pytest
 
 from common.users import hash_secret
 from gateway.client import Refused
-from ops.lab import BadInput, Exchange
+from ops.lab import BadInput, Exchange, Simulation
 from support.commands import run
 from support.daemon import restart, until
 from support.shared import shared
@@ -98,6 +98,8 @@ def test_a_passive_order_fills_only_after_those_ahead_of_it():
     with stepped(["X"], source="manual", traders={"rate": 200}) as exchange:
         exchange.admin("quote", "X", "10.00", "10.01")
         exchange.admin("advance", "1s")
+        while exchange.admin("book", "X")["our_bid"] != "10.00":
+            exchange.admin("advance", "100ms")
         with exchange.client("alice") as alice:
             order = alice.buy("X", 100, "10.00")
             queue = [row["id"] for row in exchange.admin("book", "X")["bids"]]
@@ -216,10 +218,10 @@ def lift_stale_quotes(exchange, alice, symbol, turn):
 )
 def test_an_obvious_strategy_loses_money(strategy, holding_turns):
     symbols = ["AAPL", "F", "SPY", "ZVZZT"]
-    with stepped() as exchange, exchange.client("alice") as alice:
+    with Simulation(market="sim", traders=True) as exchange, exchange.client("alice") as alice:
         exchange.admin("advance", "5s")
         profit, held = 0, Counter()
-        for turn in range(60):
+        for turn in range(600):
             for symbol in symbols:
                 strategy(exchange, alice, symbol, turn)
             alice.sync()

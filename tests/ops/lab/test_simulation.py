@@ -6,6 +6,7 @@ import copy
 import gc
 import os
 import pickle
+import signal
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -297,9 +298,11 @@ def test_a_bad_latency_is_refused(latency):
 # Interrupts and threads
 
 
-def test_ctrl_c_ends_a_long_advance_at_a_whole_second_and_the_market_goes_on_as_it_would_have():
+def test_ctrl_c_ends_a_long_advance_at_a_whole_second_and_leaves_the_market_whole(request):
     simulation, calm = Simulation(["A"], **LIVELY), Simulation(["A"], **LIVELY)
     start = now(simulation)
+    former = signal.signal(signal.SIGINT, signal.default_int_handler)  # even as a background job
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, former))
     with pytest.raises(KeyboardInterrupt):
         threading.Timer(0.3, _thread.interrupt_main).start()
         simulation.admin("advance", "300d")

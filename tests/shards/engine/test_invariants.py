@@ -5,7 +5,10 @@ import sys
 
 import pytest
 
-PROGRAM = """
+from support.shared import PROJECT
+
+PROGRAM = f"""
+import sys; sys.path.append({str(PROJECT / "tests")!r})
 from librt.strings import BytesWriter
 from common.formats import inputs, market
 from gateway.client import requests
@@ -14,7 +17,7 @@ from support.engine_backend import EngineBackend
 backend = EngineBackend()
 backend.market.quote(1, market.venue_code("X"), 10_0000, 100, 10_0100, 100)
 backend.settle()
-backend.send("a", requests.new_order(1, 1, "buy", 100, "10.01", {"route": True}))
+backend.send("a", requests.new_order(1, 1, "buy", 100, "10.01", dict(route=True)))
 overfill = BytesWriter()
 market.write_route_fill(overfill, 1, 1, 10_0100, 101, 0)
 """

@@ -97,7 +97,7 @@ def test_the_history_keeps_the_last_hundred_trades():
     x = OneStock(computed=False)
     for shares in range(1, 451):
         x.our_trade("10", shares)
-    assert [trade["shares"] for trade in views.detail(x.stock)["trades"]] == [*range(351, 451)]
+    assert [trade["shares"] for trade in views.history(x.stock)["trades"]] == [*range(351, 451)]
 
 
 def test_a_search_puts_the_exact_symbol_first_and_a_filter_narrows_it():
