@@ -32,7 +32,7 @@ class Pipeline(Batcher):
         self.durations: deque[float] = deque(maxlen=1000)  # of the latest batches, in seconds
         # The latest AWAY_ records by symbol, for a feed that starts later.
         self._away_quotes: dict[int, bytes] = {}
-        self._away_prices: dict[int, int] = {}
+        self._away_prices: dict[int, tuple[int, int]] = {}  # with our last trade's id then
 
     def apply(self, time: int, batch: bytes) -> None:
         began = perf_counter()
@@ -51,15 +51,22 @@ class Pipeline(Batcher):
             symbol = market.symbol(records, at)
             if market.kind(records, at) == market.AWAY_QUOTE:
                 self._away_quotes[symbol] = records[at : at + market.RECORD_SIZE]
+            elif market.away_trade_shares(records, at):
+                last_trade = max(int(self.engine.context.last_trade), 0)
+                self._away_prices[symbol] = int(market.trade_price(records, at)), last_trade
             else:
-                self._away_prices[symbol] = market.trade_price(records, at)
+                self._away_prices.setdefault(symbol, (int(market.trade_price(records, at)), 0))
         for listener in self.away_listeners:
             listener(records, is_alone)
 
     def restate_away(self) -> bytes:
         """AWAY_ records with each symbol's quote and last price."""
         out = BytesWriter()
-        for symbol, price in self._away_prices.items():
+        prices = {symbol: price for symbol, (price, _) in self._away_prices.items()}
+        for symbol, sale in self.engine.context.positions.last_sales.items():
+            if sale.trade > self._away_prices.get(symbol, (0, 0))[1]:
+                prices[symbol] = sale.latest_price()
+        for symbol, price in prices.items():
             market.write_away_trade(out, symbol, price, 0, 0)
         return out.getvalue() + b"".join(self._away_quotes.values())
 

@@ -176,9 +176,22 @@ class Fanout:
         return self.links.barrier(shards)
 
     def _release_replies(self) -> None:
+        """The market gets its records all together, so it can put them in an order of its own."""
         held, self._held = self._held or [], None
+        records: list[bytes] = []
         for shard, kind, body in held:
-            self.on_reply(shard, kind, body)
+            if kind == links.MARKET:
+                records.append(body)
+            else:
+                self.on_reply(shard, kind, body)
+        self._on_records(b"".join(records))
+
+    def _on_records(self, records: bytes) -> None:
+        self.market.on_shard_records(records)
+        for at in range(i64(0), i64(len(records)), RECORD_SIZE):
+            kind = record_kind(records, at)
+            self._auction_replies += int(kind in (AUCTION_RESULT, EXTEND))
+            self._owes_answer |= kind in (ROUTE, AUCTION_RESULT)
 
     # From the links
 
@@ -205,11 +218,7 @@ class Fanout:
         if self._held is not None:
             self._held.append((shard, kind, body))
         elif kind == links.MARKET:
-            self.market.on_shard_records(body)
-            for at in range(i64(0), i64(len(body)), RECORD_SIZE):
-                record = record_kind(body, at)
-                self._auction_replies += int(record in (AUCTION_RESULT, EXTEND))
-                self._owes_answer |= record in (ROUTE, AUCTION_RESULT)
+            self._on_records(body)
         elif self.traders is not None:
             self.traders.on_reports(shard, body)
 

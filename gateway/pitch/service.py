@@ -24,7 +24,7 @@ from gateway.pitch.sent import SentLog
 from gateway.pitch.sequences import Sequences
 from gateway.pitch.sessions import Handler, Router, SessionServer
 from gateway.pitch.spin import SpinServer
-from gateway.pitch.stream import MAX_STREAMS, SUB_ID, Position, StreamServer
+from gateway.pitch.stream import MAX_STREAMS, RETURNING_SUB_ID, SUB_ID, Position, StreamServer
 from gateway.pitch.udp import UdpSender
 from gateway.pitch.unit import Unit
 from gateway.pitch.writer import symbol_field
@@ -135,8 +135,9 @@ class PitchFeed(FaultService):
             await self._sessions.listen(self.launch.listeners[name], routers[name])
 
     def _spin_by_sub_id(self, sub_id: str) -> Handler | None:
-        if sub_id == SUB_ID:
-            return self._stream.serve if len(self._stream.streams) < MAX_STREAMS else None
+        if sub_id in (SUB_ID, RETURNING_SUB_ID):
+            serve = partial(self._stream.serve, is_returning=sub_id == RETURNING_SUB_ID)
+            return serve if len(self._stream.streams) < MAX_STREAMS else None
         server = self._spins.get(int(sub_id)) if sub_id.isdecimal() else None
         return partial(server.serve, queue_requests=True) if server else None
 

@@ -95,10 +95,12 @@ class Exchange:
 
     def client(self, user: str, **options: Any) -> Client:
         """A `Client` that is logged in as `user`. `options` are its keyword arguments."""
+        _refuse_latency(options)
         return Client(self.endpoint, user, **options)
 
     def subscriber(self, **options: Any) -> Subscriber:
         """A `Subscriber` to its feed. `options` are its keyword arguments."""
+        _refuse_latency(options)
         if self._settings.pitch.port is None:
             raise BadInput('the feed is off: give the Exchange pitch={"port": 0}')
         if not self.endpoints:
@@ -169,6 +171,11 @@ class Exchange:
                 "this Exchange was inherited through a fork; only the process that made it "
                 "can start, stop or administer it"
             )
+
+
+def _refuse_latency(options: dict[str, Any]) -> None:
+    if options.pop("latency", 0):
+        raise BadInput("only a Simulation has latency in market time; here, use `admin fault`")
 
 
 def _read_line(process: subprocess.Popen[bytes]) -> bytes:

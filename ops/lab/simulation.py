@@ -1,6 +1,7 @@
 """A stepped exchange inside the caller's process."""
 
 import pickle
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
@@ -22,7 +23,7 @@ from ops.lab.local.exchange import LocalExchange
 
 Latency = str | float | timedelta
 
-_MAX_LATENCY: Final = 3600 * SECOND
+_MAX_LATENCY_SECONDS: Final = 3600
 _DAEMON_ONLY: Final = (
     *("state", "gateways", "host", "port", "http_port", "curve_key", "journal", "fix"),
     *("market.feed_port", "market.speed"),
@@ -73,7 +74,7 @@ class Simulation:
         trades: bool = False,
         timeout: float = 30.0,
     ) -> Subscriber:
-        """A `Subscriber` that sees the market as it was `latency` ago. It never has to wait."""
+        """A `Subscriber` that sees the market as it was `latency` ago. It never needs `timeout`."""
         exchange, delay = self._exchange, _nanoseconds(latency)
 
         def subscribe() -> Subscriber:
@@ -107,10 +108,11 @@ def _refuse_what_needs_the_daemon(tables: dict[str, Any]) -> None:
 
 
 def _nanoseconds(latency: object) -> int:
-    if isinstance(latency, timedelta):
-        latency = latency.total_seconds()
-    if isinstance(latency, str) and latency[-1:].isalpha():
-        latency = Decimal(parse_duration(latency)) / SECOND
-    if not (isinstance(latency, Real | Decimal) and 0 <= float(latency) * SECOND <= _MAX_LATENCY):
+    seconds = latency.total_seconds() if isinstance(latency, timedelta) else latency
+    if isinstance(latency, str):
+        with suppress(BadInput):
+            seconds = parse_duration(latency) / SECOND
+    number = float(seconds) if isinstance(seconds, Real | Decimal) else -1
+    if latency is True or not 0 <= number <= _MAX_LATENCY_SECONDS:
         raise BadInput(f'a latency is a time from 0 to an hour, such as "5ms", not {latency!r}')
-    return round(float(latency) * SECOND)
+    return round(number * SECOND)

@@ -19,7 +19,7 @@ from common.process.clock import AwakeClock
 from gateway.client.errors import ConnectionLost
 from gateway.client.feed.channel import Channel
 from gateway.client.feed.history import Records
-from gateway.client.feed.stream import OPENED, REFUSED
+from gateway.client.feed.stream import REFUSED
 from gateway.pitch import stream, topics
 from gateway.pitch.messages import HEADER, Message, decode
 
@@ -50,6 +50,7 @@ class Receiver:
         self._latest: dict[int, int] = {}  # by unit: its latest datagram's first number
         self._market_messages = 0
         self._awaits_greeting = False
+        self._feed_id = b""  # of its process
         self._token = 0  # of the latest sync
         self._position: stream.Position | None = None  # its answer
 
@@ -107,31 +108,39 @@ class Receiver:
         return all(self._expected.get(unit, 0) >= sequence for unit, sequence in wanted)
 
     def _on_frame(self, kind: int, body: bytes) -> None:
-        """Each branch may be done twice, but for that of records, which ends by removing them."""
-        if kind == stream.RECORDS:
-            records, packets, count = Records(body), [], 0
-            if self._wanted:
-                packets = [Packet(self.count, partial(_of_kinds, body, self._wanted))]
-                count = len(body) // consolidated.RECORD_SIZE + 1
-            self.records += [records]
-            self.packets += packets
-            self.count += count
-            self.has_stream = True
-        elif kind == stream.SYNCED:
+        """This may be done twice, up to its last statements, which remove the frame."""
+        feed_id, data = self._feed_id, body if kind == stream.RECORDS else b""
+        if kind == stream.SYNCED:
             token, position = msgpack.unpackb(body)
             if token == self._token:
                 self._position = stream.Position(*position)
+        elif kind == stream.HELLO:
+            feed_id = body[: stream.ID_SIZE]
+            if self._feed_id:
+                data = body[stream.ID_SIZE :] if feed_id != self._feed_id else b""
+                self._on_reconnected()
+        elif kind == stream.LOST:
+            self.trade_gaps += 1
         elif kind == REFUSED:
             self.has_stream = False
             self.channel.close_stream()
-        elif kind == OPENED and self.has_stream:  # the feed has restarted, and so has its count
-            self._market_messages, self._position = 0, None
-            self._ask_for_greeting()
-            self.channel.request_sync(self._token)
-            self.trade_gaps += 1
-        elif kind == stream.LOST:
-            self.trade_gaps += 1
+        records, packets, count = [Records(data)] if data else [], [], 0
+        if data and self._wanted:
+            packets = [Packet(self.count, partial(_of_kinds, data, self._wanted))]
+            count = len(data) // consolidated.RECORD_SIZE
+        self.records += records
+        self.packets += packets
+        self.count += count
+        self._feed_id = feed_id
+        self.has_stream = kind == stream.RECORDS or self.has_stream
         del self.channel.frames[0]
+
+    def _on_reconnected(self) -> None:
+        """If the feed has restarted, so has its count of market messages."""
+        self._market_messages, self._position = 0, None
+        self._ask_for_greeting()
+        self.channel.request_sync(self._token)
+        self.trade_gaps += 1
 
     def _on_about(self, about: dict[str, int]) -> None:
         """A different description means a different exchange, so every book starts again."""

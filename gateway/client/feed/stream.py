@@ -8,11 +8,9 @@ from typing import Final
 
 from gateway.pitch import messages
 from gateway.pitch.messages import decode, session_frame
-from gateway.pitch.stream import FRAME, SUB_ID
+from gateway.pitch.stream import FRAME, RETURNING_SUB_ID, SUB_ID
 
-# Beside the feed's own kinds of frame, these tell how each login has been answered.
-OPENED: Final = -1
-REFUSED: Final = -2
+REFUSED: Final = -1  # beside the feed's own kinds of frame, this says that the login was refused
 
 _ANSWER_SIZE: Final = len(session_frame(messages.LOGIN_RESPONSE, b"A"))
 _READ_BYTES: Final = 1 << 18
@@ -27,6 +25,7 @@ class StreamConnection:
         self.address = address
         self._frames = frames
         self._socket: socket.socket | None = None
+        self._sub_id = SUB_ID
         self._retry_at = 0.0
         self._received = [b""]  # what was left over, and then what has been read since
         self._is_answered = False
@@ -40,12 +39,13 @@ class StreamConnection:
             with suppress(OSError):
                 server = socket.create_connection(self.address, _RETRY_SECONDS)
                 server.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                server.sendall(session_frame(messages.LOGIN, SUB_ID.encode()))
+                server.sendall(session_frame(messages.LOGIN, self._sub_id.encode()))
                 self._socket, self._received, self._is_answered = server, [b""], False
+                self._sub_id = RETURNING_SUB_ID
         return None if self._socket is None else self._socket.fileno()
 
     def request_sync(self, token: int) -> None:
-        """If this is lost, an OPENED frame follows."""
+        """If this is lost, a HELLO follows."""
         if self._socket is not None:
             with suppress(OSError):
                 self._socket.sendall(session_frame(messages.SPIN_REQUEST, token))
@@ -71,7 +71,7 @@ class StreamConnection:
                 self._received = [data]
                 return
             (answer,) = decode(data[:_ANSWER_SIZE])
-            at, frames = _ANSWER_SIZE, [(OPENED if answer.status == "A" else REFUSED, b"")]
+            at, frames = _ANSWER_SIZE, [] if answer.status == "A" else [(REFUSED, b"")]
         while at + FRAME.size <= len(data):
             length, kind = FRAME.unpack_from(data, at)
             if at + FRAME.size + length > len(data):

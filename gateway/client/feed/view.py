@@ -88,6 +88,10 @@ class FeedView:
         """How many times it has had to recover messages of the books, or take a new snapshot."""
         return self._receiver.gaps
 
+    @gaps.setter
+    def gaps(self, count: int) -> None:
+        self._receiver.gaps = count
+
     @property
     def trade_gaps(self) -> int:
         """How many times `trades` and `bars` may have missed some trades."""

@@ -196,28 +196,38 @@ class Market:
     # To and from the shards
 
     def on_shard_records(self, data: bytes) -> None:
+        """The index's records come last. Only they can affect other symbols, so the result does
+        not depend on which shard answered first.
+        """
         for at in range(i64(0), i64(len(data)), RECORD_SIZE):
-            kind = records.kind(data, at)
-            stock = self.stock(records.symbol(data, at))
-            if kind == records.OUR_QUOTE:
-                stock.our_quote(records.quote_bid(data, at), records.quote_ask(data, at))
-            elif kind == records.OUR_TRADE:
-                stock.trade(records.trade_price(data, at), records.trade_shares(data, at), True)
-            elif kind == records.ROUTE:
-                route, is_buy = records.route_number(data, at), records.route_is_buy(data, at)
-                limit, shares = records.route_price(data, at), records.route_shares(data, at)
-                stock.route(route, is_buy, limit, shares)
-            elif kind == records.AUCTION_RESULT:
-                price, shares = records.auction_price(data, at), records.auction_shares(data, at)
-                auction, day = records.auction_kind(data, at), records.day_rollovers(data, at)
-                auctions.record_result(stock, auction, price, shares, day)
-            elif kind == records.EXTEND:
-                lower, upper = records.lower_collar(data, at), records.upper_collar(data, at)
-                auctions.extend_pause(stock, lower, upper, records.extend_is_upward(data, at))
-            else:
-                raise records.unknown_kind(kind)
-            if stock.number == self._index and kind != records.OUR_QUOTE:
-                self._watch_index()
+            if records.symbol(data, at) != self._index:
+                self._on_shard_record(data, at)
+        for at in range(i64(0), i64(len(data)), RECORD_SIZE):
+            if records.symbol(data, at) == self._index:
+                self._on_shard_record(data, at)
+                if records.kind(data, at) != records.OUR_QUOTE:
+                    self._watch_index()
+
+    def _on_shard_record(self, data: bytes, at: i64) -> None:
+        kind = records.kind(data, at)
+        stock = self.stock(records.symbol(data, at))
+        if kind == records.OUR_QUOTE:
+            stock.our_quote(records.quote_bid(data, at), records.quote_ask(data, at))
+        elif kind == records.OUR_TRADE:
+            stock.trade(records.trade_price(data, at), records.trade_shares(data, at), True)
+        elif kind == records.ROUTE:
+            route, is_buy = records.route_number(data, at), records.route_is_buy(data, at)
+            limit, shares = records.route_price(data, at), records.route_shares(data, at)
+            stock.route(route, is_buy, limit, shares)
+        elif kind == records.AUCTION_RESULT:
+            price, shares = records.auction_price(data, at), records.auction_shares(data, at)
+            auction, day = records.auction_kind(data, at), records.day_rollovers(data, at)
+            auctions.record_result(stock, auction, price, shares, day)
+        elif kind == records.EXTEND:
+            lower, upper = records.lower_collar(data, at), records.upper_collar(data, at)
+            auctions.extend_pause(stock, lower, upper, records.extend_is_upward(data, at))
+        else:
+            raise records.unknown_kind(kind)
 
     def take(self, shard: int) -> bytes:
         """The records that wait for `shard`."""

@@ -1,4 +1,4 @@
-"""Gymnasium environments on a `Simulation`. Importing this registers them. See docs/gym.md."""
+"""Gymnasium environments on a `Simulation`. Importing this registers them."""
 
 try:
     from gymnasium import register

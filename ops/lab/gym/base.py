@@ -1,12 +1,14 @@
 """What both environments share: one user, trading one symbol in a `Simulation`."""
 
-from numbers import Integral
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.client import Order
 from ops.lab import BadInput, Simulation
 
 Observation = NDArray[np.float32]
@@ -26,15 +28,16 @@ class TradingEnvironment(gymnasium.Env[Observation, NDArray[Any]]):
         self,
         scale: int,
         steps: int,
-        interval: str,
+        interval: str | float,
         symbol: str = "AAPL",
         latency: str | float = 0,
         render_mode: None = None,
         **settings: Any,
     ) -> None:
         """`settings` are those of `Simulation`, `symbols` included."""
-        self.scale, self.steps = positive("the shares", scale), positive("the steps", steps)
-        self.interval, self.symbol, self.latency = interval, symbol, latency
+        self.scale, self.steps = scale, positive("steps", steps)
+        self.interval = interval if isinstance(interval, str) else f"{interval}s"
+        self.symbol, self.latency = symbol, latency
         self.settings = {"symbols": [symbol], "traders": {"rate": 100}, **settings}
         self.observation_space = gymnasium.spaces.Box(
             np.array(self.LOWEST, np.float32), np.array(self.HIGHEST, np.float32)
@@ -44,24 +47,22 @@ class TradingEnvironment(gymnasium.Env[Observation, NDArray[Any]]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Each episode is a new market, whose seed is drawn from the environment's."""
+        """Each episode is a new market, whose seed is drawn unless the settings give one."""
         super().reset(seed=seed)
-        given = self.settings.get("market", {})
+        given = self.settings.get("market") or {}
         market = {"source": "sim", "seed": int(self.np_random.integers(2**31))}
         market |= {"source": given} if isinstance(given, str) else given
         self.simulation = Simulation(**self.settings | {"market": market})
         self.client = self.simulation.client("agent", latency=self.latency)
         self.feed = self.simulation.subscriber(latency=self.latency)
         self.steps_left, self.position, self.cash, self.middle = self.steps, 0, 0.0, 0.0
+        self.orders: dict[Order, tuple[int, Decimal | None]] = {}  # each one's shares and limit
+        self.rejection = ""  # why an order was last rejected
         self.advance("10s")  # for the books to fill
         if not self.middle:
             raise BadInput(f"{self.symbol} has no bid or no offer at the start of the episode")
         self.first_middle = self.middle
-        self.begin_episode()
         return self.observe(), self.info()
-
-    def begin_episode(self) -> None:
-        """The subclass's share of `reset`."""
 
     def begin_step(self, action: Any) -> list[Any]:
         """Check the action, and return its numbers."""
@@ -76,6 +77,35 @@ class TradingEnvironment(gymnasium.Env[Observation, NDArray[Any]]):
         self.steps_left -= 1
         return list(numbers.tolist())
 
+    def send(self, side: str, shares: int, price: Decimal | None) -> None:
+        """Post an order, or with no price take from every venue. It does not wait."""
+        order = self.client.send(
+            side, self.symbol, shares, price, post=price is not None, route=price is None
+        )
+        self.orders[order] = shares, price
+
+    def keep(self, side: str, price: Decimal | None, shares: int) -> int:
+        """Keep up to this many shares in the queue at this price, and cancel the side's others.
+
+        Returns how many it has kept.
+        """
+        kept = 0
+        for order, (_, limit) in self.orders.items():
+            if order.side == side and limit is not None:
+                if limit == price and kept + self.unfilled(order) <= shares:
+                    kept += self.unfilled(order)
+                else:
+                    self.client.send_cancel(order)
+                    self.orders[order] = self.unfilled(order), None  # so it is not cancelled twice
+        return kept
+
+    def working(self, side: str) -> int:
+        """The shares that may yet fill, those of orders and cancels on their way included."""
+        return sum(self.unfilled(order) for order in self.orders if order.side == side)
+
+    def unfilled(self, order: Order) -> int:
+        return self.orders[order][0] if order.status == "pending" else order.open
+
     def advance(self, interval: str) -> None:
         """Let time pass, and take in the quote and the fills."""
         self.simulation.admin("advance", interval)
@@ -83,11 +113,11 @@ class TradingEnvironment(gymnasium.Env[Observation, NDArray[Any]]):
         self.quote = self.feed.quote(self.symbol)
         if self.quote.bid and self.quote.ask:
             self.middle = float(self.quote.bid + self.quote.ask) / 2
-        self.read_fills()
-
-    def read_fills(self) -> None:
+        self.orders = {order: terms for order, terms in self.orders.items() if self.unfilled(order)}
         for report in self.client.reports():
-            if report.kind == "fill":
+            if report.kind == "rejected":
+                self.rejection = str(report.reason)
+            elif report.kind == "fill":
                 shares = report.shares if report.side == "buy" else -report.shares
                 self.position += shares
                 self.cash -= shares * float(report.price or 0) + float(report.fee or 0)
@@ -105,10 +135,10 @@ class TradingEnvironment(gymnasium.Env[Observation, NDArray[Any]]):
         return np.array(values).clip(self.LOWEST, self.HIGHEST).astype(np.float32)
 
     def info(self) -> dict[str, Any]:
-        return {"position": self.position, "cash": self.cash, "middle": self.middle}
+        return {name: getattr(self, name) for name in ("position", "cash", "middle", "rejection")}
 
 
 def positive(what: str, number: object) -> int:
-    if not (isinstance(number, Integral) and int(number) > 0):
+    if not (isinstance(number, Real) and float(number) > 0 and float(number).is_integer()):
         raise BadInput(f"{what} must be a positive whole number, not {number!r}")
-    return int(number)
+    return int(float(number))

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from gateway.client import Order
 from ops.lab import BadInput
-from ops.lab.gym.base import Step, TradingEnvironment
+from ops.lab.gym.base import Step, TradingEnvironment, positive
 
 MAX_ORDER = 999_999  # shares
 OVERTIME_SECONDS = 3600
@@ -15,7 +14,8 @@ OVERTIME_SECONDS = 3600
 
 class Execution(TradingEnvironment):
     """An action is two fractions of the shares that are left: to take now, and to post at the best
-    price. Whatever is left after the last step is taken, a second at a time.
+    price. Whatever is left after the last step is taken, a second at a time. If even that fails,
+    as under a limit or after the close, the episode is truncated.
 
     The rewards add up to minus the cost, with fees, in basis points of the first midpoint.
     """
@@ -25,17 +25,14 @@ class Execution(TradingEnvironment):
         shares: int = 10_000,
         side: str = "buy",
         steps: int = 60,
-        interval: str = "5s",
+        interval: str | float = "5s",
         **settings: Any,
     ) -> None:
-        super().__init__(shares, steps, interval, **settings)
+        super().__init__(positive("shares", shares), steps, interval, **settings)
         if side not in ("buy", "sell"):
             raise BadInput(f"the side must be 'buy' or 'sell', not {side!r}")
         self.side = side
         self.action_space = Box(0, 1, (2,), np.float32)
-
-    def begin_episode(self) -> None:
-        self.orders: list[Order] = []  # that may still fill
 
     @property
     def left(self) -> int:
@@ -53,26 +50,19 @@ class Execution(TradingEnvironment):
         if not self.left:
             self.steps_left = 0
         reward = (self.profit() - before) / (self.scale * self.first_middle) * 10_000
-        return self.observe(), reward, not self.steps_left, False, self.info()
+        is_unfinished = self.left > 0 and not self.steps_left
+        return self.observe(), reward, not self.left, is_unfinished, self.info()
 
     def trade(self, take: int, post: int) -> None:
         """An order that is already at the best price keeps its place, if it is not too large."""
         price = self.quote.bid if self.side == "buy" else self.quote.ask
         post = min(post, self.left - take)
-        if any(order.status == "pending" for order in self.orders):
-            return  # with latency, the last step's orders may still be on their way
-        for order in self.orders:
-            if order.shown == price and order.open <= post:
-                post -= order.open
-            elif order.open:
-                self.client.cancel(order)
-        self.read_fills()  # with latency, more may have come while a cancel was on its way
-        self.orders = [order for order in self.orders if order.open]
-        room = self.left - sum(order.open for order in self.orders)
+        post -= self.keep(self.side, price, post)
+        room = self.left - self.working(self.side)
         if take := min(take, room, MAX_ORDER):
-            self.orders.append(self.client.send(self.side, self.symbol, take, route=True))
+            self.send(self.side, take, None)
         if price and (post := min(post, room - take, MAX_ORDER)):
-            self.orders.append(self.client.send(self.side, self.symbol, post, price, post=True))
+            self.send(self.side, post, price)
 
     def profit(self) -> float:
         """Against the first midpoint, if the shares that are left were had at the present one."""

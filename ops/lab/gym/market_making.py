@@ -5,7 +5,6 @@ from typing import Any
 
 from gymnasium.spaces import MultiDiscrete
 
-from gateway.client import Order
 from ops.lab.gym.base import Step, TradingEnvironment, positive
 
 
@@ -21,15 +20,12 @@ class MarketMaking(TradingEnvironment):
         shares: int = 100,
         max_position: int = 1000,
         steps: int = 600,
-        interval: str = "1s",
+        interval: str | float = "1s",
         **settings: Any,
     ) -> None:
-        super().__init__(max_position, steps, interval, **settings)
-        self.shares = positive("the shares", shares)
+        super().__init__(positive("max_position", max_position), steps, interval, **settings)
+        self.shares = positive("shares", shares)
         self.action_space = MultiDiscrete([5, 5])
-
-    def begin_episode(self) -> None:
-        self.orders: dict[str, tuple[Order, Decimal]] = {}  # each side's, with its limit
 
     def step(self, action: Any) -> Step:
         bid, offer = self.begin_step(action)
@@ -43,15 +39,9 @@ class MarketMaking(TradingEnvironment):
     def place(self, side: str, sign: int, best: Decimal | None, level: int) -> None:
         """An order that is already at the right price keeps its place in the queue."""
         price = None
-        if best and level and sign * self.position + self.shares <= self.scale:
-            tick = Decimal("0.01" if best >= 1 else "0.0001")
-            price = best - sign * (level - 1) * tick
-        order, limit = self.orders.get(side, (None, None))
-        if order and order.status in ("pending", "open"):
-            if limit == price:
-                return
-            self.client.send_cancel(order)
-            del self.orders[side]
-        if price:
-            order = self.client.send(side, self.symbol, self.shares, price, post=True)
-            self.orders[side] = order, price
+        if best and level:
+            price = best - sign * (level - 1) * Decimal("0.01" if best >= 1 else "0.0001")
+        if not self.keep(side, price, self.shares) and price:
+            room = self.scale - sign * self.position - self.working(side)
+            if room > 0:
+                self.send(side, min(self.shares, room), price)

@@ -38,6 +38,21 @@ class Peer:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"receive": None}
 
+    def take_over(self, earlier: "Peer") -> None:
+        """Its requests stay on their way. In a copy, the user goes on as if it had never left."""
+        self.inbound += (
+            each for each in earlier.inbound if wire.frame_type(each[1]) == wire.REQUESTS
+        )
+        if earlier.receive is None:
+            self.login = replace(self.login, session=earlier.login.session)
+            self.outbound += (
+                each for each in earlier.outbound if wire.frame_type(each[1]) == wire.REPORTS
+            )
+        else:
+            refusal = wire.frame(wire.REFUSAL, msgpack.packb(REPLACED._asdict()))
+            for _, frame in [*earlier.outbound, (0, refusal)]:
+                earlier.receive(frame)
+
     def next_due(self) -> int:
         return min((queue[0][0] for queue in (self.inbound, self.outbound) if queue), default=NEVER)
 
@@ -67,26 +82,22 @@ class Gateway:
         except Refusal as refusal:
             raise Refused(*refusal.args) from None
         self._check_resume(login)
-        if earlier := self.peers.get(login.user):
-            self._take_over(earlier)
-            if earlier.receive is None:  # in a copy, the user goes on as if it had never left
-                login = replace(login, session=earlier.login.session)
         bucket = TokenBucket(login.limits.message_rate, self._seconds)
         peer = Peer(login, latency, self._token_buckets.setdefault(login.user, bucket))
-        peer.receive = receive
-        welcome = {"shards": len(self._shards), "history": _HISTORY, **self._directory(0)}
-        receive(wire.frame(wire.WELCOME, msgpack.packb(welcome)))
-        arguments = login.for_shard(None)
+        if earlier := self.peers.get(login.user):
+            peer.take_over(earlier)
+        self.peers[login.user] = peer
+        arguments = peer.login.for_shard(None)
         del arguments["resume"]
-        self.peers.pop(login.user, None)
         for shard in self._shards:
             self._command(shard, "login", **arguments)
         self.deliver()
         self._check_resume(login)  # again, as the login may have cancelled orders
+        welcome = {"shards": len(self._shards), "history": _HISTORY, **self._directory(0)}
+        receive(wire.frame(wire.WELCOME, msgpack.packb(welcome)))
         for shard in self._shards:
-            ready = ready_numbers(shard.engine.users[login.user])
-            receive(wire.frame(wire.READY, msgpack.packb(ready), shard.index))
-        self.peers[login.user] = peer
+            receive(wire.frame(wire.READY, msgpack.packb(self._ready(peer, shard)), shard.index))
+        peer.receive = receive
         return peer
 
     def send(self, peer: Peer, frame: bytes) -> None:
@@ -118,14 +129,20 @@ class Gateway:
             if seen is not None and (account is None or seen != account.last_report):
                 raise Refused("history_lost", "a Simulation keeps no reports to send again")
 
-    def _take_over(self, earlier: Peer) -> None:
-        """What the earlier login had sent arrives now, so that none of it is lost."""
-        while earlier.inbound:
-            self._handle(earlier, earlier.inbound.popleft()[1])
-        if earlier.receive:
-            refusal = wire.frame(wire.REFUSAL, msgpack.packb(REPLACED._asdict()))
-            for _, frame in [*earlier.outbound, (0, refusal)]:
-                earlier.receive(frame)
+    def _ready(self, peer: Peer, shard: LocalShard) -> dict[str, int]:
+        """The numbers that a new client goes on from, given the frames that are on their way."""
+        ready = ready_numbers(shard.engine.users[peer.login.user])
+        for _, frame in peer.inbound:
+            for at in range(wire.HEADER_SIZE, len(frame), wire.REQUEST_SIZE):
+                ready["last_request"] += self._shard_of(wire.request_symbol(frame, at)) is shard
+                ready["highest_order"] = max(ready["highest_order"], wire.request_order(frame, at))
+        for _, frame in peer.outbound:
+            if wire.HEADER.unpack_from(frame)[2] == shard.index:
+                ready["last_report"] -= len(frame) // wire.REPORT_SIZE
+        return ready
+
+    def _shard_of(self, symbol: int) -> LocalShard:
+        return self._shards[symbol % len(self._shards)]
 
     def _handle(self, peer: Peer, frame: bytes) -> None:
         kind, _, index = wire.HEADER.unpack_from(frame)
@@ -151,7 +168,7 @@ class Gateway:
 
     def _submit(self, peer: Peer, requests: bytes) -> None:
         """A client's frame has the requests of one shard."""
-        shard = self._shards[wire.request_symbol(requests, 0) % len(self._shards)]
+        shard = self._shard_of(wire.request_symbol(requests, 0))
         user = shard.engine.users[peer.login.user].number
         allowed = peer.token_bucket.take(len(requests) // wire.REQUEST_SIZE) * wire.REQUEST_SIZE
         shard.submit(inputs.requests(user, requests[:allowed]))
@@ -171,7 +188,7 @@ class Gateway:
         """First the market answers any routed orders."""
         self._links.deliver_replies()
         for time, records in self._for_users:
-            shard = self._shards[wire.report_symbol(records, 0) % len(self._shards)]
+            shard = self._shard_of(wire.report_symbol(records, 0))
             for user, own in reports.by_user(records).items():
                 if peer := self.peers.get(shard.engine.accounts[user - 1].name):
                     frame = wire.frame(wire.REPORTS, own, shard.index)

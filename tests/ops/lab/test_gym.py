@@ -85,11 +85,19 @@ def test_the_whole_order_is_executed_and_the_rewards_add_up_to_its_cost(side, la
     assert sum(step[1] for step in steps) == pytest.approx(-cost / 3000 / start * 1e4, abs=0.1)
 
 
-@pytest.mark.parametrize("latency", [0, "300ms"])
+def test_an_order_that_cannot_be_finished_truncates_the_episode_and_says_why():
+    env = gymnasium.make(EXECUTION, shares=500, steps=1, limits={"order_size": 100}, traders=True)
+    ((_, _, terminated, truncated, info),) = play(env, lambda _: [0, 0], 1)
+    assert (terminated, truncated, info["position"], info["rejection"]) == (
+        *(False, True, 0, "size_limit"),
+    )
+
+
+@pytest.mark.parametrize("latency", [0, "300ms", "2s"])
 def test_a_market_maker_trades_within_its_limit_and_is_paid_its_profit(latency):
-    env = gymnasium.make(MAKING, steps=200, max_position=300, latency=latency)
+    env = gymnasium.make(MAKING, steps=200, max_position=150, latency=latency)
     steps = play(env, lambda _: [1, 1], 1)
     positions, last = [step[-1]["position"] for step in steps], steps[-1][-1]
-    assert len(set(positions)) > 2 and max(map(abs, positions)) <= 300
+    assert len(set(positions)) > 2 and max(map(abs, positions)) <= 150
     profit = last["cash"] + last["position"] * last["middle"]
     assert sum(step[1] for step in steps) == pytest.approx(profit)

@@ -127,6 +127,7 @@ def settings(seed):
     market = {"stepped": True, "seed": seed, "auctions": True, "computed": True}
     market |= {"source": chance.choice(["sim", "sim", "sim", "manual"]), "real_hours": True}
     market["start"] = chance.choice(["09:27:30", "09:29:00", "15:54:00"])
+    market["index"] = chance.choice(SYMBOLS)
     shards = chance.choice([2, 3])
     return {"market": market, "traders": {"rate": 30}, "shards": shards, "pitch": {"port": 0}}
 

@@ -277,6 +277,24 @@ def test_a_request_that_is_on_its_way_survives_a_logout_and_a_copy():
         assert [row["open"] for row in each.admin("orders")] == [100]
 
 
+def test_in_a_twin_requests_and_reports_that_are_on_their_way_arrive_when_they_would_have():
+    simulation = Simulation(["A", "B"], shards=2)
+    simulation.client("bob").sell("A", 100, "10.00")
+    slow = simulation.client("slow", latency="1s")
+    slow.send("buy", "B", 100, "5.00")
+    simulation.admin("advance", "1500ms")
+    slow.send("buy", "A", 100, "10.00")
+    twin, results = simulation.copy(), []
+    for each, client in ((simulation, slow), (twin, twin.client("slow", latency="1s"))):
+        each.admin("cancel", "--user", "bob")
+        client.buy("A", 7, "9.00")
+        results.append(list(client.reports()))
+    assert results[0] == results[1]
+    assert [(report.kind, report.order) for report in results[1]] == [
+        ("accepted", id) for id in (1, 2, 3)
+    ]
+
+
 def test_a_subscriber_with_latency_sees_what_the_others_saw_that_long_ago():
     simulation = Simulation(["A"], **LIVELY)
     prompt, late = simulation.subscriber(), simulation.subscriber(latency="2s")
@@ -289,9 +307,9 @@ def test_a_subscriber_with_latency_sees_what_the_others_saw_that_long_ago():
     assert seen[late][2:] == seen[prompt][:-2] != seen[prompt][2:]
 
 
-@pytest.mark.parametrize("latency", [-1, "soon", "2h", float("nan"), None, "5"])
+@pytest.mark.parametrize("latency", [-1, "soon", "2h", float("nan"), None, "5", True])
 def test_a_bad_latency_is_refused(latency):
-    with pytest.raises(BadInput, match=r"latency|length of time"):
+    with pytest.raises(BadInput, match="a latency is a time from 0 to an hour"):
         Simulation().client("alice", latency=latency)
 
 

@@ -236,6 +236,23 @@ def test_the_nbbo_is_right_after_a_kill_and_a_sync_waits_for_the_restart(victim)
         assert (sales(feed), feed.trade_gaps) == ([("100@10.12", False)], victim == "pitch")
 
 
+def test_after_a_restart_the_last_price_is_kept_and_no_trade_is_missed_or_doubled():
+    with Exchange(["A"], market={"stepped": True}, **FEED) as exchange:
+        feed, alice = exchange.subscriber(), exchange.client("alice", firm="")
+        exchange.admin("trade", "A", "10.02")
+        alice.sell("A", 30, "10.07"), alice.buy("A", 30, "10.07"), alice.close()
+        feed.sync()
+        exchange.stop(), exchange.start()
+        with exchange.subscriber() as new:
+            assert new.quote("A").last == Decimal("10.07")
+        exchange.admin("trade", "A", "10.03")  # before the subscriber has come back
+        expected = [("100@10.02", False), ("30@10.07", True), ("100@10.03", False)]
+        assert sales(feed) == expected
+        feed._channel._stream.close()  # as if the network had failed, and not the feed
+        assert (sales(feed), feed.trade_gaps) == (expected, 2)
+        feed.close()
+
+
 def test_on_a_running_clock_times_are_the_machines_as_in_reports():
     market = {"source": "sim", "start_date": "2020-06-01", "start": "10:00"}
     with (

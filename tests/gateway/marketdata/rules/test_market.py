@@ -2,11 +2,14 @@
 
 import pytest
 
+from common.formats import market as records
 from common.formats.market import RECORD, SESSIONS
 from common.listings import Listing
+from common.newyork import SECOND
 from gateway.marketdata import views
+from gateway.marketdata.rules import snapshot
 from gateway.marketdata.rules.market import Market
-from support.marketdata import OneStock, amount, in_words
+from support.marketdata import OneStock, amount, in_words, written
 
 
 def test_each_shard_gets_only_its_own_symbols():
@@ -112,3 +115,22 @@ def test_a_search_puts_the_exact_symbol_first_and_a_filter_narrows_it():
     assert found("aa", "", 0) == ["AA", "AAPL", "BAA"]
     assert found("", "", 2) == ["BAA", "AAPL"]
     assert found("aa", "ssr", 1) == ["BAA"]
+
+
+def test_the_order_of_the_shards_answers_does_not_decide_what_a_breaker_catches():
+    def states(order):
+        market = Market(2, 30, 20, computed=True, index=1)
+        for name in ("INDEX", "X"):
+            market.add_symbol(Listing(name, 100_0000, 1))
+        market.advance(SECOND)
+        market.trade(2, 100_0000, 100)
+        answers = [
+            written(records.write_our_trade, 1, 92_0000, 100),
+            written(records.write_our_quote, 2, market.stock(2).bands.upper, 0),
+        ]
+        market.take(0)
+        market.on_shard_records(b"".join(answers[::order]))
+        return market.breakers.level, snapshot.save(market.stock(2))
+
+    assert states(1) == states(-1)
+    assert states(1)[0] == 1
