@@ -64,6 +64,18 @@ def fields(data: bytes, at: i64) -> Fields:
     )
 
 
+def is_replaced(data: bytes, at: i64) -> bool:
+    """Whether this record is a quote, and the next is a quote for the same symbol."""
+    after = at + RECORD_SIZE
+    return (
+        after < len(data)
+        and kind(data, at) == QUOTE
+        and kind(data, after) == QUOTE
+        and read_i64_le(data, at) == read_i64_le(data, after)
+        and read_i64_le(data, at + 8) == read_i64_le(data, after + 8)
+    )
+
+
 def without_quotes(data: bytes) -> bytes:
     out = BytesWriter()
     for at in range(i64(0), i64(len(data)), RECORD_SIZE):

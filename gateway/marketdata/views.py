@@ -29,7 +29,7 @@ _HALTS: Final = {
 
 def format_time(time: int) -> str:
     """New York's date and time, to the second."""
-    return f"{datetime.fromtimestamp(time // SECOND, ZONE):%Y-%m-%d %H:%M:%S}"
+    return datetime.fromtimestamp(time // SECOND, ZONE).isoformat(" ")[:19]
 
 
 def find(stocks: list[Stock], search: str, only: str, limit: int) -> list[Stock]:

@@ -222,6 +222,8 @@ class Traders:
 
     def repair(self, now: i64) -> None:
         """Restore the books that a quote, a fill or a cancel has changed."""
+        if not self.to_repair:
+            return
         books, self.to_repair = self.to_repair, []
         for book in books:
             book.needs_repair = False
@@ -249,14 +251,14 @@ class Traders:
             self.credit += float(book.stream.uncounted - before)  # the rate does not pay for this
 
     def _end_fleeting_orders(self) -> None:
-        fleeting, self.fleeting = self.fleeting, []
-        draws = self.draws
-        for symbol, id in fleeting:
-            if draws.random() < _FLEETING_ENDS:
+        index: i64 = 0
+        while index < len(self.fleeting):
+            if self.draws.random() < _FLEETING_ENDS:
+                symbol, id = self.fleeting.pop(index)
                 strategies.withdraw(self.books[symbol - 1], id)
                 self._queue_repair(self.books[symbol - 1])
             else:
-                self.fleeting.append((symbol, id))
+                index += 1
 
     def _update_credit(self, rate: float, now: i64) -> None:
         credit = self.credit + rate * float(now - self.now) / 1e9

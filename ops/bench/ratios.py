@@ -60,7 +60,7 @@ RATIOS: Final = {
         minimum=0.25,
     ),
     "steps_vs_liquibook": Ratio(
-        ("steps", _ONE), lambda f: f["steps"]["traders"] / f[_ONE]["liquibook"], minimum=0.5
+        ("steps",), lambda f: f["steps"]["traders"] / f["steps"]["liquibook"], minimum=0.5
     ),
     "deep_vs_shallow": Ratio(
         ("quote_costs",), lambda f: f["quote_ns"]["deep"] / f["quote_ns"]["shallow"], maximum=2
@@ -91,7 +91,7 @@ def measurements(
         "batched": lambda: daemon.batched(symbols, seconds, settings),
         "traders": lambda: daemon.traders(symbols, scale),
         "footprint": lambda: daemon.footprint(scale),
-        "steps": lambda: {"steps": steps.rates(round(2000 * scale))},
+        "steps": lambda: {"steps": steps.rates(round(2000 * scale), count)},
         _ONE: lambda: {_ONE: core.rates(1, count, with_liquibook)},
         _MANY: lambda: {_MANY: core.rates(symbols, count, with_liquibook)},
         "quote_costs": lambda: {"quote_ns": core.quote_costs(count, round(100_000 * scale))},

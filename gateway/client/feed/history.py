@@ -85,6 +85,8 @@ class History:
         data = records.data
         while records.applied < len(data):
             at = records.applied
+            while consolidated.is_replaced(data, at):
+                at += RECORD_SIZE
             record, kind = data[at : at + RECORD_SIZE], consolidated.kind(data, at)
             series = self._series_of(consolidated.name(data, at))
             if kind == QUOTE:

@@ -4,6 +4,8 @@ They are named tuples, so `pandas.DataFrame` takes a list of them as it is. Each
 nanoseconds since the Unix epoch, on the same clock as the time of a `Report`.
 """
 
+# Compiled by mypyc.
+
 from decimal import Decimal
 from typing import NamedTuple
 

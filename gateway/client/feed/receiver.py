@@ -4,15 +4,18 @@ Ctrl-C can end a call at any point. A datagram that was received but not yet que
 which is recovered like any other. Statements that must not be parted have no call among them.
 """
 
+# Compiled by mypyc.
+
 import json
 from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
 from math import inf
 from time import monotonic
-from typing import Any, Final, NamedTuple
+from typing import Any, Final, final
 
 import msgpack
+from mypy_extensions import mypyc_attr
 
 from common.formats import consolidated
 from common.process.clock import AwakeClock
@@ -27,13 +30,18 @@ _MESSAGES_PER_GAP_REQUEST: Final = 20_000
 _CHECK_SECONDS: Final = 0.1
 
 
-class Packet(NamedTuple):
+@final
+@mypyc_attr(allow_interpreted_subclasses=True)
+class Packet:
     """Some messages, which are decoded only if somebody needs them."""
 
-    before: int  # how many messages had been queued before them
-    decode: Callable[[], Iterable[Any]]
+    def __init__(self, before: int, decode: Callable[[], Iterable[Any]]) -> None:
+        self.before = before  # how many messages had been queued before them
+        self.decode = decode
 
 
+@final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Receiver:
     def __init__(self, channel: Channel, wanted: frozenset[int]) -> None:
         """Records of the `wanted` kinds of `common.formats.consolidated` are also messages."""
@@ -79,17 +87,17 @@ class Receiver:
     def receive(self, deadline: float) -> bool:
         """Queue the next thing to come. False if nothing does by `deadline`."""
         frames = self.channel.frames
-        match None if frames else self.channel.receive(deadline):
-            case None if not frames:
+        message = None if frames else self.channel.receive(deadline)
+        if message is None:
+            if not frames:
                 return False
-            case None:
-                self._on_frame(*frames[0])
-            case topics.ABOUT, body:
-                self._on_about(json.loads(body))
-            case topics.MARKET, body:
-                self._on_market(body)
-            case topic, body if topic.startswith(topics.PITCH) and self._about:
-                self._on_datagram(body)
+            self._on_frame(*frames[0])
+        elif message[0] == topics.ABOUT:
+            self._on_about(json.loads(message[1]))
+        elif message[0] == topics.MARKET:
+            self._on_market(message[1])
+        elif message[0].startswith(topics.PITCH) and self._about:
+            self._on_datagram(message[1])
         return True
 
     def _wait_until(self, condition: Callable[[], bool]) -> None:

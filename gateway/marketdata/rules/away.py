@@ -92,6 +92,17 @@ class AwayQuote:
                 best = venue
         return best
 
+    def best_sizes(self) -> tuple[i64, i64]:
+        """Those of the best bid's venue, and of the best offer's."""
+        bid_size: i64 = 0
+        ask_size: i64 = 0
+        for venue in self.venues:
+            if venue.bid == self.bid and venue.bid_size > bid_size:
+                bid_size = venue.bid_size
+            if venue.ask == self.ask and venue.ask_size > ask_size:
+                ask_size = venue.ask_size
+        return bid_size, ask_size
+
     def best_bid_up_to(self, ceiling: i64) -> i64:
         best: i64 = 0
         for venue in self.venues:
@@ -142,5 +153,10 @@ class AwayQuote:
     def _refresh(self, changed: Venue) -> None:
         if changed.bid == 0 and changed.ask == 0:
             self.venues.remove(changed)
-        self.bid = self.best_bid_up_to(MAX_PRICE)
-        self.ask = self.best_ask_down_to(1)
+        bid: i64 = 0
+        ask: i64 = 0
+        for venue in self.venues:
+            bid = max(bid, venue.bid)
+            if venue.ask and (ask == 0 or venue.ask < ask):
+                ask = venue.ask
+        self.bid, self.ask = bid, ask

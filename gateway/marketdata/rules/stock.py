@@ -173,12 +173,9 @@ class Stock:
 
     def write_away_quote(self, out: BytesWriter) -> None:
         self._is_requoted = False
-        bid_size, ask_size = self._best_size(True), self._best_size(False)
+        bid_size, ask_size = self.away.best_sizes()
+        bid_size, ask_size = min(bid_size, i64(_MAX_SHARES)), min(ask_size, i64(_MAX_SHARES))
         records.write_away_quote(out, self.number, self.bid, self.ask, bid_size, ask_size)
-
-    def _best_size(self, bidding: bool) -> i64:
-        best = self.away.best(bidding)
-        return i64(0) if best is None else min(best.size(bidding), i64(_MAX_SHARES))
 
     def closing_print(self, price: i64) -> None:
         """Another venue's closing print, which gives way to our own closing auction."""

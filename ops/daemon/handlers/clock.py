@@ -23,7 +23,7 @@ _UNITS: Final = {
     "h": 3600 * SECOND,
     "d": DAY,
 }
-_NUMBER: Final = r"[0-9]{1,9}(?:\.[0-9]{1,9})?"
+_NUMBER: Final = r"[0-9]{1,15}(?:\.[0-9]{1,9})?"
 _PART: Final = re.compile(rf"({_NUMBER})({'|'.join(_UNITS)})")
 
 

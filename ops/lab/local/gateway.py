@@ -3,14 +3,18 @@
 No frame is lost here and no process restarts, so nothing is ever sent twice.
 """
 
+# Compiled by mypyc.
+
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Final
+from typing import Any, Final, final
 
 import msgpack
+from mypy_extensions import mypyc_attr
 
 from common.formats import inputs, reasons, reports, wire
+from common.formats.saved_fields import SavedFields
 from common.listings import Listing
 from common.newyork import NEVER, SECOND
 from common.settings import Settings
@@ -22,8 +26,11 @@ from shards import position_views
 from shards.clients import REPLACED, describe_orders, ready_numbers
 
 _HISTORY: Final = "0" * 16  # in place of a state directory's id
+_SAVED: Final = SavedFields("login", "latency", "token_bucket", "inbound", "outbound")
 
 
+@final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Peer:
     """A logged-in user. Its frames wait in order, each with the market time at which it is due."""
 
@@ -35,8 +42,12 @@ class Peer:
         self.outbound: deque[tuple[int, bytes]] = deque()
         self.receive: Callable[[bytes], None] | None = None  # the client's, unless this is a copy
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"receive": None}
+    def __getstate__(self) -> tuple[Any, ...]:
+        return _SAVED.save(self)
+
+    def __setstate__(self, saved: tuple[Any, ...]) -> None:
+        _SAVED.restore(self, saved)
+        self.receive = None
 
     def take_over(self, earlier: "Peer") -> None:
         """Its requests stay on their way. In a copy, the user goes on as if it had never left."""
@@ -57,6 +68,8 @@ class Peer:
         return min((queue[0][0] for queue in (self.inbound, self.outbound) if queue), default=NEVER)
 
 
+@final
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Gateway:
     def __init__(
         self,
@@ -134,7 +147,9 @@ class Gateway:
         ready = ready_numbers(shard.engine.users[peer.login.user])
         for _, frame in peer.inbound:
             for at in range(wire.HEADER_SIZE, len(frame), wire.REQUEST_SIZE):
-                ready["last_request"] += self._shard_of(wire.request_symbol(frame, at)) is shard
+                ready["last_request"] += int(
+                    self._shard_of(wire.request_symbol(frame, at)) is shard
+                )
                 ready["highest_order"] = max(ready["highest_order"], wire.request_order(frame, at))
         for _, frame in peer.outbound:
             if wire.HEADER.unpack_from(frame)[2] == shard.index:

@@ -31,7 +31,7 @@ class LocalShard(Batcher):
     def __init__(
         self, index: int, count: int, feeds: list[Feed], for_users: list[tuple[int, bytes]]
     ) -> None:
-        """Real users' reports are added to `for_users`, each run with the market's time."""
+        """Reports that include a real user's go to `for_users`, with the market's time."""
         super().__init__(Engine(index, count), True)
         self.index = index
         self.replies: list[tuple[int, bytes]] = []  # for the market, each with its kind of frame
@@ -65,15 +65,14 @@ class LocalShard(Batcher):
 
     def _keep(self, reports: bytes, now: int) -> None:
         kept_up_to: i64 = 0
-        for_users = BytesWriter()
+        has_users = False
         for at in range(i64(0), i64(len(reports)), wire.REPORT_SIZE):
             if wire.report_kind(reports, at) == wire.FILL and at >= kept_up_to:
                 kept_up_to = trade_at(reports, at).end
                 self.fills.append(reports[at:kept_up_to])
-            if wire.report_user(reports, at) > self._traders:
-                for_users.write(reports[at : at + wire.REPORT_SIZE])
-        if len(for_users):
-            self._for_users.append((now, for_users.getvalue()))
+            has_users = has_users or wire.report_user(reports, at) > self._traders
+        if has_users:
+            self._for_users.append((now, reports))
 
 
 @final
