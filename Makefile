@@ -14,7 +14,8 @@ demo: install
 test: install .venv/tools.done
 	$(BIN)/halftick --version | grep '(compiled)'
 	$(BIN)/pytest -q -n 2
-	$(MAKE) --no-print-directory quick TESTS="tests/shards/engine tests/gateway/client"
+	$(MAKE) --no-print-directory quick \
+		TESTS="tests/shards/engine tests/gateway/client tests/ops/lab/test_simulation.py"
 
 # Runs the checkout's source as plain Python, so it compiles nothing.
 quick: .venv/tools.done
