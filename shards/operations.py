@@ -42,9 +42,8 @@ class Operations:
 
     def block(self, user: str) -> tuple[bool, int]:
         """Returns whether the user was known, and how many orders it lost."""
-        return user in self._batcher.engine.users, self._count_cancels(
-            "block", user=user, blocked=True
-        )
+        was_known = user in self._batcher.engine.users
+        return was_known, self._count_cancels("block", user=user, blocked=True)
 
     def allow(self, user: str) -> bool:
         """Returns whether the user is known."""

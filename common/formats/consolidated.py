@@ -12,7 +12,7 @@ from librt.strings import BytesWriter, read_f64_le, read_i64_le, write_f64_le, w
 from mypy_extensions import i64
 
 RECORD_SIZE: Final = 72
-NAME_SIZE: Final = 16
+_NAME_SIZE: Final = 16
 
 QUOTE: Final = 1  # the NBBO, and the last price
 TRADE: Final = 2
@@ -29,8 +29,16 @@ Fields = tuple[i64, i64, i64, i64, i64]
 BarFields = tuple[i64, i64, i64, i64, i64, i64, float]
 
 
+def name_of(symbol: str) -> bytes:
+    """A symbol as the records spell it."""
+    return symbol.encode(errors="replace").ljust(_NAME_SIZE)
+
+
+def symbol_of(name: bytes) -> str:
+    return name.decode().rstrip()
+
+
 def write(out: BytesWriter, name: bytes, kind: i64, time: i64, fields: Fields) -> None:
-    """`name` is padded with spaces to NAME_SIZE."""
     out.write(name)
     write_i64_le(out, kind)
     write_i64_le(out, time)
@@ -42,7 +50,7 @@ def write(out: BytesWriter, name: bytes, kind: i64, time: i64, fields: Fields) -
 
 
 def name(data: bytes, at: i64) -> bytes:
-    return data[at : at + NAME_SIZE]
+    return data[at : at + _NAME_SIZE]
 
 
 def kind(data: bytes, at: i64) -> i64:
@@ -85,7 +93,7 @@ def without_quotes(data: bytes) -> bytes:
 
 
 def pack_bar(bar: BarFields) -> bytes:
-    """A bar as a subscriber keeps it, in a fifth of the memory that a tuple takes."""
+    """A bar as a subscriber keeps it, in far less memory than a tuple takes."""
     out = BytesWriter()
     write_i64_le(out, bar[0])
     write_i64_le(out, bar[1])

@@ -11,6 +11,7 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64, mypyc_attr
 
 from common.buffers import take
+from common.display import Display
 from common.formats import consolidated, market
 from common.formats.trades import Trade
 from common.listings import Listing
@@ -19,63 +20,30 @@ _NEVER_WRITTEN: Final = -1
 
 
 @final
-@mypyc_attr(acyclic=True, allow_interpreted_subclasses=True)
-class _Level:
-    def __init__(self, price: i64, shares: i64) -> None:
-        self.price = price
-        self.shares = shares
-
-
-@final
 @mypyc_attr(allow_interpreted_subclasses=True)
 class _Side:
-    """An offer's price is held as a negative number, so a higher price is always better."""
-
-    def __init__(self) -> None:
-        self.levels: list[_Level] = []  # our shown shares at each price, with the best last
+    def __init__(self, sign: i64) -> None:
+        self.ours = Display(sign)
         self.away: i64 = 0
         self.away_size: i64 = 0
 
-    def change(self, price: i64, shares: i64) -> None:
-        """Add shown shares, or with a negative number take them away."""
-        levels = self.levels
-        low: i64 = 0
-        high: i64 = len(levels)
-        while low < high:
-            middle = (low + high) >> 1
-            if levels[middle].price < price:
-                low = middle + 1
-            else:
-                high = middle
-        if low == len(levels) or levels[low].price != price:
-            levels.insert(low, _Level(price, shares))
-        elif levels[low].shares + shares:
-            levels[low].shares += shares
-        else:
-            levels.pop(low)
-
     def best(self, lot: i64) -> tuple[i64, i64]:
         """The price and the size. We are one more venue, and sizes are not summed (rule 12)."""
-        index: i64 = len(self.levels) - 1
-        while index >= 0:
-            level = self.levels[index]
-            if self.away and level.price < self.away:
-                break
-            if level.shares >= lot:
-                is_tied = level.price == self.away
-                return level.price, max(level.shares, self.away_size) if is_tied else level.shares
-            index -= 1
-        return self.away, self.away_size
+        price = self.ours.best(lot)
+        if not price or (self.away and (self.away - price) * self.ours.sign > 0):
+            return self.away, self.away_size
+        size = self.ours.shares_at(price)
+        return price, max(size, self.away_size) if price == self.away else size
 
 
 @final
 @mypyc_attr(allow_interpreted_subclasses=True)
 class _Stock:
     def __init__(self, symbol: str) -> None:
-        self.name = symbol.ljust(consolidated.NAME_SIZE).encode()
+        self.name = consolidated.name_of(symbol)
         self.lot: i64 = 100
-        self.bids = _Side()
-        self.offers = _Side()
+        self.bids = _Side(1)
+        self.offers = _Side(-1)
         self.last: i64 = 0
         self.last_time: i64 = 0
         self.is_changed = False
@@ -127,7 +95,7 @@ class Consolidator:
             stock.is_changed = False
             bid, bid_size = stock.bids.best(stock.lot)
             ask, ask_size = stock.offers.best(stock.lot)
-            quote = (bid, -ask, bid_size, ask_size, stock.last)
+            quote = (bid, ask, bid_size, ask_size, stock.last)
             if quote != stock.quote:
                 stock.quote, stock.quote_time = quote, self._time
                 consolidated.write(self._out, stock.name, consolidated.QUOTE, self._time, quote)
@@ -136,8 +104,8 @@ class Consolidator:
     def clear(self) -> None:
         """Forget our orders, which are about to be restated."""
         for stock in self._stocks:
-            stock.bids.levels.clear()
-            stock.offers.levels.clear()
+            stock.bids.ours.clear()
+            stock.offers.ours.clear()
 
     def set_lot(self, symbol: i64, lot: i64) -> None:
         self._change(symbol).lot = lot
@@ -145,10 +113,7 @@ class Consolidator:
     def show(self, symbol: i64, buying: bool, price: i64, shares: i64) -> None:
         """Our book shows this many more shares, or with a negative number fewer."""
         stock = self._change(symbol)
-        if buying:
-            stock.bids.change(price, shares)
-        else:
-            stock.offers.change(-price, shares)
+        (stock.bids if buying else stock.offers).ours.add(price, shares)
 
     def on_trade(self, trade: Trade) -> None:
         """One of our orders has traded, here or on another venue, or such a trade is busted."""
@@ -164,7 +129,7 @@ class Consolidator:
         if market.kind(records, at) == market.AWAY_QUOTE:
             stock.bids.away = market.quote_bid(records, at)
             stock.bids.away_size = market.away_bid_size(records, at)
-            stock.offers.away = -market.quote_ask(records, at)
+            stock.offers.away = market.quote_ask(records, at)
             stock.offers.away_size = market.away_ask_size(records, at)
             return
         price, shares = market.trade_price(records, at), market.away_trade_shares(records, at)

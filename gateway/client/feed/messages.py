@@ -70,7 +70,10 @@ def to_feed_message(message: Message) -> FeedMessage:
 
 def from_record(record: bytes) -> FeedMessage:
     """The message for a record of the consolidated stream."""
-    kind, symbol = consolidated.kind(record, 0), consolidated.name(record, 0).decode().rstrip()
+    kind, symbol = (
+        consolidated.kind(record, 0),
+        consolidated.symbol_of(consolidated.name(record, 0)),
+    )
     time = newyork.time_of_day(consolidated.time(record, 0))
     if kind == consolidated.QUOTE:
         return FeedMessage("nbbo", time, symbol=symbol, quote=read_quote(record))

@@ -224,7 +224,8 @@ class FeedView:
         self._check_process()
         self._check_stream()
         known = self._history.series
-        found = known.get(_padded(str(symbol))) or known.get(_padded(self._spell(str(symbol))))
+        found = known.get(consolidated.name_of(str(symbol)))
+        found = found or known.get(consolidated.name_of(self._spell(str(symbol))))
         if found is None or not found.quote:
             raise unknown("symbol", str(symbol), self._spellings[1].numbers)
         return found
@@ -237,7 +238,7 @@ class FeedView:
         """The listed spelling."""
         statuses, markets, quoted = self._books.statuses, self._markets, self._history.series
         if self._spellings[0] != (count := len(statuses) + len(markets) + len(quoted)):
-            names = [*statuses, *markets, *(name.decode().rstrip() for name in quoted)]
+            names = [*statuses, *markets, *map(consolidated.symbol_of, quoted)]
             self._spellings = count, SymbolIndex(names)
         return self._spellings[1].find(symbol) or parse_symbol(symbol)
 
@@ -276,10 +277,6 @@ class FeedView:
             return _Prepared(unread, None)  # a repeat, for a subscriber that has just come
         time = newyork.time_of_day(unread.time)
         return _Prepared(unread, FeedMessage("market", time, symbol=unread.symbol))
-
-
-def _padded(symbol: str) -> bytes:
-    return symbol.encode(errors="replace").ljust(consolidated.NAME_SIZE)
 
 
 def _read_time(time: object) -> int:

@@ -263,14 +263,11 @@ class Simulator:
     def _random_walk(self, path: _PricePath, seconds: float) -> float:
         """Laplace steps, whose volatility itself wanders, less the impact that has decayed."""
         kept = exp(-seconds / _VOLATILITY_SECONDS)
-        change = (
-            (self._draws.random() - 0.5) * sqrt(12.0 * (1.0 - kept * kept)) * _VOLATILITY_SPREAD
-        )
+        draws = self._draws
+        change = (draws.random() - 0.5) * sqrt(12.0 * (1.0 - kept * kept)) * _VOLATILITY_SPREAD
         path.log_volatility = path.log_volatility * kept + change
         volatility = VOLATILITY * exp(path.log_volatility - _VOLATILITY_SPREAD * _VOLATILITY_SPREAD)
-        noise = log((1.0 - self._draws.random()) / (1.0 - self._draws.random())) * sqrt(
-            seconds / 2.0
-        )
+        noise = log((1.0 - draws.random()) / (1.0 - draws.random())) * sqrt(seconds / 2.0)
         decayed = path.transient * (1.0 - exp(-seconds / _IMPACT_SECONDS))
         path.transient -= decayed
         return path.fair * (1.0 + volatility * noise) - decayed
