@@ -18,6 +18,7 @@ class Operations:
         book = self._batcher.engine.book(symbol)
         if book is None:
             raise BadInput("the symbol has not reached its shard yet")
+        self._release_quotes({symbol})  # an auction's figures need the away quote
         return views.book_view(book, depth)
 
     def orders(self, user: str, symbol: int, limit: int) -> list[views.Row]:

@@ -151,6 +151,16 @@ def test_a_simulation_that_is_copied_on_the_way_does_what_a_daemon_does(seed):
     assert_same(program.run(50).result(), expected)
 
 
+def test_an_empty_books_auction_figures_follow_the_latest_away_quote():
+    def reference_price(exchange):
+        exchange.admin("set", "A", "--auctions", "on", "--previous-close", "10.00")
+        exchange.admin("quote", "A", "11.00", "11.02")
+        return exchange.admin("book", "A")["auction"]["reference_price"]
+
+    with Exchange(["A"], market={"stepped": True}) as exchange:
+        assert reference_price(exchange) == reference_price(Simulation(["A"])) == "11.01"
+
+
 def test_these_programs_go_through_auctions_halts_routes_and_busts():
     reasons = Counter()
     for seed in range(12):
